@@ -1,0 +1,1 @@
+"""From cohort records and exposure tables to published decrement tables."""

@@ -1,0 +1,1 @@
+"""The study file: its typed schema, defaults and error messages."""

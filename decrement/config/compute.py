@@ -1,0 +1,7 @@
+"""The `[compute]` section."""
+
+from decrement.config.section import Section
+
+
+class Compute(Section):
+    """Where the work runs."""

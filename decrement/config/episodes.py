@@ -1,0 +1,7 @@
+"""The `[episodes]` section."""
+
+from decrement.config.section import Section
+
+
+class Episodes(Section):
+    """Spells away and recurrent events."""

@@ -1,0 +1,7 @@
+"""The `[gates]` section."""
+
+from decrement.config.section import Section
+
+
+class Gates(Section):
+    """What a run must pass to become the latest release."""

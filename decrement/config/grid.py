@@ -1,0 +1,40 @@
+"""The `[grid]` section."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from decrement.config.section import Section
+
+OLDEST_AGE = 130
+
+
+def _ascending(edges: tuple[int, ...]) -> tuple[int, ...]:
+    for lower, upper in pairwise(edges):
+        if upper <= lower:
+            raise ValueError(f"edges must ascend, but {upper} follows {lower}")
+    return edges
+
+
+Age = Annotated[int, Field(ge=0, le=OLDEST_AGE)]
+Year = Annotated[int, Field(ge=1, le=9999)]
+AgeEdges = Annotated[tuple[Age, ...], Field(min_length=1), AfterValidator(_ascending)]
+YearEdges = Annotated[tuple[Year, ...], Field(min_length=2), AfterValidator(_ascending)]
+
+
+class Grid(Section):
+    """The classes of age and calendar time. By default both are single years."""
+
+    age: AgeEdges | None = None
+    """Lower edges of the age classes, the last class open. Younger ages are outside the window."""
+    open_age: Age | None = None
+    """Single years below this age, then one open class."""
+    calendar: Literal["pooled"] | YearEdges | None = None
+    """`"pooled"`, or edges of the periods, the last closing. Other years are outside the window."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.age is not None and self.open_age is not None:
+            raise ValueError("give age or open_age, not both")
+        return self

@@ -1,0 +1,7 @@
+"""The `[schedule]` section."""
+
+from decrement.config.section import Section
+
+
+class Schedule(Section):
+    """When the study runs."""

@@ -1,0 +1,7 @@
+"""The `[standard]` section."""
+
+from decrement.config.section import Section
+
+
+class Standard(Section):
+    """Comparison with a standard table."""

@@ -1,0 +1,38 @@
+"""The study as a whole."""
+
+from decrement.config.compute import Compute
+from decrement.config.episodes import Episodes
+from decrement.config.estimate import Estimate
+from decrement.config.gates import Gates
+from decrement.config.graduate import Graduate
+from decrement.config.grid import Grid
+from decrement.config.input import Input
+from decrement.config.life_table import LifeTable
+from decrement.config.publish import Publish
+from decrement.config.schedule import Schedule
+from decrement.config.section import Section, Texts
+from decrement.config.standard import Standard
+from decrement.config.stationary import Stationary
+from decrement.config.time import Time
+
+
+class Study(Section):
+    """Everything that a run needs to know. Only `[input]` is required."""
+
+    title: str = "Decrement table"
+    """The title of the release."""
+    input: Input
+    causes: dict[str, Texts] | None = None
+    """Each cause with its codes. Left out, each code that is not `censored` is a cause."""
+    time: Time = Time()
+    grid: Grid = Grid()
+    episodes: Episodes | None = None
+    estimate: Estimate = Estimate()
+    graduate: Graduate | None = None
+    standard: Standard | None = None
+    life_table: LifeTable | None = None
+    stationary: Stationary | None = None
+    publish: Publish = Publish()
+    gates: Gates = Gates()
+    compute: Compute = Compute()
+    schedule: Schedule | None = None

@@ -1,0 +1,39 @@
+"""The `[time]` section."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, StrictFloat, model_validator
+
+from decrement.config.section import Section
+
+
+class Time(Section):
+    """The window of observation, and how time is counted."""
+
+    start: StrictFloat | date | None = None
+    """First day of the window; a decimal year for decimal input."""
+    end: StrictFloat | date | None = None
+    """Last day of the window, included; for decimal input, the instant at which it ends."""
+    scale: Literal["age", "duration"] = "age"
+    """With `"duration"`, time since `entry` takes the place of age."""
+    year: Literal["anniversary", "365.25"] = "anniversary"
+    """Age changes on the birthday, or is days since birth over 365.25."""
+    exit_day: Literal["included", "excluded"] = "included"
+    """Whether a dated spell ends at the end or at the start of its exit day."""
+    followup_unit: Literal["years", "months", "days"] = "years"
+    """The unit of `followup`, with 365.25 days to the year."""
+    select_period: int | None = Field(default=None, ge=1, le=100)
+    """Years after `entry` that go to a select table. The main table is then the ultimate one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        start, end = self.start, self.end
+        if start is not None and end is not None:
+            if type(start) is not type(end):
+                raise ValueError("give start and end both as dates or both as decimal years")
+            if end < start:  # type: ignore[operator]
+                raise ValueError(f"end {end} is before start {start}; swap them")
+        if self.select_period and self.scale == "duration":
+            raise ValueError('select_period needs scale = "age"; remove one of the two')
+        return self

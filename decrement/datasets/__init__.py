@@ -1,0 +1,1 @@
+"""The schema of the table, and everything that reads or writes a file."""

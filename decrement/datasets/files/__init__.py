@@ -1,0 +1,1 @@
+"""The input layer: any file that a user has, as a header and blocks of rows."""

@@ -1,0 +1,60 @@
+"""Reasons to doubt a cell. Each is one bit of the `flag` variable."""
+
+from enum import Enum
+
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.table import DIMS, with_variables
+
+
+class Flag(Enum):
+    """A bit, the stage that sets it, and the warning that it gives.
+
+    Releases store the bits, so a bit never changes its meaning.
+    """
+
+    # Bits 0 to 3: tabulate
+
+    # Bits 4 to 11: estimate
+    EVENTS_WITHOUT_EXPOSURE = (
+        4,
+        "estimate",
+        "Events with no exposure are kept, but give no rate. Wider classes under [grid] mend this.",
+    )
+
+    # Bits 12 to 17: graduate and standard
+
+    # Bits 18 to 27: life table and stationary
+
+    # Bits 28 to 30: publish
+
+    def __init__(self, bit: int, stage: str, warning: str) -> None:
+        self.mask = 1 << bit
+        self.stage = stage
+        self.warning = warning
+
+    @property
+    def reason(self) -> str:
+        """The flag's name as it is published."""
+        return self.name.lower()
+
+
+def with_flag(table: xr.Dataset, flag: Flag, where: xr.DataArray) -> xr.Dataset:
+    """The table with `flag` set where the condition holds, along any dimension that it lacks."""
+    if "flag" in table:
+        bits = table["flag"]
+    else:
+        zeros = np.broadcast_to(np.int32(0), [table.sizes[dim] for dim in DIMS])
+        bits = xr.DataArray(zeros, dims=DIMS)
+    table = with_variables(table, flag=bits | where.astype(np.int32) * np.int32(flag.mask))
+    table["flag"].attrs |= {
+        "flag_masks": np.array([each.mask for each in Flag], np.int32),
+        "flag_meanings": " ".join(each.reason for each in Flag),
+    }
+    return table
+
+
+def flagged(table: xr.Dataset, flag: Flag) -> xr.DataArray:
+    """Where the table has this flag."""
+    return (table["flag"] & flag.mask) != 0

@@ -1,0 +1,1 @@
+"""Joins the stages into a run, with Prefect or without it."""

@@ -1,0 +1,1 @@
+"""The stages: Dataset in, Dataset out, lazy under dask, with no I/O."""
