@@ -1,0 +1,191 @@
+"""All access to netCDF files.
+
+The C library is not thread-safe, and xarray's own lock does not cover opening and closing. So
+this module calls the library itself, and every call is made under one lock.
+"""
+
+import errno
+import os
+import threading
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+import dask.array
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.table import DIMS, chunked
+
+Compression = Literal["zlib", "zstd"]
+
+# Re-entrant, since the garbage collector may close one file while its thread reads another.
+_LOCK = threading.RLock()
+_SMALLEST_COMPRESSED = 4096
+# Chunks are read and written whole. The default cache would hold 16 MB for each variable.
+_CHUNK_CACHE = 1024
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path, compression: Compression = "zlib") -> None:
+    """Write a dataset aside and rename it. Lazy variables are computed together, chunk by chunk.
+
+    Every reader has zlib. zstd is several times faster, and suits files that only we read.
+    """
+    aside = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        _write(dataset, aside, compression)
+        with aside.open("rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(aside, path)
+    finally:
+        aside.unlink(missing_ok=True)
+
+
+def read_netcdf(path: Path) -> xr.Dataset:
+    """Open a file lazily, a table on its usual chunks. It stays open while any part is in use."""
+    file = _File(path.resolve(), "r")
+    with _LOCK:
+        stored = {name: _describe(file, name) for name in file.handle.variables}
+        attrs = dict(file.handle.__dict__)
+    beside = set(attrs.pop("coordinates", "").split())
+    for _, _, described in stored.values():
+        beside |= set(described.pop("coordinates", "").split())
+    coords = {
+        name: (dims, values[...], described)
+        for name, (dims, values, described) in stored.items()
+        if name in beside or dims == (name,)
+    }
+    dataset = xr.Dataset(coords=coords, attrs=attrs)
+    chunks = _usual_chunks(dataset)
+    return dataset.assign(
+        {
+            name: (dims, values.lazily([chunks.get(dim, -1) for dim in dims]), described)
+            for name, (dims, values, described) in stored.items()
+            if name not in coords
+        }
+    )
+
+
+class _File:
+    """An open file, closed under the lock when nothing refers to it any more."""
+
+    def __init__(self, path: Path, mode: Literal["r", "w"]) -> None:
+        self.path = path
+        self.token = uuid.uuid4().hex
+        with _LOCK:
+            self.handle = netCDF4.Dataset(path, mode)
+            self.handle.set_auto_maskandscale(False)
+
+    def close(self) -> None:
+        with _LOCK:
+            if self.handle.isopen():
+                self.handle.close()
+
+    def __del__(self) -> None:
+        with suppress(Exception):
+            self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _File, (self.path, "r")
+
+
+class _Stored:
+    """A variable in a file, as dask reads and writes it."""
+
+    def __init__(self, file: _File, name: str) -> None:
+        self.file, self.name = file, name
+        with _LOCK:
+            variable = file.handle.variables[name]
+            self.shape, self.ndim = variable.shape, variable.ndim
+            self.dtype = np.dtype(object if variable.dtype is str else variable.dtype)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with _LOCK:
+            return np.asarray(self.file.handle.variables[self.name][key], self.dtype)
+
+    def __setitem__(self, key: Any, values: np.ndarray) -> None:
+        values = np.asarray(values, self.dtype)
+        with _LOCK:
+            try:
+                self.file.handle.variables[self.name][key] = values
+            except RuntimeError as error:
+                raise _unwritable(self.file.path) from error
+
+    def lazily(self, chunks: list[Any]) -> dask.array.Array:
+        return dask.array.from_array(
+            self,
+            chunks=tuple(chunks),
+            name=f"{self.name}-{self.file.token}",
+            meta=np.empty((0,) * self.ndim, self.dtype),
+        )
+
+
+def _describe(file: _File, name: str) -> tuple[tuple[str, ...], _Stored, dict[str, Any]]:
+    variable = file.handle.variables[name]
+    variable.set_var_chunk_cache(size=_CHUNK_CACHE)
+    attrs = {key: value for key, value in variable.__dict__.items() if key != "_FillValue"}
+    return variable.dimensions, _Stored(file, name), attrs
+
+
+def _usual_chunks(axes: xr.Dataset) -> dict[Any, tuple[int, ...]]:
+    if not set(DIMS) <= set(axes.dims):
+        return {}
+    probe = axes.assign(probe=("group", np.empty(axes.sizes["group"])))
+    return dict(chunked(probe).chunksizes)
+
+
+def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
+    file = _File(path, "w")
+    try:
+        targets = _lay_out(file, dataset, compression)
+        lazy = [name for name in targets if dataset.variables[name].chunks is not None]
+        for name in targets:
+            if name not in lazy:
+                targets[name][...] = dataset.variables[name].values
+        if lazy:
+            sources = [dataset.variables[name].data for name in lazy]
+            dask.array.store(sources, [targets[n] for n in lazy], lock=False, scheduler="threads")
+    finally:
+        try:
+            file.close()
+        except RuntimeError as error:
+            raise _unwritable(path) from error
+
+
+def _lay_out(file: _File, dataset: xr.Dataset, compression: Compression) -> dict[Any, _Stored]:
+    variables, attrs = xr.conventions.encode_dataset_coordinates(dataset.drop_encoding())
+    with _LOCK:
+        if compression == "zstd" and not file.handle.has_zstd_filter():
+            compression = "zlib"
+        file.handle.setncatts(attrs)
+        for dim, size in dataset.sizes.items():
+            file.handle.createDimension(dim, size)
+        for name, variable in variables.items():
+            kind = variable.dtype.kind
+            created = file.handle.createVariable(
+                name,
+                str if kind in "OUT" else variable.dtype,
+                variable.dims,
+                fill_value=np.nan if kind == "f" and name in dataset.data_vars else None,
+                **_storage(variable, compression),
+            )
+            created.setncatts(variable.attrs)
+        return {name: _Stored(file, name) for name in variables}
+
+
+def _storage(variable: xr.Variable, compression: Compression) -> dict[str, Any]:
+    if variable.dtype.kind not in "fiu" or variable.nbytes < _SMALLEST_COMPRESSED:
+        return {}
+    return {
+        "compression": compression,
+        "complevel": 1,
+        "chunksizes": [sizes[0] for sizes in variable.chunks] if variable.chunks else None,
+        "chunk_cache": _CHUNK_CACHE,
+    }
+
+
+def _unwritable(path: Path) -> OSError:
+    # The library reports a full disk as a bare "HDF error".
+    return OSError(errno.EIO, "Could not write; the disk may be full", str(path))
