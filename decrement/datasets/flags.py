@@ -22,6 +22,24 @@ class Flag(Enum):
         "estimate",
         "Events with no exposure are kept, but give no rate. Wider classes under [grid] mend this.",
     )
+    IMPOSSIBLE_PROBABILITY = (
+        5,
+        "estimate",
+        "The estimate lies outside 0 to 1. It is kept, but gives no dependent or total "
+        'probability. Use wider classes under [grid], or method = "DEG" or "DMG".',
+    )
+    NO_PROBABILITY = (
+        6,
+        "estimate",
+        "The cell has a rate, but too few lives for the method or assumption to give a "
+        "probability. Use wider classes under [grid], or the defaults under [estimate].",
+    )
+    CERTAIN_TO_LEAVE = (
+        7,
+        "estimate",
+        "A probability of 1 has no finite rate under a constant force, so the rate is missing. "
+        'Set assumption = "uniform-multiple" under [estimate] to give it one.',
+    )
 
     # Bits 12 to 17: graduate and standard
 

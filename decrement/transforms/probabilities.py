@@ -1,0 +1,60 @@
+"""From rates to independent, dependent and total probabilities, and between these."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.estimate import Estimate
+from decrement.config.refusal import Refusal, suggest
+from decrement.models.assumptions import ASSUMPTIONS
+from decrement.models.competition import Competition
+from decrement.models.conversions import CONVERSIONS
+
+
+def probabilities_from_rates(
+    rate: xr.DataArray, settings: Estimate
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Independent, dependent and total one-year probabilities from rates by `cause`."""
+    model = competition(rate["cause"], settings)
+    independent, dependent = across_causes(model.probabilities, rate, results=2)
+    return independent, dependent, total_probability(dependent)
+
+
+def total_probability(dependent: xr.DataArray) -> xr.DataArray:
+    """The chance of leaving by any cause. Rounding never takes it past 1."""
+    return dependent.sum("cause", skipna=False).clip(max=1)
+
+
+def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
+    """The model of these causes that the settings describe."""
+    names = [str(name) for name in causes.values]
+    for name in settings.timing:
+        require_cause(name, causes, "[estimate] timing")
+    moments = np.array([settings.timing.get(name, "") for name in names])
+    return Competition(
+        ASSUMPTIONS[settings.assumption],
+        CONVERSIONS[settings.conversion],
+        at_start=moments == "start",
+        at_end=moments == "end",
+    )
+
+
+def require_cause(name: str, causes: xr.DataArray, key: str) -> None:
+    """Refuse a key that names a cause which the table lacks."""
+    names = [str(cause) for cause in causes.values]
+    if name not in names:
+        raise Refusal(f'{key} names "{name}", which is not a cause. {suggest(name, names)}')
+
+
+def across_causes(function: Callable[..., Any], *arrays: xr.DataArray, results: int = 1) -> Any:
+    """Apply, lazily, a model whose arrays and results have the cause as their last axis."""
+    return xr.apply_ufunc(
+        function,
+        *(array.astype(float, copy=False) for array in arrays),
+        input_core_dims=[["cause"]] * len(arrays),
+        output_core_dims=[["cause"]] * results,
+        dask="parallelized",
+        output_dtypes=[float] * results,
+    )
