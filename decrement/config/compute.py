@@ -1,7 +1,30 @@
 """The `[compute]` section."""
 
+import re
+
+from pydantic import Field, field_validator
+
 from decrement.config.section import Section
 
 
 class Compute(Section):
-    """Where the work runs."""
+    """Where records are tabulated. The later stages always run on local threads."""
+
+    scheduler: str = "threads"
+    """`"threads"`, `"cluster"` for local worker processes, or the address of a running dask
+    scheduler, such as `"tcp://scheduler:8786"`."""
+    workers: int | None = Field(default=None, ge=1, le=1024, strict=True)
+    """How many threads or local worker processes to use; by default one for each core."""
+    connect_timeout: float = Field(default=10, gt=0, le=3600, strict=True)
+    """Seconds to wait for a scheduler to answer, and again for it to have a worker."""
+
+    @field_validator("scheduler")
+    @classmethod
+    def _check(cls, scheduler: str) -> str:
+        address = re.fullmatch(r"([a-z]+://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", scheduler)
+        if scheduler not in ("threads", "cluster") and not address:
+            raise ValueError(
+                f'"{scheduler}" is not "threads", "cluster" or an address with a port, '
+                'such as "tcp://scheduler:8786"'
+            )
+        return scheduler
