@@ -1,0 +1,115 @@
+"""Calendar years and years of age on one axis of time.
+
+An instant is a number: days since 1970 for dated records, and the decimal year otherwise.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decrement.models.arrays import Array, Integers
+
+DAYS_PER_YEAR = 365.25
+TOLERANCE = 1e-9  # years; an instant this near to an edge lies on it
+FIRST_YEAR, LAST_YEAR = -400, 10_400  # a lifetime to spare on both sides of any date
+
+
+@dataclass(frozen=True)
+class Lifelines:
+    """When each life has its birthdays: at age x, ``clock.marks[cohort + x] + shift``.
+
+    So lives of one cohort differ by a constant, whichever way years of age are counted.
+    """
+
+    cohort: Integers
+    shift: Array
+
+    def __getitem__(self, chosen: np.ndarray) -> "Lifelines":
+        return Lifelines(self.cohort[chosen], self.shift[chosen])
+
+    def older(self, years: Integers) -> "Lifelines":
+        """Lives with the same birthdays that are so many whole years older."""
+        return Lifelines(self.cohort - years, self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """One way to count time. Both arrays have an entry a year from `FIRST_YEAR` on."""
+
+    kind: Literal["decimal", "anniversary", "365.25"]
+    new_years: Array
+    marks: Array
+    """The birthdays of a life with no shift."""
+
+    @property
+    def year_length(self) -> float:
+        """About how long a year is on the axis."""
+        return 1.0 if self.kind == "decimal" else DAYS_PER_YEAR
+
+    @property
+    def tolerance(self) -> float:
+        """How near to an edge an instant lies on it."""
+        return TOLERANCE * self.year_length
+
+    def new_year(self, year: int) -> float:
+        """The first instant of a calendar year."""
+        return float(self.new_years[year - FIRST_YEAR])
+
+    def year_of(self, instant: float) -> int:
+        """The calendar year that holds an instant."""
+        return int(np.searchsorted(self.new_years, instant, side="right")) - 1 + FIRST_YEAR
+
+    def born_at(self, birth: Array) -> Lifelines:
+        """The lifelines that start at these instants."""
+        if self.kind != "anniversary":
+            cohort = ((birth - self.marks[0]) / self.year_length).astype(np.int64)
+        else:
+            # From 1 March on, a birthday keeps its distance from the next 1 January; before,
+            # from the last. That puts 29 February on 1 March in common years.
+            first, last = int(birth.min(initial=0)) - 1, int(birth.max(initial=0)) + 1
+            first_of_march = self.new_years[1:] - 306
+            by_day = np.searchsorted(first_of_march, np.arange(first, last), side="right")
+            cohort = by_day.take((birth - first).astype(np.int64))
+        return Lifelines(cohort, birth - self.marks.take(cohort))
+
+    def aged(self, age: Array, instant: Array) -> Lifelines:
+        """The lifelines that have these ages at these instants.
+
+        Among dates, the last birthday is put on the nearest day.
+        """
+        years = np.floor(age + TOLERANCE)
+        since = (age - years) * self.year_length
+        if self.kind != "decimal":
+            since = np.minimum(np.round(since), 364)
+        return self.born_at(instant - since).older(years.astype(np.int64))
+
+    def instant_at(self, lives: Lifelines, age: ArrayLike) -> Array:
+        """When each life reaches an age."""
+        years = np.floor(age).astype(np.int64)
+        birthday, following = (self.marks.take(lives.cohort + years + k) for k in (0, 1))
+        return birthday + lives.shift + (age - years) * (following - birthday)
+
+    def age_at(self, lives: Lifelines, instant: Array) -> Array:
+        """Each life's exact age at an instant."""
+        unshifted = instant - lives.shift
+        mark = np.searchsorted(self.marks, unshifted, side="right") - 1
+        birthday, following = self.marks[mark], self.marks[mark + 1]
+        return mark - lives.cohort + (unshifted - birthday) / (following - birthday)
+
+    def rough_age_at(self, lives: Lifelines, instant: Array) -> Array:
+        """Each life's age to within a few days, which is far quicker to find."""
+        return (instant - lives.shift - self.marks.take(lives.cohort)) / self.year_length
+
+
+@cache
+def clock(kind: Literal["decimal", "anniversary", "365.25"]) -> Clock:
+    """The clock for decimal years, or for dates with one of the two kinds of year of age."""
+    years = np.arange(FIRST_YEAR, LAST_YEAR + 1)
+    if kind == "decimal":
+        return Clock(kind, years.astype(float), years.astype(float))
+    new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(float)
+    marks = new_years if kind == "anniversary" else (years - 1970) * DAYS_PER_YEAR
+    return Clock(kind, new_years, marks)
