@@ -40,12 +40,31 @@ class Flag(Enum):
         "A probability of 1 has no finite rate under a constant force, so the rate is missing. "
         'Set assumption = "uniform-multiple" under [estimate] to give it one.',
     )
+    AWAY_TOO_LONG = (
+        8,
+        "estimate",
+        "The time away is more than all the time that the group lived, so there is no exposure. "
+        "Check that time_away or mean_duration is in years.",
+    )
 
     # Bits 12 to 17: graduate and standard
 
     # Bits 18 to 27: life table and stationary
 
     # Bits 28 to 30: publish
+    SUPPRESSED = (
+        28,
+        "publish",
+        "Counts under suppress_below are withheld, with the figures that would give them back. "
+        "Wider classes under [grid], or fewer causes or groups, leave fewer such cells.",
+    )
+    FITTED_TO_SUPPRESSED = (
+        29,
+        "publish",
+        "A graduated rate is published where the count is withheld, and a reader who repeats the "
+        "fit can work the count out. To prevent that, set suppress_graduated = true under "
+        "[publish].",
+    )
 
     def __init__(self, bit: int, stage: str, warning: str) -> None:
         self.mask = 1 << bit
