@@ -1,0 +1,40 @@
+"""Checks a release against its manifest."""
+
+import os
+
+from decrement.datasets.release.layout import MANIFEST
+from decrement.datasets.release.manifest import (
+    DamagedManifest,
+    files_in,
+    load_manifest,
+    own_checksum,
+    sha256,
+)
+from decrement.datasets.release.opening import locate_release
+
+
+def verify_release(path: str | os.PathLike[str]) -> list[str]:
+    """What is wrong with the release that `path` leads to; nothing if it is whole."""
+    folder = locate_release(path)
+    try:
+        manifest = load_manifest(folder)
+    except DamagedManifest as damage:
+        return [str(damage)]
+    faults = []
+    if manifest.get("manifest_sha256") != own_checksum(manifest):
+        faults.append(f"{MANIFEST} has changed since it was published.")
+    # Only files found in the folder are opened, whatever path a manifest names.
+    present = set(files_in(folder))
+    for name, checksum in manifest["outputs"].items():
+        if name not in present:
+            faults.append(f"{name} is missing.")
+        elif sha256(folder / name) != checksum:
+            faults.append(f"{name} has changed since it was published.")
+    strays = sorted(name for name in present - set(manifest["outputs"]) if not _is_litter(name))
+    return faults + [f"{name} is not in the manifest." for name in strays]
+
+
+def _is_litter(name: str) -> bool:
+    """Whether a file manager or a spreadsheet left this behind when someone looked."""
+    base = name.rpartition("/")[2]
+    return base in (".DS_Store", "Thumbs.db", "desktop.ini") or base.startswith(("~$", ".~lock."))

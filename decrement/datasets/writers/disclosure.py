@@ -1,0 +1,95 @@
+"""Keeps out of a release what is not for its readers: paths, credentials and telling totals."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import PureWindowsPath
+from typing import Any
+
+import xarray as xr
+
+from decrement.config.study import Study
+from decrement.datasets.flags import Flag, flagged
+from decrement.datasets.intake import Counts
+from decrement.datasets.variables import VARIABLES
+from decrement.datasets.writers.edition import Edition
+
+_PLACE_KEYS = ("path", "scheduler")
+_USER_AND_PASSWORD = re.compile(r"(?<=://)\S*@")
+_QUERY = re.compile(r"(://[^\s?#]*)[?#]\S*")
+_LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
+
+
+def for_readers(edition: Edition) -> Edition:
+    """The edition as every writer gets it. A total that is withheld is NaN."""
+    intake = edition.intake
+    hidden = [name for name in edition.table.data_vars if not VARIABLES[str(name)].published]
+    table = edition.table.drop_vars(hidden)
+    used = {dim for variable in table.data_vars.values() for dim in variable.dims}
+    unused = set(table.dims) - used - {"age", "calendar", "cause", "group"}
+    return replace(
+        edition,
+        table=table.drop_dims(unused),
+        inputs=_by_public_name(edition.inputs),
+        notes=[replace(note, text=_without_credentials(note.text)) for note in edition.notes],
+        intake=replace(
+            intake,
+            counts=_public_counts(intake.counts, table, edition.study),
+            set_aside=[replace(rows, file=public_name(rows.file)) for rows in intake.set_aside],
+            detected=_by_public_name(intake.detected),
+            notes=[replace(note, text=_without_credentials(note.text)) for note in intake.notes],
+        ),
+    )
+
+
+def public_study(study: Study) -> dict[str, Any]:
+    """The resolved study as JSON values, with no path of this machine and no credential."""
+    return _public_values(study.model_dump(mode="json", by_alias=True), is_place=False)
+
+
+def public_name(place: str) -> str:
+    """A path or URL, less any absolute folder, user name, password and query."""
+    # fsspec chains URLs with "::", as in zip://deaths.csv::s3://bucket/all.zip.
+    return "::".join(
+        PureWindowsPath(part).name if _LOCAL.match(part) else _without_credentials(part)
+        for part in place.split("::")
+    )
+
+
+def _without_credentials(text: str) -> str:
+    return _QUERY.sub(r"\1", _USER_AND_PASSWORD.sub("", text))
+
+
+def _public_values(value: Any, is_place: bool) -> Any:
+    if isinstance(value, dict):
+        return {key: _public_values(each, key in _PLACE_KEYS) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_public_values(each, is_place) for each in value]
+    return public_name(value) if is_place and isinstance(value, str) else value
+
+
+def _by_public_name(by_file: dict[str, Any]) -> dict[str, Any]:
+    """The same entries. Files that differ only in what is taken out of their names are numbered."""
+    renamed: dict[str, Any] = {}
+    for file, entry in by_file.items():
+        name, number = public_name(file), 1
+        while name in renamed:
+            number += 1
+            name = f"{public_name(file)} ({number})"
+        renamed[name] = entry
+    return renamed
+
+
+def _public_counts(counts: Counts, table: xr.Dataset, study: Study) -> Counts:
+    """The counts, less the totals from which a reader could subtract the published cells."""
+    limit = study.publish.suppress_below
+    if limit is None:
+        return counts
+    totals = {name: n for name, n in vars(counts).items() if name.startswith("events_")}
+    cells_withheld = "flag" in table and bool(flagged(table, Flag.SUPPRESSED).any())
+    if not cells_withheld and not any(0 < n < limit for n in totals.values()):
+        return counts
+    withheld = list(totals)
+    if study.input.kind == "records" and counts.rows_used == counts.events_tabulated:
+        withheld += ["rows_read", "rows_used"]
+    return Counts(**vars(counts) | dict.fromkeys(withheld, math.nan))

@@ -1,0 +1,118 @@
+"""The checks that a run must pass to become the latest release."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.gates import Gates
+from decrement.config.refusal import listing
+from decrement.datasets.intake import Counts
+from decrement.datasets.writers.batches import group_batches
+from decrement.transforms.difference import common_cells, largest_moves, relative_change
+
+_ROUNDING = 1e-9
+
+
+def failed_gates(
+    table: xr.Dataset,
+    counts: Counts,
+    previous_table: xr.Dataset | None,
+    previous_counts: Counts | None,
+    gates: Gates,
+) -> list[str]:
+    """Each gate that the run fails, in plain words.
+
+    With no previous release only `max_set_aside` applies. A gate with nothing to compare fails:
+    it has not shown that the run is sound.
+    """
+    failed = list(_set_aside(counts, gates))
+    if previous_counts is not None:
+        failed += _row_drop(previous_counts, counts, gates)
+    if previous_table is not None:
+        failed += _labels_gone(previous_table, table, gates)
+        failed += _rate_change(previous_table, table, gates)
+        failed += _ex_change(previous_table, table, gates)
+    return failed
+
+
+def _set_aside(counts: Counts, gates: Gates) -> Iterator[str]:
+    limit = gates.max_set_aside
+    if limit is not None and counts.rows_set_aside > limit * counts.rows_read + _ROUNDING:
+        yield (
+            f"max_set_aside = {limit:g}: {counts.rows_set_aside:,} of {counts.rows_read:,} rows "
+            f"were set aside ({counts.rows_set_aside / counts.rows_read:.2%})."
+        )
+
+
+def _row_drop(previous: Counts, counts: Counts, gates: Gates) -> Iterator[str]:
+    limit, before, after = gates.max_row_drop, previous.rows_used, counts.rows_used
+    if limit is None:
+        return
+    if any(rows is None or math.isnan(rows) for rows in (before, after)):
+        yield f"max_row_drop = {limit:g}: cannot be checked, since a count of rows is withheld."
+    elif before - after > limit * before + _ROUNDING:
+        yield (
+            f"max_row_drop = {limit:g}: the rows used fell from {before:,} to {after:,} "
+            f"({after / before - 1:.2%})."
+        )
+
+
+def _labels_gone(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
+    for dim in ("cause", "group") if gates.keep_labels else ():
+        if gone := list(previous.indexes[dim].difference(table.indexes[dim], sort=False)):
+            yield f"keep_labels: the table no longer has the {dim} {listing(gone)}."
+
+
+def _rate_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
+    if gates.max_rate_change is None:
+        return
+    before, after = common_cells(previous, table)
+    pair = xr.Dataset({"before": before["rate"].variable, "after": after["rate"].variable})
+    pair = pair.assign_coords({dim: after[dim].variable for dim in pair.dims})
+    if "rate_graduated" in before and "rate_graduated" in after:
+        graduated = {"before": before["rate_graduated"], "after": after["rate_graduated"]}
+        both = graduated["before"].notnull() & graduated["after"].notnull()
+        pair = pair.assign({n: graduated[n].where(both, pair[n]).variable for n in graduated})
+    if "events" in before and "events" in after:
+        events = np.fmax(before["events"].variable, after["events"].variable)
+        pair = pair.where(xr.DataArray(events >= gates.min_events))
+    yield from _moved(
+        f"max_rate_change = {gates.max_rate_change:g}",
+        "rate",
+        pair,
+        gates.max_rate_change,
+        relative=True,
+    )
+
+
+def _ex_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
+    if gates.max_ex_change is None:
+        return
+    gate = f"max_ex_change = {gates.max_ex_change:g}"
+    if "ex" not in table:
+        yield f"{gate}: cannot be checked, since the study has no [life_table]."
+    elif "ex" in previous:
+        before, after = (each.isel(age=slice(1)) for each in common_cells(previous, table))
+        pair = xr.Dataset({"before": before["ex"].variable, "after": after["ex"].variable})
+        pair = pair.assign_coords({dim: after[dim].variable for dim in pair.dims})
+        yield from _moved(gate, "ex", pair, gates.max_ex_change, relative=False)
+
+
+def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool) -> Iterator[str]:
+    """The cells that had a value and have moved past the limit, or have lost their value."""
+    compared, failing, worst = 0, 0, []
+    for part in group_batches(pair):
+        known = part["before"].notnull()
+        change = relative_change(part["before"], part["after"])
+        size = change if relative else abs(part["after"] - part["before"]).fillna(np.inf)
+        past = known & (size > limit + _ROUNDING)
+        compared, failing = compared + int(known.sum()), failing + int(past.sum())
+        worst += largest_moves(name, part, change.where(past, 0), most=1)
+    if failing:
+        cells = f"{failing:,} of {compared:,} cells moved further, such as"
+        yield f"{gate}: {cells} {max(worst, key=lambda move: move.change)}."
+    elif not compared:
+        why = " with min_events events" if relative else ""
+        yield f"{gate}: cannot be checked, since no cell{why} has a value in both releases."
