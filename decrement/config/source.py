@@ -1,12 +1,14 @@
 """Where a table comes from, and how to read its file."""
 
+import codecs
 import os
+import re
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from decrement.config.section import Section, Text, Texts
+from decrement.config.section import Section, Texts
 
 
 class Source(Section):
@@ -14,16 +16,31 @@ class Source(Section):
 
     path: Texts = ()
     """A file, a glob or a list of them, relative to the study file; or an fsspec URL."""
+    member: Texts | None = None
+    """The files to read in a zip archive: a name, a glob or a list of them."""
+    sheet: Texts | None = None
+    """The sheets to read in a workbook: a name, a glob or a list of them."""
+    range: str | None = None
+    """The cells of a sheet that hold the table and its header, such as `"B6:U132"` or `"B:U"`."""
     encoding: str | None = None
     """Encoding of a text file, such as `"utf-8"` or `"cp1250"`."""
     separator: str | None = None
-    """What stands between the columns: one character, or `"spaces"` for aligned columns."""
+    """What stands between the columns: one character, `"tab"`, or `"spaces"` if aligned."""
+    title_rows: int | None = Field(default=None, ge=0, le=1000)
+    """How many lines stand above the header, blank ones included."""
+    footer_rows: int | None = Field(default=None, ge=0, le=1000)
+    """How many lines stand below the table, down to the last one that is not blank."""
+    column_names: Texts | None = Field(default=None, min_length=1)
+    """Names for the columns of a file that has no header, from left to right."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
-    date_order: Literal["day-first", "month-first"] | None = None
-    """How to read a date such as 05/10/1960."""
-    sheet: Text | None = None
-    """The sheet of a workbook."""
+    """The decimal mark. The other of the two may then mark thousands."""
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    """How to read a date such as 05/10/1960. `"year-first"` is for one such as 60-10-05."""
+    two_digit_years_until: int | None = Field(default=None, ge=1800, le=2200)
+    """The last year that two digits may stand for: with 2030, 30 is 2030 and 31 is 1931."""
+    date_numbers: Literal["years", "excel", "excel-1904", "sas", "r"] | None = None
+    """What a plain number in a column of times is: a decimal year, or a day as counted by Excel,
+    by SAS and Stata (from 1960) or by R (from 1970)."""
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _data: Any = PrivateAttr(default=None)
@@ -34,6 +51,35 @@ class Source(Section):
         if isinstance(value, os.PathLike):
             return {"path": os.fspath(value)}
         return {"path": value} if isinstance(value, str | list) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(f'"{name}" is no encoding; try "utf-8" or "cp1252"') from None
+        return codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, mark: str | None) -> str | None:
+        mark = {"\t": "tab", "\\t": "tab", " ": "spaces"}.get(mark or "", mark)
+        if mark in (None, "tab", "spaces") or re.fullmatch(r'[^\w"\r\n\0\x80-\U0010ffff]', mark):
+            return mark
+        raise ValueError('give one ASCII character such as ";", or "tab" or "spaces"')
+
+    @field_validator("range")
+    @classmethod
+    def _two_corners(cls, cells: str | None) -> str | None:
+        if cells is None:
+            return None
+        cells = cells.upper().replace("$", "").strip()
+        if not re.fullmatch(r"[A-Z]{1,3}([1-9]\d{0,6})?:[A-Z]{1,3}([1-9]\d{0,6})?", cells):
+            raise ValueError('give two corners such as "B6:U132", or two columns such as "B:U"')
+        return cells
 
     @model_validator(mode="after")
     def _remember_folder(self, info: ValidationInfo) -> Self:

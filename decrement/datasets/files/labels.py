@@ -1,0 +1,99 @@
+"""Cells as text: codes, groups and other labels."""
+
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime, time
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from decrement.models.arrays import Integers, Mask
+
+SPACES = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column as the place of each cell among its distinct texts. A blank is the text ""."""
+
+    codes: Integers
+    texts: list[str]
+
+    @property
+    def blank(self) -> Mask:
+        return np.array([not text for text in self.texts], dtype=bool)[self.codes]
+
+    def tolist(self) -> list[str]:
+        """The text of every cell."""
+        return [self.texts[code] for code in self.codes.tolist()]
+
+
+def parse_labels(column: pa.Array) -> Labels:
+    """A column's cells as trimmed text: `NA` and `01` stay as they are, and the number 1.0 is 1."""
+    codes, cells = distinct(as_text(column))
+    places: dict[str, int] = {}
+    merged = [places.setdefault(text_of(cell), len(places)) for cell in cells.to_pylist()]
+    if len(places) < len(merged):
+        codes = np.array(merged)[codes]
+    return Labels(codes, list(places))
+
+
+def cell_text(column: pa.Array, row: int) -> str:
+    """One cell as a message quotes it: short, and on one line."""
+    return quotable(as_text(column.slice(int(row), 1))[0].as_py())
+
+
+def quotable(text: str, most: int = 60) -> str:
+    """Text from a file, made short and safe to print."""
+    text = text.strip(SPACES)
+    shown = "".join(char if char.isprintable() else " " for char in text[:most])
+    return shown + "..." * (len(text) > most)
+
+
+def text_of(cell: object) -> str:
+    """A typed cell as a person would write it."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell.strip(SPACES))
+    if isinstance(cell, bytes):
+        return text_of(cell.decode(errors="backslashreplace"))
+    if cell is None or cell != cell:
+        return ""
+    if isinstance(cell, float | Decimal) and abs(cell) < 1e18 and cell == int(cell):
+        return str(int(cell))
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    return str(cell)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """A column of any type as text, with "" for a null. Text is left untrimmed."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        column = as_text(column.dictionary).take(column.indices)
+    elif is_text(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+        column = column.cast(pa.string())
+    elif pa.types.is_nested(kind):
+        column = pa.array(map(text_of, column.to_pylist()), pa.string())
+    else:
+        encoded = column.dictionary_encode()
+        texts = pa.array(map(text_of, encoded.dictionary.to_pylist()), pa.string())
+        column = texts.take(encoded.indices)
+    return column.fill_null("") if column.null_count else column
+
+
+def is_text(kind: pa.DataType) -> bool:
+    """Whether this is one of Arrow's types for text."""
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:
+    """The place of each cell among the distinct texts, and those texts trimmed."""
+    encoded = texts.dictionary_encode()
+    return encoded.indices.to_numpy().astype(np.int64), pc.utf8_trim(encoded.dictionary, SPACES)
+
+
+def matching(texts: pa.Array, pattern: str) -> Mask:
+    """Which texts match the pattern from end to end."""
+    return pc.match_substring_regex(texts, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)

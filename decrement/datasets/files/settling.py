@@ -1,0 +1,234 @@
+"""Settling the decimal mark and the form of dates on a whole file."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from decrement.config.refusal import Refusal
+from decrement.config.source import Source
+from decrement.datasets.files.dates import NO_DATE, is_dated, read_dates
+from decrement.datasets.files.labels import as_text, distinct, matching, quotable
+from decrement.datasets.files.numbers import cast_or_none, empty_as_null, is_numeric, read_numbers
+from decrement.datasets.files.sheet import Sheet, read_in_turn
+from decrement.datasets.files.style import Style
+from decrement.models.arrays import Array, Integers, Mask
+
+# A few cells against the rest are slips, and are unreadable. More than this is a mixed file.
+_SLIPS = 0.1
+# Any year will do to see whether a date with two digits for its year is one.
+_SOME_YEAR = 2050
+
+
+def settle(
+    sheet: Sheet, source: Source, *, numbers: Sequence[int] = (), times: Sequence[int] = ()
+) -> Style:
+    """The style of these columns of numbers and of times (dates or decimal years).
+
+    Parts after the first are read only while a value seen so far could be read in two ways.
+    """
+    evidence = _Evidence(sheet, source)
+    places = [*numbers, *times]
+    for rows in read_in_turn(sheet, places) if places else ():
+        for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
+            weigh = evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times
+            weigh(_Cells.of(place, sheet.header[place], column, rows.lines))
+        if not evidence.is_open() and (evidence.kinds or not times):
+            break
+    return evidence.style(times)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """A column of one part, by its distinct texts."""
+
+    place: int
+    name: str
+    kind: pa.DataType
+    texts: pa.Array
+    codes: Integers
+    lines: Integers
+
+    @classmethod
+    def of(cls, place: int, name: str, column: pa.Array, lines: Integers) -> "_Cells":
+        if pa.types.is_dictionary(column.type):
+            column = column.dictionary_decode()
+        kind = column.type
+        if is_dated(kind) or is_numeric(kind):
+            column = column.drop_null()[:1000]  # no ambiguity here, so a sample tells the kind
+        codes, texts = distinct(as_text(column))
+        if pa.types.is_union(kind):
+            typed = column.field(0).is_valid().to_numpy(zero_copy_only=False)
+            return _MixedCells(place, name, kind, texts, codes, lines, typed)
+        return cls(place, name, kind, texts, codes, lines)
+
+    def written(self) -> Mask:
+        """Which of the texts were text in the file."""
+        return np.full(len(self.texts), not is_numeric(self.kind))
+
+    def count(self, which: Mask) -> int:
+        return int(which[self.codes].sum())
+
+    def example(self, which: Mask) -> str:
+        row = which[self.codes].argmax()
+        text = quotable(self.texts[self.codes[row]].as_py())
+        return f'line {self.lines[row]}: {quotable(self.name)} "{text}"'
+
+
+@dataclass(frozen=True)
+class _MixedCells(_Cells):
+    """A spreadsheet's column, with numbers in some cells and text in others."""
+
+    typed: Mask
+
+    def written(self) -> Mask:
+        return np.bincount(self.codes[~self.typed], minlength=len(self.texts)) > 0
+
+
+@dataclass
+class _Question:
+    """A matter with two answers, and the cells that speak for each."""
+
+    key: str
+    doubt_text: str
+    votes: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+    doubt: str | None = None
+
+    def weigh(self, cells: _Cells, readings: dict[str, Array]) -> None:
+        one, other = readings.values()
+        written = cells.written()
+        for answer, reading in readings.items():
+            alone = written & ~np.isnan(reading) & np.isnan(one + other)
+            if alone.any():
+                self.votes[answer] += cells.count(alone)
+                self.examples.setdefault(answer, cells.example(alone))
+        if self.doubt is None and (either := written & (np.abs(one - other) > 0)).any():
+            self.doubt = cells.example(either)
+
+    def is_open(self) -> bool:
+        return self.doubt is not None and not self.votes
+
+    def answer(self, file: str, custom: str | None = None) -> str | None:
+        if not self.votes:
+            if self.doubt and not custom:
+                raise Refusal(f"{file}, {self.doubt} {self.doubt_text}")
+            return custom
+        (answer, most), *others = self.votes.most_common()
+        if others and others[0][1] > _SLIPS * most:
+            other = others[0][0]
+            raise Refusal(
+                f'{file}, {self.examples[answer]} needs {self.key} = "{answer}", but '
+                f'{self.examples[other]} needs "{other}". Write them all in one way, '
+                f"or set {self.key} to have the others treated as bad rows."
+            )
+        return answer
+
+
+class _Evidence:
+    """What the cells seen so far say."""
+
+    def __init__(self, sheet: Sheet, source: Source) -> None:
+        self.sheet, self.source = sheet, source
+        self.kinds: dict[int, Counter[str]] = {}
+        self.decimal = _Question(
+            "decimal",
+            "could have a decimal mark or a thousands mark, and no other number settles it. "
+            'Set decimal = "." or decimal = "," beside path.',
+        )
+        self.order = _Question(
+            "date_order",
+            "could have the day or the month first, and no other date settles it. "
+            'Set date_order = "day-first" or "month-first" beside path.',
+        )
+
+    def is_open(self) -> bool:
+        return self.order.is_open() or (
+            self.decimal.is_open() and not self._by_custom(self.decimal.doubt)
+        )
+
+    def _by_custom(self, doubt: str | None) -> bool:
+        """Where a point is the custom, 1.234 needs no search for a decimal comma."""
+        return "decimal" in self.sheet.customs and "," not in (doubt or "").rpartition(' "')[2]
+
+    def weigh_numbers(self, cells: _Cells) -> None:
+        if not self.source.decimal:
+            self.decimal.weigh(cells, {mark: read_numbers(cells.texts, mark) for mark in ".,"})
+
+    def weigh_times(self, cells: _Cells) -> None:
+        filled = ~matching(cells.texts, NO_DATE)
+        if not filled.any():
+            return
+        kinds = self.kinds.setdefault(cells.place, Counter())
+        if cast_or_none(empty_as_null(cells.texts)[0], pa.date32()) is not None:
+            kinds["dates"] += cells.count(filled)
+            return
+        kinds["dates"] += cells.count(dates := self._weigh_dates(cells))
+        numbers = np.fmin(*(read_numbers(cells.texts, mark) for mark in ".,"))
+        numbers[dates | (np.floor(numbers) == 9999)] = np.nan  # 9999 is "still in force" in any
+        counts = (numbers >= 3000) & (numbers < 80_000)
+        kinds["counts"] += cells.count(counts)
+        kinds["typed counts"] += cells.count(counts & ~cells.written())
+        kinds["years"] += cells.count(~np.isnan(numbers) & ~counts)
+        if not np.isnan(numbers).all():
+            self.weigh_numbers(cells)
+
+    def _weigh_dates(self, cells: _Cells) -> Mask:
+        """Take the votes of a column's dates, and say which of its texts are dates."""
+        order, until = self.source.date_order, self.source.two_digit_years_until
+        readings = {
+            each: read_dates(cells.texts, Style(".", each, until or _SOME_YEAR))
+            for each in ([order] if order == "year-first" else ["day-first", "month-first"])
+        }
+        dates = ~np.isnan(np.fmax.reduce(list(readings.values())))
+        if not until:
+            full = np.fmax.reduce([read_dates(cells.texts, Style(".", each)) for each in readings])
+            if cells.count(short := dates & np.isnan(full)) > _SLIPS * cells.count(dates):
+                raise Refusal(
+                    f"{self.sheet.name}, {cells.example(short)} has a year of two digits, which "
+                    "leaves the century open. Set two_digit_years_until beside path to the last "
+                    "year that two digits may stand for, such as 2030."
+                )
+        if not order:
+            self.order.weigh(cells, readings)
+        return dates
+
+    def style(self, times: Sequence[int]) -> Style:
+        source, name = self.source, self.sheet.name
+        decimal = self.decimal.answer(name, self.sheet.customs.get("decimal"))
+        order = self.order.answer(name)
+        kinds = {
+            place: max(("dates", "counts", "years"), key=votes.__getitem__)
+            for place, votes in self.kinds.items()
+            if votes.total()
+        }
+        date_numbers = source.date_numbers
+        if not date_numbers and any(
+            kind == "counts" or (kind == "dates" and self.kinds[place]["typed counts"])
+            for place, kind in kinds.items()
+        ):
+            date_numbers = self.sheet.customs.get("date_numbers", "excel")
+        found = {
+            "decimal": decimal if self.decimal.votes or self.decimal.doubt else None,
+            "date_order": order,
+            "date_numbers": None if source.date_numbers else date_numbers,
+        }
+        return Style(
+            source.decimal or decimal,
+            source.date_order or order,
+            source.two_digit_years_until,
+            date_numbers,
+            _dated(times, kinds, date_numbers),
+            {key: value for key, value in found.items() if value},
+        )
+
+
+def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None) -> frozenset[int]:
+    """The columns of dates. One that shows no kind of its own goes with the others."""
+    if date_numbers in ("sas", "r"):  # these counts pass through 0, so may look like years
+        return frozenset(times)
+    wanted = ("dates",) if date_numbers == "years" else ("dates", "counts")
+    dated = {place for place, kind in kinds.items() if kind in wanted}
+    return frozenset(dated | (set(times) - set(kinds) if dated or not kinds else set()))
