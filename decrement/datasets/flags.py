@@ -50,6 +50,54 @@ class Flag(Enum):
     # Bits 12 to 17: graduate and standard
 
     # Bits 18 to 27: life table and stationary
+    GAP_IN_AGES = (
+        18,
+        "life table",
+        "These ages have no rate, so their year and group have no life table. Use wider classes "
+        "or open_age under [grid], pool the years, or fill the gap with [graduate].",
+    )
+    NO_EVENTS_IN_LAST_CLASS = (
+        19,
+        "life table",
+        "The last class has no events, so its year and group have no life table. Set a lower "
+        "open_age under [grid], or smooth the rates with [graduate].",
+    )
+    STARTS_LATER = (
+        20,
+        "life table",
+        "Younger ages have no rate, so the life table and its radix start here. To start all "
+        "tables at one age, set age under [grid].",
+    )
+    CLOSES_EARLIER = (
+        21,
+        "life table",
+        "Nobody older was observed, so the life table takes this class as its open one. To close "
+        "all tables at one age, set open_age under [grid].",
+    )
+    RESTS_ON_LAST_CLASS = (
+        22,
+        "life table",
+        "The table stops young: life expectancy rests on the last class's rate holding for ever. "
+        "Add older ages, or extend the rates with [graduate].",
+    )
+    CONSTANT_FORCE_USED = (
+        23,
+        "life table",
+        "The rule or the given ax would leave no survivors, so the class has a constant force "
+        "instead. Narrower classes mend this.",
+    )
+    CRUDE_RATE_USED = (
+        24,
+        "life table",
+        "The rates could not be smoothed, so the life table uses the crude ones. Pool years, "
+        "groups or causes to give the fit more events.",
+    )
+    NO_OTHER_CAUSE = (
+        25,
+        "life table",
+        "No other cause has events in the last class, so ex_deleted is missing for this one. Set "
+        "a lower open_age under [grid], or smooth the rates with [graduate].",
+    )
 
     # Bits 28 to 30: publish
     SUPPRESSED = (
