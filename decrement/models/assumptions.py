@@ -11,6 +11,8 @@ from decrement.models.conversions import CONSTANT_FORCE, Conversion, quotient
 
 ROUNDING = 1e-9
 """How far rounding alone may take a probability, or a sum of them, past 1."""
+NEARLY_ONE = 1 - 1e-14
+"""0.7 + 0.2 + 0.1 falls short of 1, and a root of that shortfall would be far from 0."""
 _MOST_STEPS = 100
 
 
@@ -29,8 +31,8 @@ def over_causes(values: Array) -> Array:
 
 
 def possible(q: Array) -> Array:
-    """The probabilities, with those outside 0 to 1 missing."""
-    return np.where((q >= 0) & (q <= 1 + ROUNDING), np.minimum(q, 1), np.nan)
+    """The probabilities, with those outside 0 to 1 missing and those that round to 1 made 1."""
+    return np.where((q >= 0) & (q <= 1 + ROUNDING), np.where(q > NEARLY_ONE, 1, q), np.nan)
 
 
 def dependent_from_forces(force: Array) -> Array:

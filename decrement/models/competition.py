@@ -44,11 +44,11 @@ class Competition:
     def independent(self, dependent: Array) -> Array:
         """Independent probabilities from dependent ones; missing in a phase that nobody reaches."""
         independent = np.empty_like(dependent)
-        left = np.ones_like(dependent[..., :1])
+        gone = np.zeros_like(dependent[..., :1])
         for phase in self._phases():
-            within = quotient(dependent[..., phase], left)
+            within = quotient(dependent[..., phase], 1 - possible(gone))
             independent[..., phase] = self.assumption.independent(within)
-            left = left - over_causes(dependent[..., phase])
+            gone = gone + over_causes(dependent[..., phase])
         return independent
 
     def probabilities(self, rate: Array) -> tuple[Array, Array]:

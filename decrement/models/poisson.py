@@ -29,7 +29,9 @@ def amount_interval(
     """
     tail = (1 - level) / 2
     lower = _gamma_quantile(total, squares, tail)
-    return lower, _gamma_quantile(total + typical, squares + typical**2, 1 - tail)
+    # Where the large amounts happened to stay, the squares understate the variance.
+    variance = np.maximum(squares, total * typical)
+    return lower, _gamma_quantile(total + typical, variance + typical**2, 1 - tail)
 
 
 def _gamma_quantile(mean: Array, variance: Array, share: float) -> Array:

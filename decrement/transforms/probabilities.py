@@ -8,7 +8,7 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.config.refusal import Refusal, suggest
-from decrement.models.assumptions import ASSUMPTIONS
+from decrement.models.assumptions import ASSUMPTIONS, NEARLY_ONE
 from decrement.models.competition import Competition
 from decrement.models.conversions import CONVERSIONS
 
@@ -23,22 +23,27 @@ def probabilities_from_rates(
 
 
 def total_probability(dependent: xr.DataArray) -> xr.DataArray:
-    """The chance of leaving by any cause. Rounding never takes it past 1."""
-    return dependent.sum("cause", skipna=False).clip(max=1)
+    """The chance of leaving by any cause. Rounding never takes certainty off 1."""
+    total = dependent.sum("cause", skipna=False)
+    return total.where(~(total > NEARLY_ONE), 1)
 
 
 def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
     """The model of these causes that the settings describe."""
-    names = [str(name) for name in causes.values]
-    for name in settings.timing:
-        require_cause(name, causes, "[estimate] timing")
-    moments = np.array([settings.timing.get(name, "") for name in names])
+    check_timing(causes, settings)
+    moments = np.array([settings.timing.get(str(name), "") for name in causes.values])
     return Competition(
         ASSUMPTIONS[settings.assumption],
         CONVERSIONS[settings.conversion],
         at_start=moments == "start",
         at_end=moments == "end",
     )
+
+
+def check_timing(causes: xr.DataArray, settings: Estimate) -> None:
+    """Refuse the timing of a cause which the table lacks."""
+    for name in settings.timing:
+        require_cause(name, causes, "[estimate] timing")
 
 
 def require_cause(name: str, causes: xr.DataArray, key: str) -> None:

@@ -8,6 +8,9 @@ from decrement.datasets.variables.variable import (
     Variable,
 )
 
+TEMPORARY_CAUSE = "temporary_cause"
+"""The attribute in which a table made with `[episodes]` names their cause."""
+
 _RATES = {
     "rate{}": "events per year of exposure",
     "rate{}_lower": "lower 95% limit of the rate",
@@ -39,6 +42,17 @@ VARIABLES = {
     **_estimates(select=False, amount=False),
     "q_compared": Variable(
         "independent probability by each method compared", "1", (*CELL_BY_CAUSE, "method")
+    ),
+    "events_away": Variable("events of lives who were away, not in events", "1", CELL_BY_CAUSE),
+    "mean_duration": Variable("time away for each spell begun", "year", CELL),
+    "q_temporary": Variable("spells begun in a year for each member, away or not", "1", CELL),
+    "q_temporary_new": Variable(
+        "spells begun in a year for each member, if nobody is away at its start", "1", CELL
+    ),
+    "q_temporary_dependent": Variable(
+        "spells begun in a year for each member at its start, while members leave for good",
+        "1",
+        CELL,
     ),
     **_estimates(select=False, amount=True),
     **_estimates(select=True, amount=False),

@@ -1,28 +1,119 @@
 """What the estimates have to say in plain words."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.datasets.notes import Note
-from decrement.models.conversions import CONSTANT_FORCE
+from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.models.assumptions import ROUNDING
 from decrement.transforms.estimate.methods import chosen_method, kind_of
+from decrement.transforms.estimate.temporary import temporary_cause
 
 _STAGE = "estimate"
+_UNFLAGGED = ("q_independent_amount", "select_q_independent", "select_q_independent_amount")
 
 
 def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
-    """Where the compared methods part, and what the flags cannot say."""
+    """Where the compared methods part, and the doubts that no flag has a cell for."""
     kind = kind_of(table)
     if kind == "probabilities":
         return []
+    notes = [*_comparisons(table, kind, settings), *_beyond_flags(table)]
+    if kind == "records" and settings.method not in (None, "DEG"):
+        text = (
+            f"{settings.method} gives the crude probabilities by lives in the main table. Rates, "
+            "and all that is built on them, use the exact exposure whatever the method."
+        )
+        notes.append(Note(_STAGE, text))
+    temporary = temporary_cause(table, settings)
+    if temporary and kind != "records" and table.sizes["cause"] > 1:
+        notes.append(_other_causes(table, temporary))
+    return notes
+
+
+def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
+    """The sampling error is half the width of the rate's interval, turned into probabilities."""
+    if not settings.compare:
+        return
     method = chosen_method(kind, settings)
-    return [_comparison(table, method, other) for other in settings.compare if other != method]
+    error = (np.exp(-table["rate_lower"]) - np.exp(-table["rate_upper"])) / 2
+    agreeing = []
+    for other in settings.compare:
+        if other == method:
+            continue
+        # As a keyword, `method` would be sel's own argument.
+        q = table["q_compared"].sel({"method": other}, drop=True)
+        gap = q - table["q_independent"]
+        apart = gap.where(abs(gap) > error).compute()
+        if apart.count():
+            yield _parting(other, method, apart, int(gap.count()))
+        else:
+            agreeing.append(other)
+        if impossible := int(_impossible(q).sum()):
+            yield Note(_STAGE, f"{other} lies outside 0 to 1 in {_cells(impossible)}.")
+    if agreeing:
+        text = f"Within the sampling error of {method} in every cell: {', '.join(agreeing)}."
+        yield Note(_STAGE, text)
 
 
-def _comparison(table: xr.Dataset, method: str, other: str) -> Note:
-    gap = abs(table["q_compared"].sel(method=other, drop=True) - table["q_independent"])
-    lower, upper = (CONSTANT_FORCE.probability(table[f"rate_{end}"]) for end in ("lower", "upper"))
-    apart = int((gap > (upper - lower) / 2).sum())
+def _parting(other: str, method: str, apart: xr.DataArray, compared: int) -> Note:
+    """No probability is quoted, as with the exposure it could give a suppressed count back."""
+    ages = apart["age"].values[apart.count(set(apart.dims) - {"age"}).values > 0]
+    span = f"age {ages[0]}" if len(ages) == 1 else f"ages {ages[0]} to {ages[-1]}"
+    count, higher = int(apart.count()), int((apart > 0).sum())
+    side = {0: "lower", count: "higher"}.get(higher, f"higher in {higher:,} of them")
     return Note(
-        _STAGE, f"{other} parts from {method} by more than the sampling error in {apart} cells."
+        _STAGE,
+        f"{other} parts from {method} by more than the sampling error in {count:,} of "
+        f"{_cells(compared)}, at {span}, where it is {side}. "
+        f"The widest gap is at {_largest(abs(apart))}.",
+    )
+
+
+def _beyond_flags(table: xr.Dataset) -> Iterator[Note]:
+    """`flag` speaks of the main table by lives; these are the same doubts about the others."""
+    doubts = {
+        f"{name} lies outside 0 to 1 and gives no dependent probability": _impossible(table[name])
+        for name in _UNFLAGGED
+        if name in table
+    }
+    if "select_events" in table:
+        unexposed = (table["select_events"] > 0) & (table["select_exposure"] == 0)
+        doubts["The select table has events with no exposure, and so no rate,"] = unexposed
+    for doubt, where in doubts.items():
+        if count := int(where.sum()):
+            text = f"{doubt} in {_cells(count)}, first at {_largest(where)}."
+            yield Note(_STAGE, text, warning=True)
+
+
+def _other_causes(table: xr.Dataset, temporary: str) -> Note:
+    share = float(table["time_away"].sum()) / max(float(table["exposure"].sum()), ROUNDING)
+    return Note(
+        _STAGE,
+        f'Exposure leaves out the time away in "{temporary}". If the other causes\' events include '
+        f"those of lives who were away, their rates are about {share:.1%} too high for the whole "
+        "group. The q_temporary variables are right either way.",
+        warning=True,
+    )
+
+
+def _impossible(q: xr.DataArray) -> xr.DataArray:
+    return (q < 0) | (q > 1 + ROUNDING)
+
+
+def _cells(count: int) -> str:
+    return f"{count:,} cell{'s' * (count != 1)}"
+
+
+def _largest(values: xr.DataArray) -> str:
+    """The labels of the first cell that holds the largest value."""
+    place = np.unravel_index(np.nanargmax(values.values), values.shape)
+    labels = {str(dim): values[dim].values[at] for dim, at in zip(values.dims, place, strict=True)}
+    return ", ".join(
+        f"{dim.replace('_', ' ').replace('calendar', 'year')} {label}"
+        for dim, label in labels.items()
+        if label != ALL and (dim, label) != ("calendar", NO_CALENDAR)
     )

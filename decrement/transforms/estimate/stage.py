@@ -16,7 +16,18 @@ from decrement.transforms.estimate.rates import (
     add_probabilities,
     add_rates,
 )
-from decrement.transforms.probabilities import across_causes, competition, total_probability
+from decrement.transforms.estimate.temporary import (
+    add_temporary_quotients,
+    temporary_cause,
+    with_time_away,
+    with_whole_group_exposure,
+)
+from decrement.transforms.probabilities import (
+    across_causes,
+    check_timing,
+    competition,
+    total_probability,
+)
 
 
 def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -27,15 +38,30 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     kind = kind_of(table)
     if kind == "probabilities":
         return _flag_impossible(complete_published(table, settings))
-    competition(table["cause"], settings)
+    check_timing(table["cause"], settings)
+    temporary = temporary_cause(table, settings)
+    if temporary:
+        table = with_time_away(table, temporary, settings)
+    table, method = _with_exposure(table, kind, temporary, settings)
+    table = _add_method(add_rates(table), method, settings)
+    table = _add_comparison(table, settings)
+    table = _add_select_and_amounts(table, settings)
+    if temporary:
+        table = add_temporary_quotients(table, temporary)
+    return _flag_impossible(_flag_missing(table))
+
+
+def _with_exposure(
+    table: xr.Dataset, kind: str, temporary: str | None, settings: Estimate
+) -> tuple[xr.Dataset, str]:
+    """The table with the exposure that movements lack, and the method to go on with."""
+    if kind == "movements" and temporary:
+        return with_whole_group_exposure(table, temporary, settings), "DEG"
     method = chosen_method(kind, settings)
     if kind == "movements":
         exposure = shared_exposure(METHODS[method].exposure, table, settings)
         table = with_variables(table, exposure=exposure)
-    table = _add_method(add_rates(table), method, settings)
-    table = _add_comparison(table, settings)
-    table = _add_select_and_amounts(table, settings)
-    return _flag_impossible(_flag_missing(table))
+    return table, method
 
 
 def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Dataset:
