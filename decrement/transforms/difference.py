@@ -10,6 +10,7 @@ import xarray as xr
 
 from decrement.config.refusal import listing
 from decrement.datasets.writers.batches import group_batches
+from decrement.datasets.writers.text import class_label
 
 # A difference this small, relative to the value, comes from the order of a sum.
 _ROUNDING = 1e-9
@@ -207,10 +208,7 @@ def _labels(table: xr.Dataset, dim: Any) -> list[str]:
     """Labels that show each class's width, so that a class that has changed is another."""
     if f"{dim}_width" not in table.coords:
         return [str(label) for label in table[dim].values]
-    return [
-        f"{edge}+" if np.isinf(n) else f"{edge}" if n == 1 else f"{edge}-{edge + n - 1:.0f}"
-        for edge, n in zip(table[dim].values, table[f"{dim}_width"].values, strict=True)
-    ]
+    return list(map(class_label, table[dim].values, table[f"{dim}_width"].values))
 
 
 def _come_and_gone(what: str, before: list[Any], after: list[Any]) -> Iterator[str]:

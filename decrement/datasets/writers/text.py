@@ -1,5 +1,6 @@
-"""Keeps a user's label plain text in a spreadsheet, an XML file, a title line and a file name."""
+"""Writes labels, and keeps them plain text in a spreadsheet, XML, a title line and a file name."""
 
+import math
 import re
 import unicodedata
 
@@ -7,6 +8,13 @@ import unicodedata
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*(\s*[=+\-@]|[\t\r])")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_NAME = 80
+
+
+def class_label(edge: int, width: float) -> str:
+    """A class of ages or years as offices write it: 0, 1-4 or 85+."""
+    if math.isinf(width):
+        return f"{edge}+"
+    return f"{edge}" if width == 1 else f"{edge}-{edge + width - 1:.0f}"
 
 
 def csv_text(label: str) -> str:

@@ -1,0 +1,59 @@
+"""Puts the sheets together."""
+
+import tempfile
+from pathlib import Path
+
+from decrement.config.refusal import Refusal
+from decrement.datasets.writers.edition import Edition
+from decrement.datasets.writers.text import xml_text
+from decrement.datasets.writers.tidy import TidyTable, tidy_tables
+from decrement.datasets.writers.workbook.account import (
+    write_contents,
+    write_method,
+    write_variables,
+)
+from decrement.datasets.writers.workbook.figures import Entry, add_probabilities, add_tidy_table
+from decrement.datasets.writers.workbook.sheets import Book, Sheet
+
+MOST_VALUES = 50_000_000
+
+
+def write_workbook(edition: Edition, folder: Path) -> None:
+    """Write `table.xlsx`, a row at a time."""
+    import xlsxwriter
+
+    tables = tidy_tables(edition.table)
+    _check_size(tables)
+    # Rows wait in files of their own. Here they are cleared with the rest if the run is killed.
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+        file = xlsxwriter.Workbook(folder / "table.xlsx", options)
+        file.set_properties({"title": xml_text(edition.study.title)})
+        _add_sheets(Book(file), edition, tables)
+        try:
+            file.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+
+
+def _add_sheets(book: Book, edition: Edition, tables: list[TidyTable]) -> None:
+    contents, method, variables = (Sheet(book, n) for n in ("Contents", "Method", "Variables"))
+    entries = [
+        Entry(method.name, "The settings that made these figures, and the input files"),
+        Entry(variables.name, "What each column and each flag means"),
+        *add_probabilities(book, edition.table, edition.study.time.scale),
+        *(entry for tidy in tables for entry in add_tidy_table(book, tidy)),
+    ]
+    write_contents(contents, edition, entries)
+    write_method(method, edition)
+    write_variables(variables, tables)
+
+
+def _check_size(tables: list[TidyTable]) -> None:
+    values = sum(tidy.rows * len(tidy.columns) for tidy in tables)
+    if values > MOST_VALUES:
+        raise Refusal(
+            f"The workbook would hold {values:,} values, past the limit of {MOST_VALUES:,}. "
+            'Use "parquet" or "csv" in place of "xlsx" in formats under [publish], '
+            "or wider classes under [grid]."
+        )
