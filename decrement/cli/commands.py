@@ -1,0 +1,55 @@
+"""The list of commands. Each imports what it needs when it runs, so that --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from decrement.cli import releases, studies
+from decrement.cli.printing import say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="""\b
+To try it:
+  decrement example flchain
+  decrement run flchain/study.toml --direct
+
+Exit status: 0 done, 2 the study or its input was refused, 1 anything else.""",
+)
+
+for command in (
+    studies.example,
+    studies.init,
+    studies.check,
+    studies.run,
+    studies.serve,
+    studies.simulate,
+    releases.show,
+    releases.diff,
+    releases.verify,
+    releases.accept,
+    releases.prune,
+):
+    app.command()(command)
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"decrement {version('decrement')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _decrement(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_say_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """From cohort records and exposure tables to published decrement tables."""

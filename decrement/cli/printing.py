@@ -1,0 +1,80 @@
+"""Prints text as text. Labels come from users' files, so no control code in one gets through."""
+
+import re
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from os import environ
+from typing import Any, TextIO
+
+import typer
+
+# Control characters, and the marks that reorder the text around them.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_WIDEST_PROSE = 100
+
+
+def say(text: str = "", *, indent: str = "", stream: TextIO | None = None, **style: Any) -> None:
+    """Print prose. On a terminal it is wrapped between words; elsewhere its lines stay whole."""
+    stream = stream or sys.stdout
+    for line in text.split("\n"):
+        pieces = [indent + visible(line)]
+        # A command stays on one line, so that it can be copied.
+        if stream.isatty() and line and not line.startswith("decrement "):
+            pieces = textwrap.wrap(
+                visible(line),
+                min(shutil.get_terminal_size().columns, _WIDEST_PROSE),
+                initial_indent=indent,
+                subsequent_indent=" " * (len(indent) or 2),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        _write("\n".join(pieces), stream, style)
+
+
+def complain(text: str) -> None:
+    """Print to standard error."""
+    say(text, stream=sys.stderr, fg="red")
+
+
+def say_list(heading: str, items: Iterable[str], **style: Any) -> None:
+    """Print a heading and its items, or nothing if there are none."""
+    if items := list(items):
+        say()
+        say(heading, bold=True, **style)
+        for item in items:
+            say(item.replace("\n", " "), indent="- ")
+
+
+def say_table(rows: Sequence[Sequence[str]], *, labels: int = 1) -> None:
+    """Print a header and rows in columns: the first `labels` to the left, numbers to the right."""
+    cells = [[visible(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    for number, row in enumerate(cells):
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            cell + gap if place < labels else gap + cell
+            for place, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        _write("  ".join(padded).rstrip(), sys.stdout, {} if number else {"dim": True})
+
+
+def visible(text: str) -> str:
+    """The text with each control character spelt out."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF")
+        for each in text
+    )
+
+
+def _write(text: str, stream: TextIO, style: dict[str, Any]) -> None:
+    if style and stream.isatty() and not environ.get("NO_COLOR"):
+        text = typer.style(text, **style)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

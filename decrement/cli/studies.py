@@ -1,0 +1,124 @@
+"""The commands that write, check and run studies."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from decrement.cli.printing import complain, say
+from decrement.cli.progress import Terminal, live_line
+
+StudyPath = Annotated[
+    Path, Argument(metavar="STUDY", help="A study file, or a folder with a study.toml.")
+]
+
+
+def example(
+    name: Annotated[str | None, Argument(help="Left out, the examples are listed.")] = None,
+    folder: Annotated[Path | None, Argument(metavar="[DIR]", help="By default ./NAME.")] = None,
+) -> None:
+    """List the bundled examples, or write one out."""
+    from decrement.datasets.examples import list_examples, write_example
+
+    if name is not None:
+        _say_written(write_example(name, folder or Path(name)))
+        return
+    examples = list_examples()
+    for known, title in examples.items():
+        say(title, indent=known.ljust(max(map(len, examples)) + 2))
+    say("\nTo write one out:\ndecrement example NAME [DIR]")
+
+
+def check(study: StudyPath) -> None:
+    """Validate a study and its input; publish nothing."""
+    from decrement.config.loading import load_study
+
+    checked = load_study(study)
+    say(checked.title, bold=True)
+    with Terminal() as terminal:
+        from decrement.cli.summary import say_account
+        from decrement.flows.building import examine
+
+        _, intake, notes = examine(checked, terminal)
+    say_account(intake, notes)
+    say("\nThe study and its input are valid. Nothing was published.", fg="green")
+
+
+def run(
+    study: StudyPath,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            help="Where releases and checkpoints go. By default out beside a study.toml, "
+            "and NAME-out beside a NAME.toml.",
+        ),
+    ] = None,
+    direct: Annotated[
+        bool, Option("--direct", help="Run without Prefect, which saves its start-up.")
+    ] = False,
+) -> None:
+    """Run a study and publish its table.
+
+    The run is a Prefect flow, on the server that PREFECT_API_URL names or else on an embedded one.
+    """
+    from decrement.config.loading import load_study
+
+    checked = load_study(study)
+    say(checked.title, bold=True)
+
+    from decrement.cli.summary import say_outcome
+    from decrement.flows import running
+    from decrement.flows.folder import output_folder
+    from decrement.flows.outcome import Held
+
+    try:
+        with Terminal() as terminal:
+            folder = output_folder(study, out)
+            outcome = running.run(checked, folder, direct=direct, watcher=terminal)
+    except Held as held:
+        say_outcome(held.outcome)
+        complain(str(held))
+        raise typer.Exit(1) from None
+    say_outcome(outcome)
+    say(outcome.verdict, fg="green")
+
+
+def init() -> None:
+    """Draft a commented study file from a data file."""
+
+
+def serve() -> None:
+    """Run studies on their schedules, until stopped."""
+
+
+def simulate(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write.")] = Path("simulated"),
+    lives: Annotated[int, Option(metavar="N", help="How many records.")] = 100_000,
+    seed: Annotated[int, Option(metavar="N", help="One seed always gives the same lives.")] = 1,
+    file_format: Annotated[
+        Literal["csv", "parquet"], Option("--format", help="The format of the records.")
+    ] = "csv",
+) -> None:
+    """Write a cohort from known laws, with its study file."""
+    from decrement.datasets.simulation import write_cohort
+
+    written = 0
+    with live_line("simulate") as advance:
+
+        def progress(block: int) -> None:
+            nonlocal written
+            written += block
+            advance(written, written / lives)
+
+        study = write_cohort(
+            folder, lives=lives, seed=seed, file_format=file_format, progress=progress
+        )
+    _say_written(study)
+
+
+def _say_written(study: Path) -> None:
+    say(f"Wrote {study} and its data. To run it:")
+    say(f"decrement run {shlex.quote(str(study))} --direct", bold=True)

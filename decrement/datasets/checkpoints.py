@@ -1,0 +1,126 @@
+"""Checkpoints: one netCDF file a stage, holding what the stage added or changed.
+
+A file is named STAGE-KEY-SUM.nc. The key stands for all that went into it, and the sum for its own
+bytes, so neither a stale file nor a damaged one is ever used.
+"""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import xarray as xr
+from pydantic import TypeAdapter
+
+from decrement.datasets.intake import Intake
+from decrement.datasets.netcdf import read_netcdf, write_netcdf
+
+# The last run's and the one before, so that undoing a change of settings costs nothing.
+KEPT_PER_STAGE = 2
+
+_DIGITS = 24
+_RECORD = "decrement_checkpoint"
+
+
+@cache
+def code_version() -> str:
+    """A digest of the package's source, which changes with any edit and not only with a release."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for folder, inner, names in os.walk(package):
+        inner[:] = sorted(set(inner) - {"__pycache__", "examples"})
+        for path in sorted(Path(folder, name) for name in names):
+            digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def key_of(*parts: object) -> str:
+    """A digest of these JSON values, in their order, and of the code."""
+    return hashlib.sha256(json.dumps([code_version(), *parts]).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class _Record:
+    variables: list[str]
+    """All that the table has after the stage, its own and those of earlier stages."""
+    intake: Intake
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The table after one stage: that stage's file, laid over those of the stages before it."""
+
+    path: Path
+    before: "Checkpoint | None"
+
+    def open(self) -> tuple[xr.Dataset, Intake]:
+        """The whole table, lazily, and the account of all that was read for it."""
+        own = read_netcdf(self.path)
+        record = TypeAdapter(_Record).validate_json(own.attrs.pop(_RECORD))
+        earlier = self.before.open()[0].variables if self.before else {}
+        known = {**earlier, **own.variables}
+        variables = {name: known[name] for name in record.variables}
+        return xr.Dataset(variables, own.coords, own.attrs), record.intake
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The place for one stage's checkpoint under one key. Only one run may use a folder at once."""
+
+    folder: Path
+    stage: str
+    key: str
+    before: Checkpoint | None = None
+
+    def find(self) -> Checkpoint | None:
+        """The checkpoint, if it is there and whole. A damaged one is removed."""
+        for path in self.folder.glob(self._name("*")):
+            if path.name == self._name(_checksum(path)):
+                path.touch()
+                return Checkpoint(path, self.before)
+            path.unlink()
+        return None
+
+    def save(
+        self, table: xr.Dataset, intake: Intake, given: xr.Dataset | None = None
+    ) -> Checkpoint:
+        """Store a table, without the variables that are still as the stage was `given` them."""
+        same = [name for name in table if given is not None and _untouched(name, table, given)]
+        record = _Record([str(name) for name in table], intake)
+        own = table.drop_vars(same).assign_attrs(
+            {_RECORD: TypeAdapter(_Record).dump_json(record, ensure_ascii=True).decode()}
+        )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        aside = self.folder / f".{self._name('new')}.part"
+        write_netcdf(own, aside, compression="zstd")
+        return Checkpoint(aside.replace(self.folder / self._name(_checksum(aside))), self.before)
+
+    def _name(self, checksum: str) -> str:
+        return f"{self.stage.replace(' ', '_')}-{self.key[:_DIGITS]}-{checksum}.nc"
+
+
+def prune_checkpoints(folder: Path) -> None:
+    """Remove all but each stage's last used checkpoints, and what a killed run left behind."""
+    for leftover in folder.glob(".*.part"):
+        leftover.unlink()
+    by_stage: dict[str, list[Path]] = {}
+    for path in sorted(folder.glob("*-*-*.nc"), key=lambda path: path.stat().st_mtime_ns):
+        by_stage.setdefault(path.name.partition("-")[0], []).append(path)
+    for paths in by_stage.values():
+        for path in paths[:-KEPT_PER_STAGE]:
+            path.unlink()
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
+
+
+def _untouched(name: object, table: xr.Dataset, given: xr.Dataset) -> bool:
+    if name not in given:
+        return False
+    new, old = table.variables[name], given.variables[name]
+    # A dask array's name stands for its whole computation.
+    return new.chunks is not None and new.data.name == old.data.name and new.identical(old)

@@ -1,0 +1,38 @@
+"""A study's table in memory, with no checkpoint and no release."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import xarray as xr
+
+from decrement.config.study import Study
+from decrement.datasets.intake import Intake
+from decrement.datasets.notes import Note
+from decrement.datasets.table import chunked
+from decrement.flows.compute import on_threads
+from decrement.flows.reading import TABULATE, TABULATE_SECTIONS, steady_files, tabulate
+from decrement.flows.stages import conclude, stages_of
+from decrement.flows.watcher import Watcher
+
+
+def build(study: Study) -> tuple[xr.Dataset, list[Note]]:
+    """Run a study's stages and give the table and the notes on it. Nothing is published."""
+    table, _, notes = examine(study, Watcher())
+    return table, notes
+
+
+def examine(study: Study, watcher: Watcher) -> tuple[xr.Dataset, Intake, list[Note]]:
+    """As `build`, with the account of what was read."""
+    with on_threads(study.compute):
+        watcher.started(TABULATE)
+        with TemporaryDirectory() as scratch, steady_files(study, TABULATE_SECTIONS) as files:
+            table, intake = tabulate(study, files, Path(scratch), watcher.read)
+            table = table.compute()
+        watcher.finished(TABULATE, reused=False)
+        for stage in stages_of(study):
+            watcher.started(stage.name)
+            table, intake = stage.apply(chunked(table), intake, study)
+            table = table.compute()
+            watcher.finished(stage.name, reused=False)
+        table, notes = conclude(table, intake, study)
+        return table.compute(), intake, notes

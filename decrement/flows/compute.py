@@ -1,0 +1,76 @@
+"""Where dask runs its tasks."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+import dask
+from dask.system import CPU_COUNT
+
+from decrement.config.compute import Compute
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Unreachable(ConnectionError):
+    """A scheduler or server that the run needs does not answer."""
+
+
+def on_threads(compute: Compute) -> AbstractContextManager[object]:
+    """A context in which dask uses this process's threads."""
+    return dask.config.set(scheduler="threads", num_workers=compute.workers)
+
+
+@contextmanager
+def tabulating_on(compute: Compute) -> Iterator[None]:
+    """A context in which dask uses the threads, local cluster or scheduler that a study names."""
+    with ExitStack() as stack:
+        if compute.scheduler == "threads":
+            stack.enter_context(on_threads(compute))
+        else:
+            connect = _local_cluster if compute.scheduler == "cluster" else _running_cluster
+            client = stack.enter_context(connect(compute))
+            stack.enter_context(dask.config.set(scheduler=client))
+        yield
+
+
+@contextmanager
+def _local_cluster(compute: Compute) -> Iterator["Client"]:
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=compute.workers or CPU_COUNT,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # A scheduler serves health checks over HTTP even with no dashboard.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def _running_cluster(compute: Compute) -> Iterator["Client"]:
+    from distributed import Client
+
+    where = f"The dask scheduler at {compute.scheduler}"
+    wait = f"within {compute.connect_timeout:g} s"
+    mend = 'or set scheduler = "threads" under [compute].'
+    try:
+        client = Client(compute.scheduler, timeout=compute.connect_timeout)
+    except OSError as error:
+        raise Unreachable(
+            f"{where} did not answer {wait}. Check the address and that it is running, {mend}"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=compute.connect_timeout)
+        except TimeoutError as error:
+            raise Unreachable(f"{where} had no worker {wait}. Start one, {mend}") from error
+        yield client

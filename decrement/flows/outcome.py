@@ -1,0 +1,124 @@
+"""What a run comes to, and the words for it that the terminal and Prefect share."""
+
+import math
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from decrement.datasets.intake import Counts, Intake
+from decrement.datasets.notes import Note
+from decrement.datasets.release import open_release
+
+_MOST_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run. It can be used as the path of its release."""
+
+    out: Path
+    release: Path
+    is_new: bool
+    """Whether this run wrote the release, or found it from a run on the same input and settings."""
+    was_latest: bool
+    intake: Intake
+    notes: list[Note]
+    failed_gates: list[str]
+
+    def __fspath__(self) -> str:
+        return str(self.release)
+
+    def __repr__(self) -> str:
+        return f"<{self.verdict}>"
+
+    @property
+    def table(self) -> xr.Dataset:
+        """The table of the release."""
+        return open_release(self.release)
+
+    @property
+    def verdict(self) -> str:
+        """What became of the release."""
+        latest = self.out / "latest"
+        if self.failed_gates:
+            return "\n".join(
+                [
+                    f"The run failed a gate, so {latest} stays as it was.",
+                    *self.failed_gates,
+                    f"The release is kept for review in {self.release}. To make it the latest:",
+                    f"decrement accept {shlex.quote(str(self.release))}",
+                ]
+            )
+        if self.is_new:
+            return f"Published {self.release}, now at {latest}"
+        if self.was_latest:
+            return f"Input and settings are unchanged, so nothing new is published. See {latest}"
+        return f"Input and settings are those of {self.release}, which is now at {latest} again"
+
+
+class Held(Exception):
+    """The release failed a gate. It is kept for review, and `latest` has not moved."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return self.outcome.verdict
+
+
+def reconciliation(counts: Counts) -> list[list[str]]:
+    """A small table of where the rows and the events went, with its header first."""
+    rows = counts.rows_read, counts.rows_used, counts.rows_outside_window, counts.rows_set_aside
+    events = (
+        counts.events_read,
+        counts.events_tabulated,
+        counts.events_outside_window,
+        counts.events_set_aside,
+    )
+    return [
+        ["", "read", "used", "outside the window", "set aside"],
+        ["rows", *map(_count, rows)],
+        ["events", *map(_count, events)],
+    ]
+
+
+def detections(intake: Intake) -> list[str]:
+    """What was detected about the files, once for all files that are alike."""
+    alike: dict[str, list[str]] = {}
+    for file, found in intake.detected.items():
+        if found:
+            said = ", ".join(f"{key} = {_quoted(value)}" for key, value in found.items())
+            alike.setdefault(said, []).append(file)
+    return _shortened(
+        [
+            f"{files[0]}{f' and {len(files) - 1:,} more' * (len(files) > 1)}: {said}"
+            for said, files in alike.items()
+        ]
+    )
+
+
+def rows_set_aside(intake: Intake) -> list[str]:
+    """The rows that were left out, by file and reason."""
+    lines = []
+    for rows in intake.set_aside:
+        more = sum(last - first + 1 for first, last in rows.runs) - 1
+        others = f" and {more:,} more" if more else ""
+        lines.append(f"{rows.file}, line {rows.runs[0][0]}{others}: {rows.reason}")
+    return _shortened(lines)
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    if len(lines) <= _MOST_LISTED + 1:
+        return lines
+    return [*lines[:_MOST_LISTED], f"and {len(lines) - _MOST_LISTED:,} more, in manifest.json"]
+
+
+def _quoted(value: str) -> str:
+    return '"' + str(value).replace("\t", "\\t") + '"'
+
+
+def _count(number: float) -> str:
+    return "withheld" if math.isnan(number) else f"{number:,.2f}".removesuffix(".00")
