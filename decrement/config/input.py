@@ -1,13 +1,18 @@
 """The `[input]` section, and the tables that other sections refer to."""
 
-from typing import Literal
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
 
 from decrement.config.section import Section, Text, Texts
 from decrement.config.source import Source
 
 
 class Columns(Section):
-    """Which column plays each role. A role not listed is looked for under its own name."""
+    """Which column plays each role. A role not listed is looked for under its own name.
+
+    In a wide table of cells a role's name is a pattern, such as `"{age}"` or `"deaths {sex}"`.
+    """
 
     id: Text | None = None
     """Records: who the spell belongs to. Spells of one `id` must not overlap."""
@@ -57,13 +62,69 @@ class Columns(Section):
     """Probabilities: chance of leaving by the cause within a year while all causes act."""
     rate: Text | None = None
     """Probabilities and fertility: events per year at risk."""
+    population: Text | None = None
+    """A standard or starting population: the number or share of people in the cell."""
 
 
-class TableSource(Source):
-    """A table of cells, such as a standard table or a fertility schedule."""
+class Layout(Source):
+    """Files, and where in them the figures and their labels are."""
 
     columns: Columns = Columns()
     """Which column plays each role."""
+    labels: dict[str, Text] = Field(default_factory=dict)
+    """Cells: labels that have no column, such as `{sex = "male", calendar = 2019}`. A label may be
+    `"{sheet}"`, `"{file}"`, or `"{above}"` for the heading over each of several blocks of columns.
+    """
+    only: dict[str, Texts] = Field(default_factory=dict)
+    """Cells: read only the rows with these labels, such as `{geo = ["DK", "SE"]}`."""
+    leave_out: dict[str, Texts] = Field(default_factory=dict)
+    """Cells: do not read the rows with these labels, such as `{age = "0-4"}`."""
+    per: float | None = Field(default=None, gt=0)
+    """Cells: what rates and probabilities are divided by, such as 1000. Left out, it is taken
+    from a header that says "per 1000" or the like, and is otherwise 1."""
+
+
+class TableSource(Layout):
+    """A table of cells, such as a standard table or a fertility schedule."""
+
+    tables: tuple[Layout, ...] = ()
+    """Cells: files, sheets or ranges that are laid out differently and make one table together.
+    Each takes from this section the keys that it does not set."""
+    totals: Texts | None = None
+    """Cells: the labels that mark totals, in place of the usual words such as "Total", "All ages"
+    and "Persons"; `[]` for none."""
+    bare_ages: Literal["single-years", "lower-edges"] | None = None
+    """Cells: what an age written as one number is. Left out, ages that run 0, 1, 5, 10... or in
+    one larger step are lower edges, the last class open, and all others are single years."""
+    absent: Literal["not-reported", "zero"] = "not-reported"
+    """Cells: what a cell with no row is. `"zero"` is for files that leave out their zeros."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _list_every_path(cls, value: Any) -> Any:
+        """`path` names the files of all the tables, since it is what a run hashes and watches."""
+        tables = value.get("tables") if isinstance(value, dict) else None
+        if not isinstance(tables, list | tuple) or not all(isinstance(t, dict) for t in tables):
+            return value
+        tables = [table | {"path": table.get("path") or value.get("path", ())} for table in tables]
+        paths = [[t["path"]] if isinstance(t["path"], str) else t["path"] for t in tables]
+        if not tables or not all(isinstance(each, list | tuple) for each in paths):
+            return value
+        every = [path for each in paths for path in each]
+        distinct = [path for place, path in enumerate(every) if path not in every[:place]]
+        return value | {"tables": tables, "path": distinct}
+
+    def layouts(self) -> list[Layout]:
+        """Each of `tables` with the keys that it takes from here; or else just this source."""
+        return [self.model_copy(update=_laid_over(self, table)) for table in self.tables] or [self]
+
+
+def _laid_over(source: Layout, table: Layout) -> dict[str, Any]:
+    keys = {key: getattr(table, key) for key in table.model_dump(exclude_defaults=True)}
+    keys["columns"] = source.columns.model_copy(update=table.columns.model_dump(exclude_none=True))
+    for key in ("labels", "only", "leave_out"):
+        keys[key] = getattr(source, key) | getattr(table, key)
+    return keys
 
 
 class Input(TableSource):
@@ -75,3 +136,15 @@ class Input(TableSource):
     """Status codes for leaving with no event. A blank status always is one."""
     on_bad_row: Literal["refuse", "set-aside"] = "refuse"
     """Refuse a file with bad rows, or list them in the release and go on."""
+    unstated_age: Literal["set-aside", "spread"] = "set-aside"
+    """Cells: events of unstated age are reported and left out, or are spread over the ages in
+    proportion to the events of the same year, cause and group."""
+
+    @model_validator(mode="after")
+    def _check_keys_of_cells(self) -> Self:
+        if self.kind == "records":
+            of_cells = Input.model_fields.keys() - Source.model_fields.keys()
+            of_cells -= {"columns", "kind", "censored", "on_bad_row"}
+            for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
+                raise ValueError(f"{key} is for tables of cells, not for records; take it out")
+        return self

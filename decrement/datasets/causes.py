@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from decrement.config.refusal import Refusal
-from decrement.datasets.icd import Span, is_range, joined, span_of
+from decrement.datasets.icd import Span, is_range, joined, span_of, without
 
 CATCH_ALL = "*"
 
@@ -34,11 +34,28 @@ class CauseMap:
             return self._listed[code]
         if self.declared is None:
             return code
-        if cause := self._by_range(code):
+        if (span := span_of(code)) and (cause := self.cause_of_spans([span], code)):
             return cause
         if CATCH_ALL in self._listed:
             return self._listed[CATCH_ALL]
         raise KeyError(code)
+
+    def lists(self, code: str) -> bool:
+        """Whether the study has the code just as it is written."""
+        return code.strip() in self._listed
+
+    def cause_of_spans(self, spans: list[Span], label: str) -> str | None:
+        """The cause whose ICD codes hold all of these, or None if no cause has any of them."""
+        met = [cause for cause, listed in self._spans if any(map(listed.meets, spans))]
+        for cause in met:
+            if not without(spans, [listed for owner, listed in self._spans if owner == cause]):
+                return cause
+        if met:
+            raise Refusal(
+                f'The code "{label}" lies only partly in the cause "{met[0]}", and its events '
+                f'cannot be split. Under [causes], give all of "{label}" to one cause.'
+            )
+        return None
 
     def _list(self, code: str, cause: str) -> None:
         if not code:
@@ -53,20 +70,6 @@ class CauseMap:
                 f'The code "{code}" is listed under both {where} and the cause "{cause}". '
                 "Keep it in one of them."
             )
-
-    def _by_range(self, code: str) -> str | None:
-        span = span_of(code)
-        if span is None:
-            return None
-        for cause, listed in self._spans:
-            if listed.holds(span):
-                return cause
-            if listed.meets(span):
-                raise Refusal(
-                    f'The code "{code}" lies only partly in the cause "{cause}", and its events '
-                    f'cannot be split. Under [causes], give all of "{code}" to one cause.'
-                )
-        return None
 
 
 def _spans(causes: Mapping[str, Sequence[str]]) -> list[tuple[str, Span]]:

@@ -28,6 +28,28 @@ def span_of(text: str) -> Span | None:
     return Span(_place(ends[0], "0"), _place(ends[-1], "9"))
 
 
+def spans_in(label: str) -> list[Span]:
+    """The codes of a list such as `I11,I20-I51`, alone or in brackets after a name."""
+    bracket = re.search(r"\(([^()]*)\)\s*$", label)
+    spans = [span_of(item) for item in (bracket[1] if bracket else label).split(",")]
+    return [] if None in spans else joined([span for span in spans if span])
+
+
+def without(spans: list[Span], taken: list[Span]) -> list[Span]:
+    """The codes of `spans` that are not in `taken`."""
+    for cut in taken:
+        pieces = [
+            piece
+            for span in spans
+            for piece in (
+                Span(span.first, min(span.last, cut.first - 1)),
+                Span(max(span.first, cut.last + 1), span.last),
+            )
+        ]
+        spans = [piece for piece in pieces if piece.first <= piece.last]
+    return spans
+
+
 def is_range(text: str) -> bool:
     """Whether the text names two codes with a dash between them."""
     return span_of(text) is not None and _DASH.search(text) is not None

@@ -1,0 +1,276 @@
+"""Gather the cause labels of a file into the study's causes, counting no event twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decrement.config.input import TableSource
+from decrement.config.refusal import Refusal, listing
+from decrement.datasets.causes import CATCH_ALL, CauseMap
+from decrement.datasets.cells.block import Labels, Places, Reading
+from decrement.datasets.cells.entries import NO_CAUSE, Entries, figure
+from decrement.datasets.cells.nesting import NO_PARENT, Nesting, nesting_of, parents
+from decrement.datasets.cells.placing import NOWHERE, Placement, total_labels
+from decrement.datasets.table import ALL, check_size
+from decrement.models.arrays import Array, Mask
+
+REMAINDER = "not listed"
+MOST_CODES = 50_000
+
+# What a label may stand for, besides a cause. No cause can have these names.
+_CENSORED, _UNKNOWN = "\0censored", "\0unknown"
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The cause column, with all its words for "all causes" made one."""
+
+    labels: Labels
+    total: int | None
+
+
+@dataclass(frozen=True)
+class Gathering:
+    """Each entry's cause, and what it adds to it."""
+
+    causes: list[str]
+    cause: Places
+    """A place in `causes`, one past them if censored, or `NOWHERE`."""
+    own: Array
+    """The entry's figure, less those of the entries that are part of it."""
+    needed: Mask
+    """False where the figure may be missing, because another of the same cause includes it."""
+
+
+def cause_codes(entries: Entries, role: str, source: TableSource, causes: CauseMap) -> Codes:
+    """The labels of the entries that have a figure by cause."""
+    labels = entries.labels.get("cause") or Labels.same(NO_CAUSE, len(entries))
+    if len(labels.names) > MOST_CODES:
+        check_size(1, 1, len(labels.names), 1)
+    used = np.zeros(len(labels.names), bool)
+    used[labels.codes[entries.having(role)]] = True
+    names = sorted(labels.names[code] for code in np.flatnonzero(used))
+    totals = total_labels([name for name in names if name != NO_CAUSE], source)
+    totals = {name for name in totals if not causes.lists(name)}
+    if len(names) > 1:
+        totals |= {NO_CAUSE} & set(names)
+    names = [name for name in names if name not in totals]
+    places = {name: place for place, name in enumerate(names)} | dict.fromkeys(totals, len(names))
+    codes = np.array([places.get(name, 0) for name in labels.names], np.int32)[labels.codes]
+    if not totals:
+        return Codes(Labels(codes, names), None)
+    return Codes(Labels(codes, [*names, NO_CAUSE]), len(names))
+
+
+def gather(
+    entries: Entries,
+    role: str,
+    placement: Placement,
+    codes: Codes,
+    causes: CauseMap,
+    reading: Reading,
+) -> Gathering:
+    """Give each entry its cause. A total adds only what its parts leave over."""
+    label, names = codes.labels.codes, codes.labels.names
+    if names == [NO_CAUSE] and causes.declared:
+        raise Refusal(
+            "The study has [causes], but the input has no cause column. "
+            "Name it as cause under [input.columns], or take [causes] out."
+        )
+    if causes.declared is None and len(names) > 5_000:
+        check_size(1, 1, len(names), 1)
+    nesting = nesting_of(names, reading.cause_codes, codes.total)
+    meanings = _meanings(codes, nesting, causes, reading.cause_codes)
+    live = entries.having(role) & (placement.cell != NOWHERE)
+    _reject_unknown(entries, role, live, codes, meanings)
+    _reject_crossings(entries, live, placement, codes, nesting)
+
+    own, needed = entries.values[role], live
+    if any(nesting.ancestors):
+        own, needed = _own_figures(entries, role, live, placement, codes, nesting, meanings)
+        _note_nesting(codes, nesting, meanings, causes, reading)
+    if codes.total is not None:
+        _settle_remainder(role, own, entries, live, codes, meanings, reading)
+
+    found = set(meanings) - {_CENSORED, _UNKNOWN, REMAINDER}
+    gathered = list(causes.declared or sorted(found))
+    gathered += [REMAINDER] * (REMAINDER in meanings and REMAINDER not in gathered)
+    if absent := [cause for cause in gathered if cause not in meanings]:
+        reading.note(f"No row has a code of the causes {listing(absent)}.", warning=True)
+    places = {cause: place for place, cause in enumerate([*gathered, _CENSORED])}
+    cause = np.array([places.get(meaning, NOWHERE) for meaning in meanings], np.int32)[label]
+    cause[~entries.having(role)] = NOWHERE
+    return Gathering(gathered, cause, own, needed)
+
+
+def _meanings(
+    codes: Codes, nesting: Nesting, causes: CauseMap, beside: dict[str, str]
+) -> list[str]:
+    """The cause of each label. A part goes with the label that holds it, unless it is named."""
+    names = codes.labels.names
+    rest = causes.cause_of(CATCH_ALL) if causes.lists(CATCH_ALL) else None
+    listed = [_listed(name, beside.get(name), causes) for name in names]
+    holders = {holder for up in nesting.ancestors for holder in up}
+
+    def meaning(label: int) -> str:
+        if label == codes.total:
+            return rest or REMAINDER
+        if names[label] == NO_CAUSE:
+            return ALL
+        line = [label, *(up for up in nesting.ancestors[label] if up != codes.total)]
+        if causes.declared is None:
+            return listed[label] or listed[line[-1]] or names[line[-1]]
+        if named := listed[label]:
+            return named
+        spans = nesting.spans[label]
+        own = nesting.own_spans(label) if label in holders else spans
+        by_range = causes.cause_of_spans(own, names[label])
+        inherited = next(filter(None, (listed[up] for up in line)), None)
+        if not own and label in holders and not inherited:
+            return meaning(next(part for part, up in enumerate(nesting.ancestors) if label in up))
+        return by_range or inherited or rest or _UNKNOWN
+
+    return [meaning(label) if name else _UNKNOWN for label, name in enumerate(names)]
+
+
+def _listed(name: str, code: str | None, causes: CauseMap) -> str | None:
+    """The cause that lists the label, its code, or its name without the codes in brackets."""
+    for text in (name, code, name.rpartition(" (")[0]):
+        if text and causes.lists(text):
+            return causes.cause_of(text) or _CENSORED
+    return None
+
+
+def _reject_unknown(
+    entries: Entries, role: str, live: Mask, codes: Codes, meanings: list[str]
+) -> None:
+    pairs = zip(codes.labels.names, meanings, strict=True)
+    unknown = [name for name, meaning in pairs if name and meaning == _UNKNOWN]
+    entries.reject(
+        live & codes.labels.where(set(unknown)),
+        "a code that is in no cause",
+        lambda entry: (
+            f'{entries.column("cause", entry)} "{entries.label("cause", entry)}" is unknown'
+        ),
+        f'Add {listing(unknown)} to [causes], or give one cause "{CATCH_ALL}" for all other codes.',
+    )
+    entries.reject(
+        live & codes.labels.where({""}) & (entries.values[role] > 0),
+        "blank cause",
+        lambda entry: f"{entries.column('cause', entry)} is blank",
+        'Give the row its cause, or a label such as "unknown".',
+    )
+
+
+def _reject_crossings(
+    entries: Entries, live: Mask, placement: Placement, codes: Codes, nesting: Nesting
+) -> None:
+    names, label, cell = codes.labels.names, codes.labels.codes, placement.cell
+    for one, other in nesting.crossings:
+        pair = live & ((label == one) | (label == other))
+        both = np.bincount(cell[pair], minlength=placement.size) > 1
+        text = f'the causes "{names[one]}" and "{names[other]}" share ICD codes'
+        entries.reject(
+            pair & both[cell],
+            "overlapping causes",
+            lambda _, text=text: text,  # type: ignore[misc]
+            "Keep one of the two; leave_out = {...} passes over the other.",
+        )
+
+
+def _own_figures(
+    entries: Entries,
+    role: str,
+    live: Mask,
+    placement: Placement,
+    codes: Codes,
+    nesting: Nesting,
+    meanings: list[str],
+) -> tuple[Array, Mask]:
+    label, values = codes.labels.codes, entries.values[role]
+    known = live & ~entries.bad & ~np.isnan(values)
+    parent = parents(nesting, label, placement.cell, live, known)
+    is_part = parent != NO_PARENT
+    counted = is_part & known
+    parts = np.bincount(parent[counted], additive(role, values[counted]), len(entries))
+    with np.errstate(invalid="ignore"):
+        left = np.nan_to_num(additive(role, values) - parts, nan=0, posinf=np.inf)
+    entries.reject(
+        known & exceeds(role, parts, additive(role, values)),
+        "a total smaller than its parts",
+        lambda entry: (
+            f"{entries.column(role, entry)} at {entries.cell(entry)} is {figure(values[entry])}, "
+            f"but its parts come to {figure(float(from_additive(role, parts[entry])))}"
+        ),
+        "Are some of the causes part of others? If the label is no total, list it in [causes].",
+    )
+    own = np.where(parts > 0, from_additive(role, left.clip(min=0)), values)
+    # What a bad part holds is still in the figure of the entry above it.
+    own[is_part & ~known] = np.nan
+    meaning = np.unique(meanings, return_inverse=True)[1][label]
+    included = is_part & (meaning == meaning[parent])
+    return own, live & (known | ~(included | (label == codes.total)))
+
+
+def additive(role: str, values: Array) -> Array:
+    """The figures on a scale on which causes add up."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return -np.log1p(-values) if role == "q_independent" else values
+
+
+def from_additive(role: str, values: Array) -> Array:
+    return -np.expm1(-values) if role == "q_independent" else values
+
+
+def exceeds(role: str, parts: Array, total: Array) -> Mask:
+    """Where the parts pass their total by more than rounding could explain."""
+    return parts > 1.02 * total + (0.5 if role in ("events", "exposure", "population") else 0)
+
+
+def _settle_remainder(
+    role: str,
+    own: Array,
+    entries: Entries,
+    live: Mask,
+    codes: Codes,
+    meanings: list[str],
+    reading: Reading,
+) -> None:
+    """Report the totals over causes, which become a cause only if their parts fall short."""
+    assert codes.total is not None
+    totals = live & (codes.labels.codes == codes.total) & ~entries.bad
+    rounding = 0.5 if role == "events" else 0.02 * entries.values[role][totals]
+    short = own[totals] > rounding
+    text = f"Totals over causes were checked against their parts ({np.count_nonzero(totals):,})."
+    if short.any():
+        amount = f" {figure(np.nansum(own[totals]))} events" if role == "events" else ""
+        reading.note(
+            f"{text} In {np.count_nonzero(short):,} of them the listed causes fall short; the "
+            f'remaining{amount or " part"} went to the cause "{meanings[codes.total]}".',
+            warning=True,
+        )
+        return
+    reading.note(f"{text} They agree, and are not added in.")
+    if meanings[codes.total] == REMAINDER:
+        meanings[codes.total] = _UNKNOWN
+
+
+def _note_nesting(
+    codes: Codes, nesting: Nesting, meanings: list[str], causes: CauseMap, reading: Reading
+) -> None:
+    names = codes.labels.names
+    above = [[up for up in ups if up != codes.total] for ups in nesting.ancestors]
+    if nested := sum(map(bool, above)):
+        reading.note(
+            f"{nested:,} of the causes are part of others by their ICD codes. "
+            "Each event is counted once."
+        )
+        for cause in causes.declared or ():
+            held = [
+                name
+                for name, meaning, ups in zip(names, meanings, above, strict=True)
+                if meaning == cause
+                and name != NO_CAUSE
+                and all(meanings[up] != cause for up in ups)
+            ]
+            reading.note(f'The cause "{cause}" is made of {listing(held, most=4) or "nothing"}.')

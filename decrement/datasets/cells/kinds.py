@@ -1,0 +1,103 @@
+"""Read the study's own input, of any kind but records."""
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.refusal import Refusal
+from decrement.config.study import Study
+from decrement.datasets.causes import CauseMap
+from decrement.datasets.cells.assembly import assemble
+from decrement.datasets.cells.block import BY_CAUSE, PROBABILITIES, Reading, Wanted
+from decrement.datasets.cells.counting import account
+from decrement.datasets.cells.entries import figure
+from decrement.datasets.cells.filling import spread_unstated
+from decrement.datasets.cells.layouts import read_layouts
+from decrement.datasets.cells.window import regroup_ages, regroup_years
+from decrement.datasets.faults import SET_ASIDE_HINT
+from decrement.datasets.intake import Intake
+from decrement.datasets.table import with_variables
+from decrement.models.arrays import Array
+
+KINDS = {
+    "exposures": Wanted(needed=("events", "exposure"), optional=("ax",)),
+    "movements": Wanted(
+        needed=("events", "at_start"), optional=("net_entries", "entries", "exits")
+    ),
+    "probabilities": Wanted(one_of=PROBABILITIES, optional=("ax",)),
+}
+
+
+def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
+    """The input on its own classes, with its causes gathered.
+
+    The counts are those of the table after `regrid`, which applies the grid and the window.
+    """
+    source = study.input
+    causes = CauseMap(study.causes, source.censored)
+    reading = read_layouts(source, KINDS[source.kind])
+    if source.kind == "movements":
+        _require_movements(reading)
+    hint = SET_ASIDE_HINT if source.on_bad_row == "refuse" else None
+    assembly = assemble(reading, source, causes, hint=hint, events_recur=bool(study.episodes))
+    cubes = assembly.cubes
+    if source.unstated_age == "spread" and "events" in cubes:
+        before = np.nansum(cubes["events"][-1])
+        cubes["events"] = spread_unstated(cubes["events"])
+        if spread := before - cubes["events"][-1].sum():
+            reading.note(f"{figure(spread)} events of unstated age are spread over the ages.")
+
+    variables = {role: on_axes(role, cube) for role, cube in cubes.items()}
+    if source.kind == "movements":
+        variables |= _movements(cubes)
+    table = with_variables(assembly.axes(), **variables)
+    _note_gaps(table, reading)
+    ages, years = regroup_ages(table, study.grid), regroup_years(table, study.grid, study.time)
+    return table, account(assembly, reading, ages, years)
+
+
+def on_axes(role: str, cube: Array) -> Array:
+    """The array without the unstated age and the censored, and with cause before group."""
+    return np.ascontiguousarray(
+        cube[:-1, ..., :-1].swapaxes(2, 3) if role in BY_CAUSE else cube[:-1]
+    )
+
+
+def _require_movements(reading: Reading) -> None:
+    roles = {role for block in reading.blocks for role in block.values}
+    if len(roles & {"entries", "exits"}) == 1 or not roles & {"net_entries", "entries"}:
+        raise Refusal(
+            f"{reading.blocks[0].file}: movements need a column net_entries, or both entries and "
+            "exits. Name them under [input.columns]."
+        )
+
+
+def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
+    """For each cause, the events of the others are exits, as those with a censored code are."""
+    events = cubes["events"]
+    net = cubes["entries"] - cubes["exits"] if "entries" in cubes else cubes["net_entries"]
+    others = events.sum(axis=-1, keepdims=True) - events
+    movements = {"net_entries": on_axes("events", net[..., None] - others)}
+    if "exits" in cubes:
+        movements["exits"] = on_axes("exits", cubes["exits"] + events[..., -1])
+    return movements
+
+
+def _note_gaps(table: xr.Dataset, reading: Reading) -> None:
+    closed = table["age_width"].values[np.isfinite(table["age_width"].values)]
+    if (closed > 1).any() and ("q_independent" in table or "q_dependent" in table):
+        reading.note(
+            "The probabilities are read as chances within one year, though their age classes are "
+            "wider. If they span the class, as nqx does, give the rate (nmx) in their place.",
+            warning=True,
+        )
+    if "exposure" not in table:
+        return
+    reported, exposed = table["events"].notnull(), table["exposure"].notnull()
+    if bare := int((reported.any("cause") & ~exposed).sum()):
+        reading.note(f"{bare:,} cells have events but no exposure reported, so no rate.", True)
+    if unreported := int((~reported & (table["exposure"] > 0)).sum()):
+        reading.note(
+            f"{unreported:,} cells have exposure but no count of events. They are not reported, "
+            'which is not 0. If a cell with no row had no events, set absent = "zero".',
+            warning=True,
+        )
