@@ -1,6 +1,5 @@
 """Prints text as text. Labels come from users' files, so no control code in one gets through."""
 
-import re
 import shutil
 import sys
 import textwrap
@@ -11,8 +10,8 @@ from typing import Any, TextIO
 
 import typer
 
-# Control characters, and the marks that reorder the text around them.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+from decrement.flows.escaping import visible
+
 _WIDEST_PROSE = 100
 
 
@@ -59,11 +58,6 @@ def say_table(rows: Sequence[Sequence[str]], *, labels: int = 1) -> None:
             for place, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
         _write("  ".join(padded).rstrip(), sys.stdout, {} if number else {"dim": True})
-
-
-def visible(text: str) -> str:
-    """The text with each control character spelt out."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def _width(text: str) -> int:

@@ -1,13 +1,14 @@
 """The commands that write, check and run studies."""
 
 import shlex
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
 
-from decrement.cli.printing import complain, say
+from decrement.cli.printing import complain, say, say_list
 from decrement.cli.progress import Terminal, live_line
 
 StudyPath = Annotated[
@@ -90,8 +91,35 @@ def init() -> None:
     """Draft a commented study file from a data file."""
 
 
-def serve() -> None:
-    """Run studies on their schedules, until stopped."""
+def serve(
+    studies: Annotated[list[Path], Argument(metavar="STUDY...", help="Studies with a [schedule].")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="As for run. Several studies each get a folder in it."),
+    ] = None,
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="For a server of its own; 0 is any.")
+    ] = 4200,
+) -> None:
+    """Run studies on their schedules, until stopped.
+
+    It uses the Prefect server that PREFECT_API_URL names, or else starts one on 127.0.0.1.
+    """
+    from decrement.flows.timetable import book
+
+    bookings = book(studies, out)
+
+    def ready(url: str) -> None:
+        for booking in bookings:
+            due = f"{booking.next_run(datetime.now(UTC)):%Y-%m-%d %H:%M}"
+            plan = [f"next run {due} {booking.schedule.timezone}", f"publishes to {booking.out}"]
+            say_list(booking.title, plan)
+        say(f"\nServing with Prefect at {url.removesuffix('/api')}. Stop with Ctrl-C.")
+
+    from decrement.flows.orchestration.serving import serve_studies
+
+    with Terminal() as terminal:
+        serve_studies(bookings, port, terminal, ready)
 
 
 def simulate(

@@ -188,4 +188,4 @@ def _storage(variable: xr.Variable, compression: Compression) -> dict[str, Any]:
 
 def _unwritable(path: Path) -> OSError:
     # The library reports a full disk as a bare "HDF error".
-    return OSError(errno.EIO, "Could not write; the disk may be full", str(path))
+    return OSError(errno.ENOSPC, "Could not write; the disk may be full", str(path))
