@@ -57,7 +57,10 @@ def cut(
 
 
 def tabulate(spells: Observed, clock: Clock, cells: Cells) -> dict[str, Array]:
-    """Sums by age, calendar and group; those that have a cause have it before the group."""
+    """Sums by age, calendar, perhaps cause, and group.
+
+    The sums of two blocks add up, even if each has causes that the other lacks.
+    """
     shape = (len(cells.age), len(cells.calendar), cells.groups)
     sums = np.zeros((np.prod(shape), kernel.MEASURES))
     last_cell, rest = np.zeros(0, np.int64), np.zeros(0)
@@ -84,19 +87,16 @@ def tabulate(spells: Observed, clock: Clock, cells: Cells) -> dict[str, Array]:
         flat = np.bincount(place, weights, minlength=len(sums) * cells.causes)
         return flat.reshape(*shape[:2], cells.causes, cells.groups).astype(float, copy=False)
 
-    def less_other_causes(net: Array, leaving: Mask) -> Array:
-        own = by_cause(lives * leaving)
-        return net[:, :, None] - (own.sum(axis=2, keepdims=True) - own)
-
     result = {
         "events": by_cause(lives),
         "exposure": measure[kernel.EXPOSURE],
-        "exposure_initial": measure[kernel.EXPOSURE][:, :, None] + by_cause(lives * rest),
         "at_start": measure[kernel.AT_START],
         "entries": measure[kernel.ENTRIES],
         "exits": measure[kernel.EXITS],
-        "net_entries": less_other_causes(measure[kernel.ENTRIES] - measure[kernel.EXITS], rest > 0),
-        "net_entries_early": less_other_causes(measure[kernel.NET_EARLY], rest > 0.5 + TOLERANCE),
+        "net_early": measure[kernel.NET_EARLY],
+        "rest_of_year": by_cause(lives * rest),
+        "leaving": by_cause(lives * (rest > 0)),
+        "leaving_early": by_cause(lives * (rest > 0.5 + TOLERANCE)),
     }
     if spells.amount is not None:
         result |= {
@@ -105,6 +105,20 @@ def tabulate(spells: Observed, clock: Clock, cells: Cells) -> dict[str, Array]:
             "exposure_amount": measure[kernel.BY_AMOUNT],
             "exposure_amount_squared": measure[kernel.BY_AMOUNT_SQUARED],
         }
+    return result
+
+
+def completed(sums: dict[str, Array]) -> dict[str, Array]:
+    """The variables of the table, from the sums over all spells."""
+    result = dict(sums)
+
+    def less_other_causes(net: Array, own: Array) -> Array:
+        return net[:, :, None] - (own.sum(axis=2, keepdims=True) - own)
+
+    net, net_early = sums["entries"] - sums["exits"], result.pop("net_early")
+    result["exposure_initial"] = sums["exposure"][:, :, None] + result.pop("rest_of_year")
+    result["net_entries"] = less_other_causes(net, result.pop("leaving"))
+    result["net_entries_early"] = less_other_causes(net_early, result.pop("leaving_early"))
     return result
 
 

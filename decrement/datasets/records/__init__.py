@@ -1,0 +1,1 @@
+"""Records, each a spell of observation: from rows in a file to checked spells."""

@@ -1,0 +1,45 @@
+"""Keeps track of the bad rows in a block of records."""
+
+import numpy as np
+import pyarrow as pa
+
+from decrement.datasets.faults import Fault
+from decrement.datasets.files.labels import cell_text, quotable
+from decrement.datasets.files.sheet import Rows
+from decrement.datasets.records.layout import Layout
+from decrement.models.arrays import Mask
+
+
+class Inspection:
+    """A block of rows under inspection. A row is listed once, under its first fault."""
+
+    def __init__(self, rows: Rows, layout: Layout) -> None:
+        self.layout, self.lines = layout, rows.lines
+        self.bad = np.zeros(len(rows.lines), dtype=bool)
+        self.faults = list(rows.faults)
+        self.remarks: dict[str, int] = {}
+        self._columns = dict(zip(layout.columns, rows.columns, strict=True))
+
+    def column(self, role_or_place: str | int) -> pa.Array:
+        """The cells of a role, or of a place in the header."""
+        if isinstance(role_or_place, str):
+            role_or_place = self.layout.places[role_or_place]
+        return self._columns[role_or_place]
+
+    def reject(self, where: Mask, reason: str, example: str, mend: str = "") -> None:
+        """Note a fault. In `example`, a role in braces stands for its column and value."""
+        if not where.any() or not (rows := np.flatnonzero(where & ~self.bad)).size:
+            return
+        cells = {
+            role: f'{quotable(self.layout.header[place])} "{cell_text(self.column(role), rows[0])}"'
+            for role, place in self.layout.places.items()
+        }
+        self.faults.append(
+            Fault(self.layout.file, reason, example.format_map(cells), self.lines[rows], mend)
+        )
+        self.bad[rows] = True
+
+    def remark(self, where: Mask, text: str) -> None:
+        """Count rows that are used but deserve a warning."""
+        if rows := int(np.count_nonzero(where & ~self.bad)):
+            self.remarks[text] = rows

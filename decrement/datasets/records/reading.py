@@ -1,0 +1,132 @@
+"""From a block of rows to checked spells."""
+
+import numpy as np
+import pandas as pd
+
+from decrement.config.refusal import listing
+from decrement.config.study import Study
+from decrement.datasets.causes import CauseMap
+from decrement.datasets.faults import Fault
+from decrement.datasets.files.labels import parse_labels, quotable
+from decrement.datasets.files.numbers import parse_numbers
+from decrement.datasets.files.sheet import Rows
+from decrement.datasets.intake import Counts
+from decrement.datasets.records.account import Account
+from decrement.datasets.records.inspection import Inspection
+from decrement.datasets.records.layout import INSTANTS, Layout
+from decrement.datasets.records.spells import Spells
+from decrement.datasets.records.times import read_times
+from decrement.datasets.table import check_size
+from decrement.models.arrays import Array, Integers
+from decrement.models.clock import clock
+from decrement.models.lexis import CENSORED
+
+# These faults are gaps in the study, not bad rows, so they are never set aside.
+UNKNOWN_CODE = "unknown status code"
+BLANK_GROUP = "(blank)"
+_LARGEST_WEIGHT = 1e15
+
+
+def read_spells(
+    block: Rows, layout: Layout, study: Study, excluded: Integers | None = None
+) -> tuple[Spells, Account]:
+    """The good rows as spells, and the account of the bad ones and of the `excluded` lines."""
+    rows = Inspection(block, layout)
+    on = clock(study.time.year if layout.dated else "decimal")
+    cause, causes = _causes(rows, study)
+    event = cause != CENSORED
+    count = _weights(rows, "count") if "count" in layout.places else np.ones(len(cause))
+    amount = _weights(rows, "amount") if "amount" in layout.places else None
+    points, end = read_times(rows, on, study, event)
+    if excluded is not None:
+        rows.bad |= np.isin(block.lines, excluded)
+    group, groups = _groups(rows)
+    spells = Spells(
+        clock=on,
+        has_calendar=any(role in layout.places for role in INSTANTS),
+        birth=points.birth,
+        entry=points.entry,
+        start=points.entry,
+        end=end,
+        cause=cause,
+        causes=causes,
+        group=group,
+        groups=groups,
+        count=count,
+        amount=amount,
+        ids=rows.column("id") if "id" in layout.places else None,
+        lines=block.lines,
+    )
+    bad = np.flatnonzero(rows.bad)
+    aside = len(bad) + sum(len(fault.lines) for fault in block.faults)
+    events = float((count[bad] * event[bad]).sum())
+    counts = Counts(
+        rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
+    )
+    account = Account(counts=counts, faults=rows.faults, remarks=rows.remarks)
+    return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, account
+
+
+def _causes(rows: Inspection, study: Study) -> tuple[Integers, list[str]]:
+    status = parse_labels(rows.column("status"))
+    meanings, unknown = CauseMap(study.causes, study.input.censored), []
+    found: list[str | None] = []
+    for code in status.texts:
+        try:
+            found.append(meanings.cause_of(code))
+        except KeyError:
+            found.append(None)
+            unknown.append(code)
+    if unknown:
+        rows.faults.append(_unknown_codes(rows, status.codes, status.texts, unknown))
+    causes = sorted({cause for cause in found if cause is not None})
+    check_size(1, 1, len(causes), 1)
+    places = {cause: place for place, cause in enumerate(causes)}
+    lookup = np.array([CENSORED if c is None else places[c] for c in found], np.int64)
+    return lookup.take(status.codes), causes
+
+
+def _unknown_codes(
+    rows: Inspection, codes: Integers, texts: list[str], unknown: list[str]
+) -> Fault:
+    where = np.flatnonzero(np.isin(np.array(texts, object), np.array(unknown, object))[codes])
+    column = quotable(rows.layout.header[rows.layout.places["status"]])
+    first = texts[codes[where[0]]]
+    others = [quotable(code) for code in unknown if code != first]
+    also = f", nor is {listing(others, most=20)}" if others else ""
+    return Fault(
+        rows.layout.file,
+        UNKNOWN_CODE,
+        f'{column} "{quotable(first)}" is not a status code of the study{also}',
+        rows.lines[where],
+        "Add each code to a cause under [causes], or to censored under [input].",
+    )
+
+
+def _weights(rows: Inspection, role: str) -> Array:
+    numbers, cell = parse_numbers(rows.column(role), rows.layout.style), f"{{{role}}}"
+    rows.reject(numbers.blank, f"blank {role}", f"{cell} is blank")
+    rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
+    rows.reject(numbers.values < 0, f"negative {role}", f"{cell} is negative")
+    too_large = numbers.values > _LARGEST_WEIGHT
+    rows.reject(too_large, f"impossible {role}", f"{cell} is above {_LARGEST_WEIGHT:g}")
+    usable = (numbers.values >= 0) & ~too_large
+    return numbers.values if usable.all() else np.where(usable, numbers.values, 0.0)
+
+
+def _groups(rows: Inspection) -> tuple[Integers, list[tuple[str, ...]]]:
+    group, groups = np.zeros(len(rows.lines), np.int64), [()]
+    for place in rows.layout.group_places:
+        labels = parse_labels(rows.column(place))
+        check_size(1, 1, 1, len(labels.texts))
+        if "" in labels.texts:
+            name = quotable(rows.layout.header[place])
+            rows.remark(labels.blank, f'Rows with a blank {name} form the group "{BLANK_GROUP}"')
+        texts = [text or BLANK_GROUP for text in labels.texts]
+        if groups == [()]:
+            group, pairs = labels.codes, np.arange(len(texts))
+        else:
+            group, pairs = pd.factorize(group * len(texts) + labels.codes)
+        check_size(1, 1, 1, len(pairs))
+        groups = [(*groups[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
+    return group, groups

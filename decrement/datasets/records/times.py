@@ -1,0 +1,116 @@
+"""Reads and checks the times of a block of records."""
+
+import numpy as np
+
+from decrement.config.grid import OLDEST_AGE
+from decrement.config.study import Study
+from decrement.datasets.files.dates import parse_dates
+from decrement.datasets.files.numbers import parse_numbers
+from decrement.datasets.records.inspection import Inspection
+from decrement.datasets.records.layout import INSTANTS, LINKS
+from decrement.datasets.records.timeline import PER_YEAR, Timeline, timeline
+from decrement.datasets.records.window import window
+from decrement.models.arrays import Array, Mask
+from decrement.models.clock import Clock
+
+_ENDS = ("exit", "exit_age", "followup")
+_SET_END = "If such rows are still observed, set end under [time]."
+# A spell this long is impossible, and is still far from the ends of the clock.
+_LONGEST = 2 * OLDEST_AGE
+
+
+def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tuple[Timeline, Array]:
+    """The points of each spell, and the instant at which it ends: infinite if it is still open."""
+    roles = [role for role in LINKS if role in rows.layout.places]
+    has_calendar = any(role in INSTANTS for role in roles)
+    _, closes = window(study.time, study.grid, clock, has_calendar)
+    may_be_open = _role_that_only_ends(roles)
+    given, still_open = {}, np.zeros(len(event), dtype=bool)
+    for role in roles:
+        given[role], blank = _read(rows, role, clock, study)
+        if role == may_be_open:
+            still_open = blank
+        else:
+            rows.reject(blank, f"blank {role}", f"{{{role}}} is blank")
+    if may_be_open:
+        example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
+        rows.reject(still_open & event, f"event with a blank {may_be_open}", example)
+        if np.isinf(closes):
+            example = f"{{{may_be_open}}} is blank, and the window has no end"
+            rows.reject(still_open, f"blank {may_be_open}", example, _SET_END)
+
+    points = timeline(given, clock, study.time)
+    finish = np.where(still_open, np.inf, points.exit) if still_open.any() else points.exit
+    _check_order(rows, points, finish, clock, roles)
+    if rows.layout.dated and "exit" in roles and study.time.exit_day == "included":
+        finish = finish + 1
+    _check_ages(rows, points, np.where(event, finish, np.minimum(finish, closes)), clock, roles)
+    return points, finish
+
+
+def _role_that_only_ends(roles: list[str]) -> str | None:
+    """The role that may be blank, since nothing but the exit depends on it."""
+    ends = [role for role in roles if role in _ENDS]
+    return ends[0] if len(ends) == 1 else None
+
+
+def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Array, Mask]:
+    """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
+    column, style, cell = rows.column(role), rows.layout.style, f"{{{role}}}"
+    if role in INSTANTS and rows.layout.dated:
+        dates = parse_dates(column, style)
+        values, blank = dates.days.astype(float), dates.blank
+        rows.reject(dates.unreadable, f"unreadable {role}", f"{cell} is not a date")
+    else:
+        numbers = parse_numbers(column, style)
+        values, blank = np.nan_to_num(numbers.values), numbers.blank
+        rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
+    if role in INSTANTS:
+        lowest, highest = clock.new_year(0), clock.new_year(10_000)
+        problem = "is not in the years 0 to 9999"
+    else:
+        lowest, highest = (
+            0,
+            _LONGEST * (PER_YEAR[study.time.followup_unit] if role == "followup" else 1),
+        )
+        problem = f"is not between 0 and {OLDEST_AGE} years"
+    if values.min(initial=lowest) < lowest or values.max(initial=lowest) > highest:
+        wild = (values < lowest) | (values > highest)
+        mend = "Check followup_unit under [time]." * (role == "followup")
+        rows.reject(wild, f"impossible {role}", f"{cell} {problem}", mend)
+        values = np.where(wild, 0.0, values)
+    return values, blank
+
+
+def _check_order(
+    rows: Inspection, points: Timeline, finish: Array, clock: Clock, roles: list[str]
+) -> None:
+    backwards = finish < points.entry - clock.tolerance
+    example = _quoting(roles, ("exit", "entry"), ("exit_age", "entry_age"), joint="is before")
+    rows.reject(backwards, "exit before entry", example or _all(roles, "put exit before entry"))
+    if points.birth:
+        born = clock.marks.take(points.birth.cohort) + points.birth.shift
+        example = _quoting(roles, ("birth", "entry"), joint="is after")
+        unborn = points.entry < born - clock.tolerance
+        rows.reject(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
+
+
+def _check_ages(
+    rows: Inspection, points: Timeline, last_seen: Array, clock: Clock, roles: list[str]
+) -> None:
+    last_seen = np.maximum(last_seen, points.entry)
+    if points.birth:
+        years, what = clock.rough_age_at(points.birth, last_seen), "an age"
+    else:
+        years, what = (last_seen - points.entry) / clock.year_length, "a duration"
+    example = _all(roles, f"give {what} above {OLDEST_AGE} years")
+    mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)
+    rows.reject(years >= OLDEST_AGE + 1, "impossible age", example, mend)
+
+
+def _quoting(roles: list[str], *pairs: tuple[str, str], joint: str) -> str | None:
+    return next((f"{{{a}}} {joint} {{{b}}}" for a, b in pairs if a in roles and b in roles), None)
+
+
+def _all(roles: list[str], problem: str) -> str:
+    return ", ".join(f"{{{role}}}" for role in roles) + f" {problem}"

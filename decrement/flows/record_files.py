@@ -1,0 +1,138 @@
+"""Reads files of records part by part through dask. Workers return only sums."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import dask
+from dask.delayed import Delayed
+
+from decrement.config.study import Study
+from decrement.datasets.files.find import InputFile
+from decrement.datasets.files.opening import open_sheets
+from decrement.datasets.files.sheet import Part, Sheet
+from decrement.datasets.records.account import Account, merge
+from decrement.datasets.records.id_runs import write_run
+from decrement.datasets.records.layout import Layout, group_columns, layout_of
+from decrement.datasets.records.overlaps import Overlaps
+from decrement.datasets.records.reading import read_spells
+from decrement.datasets.records.shelf import FileAccount, SheetFacts
+from decrement.flows.graph import compute_with_ticks, reduce_in_order
+from decrement.models.arrays import Integers
+from decrement.transforms.tabulate import tabulate_spells
+
+# Called with the rows read so far, and their share of the whole.
+Progress = Callable[[int, float], None]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One part to read, and all that its worker needs."""
+
+    part: Part
+    number: int
+    layout: Layout
+    study: Study
+    ids_url: str | None
+    excluded: Integers | None
+
+
+def read_files(
+    files: Sequence[InputFile],
+    study: Study,
+    progress: Progress,
+    *,
+    ids_at: Sequence[str] | None = None,
+    without: Overlaps | None = None,
+) -> list[FileAccount]:
+    """Each file's account. Its runs of ids go to its folder in `ids_at`, if that is given."""
+    excluded = without.lines if without else {}
+    with ThreadPoolExecutor(study.compute.workers or dask.system.CPU_COUNT) as pool:
+        opened = list(pool.map(partial(_open, study=study), files))
+        hashes = pool.map(lambda file: file.sha256(), files)
+        totals, rows = [], []
+        for n, sheets in enumerate(opened):
+            by_sheet = []
+            for s, (sheet, layout) in enumerate(sheets):
+                jobs = (
+                    _Job(
+                        part,
+                        p,
+                        layout,
+                        study,
+                        f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
+                        excluded.get((sheet.name, p)),
+                    )
+                    for p, part in enumerate(sheet.parts)
+                )
+                # A partial hides its arguments from dask, which would take them apart.
+                parts = [dask.delayed(partial(_account_of, job))() for job in jobs]
+                rows += [dask.delayed(_rows_read)(part) for part in parts]
+                by_sheet.append(dask.delayed(_closed)(reduce_in_order(parts, merge)))
+            totals.append(reduce_in_order(by_sheet, merge))
+        accounts = _compute(totals, rows, progress)
+        return [
+            FileAccount(sha256, account, _facts(sheets, account, study))
+            for sha256, account, sheets in zip(hashes, accounts, opened, strict=True)
+        ]
+
+
+def _open(file: InputFile, study: Study) -> list[tuple[Sheet, Layout]]:
+    return [(sheet, layout_of(sheet, study)) for sheet in open_sheets(file, study.input)]
+
+
+def _account_of(job: _Job) -> Account:
+    block = job.part.read(job.layout.columns)
+    spells, rejected = read_spells(block, job.layout, job.study, job.excluded)
+    if job.ids_url and spells.ids is not None:
+        run = write_run(spells, job.ids_url, job.layout.file, job.number)
+        rejected.id_runs.append(run)
+        if blank := len(spells.lines) - run.spells:
+            rejected.remarks["Spells with a blank id are not checked for overlaps"] = blank
+    account = tabulate_spells(spells, job.study.time, job.study.grid)
+    counts = account.counts + rejected.counts
+    return replace(
+        rejected,
+        tally=account.tally,
+        select=account.select,
+        years=account.years,
+        counts=counts,
+        line_count=block.line_count,
+    )
+
+
+def _rows_read(account: Account) -> int:
+    return account.counts.rows_read
+
+
+def _closed(account: Account) -> Account:
+    """A whole sheet's account: the lines of the next sheet start afresh."""
+    return replace(account, line_count=0)
+
+
+def _compute(totals: list[Delayed], rows: list[Delayed], progress: Progress) -> list[Account]:
+    read = done = 0
+
+    def on_part(rows_read: int) -> None:
+        nonlocal read, done
+        read, done = read + rows_read, done + 1
+        progress(read, done / len(rows))
+
+    return compute_with_ticks(totals, rows, on_part)
+
+
+def _facts(
+    sheets: list[tuple[Sheet, Layout]], account: Account, study: Study
+) -> dict[str, SheetFacts]:
+    return {
+        sheet.name: SheetFacts(
+            sheet.detected | layout.style.detected,
+            sorted(layout.places),
+            list(group_columns(study, sheet)),
+            layout.dated,
+            layout.unused,
+        )
+        for sheet, layout in sheets
+        if account.counts.rows_read
+    }

@@ -1,0 +1,89 @@
+"""The tabulate stage for records: read what is new, check it against the rest, and add it up."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import dask
+import xarray as xr
+
+from decrement.config.study import Study
+from decrement.datasets.checkpoints import key_of
+from decrement.datasets.files.find import InputFile
+from decrement.datasets.files.opening import open_sheets
+from decrement.datasets.intake import Intake
+from decrement.datasets.records import shelf
+from decrement.datasets.records.account import merge
+from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_suspects
+from decrement.datasets.records.overlaps import Overlaps, confirm
+from decrement.datasets.records.shelf import FileAccount
+from decrement.datasets.records.verdict import intake_of, refuse_faults, refuse_unlike
+from decrement.flows.record_files import Progress, read_files
+from decrement.transforms.assemble import assemble
+
+
+def tabulate_records(
+    study: Study, files: Sequence[InputFile], scratch: Path, progress: Progress
+) -> tuple[xr.Dataset, Intake]:
+    """The table of the files' records. Each file's sums stay in `scratch` for the next run."""
+    try:
+        kept, overlaps = _read_and_check(study, files, scratch, progress)
+    except DamagedRun:
+        shelf.clear(scratch)
+        kept, overlaps = _read_and_check(study, files, scratch, progress)
+    faults = [fault for file in kept.values() for fault in file.account.faults] + overlaps.faults
+    refuse_faults(faults, study)
+
+    if overlaps.faults:
+        at_fault = {fault.file for fault in overlaps.faults}
+        again = [file for file in files if at_fault & kept[file].sheets.keys()]
+        kept |= zip(again, read_files(again, study, progress, without=overlaps), strict=True)
+    account = replace(merge([file.account for file in kept.values()]), faults=faults)
+    sheets = {name: facts for file in kept.values() for name, facts in file.sheets.items()}
+    group_columns = next((facts.group_columns for facts in sheets.values()), [])
+    table = assemble(account, study.grid, list(study.causes or ()), group_columns)
+    return table, intake_of(account, sheets)
+
+
+def _read_and_check(
+    study: Study, files: Sequence[InputFile], scratch: Path, progress: Progress
+) -> tuple[dict[InputFile, FileAccount], Overlaps]:
+    settings = study.model_dump(mode="json", include={"input", "causes", "time", "grid"})
+    del settings["input"]["path"]
+    folders = {file: scratch.absolute() / key_of(file.name, settings)[:24] for file in files}
+    kept = {
+        file: found
+        for file in files
+        if (found := shelf.fetch(folders[file])) and found.sha256 == file.sha256()
+    }
+    new = [file for file in files if file not in kept]
+    stamps = [file.stamp() for file in new]
+    shelf.clear(scratch.absolute(), keep=[folders[file] for file in kept])
+    read = read_files(new, study, progress, ids_at=[str(folders[file]) for file in new])
+    for file, stamp, account in zip(new, stamps, read, strict=True):
+        kept[file] = account
+        if file.stamp() == stamp:
+            shelf.store(account, folders[file])
+    kept = {file: kept[file] for file in files}
+    if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:
+        refuse_unlike(sheets)
+    return kept, _overlaps(kept, study)
+
+
+def _overlaps(kept: dict[InputFile, FileAccount], study: Study) -> Overlaps:
+    runs = [run for file in kept.values() for run in file.account.id_runs]
+    if not runs:
+        return Overlaps()
+    passes = [dask.delayed(partial(find_suspects, runs, some))() for some in bucket_ranges(runs)]
+    found = dask.compute(*passes)
+    names = {runs[run].sheet for suspects in found for run in set(suspects.run.tolist())}
+    if not names:
+        return Overlaps()
+    sheets = {
+        sheet.name: sheet
+        for file, account in kept.items()
+        if names & account.sheets.keys()
+        for sheet in open_sheets(file, study.input)
+    }
+    return confirm(found, runs, sheets, study.input.columns.id or "id")
