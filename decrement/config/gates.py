@@ -10,7 +10,7 @@ class Gates(Section):
 
     max_rate_change: float | None = Field(default=None, ge=0)
     """Largest change in any cell's rate since the latest release, as a share: 0.1 is 10%.
-    Graduated rates are compared where both releases have them, else crude ones."""
+    Graduated rates are compared where the latest release has them, else crude ones."""
     min_events: float = Field(default=30, ge=0)
     """`max_rate_change` passes over cells with fewer events than this in both releases, since
     their rates move by chance."""

@@ -72,7 +72,7 @@ def difference(
 ) -> Difference:
     """Compare two releases, naming up to `most` cells for each of the main variables."""
     old, new = before_manifest, after_manifest
-    found = moves_by_variable(*common_cells(before, after), most=most)
+    found = _moves_by_variable(*common_cells(before, after), most=most)
     changed = [name for name, (count, _) in found.items() if count]
     shown = [name for name in _HEADLINE if name in changed] or changed[: len(_HEADLINE)]
     return Difference(
@@ -101,7 +101,13 @@ def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.
     return (before, after) if same.all() else (before.isel(age=same), after.isel(age=same))
 
 
-def moves_by_variable(
+def paired(before: xr.Dataset, after: xr.Dataset, name: str) -> xr.Dataset:
+    """One variable of two tables on their common cells, as `before` and `after`."""
+    labels = {dim: after[dim].values for dim in after[name].dims}
+    return xr.Dataset({"before": before[name].variable, "after": after[name].variable}, labels)
+
+
+def _moves_by_variable(
     before: xr.Dataset, after: xr.Dataset, *, most: int
 ) -> dict[str, tuple[int, list[Move]]]:
     """For each number in both tables, how many cells differ and those that moved most."""
@@ -109,8 +115,7 @@ def moves_by_variable(
     for name, values in after.data_vars.items():
         if name in before and before[name].dims == values.dims and values.size:
             count, moves = 0, []
-            pair = xr.Dataset({"before": before[name].variable, "after": values.variable})
-            for part in group_batches(pair.assign_coords({dim: after[dim] for dim in values.dims})):
+            for part in group_batches(paired(before, after, str(name))):
                 change = relative_change(part["before"], part["after"])
                 count += int((change > _ROUNDING).sum())
                 if values.dtype.kind == "f":

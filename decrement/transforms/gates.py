@@ -10,7 +10,7 @@ from decrement.config.gates import Gates
 from decrement.config.refusal import listing
 from decrement.datasets.intake import Counts
 from decrement.datasets.writers.batches import group_batches
-from decrement.transforms.difference import common_cells, largest_moves, relative_change
+from decrement.transforms.difference import common_cells, largest_moves, paired, relative_change
 
 _ROUNDING = 1e-9
 
@@ -66,38 +66,30 @@ def _labels_gone(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Itera
 
 
 def _rate_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
-    if gates.max_rate_change is None:
+    limit = gates.max_rate_change
+    if limit is None:
         return
     before, after = common_cells(previous, table)
-    pair = xr.Dataset({"before": before["rate"].variable, "after": after["rate"].variable})
-    pair = pair.assign_coords({dim: after[dim].variable for dim in pair.dims})
+    pair = paired(before, after, "rate")
     if "rate_graduated" in before and "rate_graduated" in after:
-        graduated = {"before": before["rate_graduated"], "after": after["rate_graduated"]}
-        both = graduated["before"].notnull() & graduated["after"].notnull()
-        pair = pair.assign({n: graduated[n].where(both, pair[n]).variable for n in graduated})
+        graduated = paired(before, after, "rate_graduated")
+        pair = graduated.where(graduated["before"].notnull(), pair)
     if "events" in before and "events" in after:
-        events = np.fmax(before["events"].variable, after["events"].variable)
-        pair = pair.where(xr.DataArray(events >= gates.min_events))
-    yield from _moved(
-        f"max_rate_change = {gates.max_rate_change:g}",
-        "rate",
-        pair,
-        gates.max_rate_change,
-        relative=True,
-    )
+        events = paired(before, after, "events")
+        pair = pair.where(np.fmax(events["before"], events["after"]) >= gates.min_events)
+    yield from _moved(f"max_rate_change = {limit:g}", "rate", pair, limit, relative=True)
 
 
 def _ex_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
-    if gates.max_ex_change is None:
+    limit = gates.max_ex_change
+    if limit is None:
         return
-    gate = f"max_ex_change = {gates.max_ex_change:g}"
+    gate = f"max_ex_change = {limit:g}"
     if "ex" not in table:
         yield f"{gate}: cannot be checked, since the study has no [life_table]."
     elif "ex" in previous:
-        before, after = (each.isel(age=slice(1)) for each in common_cells(previous, table))
-        pair = xr.Dataset({"before": before["ex"].variable, "after": after["ex"].variable})
-        pair = pair.assign_coords({dim: after[dim].variable for dim in pair.dims})
-        yield from _moved(gate, "ex", pair, gates.max_ex_change, relative=False)
+        pair = paired(*common_cells(previous, table), "ex").isel(age=slice(1))
+        yield from _moved(gate, "ex", pair, limit, relative=False)
 
 
 def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool) -> Iterator[str]:

@@ -9,6 +9,7 @@ from decrement.datasets.release.layout import (
     LATEST,
     MANIFEST,
     RELEASES,
+    TABLE,
     aside,
     clear_leftovers,
     sync_folder,
@@ -27,7 +28,7 @@ def latest_release(out: Path) -> Path | None:
         release = out / os.readlink(latest)
         return release if release.is_dir() else None
     for copy in (latest, out / _OUTGOING):
-        if (copy / MANIFEST).is_file():
+        if _is_copy(copy):
             return _original(copy, out)
     return None
 
@@ -58,10 +59,14 @@ def promote(release: Path, out: Path) -> None:
 def check_latest_is_ours(out: Path) -> None:
     """Refuse to replace a file or folder of the user's that happens to be called `latest`."""
     latest = out / LATEST
-    if latest.exists() and not latest.is_symlink() and not (latest / MANIFEST).is_file():
+    if latest.exists() and not latest.is_symlink() and not _is_copy(latest):
         raise Refusal(
             f"{latest} is in the way: it is not a release. Move it, or choose another --out."
         )
+
+
+def _is_copy(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file() and (folder / TABLE).is_file()
 
 
 def _original(copy: Path, out: Path) -> Path:

@@ -1,8 +1,9 @@
 """Checks a release against its manifest."""
 
 import os
+from pathlib import Path
 
-from decrement.datasets.release.layout import MANIFEST
+from decrement.datasets.release.layout import LATEST, MANIFEST
 from decrement.datasets.release.manifest import (
     DamagedManifest,
     files_in,
@@ -15,7 +16,16 @@ from decrement.datasets.release.opening import locate_release
 
 def verify_release(path: str | os.PathLike[str]) -> list[str]:
     """What is wrong with the release that `path` leads to; nothing if it is whole."""
-    folder = locate_release(path)
+    path = Path(path).expanduser()
+    faults = _faults(locate_release(path))
+    # Where links are not allowed, readers get a copy, which can be damaged by itself.
+    latest = path if path.name == LATEST else path / LATEST
+    if latest.is_dir() and not latest.is_symlink():
+        faults += _faults(latest)
+    return list(dict.fromkeys(faults))
+
+
+def _faults(folder: Path) -> list[str]:
     try:
         manifest = load_manifest(folder)
     except DamagedManifest as damage:

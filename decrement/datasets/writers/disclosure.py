@@ -11,12 +11,18 @@ import xarray as xr
 from decrement.config.study import Study
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.intake import Counts
+from decrement.datasets.notes import Note
+from decrement.datasets.table import DIMS
 from decrement.datasets.variables import VARIABLES
 from decrement.datasets.writers.edition import Edition
 
 _PLACE_KEYS = ("path", "scheduler")
-_USER_AND_PASSWORD = re.compile(r"(?<=://)\S*@")
-_QUERY = re.compile(r"(://[^\s?#]*)[?#]\S*")
+# In this order, since a password may hold a question mark, and a query an at sign.
+_CREDENTIALS = (
+    re.compile(r"(://)[^/?#@:\[]*:(?!\d+([/?#]|$)).*?@"),
+    re.compile(r"(://[^?#]*)[?#].*"),
+    re.compile(r"(://)[^/]*@"),
+)
 _LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 
 
@@ -26,18 +32,18 @@ def for_readers(edition: Edition) -> Edition:
     hidden = [name for name in edition.table.data_vars if not VARIABLES[str(name)].published]
     table = edition.table.drop_vars(hidden)
     used = {dim for variable in table.data_vars.values() for dim in variable.dims}
-    unused = set(table.dims) - used - {"age", "calendar", "cause", "group"}
+    unused = set(table.dims) - used - set(DIMS)
     return replace(
         edition,
         table=table.drop_dims(unused),
         inputs=_by_public_name(edition.inputs),
-        notes=[replace(note, text=_without_credentials(note.text)) for note in edition.notes],
+        notes=_public_notes(edition.notes, edition),
         intake=replace(
             intake,
             counts=_public_counts(intake.counts, table, edition.study),
             set_aside=[replace(rows, file=public_name(rows.file)) for rows in intake.set_aside],
             detected=_by_public_name(intake.detected),
-            notes=[replace(note, text=_without_credentials(note.text)) for note in intake.notes],
+            notes=_public_notes(intake.notes, edition),
         ),
     )
 
@@ -56,8 +62,17 @@ def public_name(place: str) -> str:
     )
 
 
-def _without_credentials(text: str) -> str:
-    return _QUERY.sub(r"\1", _USER_AND_PASSWORD.sub("", text))
+def _without_credentials(url: str) -> str:
+    for pattern in _CREDENTIALS:
+        url = pattern.sub(r"\1", url)
+    return url
+
+
+def _public_notes(notes: list[Note], edition: Edition) -> list[Note]:
+    for file in sorted({*edition.inputs, *edition.intake.detected}, key=len, reverse=True):
+        if (name := public_name(file)) != file:
+            notes = [replace(note, text=note.text.replace(file, name)) for note in notes]
+    return notes
 
 
 def _public_values(value: Any, is_place: bool) -> Any:

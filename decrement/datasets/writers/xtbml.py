@@ -19,7 +19,7 @@ _SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
 
 
 def write_xtbml(edition: Edition, folder: Path) -> None:
-    """One file for each cause and group in `xtbml/`: its select table, if any, then the main one."""
+    """One file for each cause and group in `xtbml/`: any select table, then the main one."""
     found = (headline_probability(edition.table, prefix) for prefix in ("select_", ""))
     names = FileNames()
     (folder / "xtbml").mkdir()
@@ -93,7 +93,7 @@ def _add_table(root: Element, about: str, axes: dict[str, np.ndarray], grid: np.
     metadata = SubElement(table, "MetaData")
     _add(metadata, "ScalingFactor", 0)
     _add(metadata, "DataType", "Floating Point", tc="2")
-    _add(metadata, "Nation", "Unknown", tc="0")
+    _add(metadata, "Nation", "")
     _add(metadata, "TableDescription", about)
     for name, labels in axes.items():
         axis = SubElement(metadata, "AxisDef", id=name)
