@@ -48,6 +48,36 @@ class Flag(Enum):
     )
 
     # Bits 12 to 17: graduate and standard
+    TOO_FEW_TO_GRADUATE = (
+        12,
+        "graduate",
+        "Too few events, or too few ages with events, to graduate: only crude rates are given. "
+        "Gather causes under [causes], pool years under [grid], or use fewer groups.",
+    )
+    GRADUATION_FAILED = (
+        13,
+        "graduate",
+        "The fit did not converge, or the data do not fix its parameters: only crude rates are "
+        "given. Try another method or other ages under [graduate].",
+    )
+    GRADUATED_BEYOND_DATA = (
+        14,
+        "graduate",
+        "These graduated rates are extrapolated beyond the ages with exposure. Narrow ages under "
+        "[graduate] to leave them out, or set extrapolate_to if the older ones are wanted.",
+    )
+    GRADUATION_HAS_NO_RATE = (
+        15,
+        "graduate",
+        "The fitted curve has no finite rate here: the law's highest age is passed, or the "
+        "extrapolation has run away. Stop at a lower age under [graduate], or try another law.",
+    )
+    STANDARD_AVERAGED = (
+        16,
+        "standard",
+        "The standard table is finer than these classes, so its rates are averaged and the "
+        "expected events are approximate. Narrower classes under [grid] make them exact.",
+    )
 
     # Bits 18 to 27: life table and stationary
     GAP_IN_AGES = (

@@ -1,0 +1,1 @@
+"""Whittaker-Henderson graduation, and the tests of any graduation."""

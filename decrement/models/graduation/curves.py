@@ -1,0 +1,128 @@
+"""What every method of graduation gives, and what can be done with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri, xlogy
+
+from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.poisson import LEVEL
+
+# Only an extrapolation that has run away reaches a rate of e^20 a year.
+HIGHEST_LOG_RATE = 20.0
+
+
+class Outcome(IntEnum):
+    """How a fit ended, from best to worst."""
+
+    FITTED = 0
+    TOO_FEW = 1
+    FAILED = 2
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Graduated log rates on (series, age), and their covariance on (series, age, age).
+
+    Where there is no rate, its logarithm is NaN and its covariances are 0.
+    """
+
+    log_rate: Array
+    covariance: Array
+    outcome: Integers
+
+    @classmethod
+    def unfitted(cls, series: int, ages: int) -> Self:
+        """Curves with too few events, for fits to be written into."""
+        return cls(
+            np.full((series, ages), np.nan),
+            np.zeros((series, ages, ages)),
+            np.full(series, Outcome.TOO_FEW, np.int64),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The series of all the parts, in turn."""
+        return cls(
+            np.concatenate([part.log_rate for part in parts]),
+            np.concatenate([part.covariance for part in parts]),
+            np.concatenate([part.outcome for part in parts]),
+        )
+
+    @property
+    def variance(self) -> Array:
+        """Variance of each log rate."""
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
+    @property
+    def rate(self) -> Array:
+        """The rates: infinite where a law has ended or an extrapolation has run away."""
+        return np.exp(np.where(self.log_rate > HIGHEST_LOG_RATE, np.inf, self.log_rate))
+
+    def expected(self, exposure: Array) -> Array:
+        """Fitted events: 0 where there is no exposure or no rate."""
+        rate = self.rate
+        return exposure * np.where(np.isfinite(rate), rate, 0)
+
+    def rate_covariance(self) -> Array:
+        """Covariance of the rates themselves, to first order."""
+        rate = self.expected(np.ones(1))
+        covariance = self.covariance * rate[:, None, :]
+        covariance *= rate[:, :, None]
+        return covariance
+
+
+def observed(events: Array, exposure: Array) -> tuple[Array, Array]:
+    """Events and exposure, both 0 in the cells that give no rate."""
+    usable = (exposure > 0) & np.isfinite(events)
+    return np.where(usable, events, 0.0), np.where(usable, exposure, 0.0)
+
+
+def enough_events(events: Array, unknowns: int, fewest: float) -> Mask:
+    """Whether each series has the events to fix so many unknowns."""
+    return (events.sum(-1) >= fewest) & ((events > 0).sum(-1) >= unknowns)
+
+
+def deviance(events: Array, expected: Array) -> Array:
+    """Poisson deviance of each cell."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratio = np.where(events > 0, events / expected, 1)
+        return 2 * (xlogy(events, ratio) - events + expected)
+
+
+def limits(rate: Array, log_error: Array) -> tuple[Array, Array]:
+    """Confidence limits, symmetric on the log scale. One too large to hold is missing."""
+    spread = ndtri((1 + LEVEL) / 2) * log_error
+    with np.errstate(over="ignore", invalid="ignore"):
+        lower, upper = rate * np.exp(-spread), rate * np.exp(spread)
+    return lower, np.where(np.isfinite(upper), upper, np.nan)
+
+
+def beyond_data(exposure: Array, asked: Mask) -> Mask:
+    """The ages below the first with exposure, and those above the last that were not asked for."""
+    exposed = exposure > 0
+    from_first = np.logical_or.accumulate(exposed, axis=-1)
+    to_last = np.logical_or.accumulate(exposed[..., ::-1], axis=-1)[..., ::-1]
+    return ~(from_first & (to_last | asked))
+
+
+def splice(young: Curves, old: Curves, is_old: Mask, shared_exposure: Array) -> Curves:
+    """One curve up to an age and another from there on; the outcome is the worse of the two.
+
+    Each fit moves by its covariance times the excess of events, so the cells that both were
+    fitted on, which hold `shared_exposure`, correlate them.
+    """
+    shared = np.sqrt(young.expected(shared_exposure) * old.expected(shared_exposure))
+    across = (young.covariance * shared[:, None, :]) @ old.covariance
+    across *= np.outer(~is_old, is_old)
+    covariance = (
+        young.covariance * np.outer(~is_old, ~is_old)
+        + old.covariance * np.outer(is_old, is_old)
+        + across
+        + across.swapaxes(-1, -2)
+    )
+    log_rate = np.where(is_old, old.log_rate, young.log_rate)
+    return Curves(log_rate, covariance, np.maximum(young.outcome, old.outcome))

@@ -1,0 +1,59 @@
+"""Laws with a highest age ``w``: Achard's, and de Moivre's as its special case."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from decrement.models.arrays import Array
+from decrement.models.laws.law import POSITIVE, Law, Real
+from decrement.models.laws.starts import mean_rate, oldest
+
+
+@dataclass(frozen=True)
+class Achard(Law):
+    """Survival ``(1 - x/w)^a`` from birth."""
+
+    w: Real
+    a: Real
+    RANGES: ClassVar = {"w": POSITIVE, "a": POSITIVE}
+
+    def force(self, age: Real) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.a / np.maximum(self.w - age, 0.0)
+
+    def cumulative_force(self, age: Real) -> Array:
+        with np.errstate(divide="ignore"):
+            return -self.a * np.log1p(-np.minimum(age / self.w, 1.0))
+
+    def expectation(self, age: Real = 0.0) -> Array:
+        return years_left(self.w, age) / (self.a + 1)
+
+    def variance(self, age: Real = 0.0) -> Array:
+        return self.expectation(age) ** 2 * self.a / (self.a + 2)
+
+    def quantile(self, share: Real, age: Real = 0.0) -> Array:
+        return years_left(self.w, age) * (1 - np.subtract(1.0, share) ** (1 / self.a))
+
+    @classmethod
+    def starts(cls, age: Array, events: Array, exposure: Array) -> list[Self]:
+        ends = [oldest(age, exposure) + margin for margin in (2, 30)]
+        return [cls(w, mean_rate(events, exposure / np.maximum(w - age, 1))) for w in ends]
+
+
+@dataclass(frozen=True)
+class DeMoivre(Achard):
+    """Survival ``1 - x/w`` from birth."""
+
+    a: Real = field(default=1.0, init=False, repr=False)
+    RANGES: ClassVar = {"w": POSITIVE}
+
+    @classmethod
+    def starts(cls, age: Array, events: Array, exposure: Array) -> list[Self]:
+        last = oldest(age, exposure)
+        return [cls(last + 1), cls(last + 1 / mean_rate(events, exposure))]
+
+
+def years_left(w: Real, age: Real) -> Array:
+    """Years from this age to the highest; missing at ages that nobody reaches."""
+    return np.where(np.less(age, w), np.subtract(w, age), np.nan)

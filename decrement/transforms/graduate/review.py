@@ -1,0 +1,178 @@
+"""The findings of the graduate stage, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.graduate import Graduate
+from decrement.datasets.notes import Note
+from decrement.datasets.table import ALL, NO_CALENDAR
+
+STAGE = "graduate"
+LEVEL = 0.05
+_MOST_NAMED = 3
+_LARGE_RESIDUAL = 3
+_MEANING = {
+    "chi-square": "the events stray from the curve by more than chance allows",
+    "signs": "the events lie on one side of the curve too often",
+    "runs": "the events stay above or below the curve for long stretches",
+    "cumulative deviation": "the curve is too high in one half of the ages, too low in the other",
+    "serial correlation": "neighbouring ages err the same way, so the curve is too stiff",
+}
+
+
+def review_graduate(table: xr.Dataset, settings: Graduate) -> list[Note]:
+    """What was fitted, how the tests went, and what the user might change."""
+    reviews = (_fits, _tests, _contagion, _infancy, _ranking, _sharing, _select)
+    return [note for review in reviews for note in review(table, settings)]
+
+
+def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    edf = table["graduation_edf"].values
+    fitted = edf[np.isfinite(edf)]
+    if not fitted.size:
+        return
+    keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
+    methods = ", ".join(dict.fromkeys(each.method for each in keys if each.method != "none"))
+    yield Note(
+        STAGE,
+        f"Graduated {_count(fitted.size, 'curve')} ({methods}), with {_span(fitted)} effective "
+        f"degrees of freedom{' each' if fitted.size > 1 else ''}.",
+    )
+    periods = table.sizes["calendar"]
+    if any(each.method == "whittaker-2d" and periods <= each.calendar_order for each in keys):
+        yield Note(
+            STAGE,
+            f"whittaker-2d cannot smooth across {_count(periods, 'period')}, so it smoothed along "
+            "age alone. Use more periods under [grid], or a lower calendar_order.",
+            warning=True,
+        )
+
+
+def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    p_values = table["test_p"].load()
+    made = int(p_values.notnull().sum())
+    if not made:
+        if table["graduation_edf"].notnull().any():
+            yield Note(STAGE, "The events are too few to test the graduation.")
+        return
+    failed = int((p_values < LEVEL).sum())
+    verdict = f"{failed:,} failed at the {LEVEL:.0%} level, where chance would fail about"
+    verdict = f"{verdict} {made * LEVEL:,.1f}" if failed else f"all passed at the {LEVEL:.0%} level"
+    yield Note(STAGE, f"Of {_count(made, 'test')} of the graduation, {verdict}.")
+    for test, meaning in _MEANING.items():
+        # So strict that a sound graduation is warned of in one run in twenty, however many curves.
+        beyond_chance = p_values.sel(test=test, drop=True) < LEVEL / made
+        if beyond_chance.any():
+            text = f"The {test} test fails clearly for {_named(beyond_chance)}: {meaning}."
+            yield Note(STAGE, f"{text} Try another method, or narrower ages.", warning=True)
+
+
+def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    p_values = table["test_p"].sel(test="chi-square", drop=True).load()
+    scattered = p_values < LEVEL / max(1, int(p_values.notnull().sum()))
+    if not scattered.any():
+        return
+    factors = 1 + table["contagion"].values[scattered.values]
+    causes = table["cause"].values[scattered.any(["calendar", "group"]).values]
+    if all(settings.for_cause(str(cause)).widen_intervals for cause in causes):
+        advice = "The intervals are widened to match."
+    else:
+        advice = "If the curve has the right shape, widen_intervals = true allows for this."
+    yield Note(
+        STAGE,
+        f"Events vary {_span(factors)} times as much as Poisson counts for {_named(scattered)}. "
+        f"{advice}",
+    )
+
+
+def _infancy(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    """The fall after age 0 is a step, which a smooth curve can only follow by being rough."""
+    if table["age"][0] != 0 or table.sizes["age"] < 3:
+        return
+    residual = table["residual"].isel(age=[0, 1]).values
+    missed = (residual[0] > 0) & (residual[0] - residual[1] > _LARGE_RESIDUAL)
+    if missed.any():
+        where = _named(table["graduation_edf"].copy(data=missed))
+        yield Note(
+            STAGE,
+            f"The rate falls from age 0 more steeply than the curve for {where}. To keep the crude "
+            f"rate at age 0 and smooth the rest, set ages = [1, {int(table['age'][-1])}].",
+            warning=True,
+        )
+
+
+def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    if "law_aic" not in table:
+        return
+    aic = table["law_aic"].load()
+    laws = [str(law) for law in aic["law"].values]
+    ranked = aic.notnull().any("law")
+    if int(ranked.sum()) > _MOST_NAMED + 1:
+        wins = (table["law_rank"] == 1).sum(["calendar", "cause", "group"]).values
+        counts = [f"{laws[at]} {wins[at]:,}" for at in np.argsort(-wins, kind="stable")]
+        yield Note(STAGE, f"Curves for which each law is best by AIC: {', '.join(counts)}.")
+        return
+    for place in np.argwhere(ranked.values):
+        scores = aic.values[tuple(place)]
+        order = [at for at in np.argsort(scores, kind="stable") if np.isfinite(scores[at])]
+        text = ", ".join(f"{laws[at]} {scores[at]:,.1f}" for at in order)
+        tried = settings.for_cause(str(table["cause"].values[place[1]])).laws
+        unfitted = [law for law in tried if laws.index(law) not in order]
+        text += f"; no fit by {', '.join(unfitted)}" if unfitted else ""
+        yield Note(STAGE, f"Laws by AIC for {_name(ranked, place)}, best first: {text}.")
+
+
+def _sharing(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    if "kullback_p" not in table:
+        return
+    for pair in table["pair"].values[: 3 * _MOST_NAMED]:
+        p_values = table["kullback_p"].sel(pair=pair, drop=True).load()
+        made = int(p_values.notnull().sum())
+        differ = p_values < LEVEL / max(1, made)
+        if not made:
+            verdict = "the events are too few to say whether one table serves both"
+        elif not differ.any():
+            verdict = "no clear difference in level, so one table may serve both"
+        else:
+            where = f" for {_named(differ)}" if differ.size > 1 else ""
+            verdict = f"the levels differ{where}, so one table does not serve both"
+        yield Note(STAGE, f"Kullback's test of {pair}: {verdict}.")
+
+
+def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    if "select_rate_graduated" not in table:
+        return
+    wanted = [settings.for_cause(str(cause)).method != "none" for cause in table["cause"].values]
+    missing = table["select_rate_graduated"].isnull().any(["entry_age", "duration"]).load()
+    missing &= xr.DataArray(wanted, dims="cause")
+    if missing.any():
+        yield Note(
+            STAGE,
+            f"Graduated select rates are missing for {_named(missing)}: the events are too few, or "
+            "the fit did not converge. Use fewer groups or causes, or a lower duration_order.",
+            warning=True,
+        )
+
+
+def _named(where: xr.DataArray) -> str:
+    """The first few curves for which the condition holds, and how many more there are."""
+    places = np.argwhere(where.values)
+    names = "; ".join(_name(where, place) for place in places[:_MOST_NAMED])
+    return names + (f" and {len(places) - _MOST_NAMED:,} more" if len(places) > _MOST_NAMED else "")
+
+
+def _name(curves: xr.DataArray, place: np.ndarray) -> str:
+    labels = [curves[dim].values[at] for dim, at in zip(curves.dims, place, strict=True)]
+    return (
+        ", ".join(str(label) for label in labels if label not in (ALL, NO_CALENDAR)) or "the table"
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _span(values: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(f"{value:,.1f}" for value in (values.min(), values.max())))
