@@ -1,6 +1,7 @@
 """Parquet files and DataFrames, whose columns come with their types."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ import pyarrow as pa
 
 from decrement.config.refusal import Refusal
 from decrement.config.source import Source
+from decrement.datasets.files.archives import damaged
+from decrement.datasets.files.copies import Content
 from decrement.datasets.files.find import InputFile
 from decrement.datasets.files.labels import text_of
 from decrement.datasets.files.sheet import HeldRows, Part, Rows, Sheet
@@ -18,30 +21,56 @@ PART_ROWS = 500_000
 
 @dataclass(frozen=True)
 class RowGroups:
-    """Neighbouring row groups of a Parquet file."""
+    """Some rows of neighbouring row groups of a Parquet file."""
 
-    file: InputFile
+    file: Content
     groups: tuple[int, ...]
+    rows: range
 
     def read(self, columns: Sequence[int]) -> Rows:
-        import pyarrow.parquet as pq
+        with _parquet(self.file) as parquet:
+            schema = parquet.schema_arrow
+            names = [schema.names[place] for place in columns]
+            wanted, batches, start = sorted(set(names)), [], 0
+            if self.rows and wanted:
+                for batch in parquet.iter_batches(PART_ROWS, self.groups, wanted, False):
+                    stop = min(self.rows.stop - start, len(batch))
+                    if (skip := max(self.rows.start - start, 0)) < stop:
+                        batches.append(batch.slice(skip, stop - skip))
+                    if (start := start + len(batch)) >= self.rows.stop:
+                        break
+        table = pa.Table.from_batches(batches) if batches else schema.empty_table()
+        return numbered([table[name].combine_chunks() for name in names], len(self.rows))
 
-        with self.file.open() as stream:
-            parquet = pq.ParquetFile(stream)
-            names = [parquet.schema_arrow.names[place] for place in columns]
-            table = parquet.read_row_groups(self.groups, sorted(set(names)), use_threads=False)
-        return numbered([table[name].combine_chunks() for name in names], table.num_rows)
+
+def open_parquet(file: Content, source: Source) -> list[Sheet]:
+    """A Parquet file, with small row groups joined into one part and huge ones split."""
+    with _parquet(file) as parquet:
+        header = parquet.schema_arrow.names
+        sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
+    parts: list[Part] = []
+    first = count = 0
+    for group, size in enumerate(sizes, start=1):
+        count += size
+        if count >= PART_ROWS or group == len(sizes):
+            # A part decodes the rows before its own, so a group is split as little as will do.
+            rows, step = range(count), 4 * PART_ROWS
+            groups = tuple(range(first, group))
+            parts += [RowGroups(file, groups, rows[i : i + step]) for i in rows[::step]]
+            first, count = group, 0
+    parts = parts or [RowGroups(file, (), range(0))]
+    return [Sheet(file.name, header, parts, customs={"decimal": "."})]
 
 
-def open_parquet(file: InputFile, source: Source) -> list[Sheet]:
-    """A Parquet file, in parts of whole row groups."""
+@contextmanager
+def _parquet(file: Content) -> Iterator[Any]:
     import pyarrow.parquet as pq
 
     with file.open() as stream:
-        parquet = pq.ParquetFile(stream)
-    groups = tuple(range(parquet.num_row_groups))
-    parts: list[Part] = [RowGroups(file, (group,)) for group in groups] or [RowGroups(file, ())]
-    return [Sheet(file.name, parquet.schema_arrow.names, parts, customs={"decimal": "."})]
+        try:
+            yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        except (pa.ArrowException, OSError) as error:
+            raise damaged(file, error) from None
 
 
 def open_frame(file: InputFile) -> list[Sheet]:

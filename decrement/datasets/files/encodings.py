@@ -1,0 +1,90 @@
+"""Telling a text file's encoding."""
+
+import codecs
+import re
+import unicodedata
+from typing import IO
+
+from decrement.config.refusal import Refusal
+from decrement.datasets.files.copies import Content
+from decrement.datasets.files.limits import MEGABYTE
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp874", "cp850", "mac_roman"]
+_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+
+
+def detect_encoding(sample: bytes) -> str:
+    """The encoding of a file that starts so: by its mark, else UTF-8, else a code page."""
+    for mark, encoding in _MARKS.items():
+        if sample.startswith(mark):
+            return encoding
+    even, odd = sample[:4096:2].count(0), sample[1:4096:2].count(0)
+    if max(even, odd) > max(min(len(sample), 4096) // 8, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if sample.isascii():
+        return "utf-8"
+    # A stray byte in a UTF-8 file is a fault of its row, and no reason to misread the others.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    invalid = text.count("\ufffd") - sample.count("\ufffd".encode())
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return "utf-8" if valid >= invalid else _code_page(sample)
+
+
+def keeps_ascii(encoding: str) -> bool:
+    """Whether line ends, quotes and separators can be found without decoding."""
+    return bool(re.fullmatch(r"utf-8.*|ascii|cp(125\d|437|85\d|866|874)|iso8859.*|mac.*", encoding))
+
+
+def transcode(file: Content, out: IO[bytes], encoding: str) -> None:
+    """Write a file as UTF-8."""
+    decoder, lines = codecs.getincrementaldecoder(encoding)(), 1
+    with file.open() as stream:
+        while True:
+            block = stream.read(MEGABYTE)
+            try:
+                text = decoder.decode(block, final=not block)
+            except UnicodeError:
+                raise Refusal(
+                    f"{file.name} is cut short or is not {encoding}, at or after line {lines}. "
+                    "Set encoding beside path to the one it was saved in."
+                ) from None
+            out.write(text.encode(errors="surrogatepass"))
+            lines += text.count("\n")
+            if not block:
+                return
+
+
+def _code_page(sample: bytes) -> str:
+    lines = [line for line in dict.fromkeys(sample.splitlines()) if not line.isascii()][:500]
+    odd_lines = b"\n".join(line[:2000] for line in lines)
+    if all(_is_western(word) for word in set(_WORD.findall(odd_lines))):
+        return _WESTERN
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(dict.fromkeys(_WORD.findall(odd_lines)))
+    matches = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=0.5)
+    if (best := matches.best()) is None:
+        return _WESTERN
+    # Short samples often fit several equally, and then the commonest is the likeliest.
+    as_good = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence - 0.02]
+    fitting = {name for match in as_good for name in match.could_be_from_charset}
+    return codecs.lookup(next((p for p in _CODE_PAGES if p in fitting), best.encoding)).name
+
+
+def _is_western(word: bytes) -> bool:
+    """Whether a word reads in Windows-1252 as a word of a western language might."""
+    text = word.decode(_WESTERN, errors="replace")
+    letters = "".join("x" if char.isascii() else unicodedata.category(char)[0] for char in text)
+    return not (
+        re.search("[\ufffdðþýÐÞÝ¹³¾¼]|[a-z][À-Þ]|[A-Za-z][£¥¿¯]|[£¥¯][A-Za-z]", text)
+        or re.search("[^x]{3}", letters)
+    )

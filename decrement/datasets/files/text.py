@@ -1,0 +1,231 @@
+"""Opening a text file: its encoding, separator, header and footer."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+
+from decrement.config.refusal import Refusal
+from decrement.config.source import Source
+from decrement.datasets.files import aligned, layout, limits, quoting
+from decrement.datasets.files.copies import Content, Copy
+from decrement.datasets.files.delimited import ByteRange, Dialect, split_row
+from decrement.datasets.files.encodings import detect_encoding, keeps_ascii, transcode
+from decrement.datasets.files.labels import text_of
+from decrement.datasets.files.sheet import Part, Sheet
+
+PART_BYTES = 16 * limits.MEGABYTE
+
+_SAMPLE_BYTES = 4 * limits.LINE_BYTES
+_TAIL_BYTES = 1 << 17
+_SEPARATORS = "\t;|, "
+_SEPARATOR_NAMES = {"\t": "tab", " ": "spaces"}
+
+
+def open_text(file: Content, source: Source) -> list[Sheet]:
+    """A delimited or aligned text file, in parts that are ranges of its bytes."""
+    sample = _sample(file)
+    encoding = read_as = source.encoding or detect_encoding(sample)
+    if not keeps_ascii(encoding):
+        file, read_as = Copy(file.name, file, transcode, (encoding,)), "utf-8"
+        sample = _sample(file)
+    if sample.startswith(codecs.BOM_UTF8) or read_as == "utf-8-sig":
+        read_as = "utf-8"
+    _check_is_text(sample, file.name)
+    start = len(codecs.BOM_UTF8) if sample.startswith(codecs.BOM_UTF8) else 0
+    wanted = layout.SAMPLE_ROWS + (source.title_rows or 0)
+    raw = _first_lines(sample[start:], wanted, whole=len(sample) < _SAMPLE_BYTES)
+    lines = _decoded(raw, read_as)
+    separator = _separator(lines, source)
+
+    rows, following = _rows(lines, separator)
+    head = layout.find_head(rows, source, file.name)
+    first = following[head.title_rows] if head.named else head.title_rows
+    dialect = _dialect(read_as, separator, head, lines, rows[first:], first)
+    if not head.named:
+        _check_names(dialect, rows[first:], file.name)
+    body = range(start + sum(map(len, raw[:first])), file.size())
+    body, footer = _without_footer(file, dialect, body, source)
+    found = {
+        "encoding": encoding,
+        "separator": _SEPARATOR_NAMES.get(separator, separator),
+        "title_rows": head.title_rows,
+        "footer_rows": len(footer),
+    }
+    title = rows[: head.title_rows]
+    if separator == " ":
+        title = [[text_of(line)] if line.strip() else [] for line in lines[: head.title_rows]]
+    sheet = Sheet(
+        file.name,
+        list(dialect.header),
+        _parts(file, dialect, body, first),
+        title,
+        [line for line in footer if line],
+        {key: str(value) for key, value in found.items() if value and not _is_set(source, key)},
+        customs={"decimal": "."} if separator in ", " else {},
+    )
+    return [sheet]
+
+
+def _is_set(source: Source, key: str) -> bool:
+    return getattr(source, key) is not None
+
+
+def _sample(file: Content) -> bytes:
+    with file.open() as stream:
+        return stream.read(_SAMPLE_BYTES)
+
+
+def _check_is_text(sample: bytes, name: str) -> None:
+    if re.search(rb"[\0-\x08]", sample[:4096]):
+        raise Refusal(
+            f"{name} is not text, nor in any other format that can be read. Save it as CSV, "
+            "xlsx or Parquet; if it is text, set encoding beside path."
+        )
+    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", sample):
+        raise Refusal(f"{name} is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")
+    quoting.check_line_lengths(sample, name)
+
+
+def _first_lines(sample: bytes, count: int, whole: bool) -> list[bytes]:
+    for size in (1 << 16, len(sample)):
+        lines = sample[:size].splitlines(keepends=True)
+        if len(lines) > count:
+            return lines[:count]
+    return lines if whole else lines[:-1]
+
+
+def _decoded(lines: list[bytes], encoding: str) -> list[str]:
+    return [line.decode(encoding, errors="replace") for line in lines]
+
+
+def _separator(lines: list[str], source: Source) -> str:
+    if source.separator:
+        marks = {name: mark for mark, name in _SEPARATOR_NAMES.items()}
+        return marks.get(source.separator, source.separator)
+    if lines and (declared := _declared_separator(lines[0])):
+        return declared
+    fits = {mark: _fit(_rows(lines, mark)[0]) for mark in _SEPARATORS}
+    # Dates and labels hold spaces too, so these count only where little else does.
+    if any(2 * fits[mark][1] > fits[" "][1] for mark in "\t;|"):
+        del fits[" "]
+    best = max(fits, key=fits.__getitem__)
+    return best if fits[best][1] else ","
+
+
+def _declared_separator(line: str) -> str | None:
+    """The separator of Excel's first line `sep=;`."""
+    declared = re.fullmatch(r'(?i)"?sep=([\t,;|:^~])"?\1*\s*', line)
+    return declared[1] if declared else None
+
+
+def _fit(rows: list[list[str]]) -> tuple[float, int]:
+    """How well a separator cuts the rows: into figures, and into equally many cells."""
+    rows = [row for row in rows if len(row) > 1 and any(row)]
+    figures: Counter[int] = Counter()
+    for row in rows:
+        figures[len(row)] += sum(_is_one_figure(cell) for cell in row[:50])
+    counts = Counter(map(len, rows))
+    # Half a point for a row, so that a header that is cut as its rows are can tip the scale.
+    return max(
+        ((figures[n] / min(n, 50) + count / 2, count) for n, count in counts.items()),
+        default=(0, 0),
+    )
+
+
+def _is_one_figure(cell: str) -> bool:
+    return layout.is_figure(cell) and not re.search(r"\t|  |,$|,.*,.*[-/]|[-/].*,", cell)
+
+
+def _rows(
+    lines: list[str], separator: str, width: int | None = None
+) -> tuple[list[list[str]], list[int]]:
+    """The cells of the row that starts on each line, and the line that follows that row."""
+    following = list(range(1, len(lines) + 1))
+    if separator == " ":
+        cells = aligned.loose_cells([line.rstrip("\r\n") for line in lines], width)
+        return list(map(_unquoted, cells)), following
+    rows: list[list[str]] = [[] for _ in lines]
+    reader, first = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    for row in reader:
+        rows[first] = [text_of(cell) if cell else "" for cell in row[: limits.COLUMNS + 1]]
+        following[first] = first = reader.line_num
+    return rows, following
+
+
+def _unquoted(cells: list[str]) -> list[str]:
+    return split_row("\t".join(cells), "\t")
+
+
+def _dialect(
+    encoding: str,
+    separator: str,
+    head: layout.Head,
+    lines: list[str],
+    rows: list[list[str]],
+    first: int,
+) -> Dialect:
+    header = head.header
+    if separator == " ":
+        spans: aligned.Spans = ()
+        if head.named:
+            line, *below = (line.rstrip("\r\n") for line in lines[head.title_rows :])
+            spans = aligned.header_spans(line, below)
+            header = _unquoted([line[start:stop] for start, stop in spans])
+        return Dialect(encoding, separator, tuple(header), len(header), spans)
+    rows = [row for row in rows if any(row) and len(row) > 1]
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
+    rows = [row for row in rows if len(row) == usual]
+    # A separator may close each row, the header, or both.
+    while len(header) > 1 and not header[-1] and not _mostly_filled(rows, len(header) - 1):
+        header = header[:-1]
+    closed = usual > len(header) and not _mostly_filled(rows, len(header))
+    padded = any(
+        re.search(f'(^|{re.escape(separator)}) +"[^{re.escape(separator)}\r\n]', line)
+        for line in lines[first:]
+    )
+    width = usual if closed else len(header)
+    return Dialect(encoding, separator, tuple(header), width, padded=padded)
+
+
+def _mostly_filled(rows: list[list[str]], place: int) -> bool:
+    """Whether rows have values from this column on, and not just by a slip here and there."""
+    return 10 * sum(any(row[place:]) for row in rows) > len(rows)
+
+
+def _check_names(dialect: Dialect, rows: list[list[str]], name: str) -> None:
+    widths = Counter(len(row) for row in rows if any(row))
+    if widths and dialect.width not in widths:
+        raise Refusal(
+            f"{name} has {widths.most_common(1)[0][0]} columns, but column_names lists "
+            f"{len(dialect.header)}. Name every column, from left to right."
+        )
+
+
+def _without_footer(
+    file: Content, dialect: Dialect, body: range, source: Source
+) -> tuple[range, list[str]]:
+    """The bytes of the rows alone, and the lines of the footer."""
+    with file.open() as stream:
+        start = body.stop - _TAIL_BYTES
+        start = quoting.row_start(stream, start, body, dialect.separator, file.name)
+        tail = quoting.read_range(stream, start, body.stop)
+    quoting.check_line_lengths(tail, file.name)
+    raw = tail.rstrip(b"\x1a").splitlines(keepends=True)  # DOS ends a file with Ctrl-Z
+    lines = _decoded(raw, dialect.encoding)
+    rows, following = _rows(lines, dialect.separator, dialect.width)
+    last = max((end for row, end in zip(rows, following, strict=True) if any(row)), default=0)
+    keep = last - layout.count_footer(rows[:last], dialect.header, source)
+    if keep and source.footer_rows is None:
+        keep = following[keep - 1]
+    footer = [dialect.separator.join(filter(None, row)) for row in rows[keep:last]]
+    return range(body.start, start + sum(map(len, raw[:keep]))), footer
+
+
+def _parts(file: Content, dialect: Dialect, body: range, lines_before: int) -> list[Part]:
+    count = max(1, -(-len(body) // PART_BYTES))
+    edges = [body.start + len(body) * i // count for i in range(count + 1)]
+    return [
+        ByteRange(file, dialect, body, edges[i], edges[i + 1], 0 if i else lines_before)
+        for i in range(count)
+    ]

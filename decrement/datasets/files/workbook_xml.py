@@ -1,0 +1,190 @@
+"""What must be known of a workbook before calamine reads it.
+
+Calamine holds a sheet as a full rectangle, so two distant cells can exhaust memory; and it reads
+an error such as #REF! as a blank, which would turn a lost date of exit into "still observed".
+"""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from xml.parsers import expat
+
+from decrement.config.refusal import Refusal
+from decrement.datasets.files import limits
+from decrement.datasets.files.archives import damaged, open_zip
+from decrement.datasets.files.copies import Content
+from decrement.datasets.files.labels import quotable
+
+Errors = dict[tuple[int, int], str]
+
+XLSX_INDEX, ODS_CONTENT = "xl/workbook.xml", "content.xml"
+_CELL = rb'<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["\']([A-Za-z]+)(\d+)["\'][^<>]*(?<!/)>'
+_ERROR = re.compile(rb'\st=["\']e["\']|</(?:\w+:)?f>\s*(?:<(?:\w+:)?v\s*/>|<v></v>)?</')
+_NEVER_CALCULATED = "a formula with no saved value"
+
+
+@dataclass
+class Survey:
+    """A workbook's sheets as its XML tells of them. An xls file has none, and is always small."""
+
+    file: Content
+    from_1904: bool = False
+    paths: dict[str, str] = field(default_factory=dict)
+    errors: dict[str, Errors] = field(default_factory=dict)
+
+    def check_sheet(self, tab: str) -> Errors:
+        """Refuse a sheet that is too large, and give its error cells by row and column."""
+        if tab in self.paths and tab not in self.errors:
+            with open_zip(self.file) as archive:
+                self.errors[tab] = _scan_xlsx_sheet(self.file, tab, archive, self.paths[tab])
+        return self.errors.get(tab, {})
+
+
+def survey(file: Content) -> Survey:
+    """Look through a workbook, and refuse one that is past a limit or declares XML entities."""
+    found = Survey(file)
+    with file.open() as stream:
+        if stream.read(2) != b"PK":
+            return found
+    with open_zip(file) as archive:
+        limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
+        if sum(item.file_size for item in archive.infolist()) > limit:
+            raise _too_large(file, f"unpacks to more than the limit of {limit >> 20:,} MB")
+        for path in archive.namelist():
+            if path.endswith((".xml", ".rels")):
+                with archive.open(path) as stream:
+                    if re.search(rb"<!(ENTITY|DOCTYPE[^>]*\[)", stream.read(1 << 16)):
+                        raise _entities(file)
+        if XLSX_INDEX in archive.namelist():
+            _read_xlsx_index(found, archive)
+        else:
+            _OdsScan(found).run(archive)
+    return found
+
+
+def check_extent(file: Content, tab: str, rows: int, columns: int) -> None:
+    """Refuse a sheet whose last row and column make too large a rectangle."""
+    if rows * columns > limits.SHEET_CELLS:
+        raise Refusal(
+            f"{file.name} [{quotable(tab)}] reaches row {rows:,} and column {columns:,}, past the "
+            f"limit of {limits.SHEET_CELLS:,} cells. Delete any stray cell far from the table, "
+            "or save the sheet as CSV."
+        )
+
+
+def column_number(letters: str) -> int:
+    """The place of a column such as AB, counted from 0."""
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
+
+
+def _too_large(file: Content, problem: str) -> Refusal:
+    return Refusal(f"{file.name} {problem}. Save its sheet as CSV, which may be of any size.")
+
+
+def _entities(file: Content) -> Refusal:
+    return Refusal(f"{file.name} declares XML entities, which are never expanded. Save it again.")
+
+
+def _parse(file: Content, archive: zipfile.ZipFile, path: str, **handlers: Any) -> None:
+    def refuse_entity(*_: object) -> None:
+        raise _entities(file)
+
+    parser = expat.ParserCreate()
+    parser.EntityDeclHandler = refuse_entity
+    for name, handler in handlers.items():
+        setattr(parser, name, handler)
+    try:
+        with archive.open(path) as stream:
+            parser.ParseFile(stream)
+    except (expat.ExpatError, LookupError) as error:
+        raise damaged(file, error) from None
+
+
+def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
+    targets: dict[str, str] = {}
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        values = {name.rpartition(":")[2]: value for name, value in attributes.items()}
+        match tag.rpartition(":")[2]:
+            case "Relationship":
+                path = posixpath.normpath(posixpath.join("/xl", values["Target"]))
+                targets[values["Id"]] = path.lstrip("/").lower()
+            case "sheet":
+                found.paths[values["name"]] = paths[targets[values["id"]]]
+            case "workbookPr" if "date1904" in values:
+                found.from_1904 = values["date1904"] in ("1", "true")
+
+    paths = {path.lower().replace("\\", "/"): path for path in archive.namelist()}
+    for path in ("xl/_rels/workbook.xml.rels", XLSX_INDEX):
+        _parse(found.file, archive, path, StartElementHandler=note)
+
+
+def _scan_xlsx_sheet(file: Content, tab: str, archive: zipfile.ZipFile, path: str) -> Errors:
+    rows = columns = 0
+    errors: Errors = {}
+    for block in _whole_rows(file, archive, path):
+        if cells := re.findall(_CELL, block):
+            letters, digits = (set(each) for each in zip(*cells, strict=True))
+            rows = max(rows, *(int(number[:12]) for number in digits))
+            columns = max(columns, *(column_number(each[:6].decode()) + 1 for each in letters))
+            check_extent(file, tab, rows, columns)
+        if _ERROR.search(block):
+            errors |= _xlsx_errors(block)
+    return errors
+
+
+def _xlsx_errors(block: bytes) -> Errors:
+    errors = {}
+    for cell in re.finditer(_CELL + rb"(?s:(.*?))</(?:\w+:)?c>", block):
+        # A formula that gives "" is text, and is a true blank.
+        if _ERROR.search(cell[0]) and not re.search(rb'\st=["\']str', cell[0]):
+            value = re.search(rb"v>(#[^<]*)<", cell[3])
+            place = int(cell[2]) - 1, column_number(cell[1].decode())
+            errors[place] = value[1].decode(errors="replace") if value else _NEVER_CALCULATED
+    return errors
+
+
+def _whole_rows(file: Content, archive: zipfile.ZipFile, path: str) -> Iterator[bytes]:
+    rest = b""
+    with archive.open(path) as stream:
+        while block := stream.read(limits.MEGABYTE):
+            rows, end, rest = (rest + block).rpartition(b"row>")
+            if len(rest) > 32 * limits.MEGABYTE:
+                raise _too_large(file, "has a row of more than 32 MB")
+            yield rows + end
+    yield rest
+
+
+class _OdsScan:
+    """One pass over an OpenDocument spreadsheet, whose cells and rows can each be repeated."""
+
+    def __init__(self, found: Survey) -> None:
+        self.found, self.tab = found, ""
+        self.row = self.next_row = self.column = self.columns = self.cells = 0
+
+    def run(self, archive: zipfile.ZipFile) -> None:
+        _parse(self.found.file, archive, ODS_CONTENT, StartElementHandler=self.start)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self.tab, self.next_row, self.columns = attributes.get("table:name", ""), 0, 0
+        elif tag == "table:table-row":
+            self.row, self.column = self.next_row, 0
+            self.next_row += int(attributes.get("table:number-rows-repeated", 1))
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            if attributes.get("calcext:value-type") == "error":
+                self.found.errors.setdefault(self.tab, {})[self.row, self.column] = "#ERROR"
+            repeats = int(attributes.get("table:number-columns-repeated", 1))
+            self.column += repeats
+            if any(name.startswith("office:") or name == "table:formula" for name in attributes):
+                self.columns = max(self.columns, self.column)
+                check_extent(self.found.file, self.tab, self.next_row, self.columns)
+                self.cells += repeats * (self.next_row - self.row)
+                if self.cells > limits.SHEET_CELLS:  # calamine reads all its sheets at once
+                    raise _too_large(self.found.file, f"has over {limits.SHEET_CELLS:,} cells")
