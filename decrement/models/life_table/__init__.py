@@ -1,0 +1,1 @@
+"""Life tables. Age is the first axis of every array; any further axes hold separate tables."""

@@ -1,0 +1,70 @@
+"""From rates to probabilities: the rules for ``nax``, and the table that they give.
+
+A rule returns ``nax`` for each class, or NaN where the force is constant.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from decrement.models.arrays import Array, Mask
+from decrement.models.life_table import within_class
+from decrement.models.life_table.survival import Survival, along_age, ratio
+
+Rule = Callable[[Array, Array, Array, Array | float], Array]
+
+
+def constant_force(age: Array, width: Array, rate: Array, male_share: Array | float) -> Array:
+    """No class has a fixed ``nax``."""
+    return np.full(rate.shape, np.nan)
+
+
+def chiang(age: Array, width: Array, rate: Array, male_share: Array | float) -> Array:
+    """A tenth of the first year of life, and half of any other class."""
+    return _half_but_for_infants(age, width, rate, 0.1)
+
+
+def hmd(age: Array, width: Array, rate: Array, male_share: Array | float) -> Array:
+    """Half of each class, but Andreev and Kingkade's lines at age 0 (Methods Protocol v6)."""
+    m = rate[:1]
+    boys = np.select(
+        [m < 0.0230, m < 0.08307], [0.14929 - 1.99545 * m, 0.02832 + 3.26021 * m], 0.29915
+    )
+    girls = np.select(
+        [m < 0.01724, m < 0.06891], [0.14903 - 2.05527 * m, 0.04667 + 3.88089 * m], 0.31411
+    )
+    return _half_but_for_infants(age, width, rate, male_share * boys + (1 - male_share) * girls)
+
+
+RULES: dict[str, Rule] = {"constant-force": constant_force, "hmd": hmd, "chiang": chiang}
+
+
+def _half_but_for_infants(age: Array, width: Array, rate: Array, infants: Array | float) -> Array:
+    first_year = along_age((age == 0) & (width == 1), rate)
+    return np.broadcast_to(np.where(first_year, infants, along_age(width, rate) / 2), rate.shape)
+
+
+def impossible(width: Array, rate: Array, nax: Array) -> Mask:
+    """Where ``nax`` lies outside its class, or would have everyone leave, or more."""
+    return (
+        (nax < 0) | (nax > along_age(width, rate)) | (nax * np.where(rate > 0, rate, np.nan) >= 1)
+    )
+
+
+def survival_from_rates(
+    age: Array, width: Array, rate: Array, nax: Array, is_open: Mask
+) -> Survival:
+    """The table with these rates, which are missing outside it.
+
+    ``nqx = n m / (1 + (n - a) m)``, or ``1 - exp(-n m)`` where `nax` is missing.
+    """
+    n = np.where(is_open | np.isnan(rate), np.nan, along_age(width, rate))
+    constant = np.isnan(nax)
+    hazard = np.where(constant, n * rate, np.log1p(ratio(n * rate, 1 - nax * rate)))
+    nax = np.where(constant, n * within_class.mean(n * rate), nax)
+    return Survival(
+        age,
+        width,
+        hazard=np.where(is_open, np.inf, hazard),
+        nax=np.where(is_open, ratio(1, rate), np.where(np.isnan(n), np.nan, nax)),
+    )

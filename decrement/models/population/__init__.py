@@ -1,0 +1,1 @@
+"""Stationary and stable populations. Age is the first axis of every array."""

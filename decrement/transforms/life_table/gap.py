@@ -1,0 +1,66 @@
+"""Arriaga's split of the gap in life expectancy between each table and a chosen one."""
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.life_table import Gap
+from decrement.config.refusal import Refusal, suggest
+from decrement.datasets.table import NO_CALENDAR, with_variables
+from decrement.models.arrays import Array, Integers
+from decrement.models.life_table.causes import arriaga
+from decrement.models.life_table.survival import ratio
+from decrement.transforms.by_group import by_group, with_added
+from decrement.transforms.life_table.cells import causes_second, survival_of
+
+_COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
+_BASE = "base_"
+
+
+def add_gap(table: xr.Dataset, gap: Gap) -> xr.Dataset:
+    """The table with `ex_gap`, which sums over ages and causes to ex less that of the base."""
+    inputs = table[_COLUMNS]
+    base = inputs.isel(base_of(table, gap))
+    renamed = {_BASE + name: base[name].variable for name in _COLUMNS}
+    return with_added(table, by_group(_split, inputs.assign(renamed)))
+
+
+def base_of(table: xr.Dataset, gap: Gap) -> dict[str, Integers]:
+    """For each period and each group, the index of the one that it is compared with."""
+    base = {}
+    if gap.year is not None:
+        base["calendar"] = np.full(table.sizes["calendar"], _period(table, gap.year))
+    if gap.group is not None:
+        base["group"] = _partners(table, gap.group)
+    return base
+
+
+def _period(table: xr.Dataset, year: int) -> int:
+    calendar = table["calendar"].values
+    end = calendar[-1] + table["calendar_width"].values[-1]
+    if calendar[0] == NO_CALENDAR:
+        raise Refusal("[life_table.gap] has a year, but the input has none. Remove it.")
+    if not calendar[0] <= year < end:
+        raise Refusal(
+            f"[life_table.gap] year = {year} is not in the table. "
+            f"Give one from {calendar[0]} to {end - 1}."
+        )
+    return int(np.searchsorted(calendar, year, "right")) - 1
+
+
+def _partners(table: xr.Dataset, label: str) -> Integers:
+    groups = list(table["group"].values)
+    if label not in groups:
+        raise Refusal(f'[life_table.gap] group = "{label}" is no group. {suggest(label, groups)}')
+    return np.full(len(groups), groups.index(label))
+
+
+def _split(table: xr.Dataset) -> xr.Dataset:
+    base = table[[_BASE + name for name in _COLUMNS]].rename({_BASE + n: n for n in _COLUMNS})
+    split = arriaga(survival_of(base), _rates(base), survival_of(table), _rates(table))
+    return with_variables(table, ex_gap=causes_second(split))
+
+
+def _rates(table: xr.Dataset) -> Array:
+    """The rates by cause; 0 in classes that so few reach that they live no time there."""
+    years = table["nLx"].values[:, None]
+    return np.where(years == 0, 0, ratio(causes_second(table["ndx_cause"].values), years))

@@ -1,0 +1,136 @@
+"""What the life tables show, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from decrement.config.life_table import LifeTable
+from decrement.config.refusal import listing
+from decrement.datasets.notes import Note
+from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.transforms.life_table.gap import base_of
+from decrement.transforms.tables_named import period_name, tables_named, value_range
+
+STAGE = "life table"
+_MOST_GROUPS_NAMED = 4
+
+
+def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
+    """Life expectancy in the last period, and what a reader should know of how it was found."""
+    ex = table["ex"].compute()
+    return [
+        *_expectancy(table, ex),
+        *_mixed_rates(table, ex),
+        *_published(table, settings),
+        *_cohorts(table),
+        *_survivors(table, settings),
+        *_gap(table, ex, settings),
+    ]
+
+
+def _expectancy(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
+    built = ex.notnull().any("age")
+    if not built.any():
+        yield Note(STAGE, "No life table could be built for any year or group.", warning=True)
+        return
+    period = int(np.flatnonzero(built.any("group"))[-1])
+    groups = np.flatnonzero(built[period])
+    latest = ex.isel(calendar=period, group=groups)
+    # The youngest age that all have, so that the figures can be compared.
+    at = int(latest.notnull().sum("group").values.argmax())
+    groups = groups[latest[at].notnull().values]
+    when = "" if table["calendar"][0] == NO_CALENDAR else f" in {period_name(table, period)}"
+    if len(groups) > _MOST_GROUPS_NAMED:
+        figures = f"{value_range(latest[at], '.2f')} years over {len(groups):,} groups"
+    else:
+        cells = (table.isel(age=at, calendar=period, group=group) for group in groups)
+        figures = "; ".join(_with_interval(cell) for cell in cells)
+    yield Note(STAGE, f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
+
+
+def _with_interval(cell: xr.Dataset) -> str:
+    text = f"{float(cell['ex']):.2f} years"
+    if "ex_upper" in cell and cell["ex_upper"].notnull():
+        text += f" ({float(cell['ex_lower']):.2f} to {float(cell['ex_upper']):.2f})"
+    group = cell["group"].item()
+    return text if group == ALL else f'{text} for "{group}"'
+
+
+def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
+    if "rate_graduated" not in table:
+        return
+    others = ("calendar", "group")
+    fitted = table["rate_graduated"].notnull().any(("cause", *others)).values
+    used = ex.notnull().any(others).values
+    if fitted.any() and (used & ~fitted).any():
+        first, last = table["age"].values[fitted][[0, -1]]
+        yield Note(STAGE, f"The life tables use graduated rates only at ages {first} to {last}.")
+
+
+def _published(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
+    if "exposure" in table or "q_total" not in table:
+        return
+    if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
+        yield Note(STAGE, "A probability of 1 closes the table; those who leave live half a year.")
+    if settings.rules == "hmd":
+        yield Note(STAGE, "The input has no deaths to fit, so old ages are not smoothed.")
+    comparable = (table["age_width"] == 1) & (table["nqx"] < 1)
+    moved = float(abs(table["nqx"] - table["q_total"]).where(comparable, 0).fillna(0).max())
+    if moved > 1e-4:
+        yield Note(
+            STAGE,
+            f'rules = "{settings.rules}" starts from the rates, so nqx differs from q_total by up '
+            f'to {moved:.4f}. To keep given probabilities, set assumption = "uniform-multiple" '
+            "under [estimate], or use the default rules.",
+            warning=True,
+        )
+
+
+def _cohorts(table: xr.Dataset) -> Iterator[Note]:
+    if "cohort_extinct" not in table:
+        return
+    extinct = table["cohort_extinct"].compute()
+    if living := int((extinct == 0).sum()):
+        yield Note(
+            STAGE,
+            f"{living:,} of the {int(extinct.count()):,} cohort tables end before the cohort has "
+            "died out. They have cohort_extinct = 0 and no cohort_ex; cohort_ex_observed gives the "
+            "years lived so far.",
+        )
+
+
+def _survivors(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
+    if not settings.survivors:
+        return
+    last_age = table["chain_last_age"].compute()
+    if last_age.notnull().any():
+        held = " Beyond the table's last year its rates are held." * (table.sizes["calendar"] > 1)
+        yield Note(
+            STAGE,
+            f"The last of {settings.survivors.lives:,} lives leaves at a mean age of "
+            f"{value_range(last_age, '.1f')}.{held}",
+        )
+    if lacking := list(last_age["group"].values[last_age.isnull().values]):
+        yield Note(
+            STAGE,
+            f"The survivor chain is missing for {listing(lacking)}: "
+            "an age on its way has no rate, or the last has no events. Set a lower open_age under "
+            "[grid], or fill the ages with [graduate].",
+            warning=True,
+        )
+
+
+def _gap(table: xr.Dataset, ex: xr.DataArray, settings: LifeTable) -> Iterator[Note]:
+    if not settings.gap:
+        return
+    own = ex.notnull()
+    base = own.copy(data=own.isel(base_of(table, settings.gap)).values)
+    alone = own.any("age") & ~(own & base).any("age")
+    if alone.any():
+        yield Note(
+            STAGE,
+            f"ex_gap is missing for {tables_named(table, alone)}: the table to compare with is "
+            "missing or has other ages. Choose another under [life_table.gap].",
+            warning=True,
+        )
