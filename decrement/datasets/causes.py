@@ -25,6 +25,7 @@ class CauseMap:
             for code in codes:
                 self._list(code.strip(), cause)
         self._spans = _spans(causes or {})
+        self.has_ranges = bool(self._spans)
         self._listed[""] = None
 
     def cause_of(self, code: str) -> str | None:

@@ -28,7 +28,7 @@ _UNSTATED = re.compile(
 
 _N = r"(\d{1,9})"
 _UNITS = re.compile(
-    r"(?<![a-z])(?:of age|ages?|aged|years?|yrs?|y|old|jahren?|ans?|ann[io]|anos?|jaar|ar|"
+    r"(?<![a-z])(?:of age|ages?|aged|years?|yrs?|y|old|jahr(?:en?)?|ans?|ann[io]|anos?|jaar|ar|"
     r"from|von|de|da)(?![a-z])\.?"
 )
 _UNDER = r"(?:<|under|less than|below|lt|unter|moins|meno di|menos|menores|jonger dan)"

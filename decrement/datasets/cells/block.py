@@ -17,7 +17,8 @@ STAGE = "tabulate"
 AXES = ("age", "calendar", "cause")
 PROBABILITIES = ("q_independent", "q_dependent", "rate")
 BY_CAUSE = ("events", "population", *PROBABILITIES)
-TOTAL_LABEL = "Total"
+# A total that a layout knows to be one, whatever the study lists as `totals`.
+TOTAL_LABEL = "(total)"
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from decrement.datasets.cells.block import BY_CAUSE, Reading
-from decrement.datasets.cells.entries import Entries
+from decrement.datasets.cells.entries import Entries, counted
 from decrement.datasets.cells.gathering import Gathering, additive, from_additive
 from decrement.datasets.cells.placing import NOWHERE, Placement
 from decrement.models.arrays import Array, Mask
@@ -47,25 +47,27 @@ def _by_cause(
     absent_is_zero: bool,
     reading: Reading,
 ) -> Array:
-    live = (gathering.cause != NOWHERE) & gathering.needed
-    slots = placement.cell[live] * suspect.shape[-1] + gathering.cause[live]
-    figures = gathering.own[live]
-    figures[entries.bad[live]] = np.nan
+    live = (gathering.cause != NOWHERE) & (placement.cell != NOWHERE) & gathering.needed
+    slots = placement.cell * suspect.shape[-1]
+    slots += gathering.cause
+    spoilt, live = slots[live & entries.bad], live & ~entries.bad
+    slots, figures = slots[live], gathering.own[live]
     rows = np.bincount(slots, minlength=suspect.size).astype(np.int32).reshape(suspect.shape)
     if rows.max() > 1:
         cube = from_additive(role, np.bincount(slots, additive(role, figures), suspect.size))
     else:
         cube = np.zeros(suspect.size)
         cube[slots] = figures
+    cube[spoilt] = np.nan
     cube = cube.reshape(suspect.shape)
     short = rows < rows.max(axis=(0, 1, 2))
     cube[short & suspect] = np.nan
     if not absent_is_zero:
         cube[..., :-1][rows[..., :-1] == 0] = np.nan
-        if partial := np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1]):
+        if partial := int(np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1])):
             reading.note(
-                f"In {partial:,} cells some codes of a cause have no row, and the cause is the sum "
-                'of the others. If a code with no row had no events, say so with absent = "zero".',
+                f"In {counted(partial, 'cell')} some codes of a cause have no row, and the cause "
+                'is the sum of the others. If those codes had no events, set absent = "zero".',
                 warning=True,
             )
     return cube

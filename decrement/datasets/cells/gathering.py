@@ -8,7 +8,7 @@ from decrement.config.input import TableSource
 from decrement.config.refusal import Refusal, listing
 from decrement.datasets.causes import CATCH_ALL, CauseMap
 from decrement.datasets.cells.block import Labels, Places, Reading
-from decrement.datasets.cells.entries import NO_CAUSE, Entries, figure
+from decrement.datasets.cells.entries import NO_CAUSE, Entries, counted, figure
 from decrement.datasets.cells.nesting import NO_PARENT, Nesting, nesting_of, parents
 from decrement.datasets.cells.placing import NOWHERE, Placement, total_labels
 from decrement.datasets.table import ALL, check_size
@@ -241,16 +241,15 @@ def _settle_remainder(
     totals = live & (codes.labels.codes == codes.total) & ~entries.bad
     rounding = 0.5 if role == "events" else 0.02 * entries.values[role][totals]
     short = own[totals] > rounding
-    text = f"Totals over causes were checked against their parts ({np.count_nonzero(totals):,})."
     if short.any():
-        amount = f" {figure(np.nansum(own[totals]))} events" if role == "events" else ""
+        rest = f"{figure(np.nansum(own[totals]))} events" if role == "events" else "the rest"
         reading.note(
-            f"{text} In {np.count_nonzero(short):,} of them the listed causes fall short; the "
-            f'remaining{amount or " part"} went to the cause "{meanings[codes.total]}".',
+            f"The listed causes fall short of all causes in {counted(int(short.sum()), 'cell')}, "
+            f'so {rest} went to the cause "{meanings[codes.total]}".',
             warning=True,
         )
         return
-    reading.note(f"{text} They agree, and are not added in.")
+    reading.note(f"Totals over causes agree with their parts ({short.size:,} checked).")
     if meanings[codes.total] == REMAINDER:
         meanings[codes.total] = _UNKNOWN
 
@@ -260,17 +259,22 @@ def _note_nesting(
 ) -> None:
     names = codes.labels.names
     above = [[up for up in ups if up != codes.total] for ups in nesting.ancestors]
-    if nested := sum(map(bool, above)):
+    if not any(above):
+        return
+    reading.note("Some causes are part of others by their ICD codes. Each event is counted once.")
+    for cause in causes.declared or ():
+        held = [
+            name
+            for name, meaning, ups in zip(names, meanings, above, strict=True)
+            if meaning == cause and name != NO_CAUSE and all(meanings[up] != cause for up in ups)
+        ]
+        reading.note(f'The cause "{cause}" is made of {listing(held, most=4) or "nothing"}.')
+    uncoded = [
+        n for n, spans in zip(names, nesting.spans, strict=True) if not spans and n > NO_CAUSE
+    ]
+    if uncoded and causes.has_ranges:
         reading.note(
-            f"{nested:,} of the causes are part of others by their ICD codes. "
-            "Each event is counted once."
+            f"No ICD codes are given for {listing(uncoded)}, so a range under [causes] lacks any "
+            "of its events that are counted there.",
+            warning=True,
         )
-        for cause in causes.declared or ():
-            held = [
-                name
-                for name, meaning, ups in zip(names, meanings, above, strict=True)
-                if meaning == cause
-                and name != NO_CAUSE
-                and all(meanings[up] != cause for up in ups)
-            ]
-            reading.note(f'The cause "{cause}" is made of {listing(held, most=4) or "nothing"}.')

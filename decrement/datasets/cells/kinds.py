@@ -9,14 +9,14 @@ from decrement.datasets.causes import CauseMap
 from decrement.datasets.cells.assembly import assemble
 from decrement.datasets.cells.block import BY_CAUSE, PROBABILITIES, Reading, Wanted
 from decrement.datasets.cells.counting import account
-from decrement.datasets.cells.entries import figure
+from decrement.datasets.cells.entries import counted, figure
 from decrement.datasets.cells.filling import spread_unstated
 from decrement.datasets.cells.layouts import read_layouts
 from decrement.datasets.cells.window import regroup_ages, regroup_years
 from decrement.datasets.faults import SET_ASIDE_HINT
 from decrement.datasets.intake import Intake
 from decrement.datasets.table import with_variables
-from decrement.models.arrays import Array
+from decrement.models.arrays import Array, Mask
 
 KINDS = {
     "exposures": Wanted(needed=("events", "exposure"), optional=("ax",)),
@@ -50,8 +50,8 @@ def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = with_variables(assembly.axes(), **variables)
-    _note_gaps(table, reading)
     ages, years = regroup_ages(table, study.grid), regroup_years(table, study.grid, study.time)
+    _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], reading)
     return table, account(assembly, reading, ages, years)
 
 
@@ -82,7 +82,7 @@ def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
     return movements
 
 
-def _note_gaps(table: xr.Dataset, reading: Reading) -> None:
+def _note_gaps(table: xr.Dataset, inside: Mask, reading: Reading) -> None:
     closed = table["age_width"].values[np.isfinite(table["age_width"].values)]
     if (closed > 1).any() and ("q_independent" in table or "q_dependent" in table):
         reading.note(
@@ -92,12 +92,13 @@ def _note_gaps(table: xr.Dataset, reading: Reading) -> None:
         )
     if "exposure" not in table:
         return
-    reported, exposed = table["events"].notnull(), table["exposure"].notnull()
-    if bare := int((reported.any("cause") & ~exposed).sum()):
-        reading.note(f"{bare:,} cells have events but no exposure reported, so no rate.", True)
-    if unreported := int((~reported & (table["exposure"] > 0)).sum()):
+    reported, exposure = table["events"].notnull(), table["exposure"].where(inside, 0)
+    if bare := int((reported.any("cause") & exposure.isnull()).sum()):
+        text = f"In {counted(bare, 'cell')} events are reported but no exposure, so no rate is."
+        reading.note(text, warning=True)
+    if unreported := int((~reported & (exposure > 0)).sum()):
         reading.note(
-            f"{unreported:,} cells have exposure but no count of events. They are not reported, "
-            'which is not 0. If a cell with no row had no events, set absent = "zero".',
+            f"In {counted(unreported, 'cell')} with exposure the events are not reported, which "
+            'is not 0. If a cell with no row had no events, set absent = "zero".',
             warning=True,
         )

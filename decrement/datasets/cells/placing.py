@@ -57,8 +57,9 @@ def total_labels(names: list[str], source: TableSource) -> set[str]:
         if {"F", "M", "T"} <= set(names) <= {"F", "M", "T", "UNK"}:
             found.add("T")
     else:
-        found = {name for name in names if plain(name) in map(plain, source.totals)}
-        found |= {TOTAL_LABEL} & set(names)
+        words = set(map(plain, source.totals))
+        found = {name for name in names if plain(name) in words}
+    found |= {TOTAL_LABEL} & set(names)
     return found if set(names) - found - {""} else set()
 
 

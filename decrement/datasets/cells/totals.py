@@ -21,8 +21,7 @@ def check_totals(
     names = sorted(placement.totals)
     pattern = sum(placement.totals[name].astype(np.int32) << bit for bit, name in enumerate(names))
     reading.note(
-        f"{np.count_nonzero(pattern):,} figures are totals over {' or '.join(names)}. "
-        "They are not added in; only = {...} can pick them in place of their parts."
+        f"Totals over {' or '.join(names)} are not added in ({np.count_nonzero(pattern):,} found)."
     )
     for role in (role for role in _ADDITIVE if role in entries.values):
         sums = np.full(len(entries), np.nan)

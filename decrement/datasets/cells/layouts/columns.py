@@ -73,10 +73,11 @@ def read_columns(
     style = settle(sheet, layout, numbers=figures)
     detected = reading.detected.setdefault(sheet.name, {})
     detected |= sheet.detected | style.detected
-    unused = [text for at, text in enumerate(sheet.header) if text and at not in figures + texts]
+    used = {"", *(sheet.header[at] for at in figures + texts)}
+    unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
     reading.unused_columns += [text for text in unused if text not in reading.unused_columns]
     if unused and any(isinstance(piece.labels["age"], str) for piece in pieces):
-        reading.note(f"{sheet.name}: the columns {listing(unused)} are no ages, and are not read.")
+        reading.note(f"{sheet.name}: columns that are no ages are not read: {listing(unused)}.")
 
     selection.ask(layout)
     blocks = []
