@@ -1,5 +1,41 @@
 """Variables that the standard stage adds."""
 
-from decrement.datasets.variables.variable import Variable
+from decrement.datasets.variables.variable import CELL, CELL_BY_CAUSE, POPULATION, Variable
 
-VARIABLES: dict[str, Variable] = {}
+SEGMENT = ("segment",)
+BY_CAUSE = ("calendar", "cause", "group")
+
+
+def _with_limits(name: str, what: str, units: str, dims: tuple[str, ...]) -> dict[str, Variable]:
+    return {
+        name: Variable(what, units, dims),
+        f"{name}_lower": Variable(f"lower 95% limit of {name}", units, dims),
+        f"{name}_upper": Variable(f"upper 95% limit of {name}", units, dims),
+    }
+
+
+def _comparison(name: str, what: str) -> dict[str, Variable]:
+    return {
+        f"{name}_actual": Variable(f"actual {what} in the segment", "1", SEGMENT),
+        f"{name}_expected": Variable(f"{what} expected under the standard table", "1", SEGMENT),
+        **_with_limits(name, f"actual over expected {what}", "1", SEGMENT),
+        f"{name}_credibility": Variable(f"limited-fluctuation credibility of {name}", "1", SEGMENT),
+        f"{name}_blended": Variable(f"{name} and 1, weighted by the credibility", "1", SEGMENT),
+    }
+
+
+VARIABLES = {
+    "expected_events": Variable("events expected under the standard table", "1", CELL_BY_CAUSE),
+    "expected_events_total": Variable(
+        "events expected under the standard table from all the causes compared", "1", CELL
+    ),
+    **_comparison("smr", "events"),
+    **_comparison("smr_amount", "amounts"),
+    **_with_limits("rate_standardised", "directly age-standardised rate", "year-1", BY_CAUSE),
+    **_with_limits(
+        "rate_standardised_total",
+        "directly age-standardised rate of all causes together",
+        "year-1",
+        POPULATION,
+    ),
+}

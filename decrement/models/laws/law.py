@@ -37,21 +37,12 @@ POSITIVE = Range()
 NOT_NEGATIVE = Range(logarithmic=False)
 
 
-@dataclass(frozen=True)
-class Law(ABC):
+class Lifetime(ABC):
     """A force of mortality by age, and the distribution of the remaining lifetime under it.
 
     A law gives its force and the integral of it. All else follows numerically, unless the law
     has a closed form to offer.
     """
-
-    RANGES: ClassVar[dict[str, Range]]
-
-    def __post_init__(self) -> None:
-        for name, allowed in self.RANGES.items():
-            value = getattr(self, name)
-            if np.ndim(value) == 0 and not allowed.holds(value):
-                raise ValueError(f"{type(self).__name__}: {name} = {value} is outside {allowed}")
 
     @abstractmethod
     def force(self, age: Real) -> Array:
@@ -60,15 +51,6 @@ class Law(ABC):
     @abstractmethod
     def cumulative_force(self, age: Real) -> Array:
         """Integral of the force from birth to this age."""
-
-    @classmethod
-    @abstractmethod
-    def starts(cls, age: Array, events: Array, exposure: Array) -> list[Self]:
-        """Laws to start a fit from, for data on (series, age), with parameters on (series, 1)."""
-
-    def class_rate(self, middle: Real) -> Array:
-        """The rate in a class of age with this midpoint, as it is fitted."""
-        return self.force(middle)
 
     def survival(self, years: Real, age: Real = 0.0) -> Array:
         """Chance that a life of this age lives so many years more."""
@@ -140,6 +122,28 @@ class Law(ABC):
         if not horizon <= _MOST_YEARS_SUMMED:
             return self._moment(age, 1) - 0.5
         return float(self.survival(np.arange(1, horizon + 1), age).sum())
+
+
+@dataclass(frozen=True)
+class Law(Lifetime):
+    """A family of lifetimes that can be fitted. Its fields are the parameters in `RANGES`."""
+
+    RANGES: ClassVar[dict[str, Range]]
+
+    def __post_init__(self) -> None:
+        for name, allowed in self.RANGES.items():
+            value = getattr(self, name)
+            if np.ndim(value) == 0 and not allowed.holds(value):
+                raise ValueError(f"{type(self).__name__}: {name} = {value} is outside {allowed}")
+
+    @classmethod
+    @abstractmethod
+    def starts(cls, age: Array, events: Array, exposure: Array) -> list[Self]:
+        """Laws to start a fit from, for data on (series, age), with parameters on (series, 1)."""
+
+    def class_rate(self, middle: Real) -> Array:
+        """The rate in a class of age with this midpoint, as it is fitted."""
+        return self.force(middle)
 
 
 def _at_each(age: Real, function: Callable[[float], float]) -> Array:
