@@ -56,8 +56,8 @@ class Checkpoint:
     before: "Checkpoint | None"
 
     def open(self) -> tuple[xr.Dataset, Intake]:
-        """The whole table, lazily, and the account of all that was read for it."""
-        own = read_netcdf(self.path)
+        """The whole table, lazy if it has several chunks, and the account of all that was read."""
+        own = read_netcdf(self.path, load_small=True)
         record = TypeAdapter(_Record).validate_json(own.attrs.pop(_RECORD))
         earlier = self.before.open()[0].variables if self.before else {}
         known = {**earlier, **own.variables}
@@ -122,5 +122,6 @@ def _untouched(name: object, table: xr.Dataset, given: xr.Dataset) -> bool:
     if name not in given:
         return False
     new, old = table.variables[name], given.variables[name]
-    # A dask array's name stands for its whole computation.
-    return new.chunks is not None and new.data.name == old.data.name and new.identical(old)
+    # A dask array's name stands for its whole computation, so nothing need be computed.
+    names = [getattr(variable.data, "name", None) for variable in (new, old)]
+    return names[0] == names[1] and new.dtype == old.dtype and new.identical(old)

@@ -5,6 +5,7 @@ this module calls the library itself, and every call is made under one lock.
 """
 
 import errno
+import math
 import os
 import threading
 import uuid
@@ -13,10 +14,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 import dask.array
+import dask.threaded
 import netCDF4
 import numpy as np
 import xarray as xr
 
+from decrement.datasets import table as tables
 from decrement.datasets.table import DIMS, chunked
 
 Compression = Literal["zlib", "zstd"]
@@ -43,8 +46,11 @@ def write_netcdf(dataset: xr.Dataset, path: Path, compression: Compression = "zl
         aside.unlink(missing_ok=True)
 
 
-def read_netcdf(path: Path) -> xr.Dataset:
-    """Open a file lazily, a table on its usual chunks. It stays open while any part is in use."""
+def read_netcdf(path: Path, *, load_small: bool = False) -> xr.Dataset:
+    """Open a file lazily, a table on its usual chunks. It stays open while any part is in use.
+
+    With `load_small`, a table of one chunk is read into memory: dask would only slow it down.
+    """
     file = _File(path.resolve(), "r")
     with _LOCK:
         stored = {name: _describe(file, name) for name in file.handle.variables}
@@ -58,14 +64,21 @@ def read_netcdf(path: Path) -> xr.Dataset:
         if name in beside or dims == (name,)
     }
     dataset = xr.Dataset(coords=coords, attrs=attrs)
-    chunks = _usual_chunks(dataset)
+    load = load_small and is_one_chunk(dataset)
+    chunks = {} if load else _usual_chunks(dataset)
     return dataset.assign(
         {
-            name: (dims, values.lazily([chunks.get(dim, -1) for dim in dims]), described)
+            name: (dims, values[...] if load else values.lazily(dims, chunks), described)
             for name, (dims, values, described) in stored.items()
             if name not in coords
         }
     )
+
+
+def is_one_chunk(table: xr.Dataset) -> bool:
+    """Whether `chunked` would leave the table whole."""
+    cells = math.prod(table.sizes[dim] for dim in DIMS)
+    return cells <= tables.CELLS_PER_CHUNK or table.sizes["group"] == 1
 
 
 class _File:
@@ -113,10 +126,10 @@ class _Stored:
             except RuntimeError as error:
                 raise _unwritable(self.file.path) from error
 
-    def lazily(self, chunks: list[Any]) -> dask.array.Array:
+    def lazily(self, dims: tuple[str, ...], chunks: dict[Any, tuple[int, ...]]) -> Any:
         return dask.array.from_array(
             self,
-            chunks=tuple(chunks),
+            chunks=tuple(chunks.get(dim, -1) for dim in dims),
             name=f"{self.name}-{self.file.token}",
             meta=np.empty((0,) * self.ndim, self.dtype),
         )
@@ -145,8 +158,10 @@ def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
             if name not in lazy:
                 targets[name][...] = dataset.variables[name].values
         if lazy:
+            # One graph for all variables, so that what they share is computed once.
             sources = [dataset.variables[name].data for name in lazy]
-            dask.array.store(sources, [targets[n] for n in lazy], lock=False, scheduler="threads")
+            places = [targets[name] for name in lazy]
+            dask.array.store(sources, places, lock=False, scheduler=dask.threaded.get)
     finally:
         try:
             file.close()

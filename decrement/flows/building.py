@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.intake import Intake
+from decrement.datasets.netcdf import is_one_chunk
 from decrement.datasets.notes import Note
 from decrement.datasets.table import chunked
 from decrement.flows.compute import on_threads
@@ -31,7 +32,8 @@ def examine(study: Study, watcher: Watcher) -> tuple[xr.Dataset, Intake, list[No
         watcher.finished(TABULATE, reused=False)
         for stage in stages_of(study):
             watcher.started(stage.name)
-            table, intake = stage.apply(chunked(table), intake, study)
+            given = table if is_one_chunk(table) else chunked(table)
+            table, intake = stage.apply(given, intake, study)
             table = table.compute()
             watcher.finished(stage.name, reused=False)
         table, notes = conclude(table, intake, study)

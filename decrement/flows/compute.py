@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 import dask
+import dask.threaded
 from dask.system import CPU_COUNT
 
 from decrement.config.compute import Compute
@@ -20,7 +21,8 @@ class Unreachable(ConnectionError):
 
 def on_threads(compute: Compute) -> AbstractContextManager[object]:
     """A context in which dask uses this process's threads."""
-    return dask.config.set(scheduler="threads", num_workers=compute.workers)
+    # Given the scheduler's name instead, dask would take a second to import distributed.
+    return dask.config.set(scheduler=dask.threaded.get, num_workers=compute.workers)
 
 
 @contextmanager

@@ -8,8 +8,9 @@ from pathlib import Path
 import xarray as xr
 
 from decrement.datasets.intake import Counts, Intake
+from decrement.datasets.netcdf import read_netcdf
 from decrement.datasets.notes import Note
-from decrement.datasets.release import open_release
+from decrement.datasets.release.layout import LATEST, TABLE
 
 _MOST_LISTED = 5
 
@@ -36,12 +37,12 @@ class Outcome:
     @property
     def table(self) -> xr.Dataset:
         """The table of the release."""
-        return open_release(self.release)
+        return read_netcdf(self.release / TABLE, load_small=True)
 
     @property
     def verdict(self) -> str:
         """What became of the release."""
-        latest = self.out / "latest"
+        latest = self.out / LATEST
         if self.failed_gates:
             return "\n".join(
                 [

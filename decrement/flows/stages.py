@@ -13,9 +13,6 @@ from decrement.datasets.notes import Note
 from decrement.transforms.suppress import suppress
 from decrement.transforms.warnings import flag_warnings
 
-# Below this size, reviews and writers are quicker on a table in memory than on dask chunks.
-_SMALL_TABLE_BYTES = 64_000_000
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -38,7 +35,7 @@ class Stage:
         return (self.section, *self.also_needs)
 
     def apply(self, table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Dataset, Intake]:
-        """The table with the stage's variables, lazily, and the intake with its side tables'."""
+        """The table with the stage's variables, and the intake with its side tables'."""
         settings = [getattr(study, section) for section in self.sections]
         sides: dict[str, xr.Dataset | None] = {}
         for key, roles in getattr(settings[0], "ROLES", {}).items():
@@ -75,8 +72,6 @@ def conclude(table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Datase
 
     Small counts are suppressed first, so that no note can give one away.
     """
-    if table.nbytes < _SMALL_TABLE_BYTES:
-        table = table.compute()
     table = suppress(table, study.publish)
     findings = [note for stage in stages_of(study) for note in stage.review(table, study)]
     return table, [*intake.notes, *flag_warnings(table), *findings]

@@ -80,7 +80,8 @@ def _own_server(port: int | None) -> Iterator[str]:
         ) as process,
         ThreadPoolExecutor(1) as reader,
     ):
-        assert process.stdin and process.stdout
+        assert process.stdin
+        assert process.stdout
         try:
             yield _address(reader, process.stdout, log)
         finally:
