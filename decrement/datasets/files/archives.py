@@ -16,6 +16,7 @@ from decrement.config.source import Source
 from decrement.datasets.files import limits
 from decrement.datasets.files.copies import Content, Copy
 from decrement.datasets.files.labels import quotable
+from decrement.datasets.files.sheet import Choice
 
 # How each compressed format starts, and what opens it.
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
@@ -59,9 +60,11 @@ def members(file: Content, source: Source) -> dict[str, Content]:
     elif not names:
         raise Refusal(f"{file.name} is an empty archive.")
     elif len(names) > 1:
-        raise Refusal(
+        raise Choice(
             f"{file.name} holds several files: {listing(map(quotable, names))}. "
-            'Name those to read with member beside path, such as member = "*.csv".'
+            'Name those to read with member beside path, such as member = "*.csv".',
+            "member",
+            names,
         )
     if sum(sizes[name] for name in names) > limits.unpacked_bytes(file.size()):
         raise _too_large(file)

@@ -9,7 +9,7 @@ from decrement.config.source import Source
 from decrement.datasets.files import limits
 from decrement.datasets.files.labels import quotable
 from decrement.datasets.files.numbers import MISSING_MARKS
-from decrement.datasets.files.sheet import plain_name
+from decrement.datasets.files.sheet import Choice, plain_name
 
 Row = Sequence[str]
 
@@ -66,10 +66,12 @@ def find_head(rows: Sequence[Row], source: Source, name: str) -> Head:
         return Head(list(source.column_names), top, named=False)
     if source.title_rows is None and _is_headless(rows[top]):
         cells = quotable(" ".join(rows[top]))
-        raise Refusal(
+        raise Choice(
             f'{name}, line {top + 1}: "{cells}" looks like data, with no header above it. Name the '
             'columns beside path, such as column_names = ["age", "exposure", "events"]; or, if '
-            f"this is the header, set title_rows = {top}."
+            f"this is the header, set title_rows = {top}.",
+            "column_names",
+            [f"column {i + 1}" for i in range(len(rows[top]))],
         )
     return Head([" ".join(cell.split()) for cell in rows[top]], top, named=True)
 

@@ -14,6 +14,14 @@ from decrement.datasets.faults import Fault
 from decrement.models.arrays import Integers
 
 
+class Choice(Refusal):
+    """A file that cannot be opened until a study key says which table it is, or names it."""
+
+    def __init__(self, message: str, key: str = "", options: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.key, self.options = key, list(options)
+
+
 @dataclass(frozen=True)
 class Rows:
     """The wanted columns of one part of a sheet.

@@ -14,7 +14,7 @@ from decrement.datasets.files.archives import chosen, damaged
 from decrement.datasets.files.columnar import column_of
 from decrement.datasets.files.copies import Content
 from decrement.datasets.files.labels import quotable, text_of
-from decrement.datasets.files.sheet import Rows, Sheet
+from decrement.datasets.files.sheet import Choice, Rows, Sheet
 
 Grid = list[list[Any]]
 
@@ -71,10 +71,13 @@ def _only_table(
         else list(tables)
     )
     if len(likely) != 1:
-        shown = [quotable(name) for name in likely or names or book.sheet_names]
-        raise Refusal(
+        options = likely or names or book.sheet_names
+        shown = map(quotable, options)
+        raise Choice(
             f"{file.name} has several sheets: {listing(shown, most=12)}. Name those to read "
-            'with sheet beside path: a name, a list, or a glob such as sheet = "20*".'
+            'with sheet beside path: a name, a list, or a glob such as sheet = "20*".',
+            "sheet",
+            options,
         )
     sheet = _sheet(file, book, survey, likely[0], source)
     sheet.detected["sheet"] = sheet.tab
