@@ -43,7 +43,7 @@ class IdRun:
 
 @dataclass(frozen=True)
 class Suspects:
-    """Spells that overlap another with the same hash: each one's run, line in its part and times."""
+    """Spells that overlap another of the same hash: their runs, lines in the part and times."""
 
     run: Integers
     line: Integers

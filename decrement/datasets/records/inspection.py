@@ -30,10 +30,7 @@ class Inspection:
         """Note a fault. In `example`, a role in braces stands for its column and value."""
         if not where.any() or not (rows := np.flatnonzero(where & ~self.bad)).size:
             return
-        cells = {
-            role: f'{quotable(self.layout.header[place])} "{cell_text(self.column(role), rows[0])}"'
-            for role, place in self.layout.places.items()
-        }
+        cells = {role: self._quote(role, rows[0]) for role in self.layout.places}
         self.faults.append(
             Fault(self.layout.file, reason, example.format_map(cells), self.lines[rows], mend)
         )
@@ -43,3 +40,7 @@ class Inspection:
         """Count rows that are used but deserve a warning."""
         if rows := int(np.count_nonzero(where & ~self.bad)):
             self.remarks[text] = rows
+
+    def _quote(self, role: str, row: int) -> str:
+        name, text = self.layout.header[self.layout.places[role]], cell_text(self.column(role), row)
+        return quotable(name) + (f' "{text}"' if text else "")

@@ -84,9 +84,14 @@ def layout_of(sheet: Sheet, study: Study) -> Layout:
 
 
 def _fixing_times(present: list[str], named: dict) -> tuple[list[str], list[str]]:
-    """The fewest roles that say all that the columns say, and the rest. Named ones come first."""
+    """The fewest roles that fix the spell and the age, and the roles to spare."""
+
+    def rank(role: str) -> tuple[bool, bool]:
+        bounds_the_spell = role in ("entry", "exit") or (role == "followup" and role in named)
+        return not bounds_the_spell, role not in named
+
     chosen: list[str] = []
-    for role in sorted(present, key=lambda role: role not in named):
+    for role in sorted(present, key=rank):
         if not _joined(*LINKS[role], chosen):
             chosen.append(role)
     spare = [role for role in present if role not in chosen]

@@ -5,7 +5,8 @@ import numpy as np
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Study
 from decrement.datasets.files.dates import parse_dates
-from decrement.datasets.files.numbers import parse_numbers
+from decrement.datasets.files.labels import as_text, distinct, matching
+from decrement.datasets.files.numbers import NULL_MARKS, parse_numbers
 from decrement.datasets.records.inspection import Inspection
 from decrement.datasets.records.layout import INSTANTS, LINKS
 from decrement.datasets.records.timeline import PER_YEAR, Timeline, timeline
@@ -64,7 +65,14 @@ def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Arra
     else:
         numbers = parse_numbers(column, style)
         values, blank = np.nan_to_num(numbers.values), numbers.blank
-        rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
+        unreadable = numbers.unreadable
+        if blank.any():
+            # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
+            marked = np.flatnonzero(blank)
+            codes, texts = distinct(as_text(column.take(marked)))
+            unreadable = unreadable.copy()
+            unreadable[marked] = ~matching(texts, NULL_MARKS)[codes]
+        rows.reject(unreadable, f"unreadable {role}", f"{cell} is not a number")
     if role in INSTANTS:
         lowest, highest = clock.new_year(0), clock.new_year(10_000)
         problem = "is not in the years 0 to 9999"

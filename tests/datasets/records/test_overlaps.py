@@ -1,0 +1,67 @@
+import random
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from decrement.config.refusal import Refusal
+from decrement.datasets.records import id_runs
+from tests.records import tabulated
+
+HEADER = "id,entry_age,exit_age,status\n"
+ASIDE = {"on_bad_row": "set-aside"}
+
+
+def lines_set_aside(intake):
+    runs = [run for entry in intake.set_aside for run in entry.runs]
+    return {line for first, last in runs for line in range(first, last + 1)}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_spells_set_aside_are_those_that_a_comparison_of_all_pairs_finds(seed, monkeypatch):
+    monkeypatch.setattr(id_runs, "SPELLS_AT_ONCE", 40)
+    rng = random.Random(seed)
+    starts = [rng.randrange(30) for _ in range(300)]
+    spells = [(f"P{rng.randrange(90)}", start, start + rng.randrange(5)) for start in starts]
+    expected = {
+        line
+        for (m, a), (n, b) in combinations(enumerate(spells, start=2), 2)
+        if a[0] == b[0] and (a == b or (a[1] < b[2] and b[1] < a[2]))
+        for line in (m, n)
+    }
+    text = HEADER + "\n".join("{},{},{},A".format(*spell) for spell in spells)
+    table, intake = tabulated(text, input=ASIDE)
+    assert lines_set_aside(intake) == expected
+    assert intake.counts.rows_set_aside == len(expected) > 0
+    kept = [spell for line, spell in enumerate(spells, start=2) if line not in expected]
+    assert float(table.exposure.sum()) == sum(end - start for _, start, end in kept)
+
+
+def test_an_overlap_across_files_names_the_id_and_both_places(tmp_path):
+    (tmp_path / "a.csv").write_text(HEADER + "Q,1,2,A\nP-7,60,62,A\n")
+    (tmp_path / "b.csv").write_text(HEADER + " P-7 ,61,63,D\n")
+    with pytest.raises(
+        Refusal, match=r'a.csv, line 3: .*"P-7" overlaps the one on line 2 of b.csv'
+    ):
+        tabulated(None, tmp_path, name="*.csv")
+
+
+def test_spells_that_share_only_their_changeover_day_point_to_exit_day():
+    text = """id,birth,entry,exit,status
+        1,1960-01-01,2015-01-01,2016-01-01,A
+        1,1960-01-01,2016-01-01,2017-01-01,D"""
+    with pytest.raises(Refusal, match='exit_day = "excluded"'):
+        tabulated(text)
+    assert float(tabulated(text, time={"exit_day": "excluded"})[0].exposure.sum()) == 2
+
+
+def test_two_ids_with_one_hash_are_two_lives(monkeypatch):
+    monkeypatch.setattr(id_runs, "fingerprints", lambda _, ends: np.ones(len(ends) - 1, np.uint64))
+    table, _ = tabulated(HEADER + "P,60,62,A\nQ,61,63,D")
+    assert float(table.exposure.sum()) == 4
+
+
+def test_blank_ids_are_not_one_life_but_are_reported():
+    table, intake = tabulated(HEADER + "P,60,62,A\n,60,62,A\n,61,63,D")
+    assert float(table.exposure.sum()) == 6
+    assert "blank id are not checked for overlaps (2 rows)" in intake.notes[0].text

@@ -1,0 +1,71 @@
+import os
+
+import pytest
+import xarray as xr
+
+from decrement.config.refusal import Refusal
+from decrement.flows import record_files
+from tests.records import tabulated
+
+HEADER = "id,entry_age,exit_age,status,group\n"
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    names, open_sheets = [], record_files.open_sheets
+
+    def spy(file, source):
+        names.append(file.name)
+        return open_sheets(file, source)
+
+    monkeypatch.setattr(record_files, "open_sheets", spy)
+    return names
+
+
+@pytest.fixture
+def months(tmp_path):
+    (tmp_path / "01.csv").write_text(HEADER + "1,60,62,D,F\n9,5,4,A,F\n")
+    (tmp_path / "02.csv").write_text(HEADER + "2,61,64,L,M\n")
+    return lambda: tabulated(None, tmp_path, name="*.csv", input={"on_bad_row": "set-aside"})
+
+
+def test_only_new_or_changed_files_are_read_again(tmp_path, months, opened):
+    first, intake = months()
+    again, same_intake = months()
+    xr.testing.assert_identical(again, first)
+    assert same_intake == intake
+    assert sorted(opened) == ["01.csv", "02.csv"]
+
+    changed = tmp_path / "02.csv"
+    before = changed.stat()
+    changed.write_text(HEADER + "2,61,65,L,M\n")
+    os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns))
+    (tmp_path / "03.csv").write_text(HEADER + "3,70,71,A,M\n")
+    assert float(months()[0].exposure.sum()) == 7
+    assert sorted(opened[2:]) == ["02.csv", "03.csv"]
+
+
+def test_a_file_taken_away_leaves_the_table_and_the_shelf(tmp_path, months):
+    months()
+    (tmp_path / "02.csv").unlink()
+    assert float(months()[0].exposure.sum()) == 2
+    assert len(list((tmp_path / "shelf").iterdir())) == 1
+
+
+@pytest.mark.parametrize("pattern", ["account.npz", "ids-*"])
+@pytest.mark.parametrize("harm", ["halve", "scramble", "remove"])
+def test_a_damaged_shelf_is_noticed_and_made_again(tmp_path, months, opened, pattern, harm):
+    expected, _ = months()
+    for path in (tmp_path / "shelf").glob(f"*/{pattern}"):
+        data = path.read_bytes()
+        path.write_bytes(data[: len(data) // 2] + b"\x55" * (len(data) // 2) * (harm == "scramble"))
+        if harm == "remove":
+            path.unlink()
+    xr.testing.assert_identical(months()[0], expected)
+    assert len(opened) == 4
+
+
+def test_files_with_different_columns_are_refused(tmp_path, months):
+    (tmp_path / "03.csv").write_text("id,entry_age,exit_age,status\n3,70,71,A\n")
+    with pytest.raises(Refusal, match=r'01.csv and 03.csv has "group"'):
+        months()
