@@ -133,13 +133,14 @@ class Flag(Enum):
     SUPPRESSED = (
         28,
         "publish",
-        "Counts under suppress_below are withheld, with the figures that would give them back. "
-        "Wider classes under [grid], or fewer causes or groups, leave fewer such cells.",
+        "Counts under suppress_below are withheld, and so are the rates, totals, tests and "
+        "life-table figures that would give them back. Wider classes under [grid], or fewer "
+        "causes or groups, leave fewer such cells.",
     )
     FITTED_TO_SUPPRESSED = (
         29,
         "publish",
-        "A graduated rate is published where the count is withheld, and a reader who repeats the "
+        "A fitted rate is published where the count is withheld, and a reader who repeats the "
         "fit can work the count out. To prevent that, set suppress_graduated = true under "
         "[publish].",
     )

@@ -6,10 +6,7 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import Any
 
-import xarray as xr
-
 from decrement.config.study import Study
-from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.intake import Counts
 from decrement.datasets.notes import Note
 from decrement.datasets.table import DIMS
@@ -23,6 +20,8 @@ _CREDENTIALS = (
     re.compile(r"(://[^?#]*)[?#].*"),
     re.compile(r"(://)[^/]*@"),
 )
+_ABOUT_COUNTS = re.compile("event|total|remaining", re.IGNORECASE)
+_FIGURE = re.compile(r"(?<![\w.-])(?<!line )\d+([.,]\d+)*(?![\w-]|\.\w)")
 _LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 
 
@@ -37,13 +36,13 @@ def for_readers(edition: Edition) -> Edition:
         edition,
         table=table.drop_dims(unused),
         inputs=_by_public_name(edition.inputs),
-        notes=_public_notes(edition.notes, edition),
+        notes=[_public_note(note, edition) for note in edition.notes],
         intake=replace(
             intake,
-            counts=_public_counts(intake.counts, table, edition.study),
+            counts=_public_counts(intake.counts, edition.study),
             set_aside=[replace(rows, file=public_name(rows.file)) for rows in intake.set_aside],
             detected=_by_public_name(intake.detected),
-            notes=_public_notes(intake.notes, edition),
+            notes=[_public_note(note, edition) for note in intake.notes],
         ),
     )
 
@@ -68,11 +67,15 @@ def _without_credentials(url: str) -> str:
     return url
 
 
-def _public_notes(notes: list[Note], edition: Edition) -> list[Note]:
+def _public_note(note: Note, edition: Edition) -> Note:
+    text = note.text
     for file in sorted({*edition.inputs, *edition.intake.detected}, key=len, reverse=True):
-        if (name := public_name(file)) != file:
-            notes = [replace(note, text=note.text.replace(file, name)) for note in notes]
-    return notes
+        text = text.replace(file, public_name(file))
+    # Readers write their notes before anything is withheld, and may quote the input's counts.
+    from_reader = note in edition.intake.notes
+    if edition.study.publish.suppress_below and from_reader and _ABOUT_COUNTS.search(text):
+        text = _FIGURE.sub("#", text)
+    return replace(note, text=text)
 
 
 def _public_values(value: Any, is_place: bool) -> Any:
@@ -95,16 +98,11 @@ def _by_public_name(by_file: dict[str, Any]) -> dict[str, Any]:
     return renamed
 
 
-def _public_counts(counts: Counts, table: xr.Dataset, study: Study) -> Counts:
+def _public_counts(counts: Counts, study: Study) -> Counts:
     """The counts, less the totals from which a reader could subtract the published cells."""
-    limit = study.publish.suppress_below
-    if limit is None:
+    if study.publish.suppress_below is None:
         return counts
-    totals = {name: n for name, n in vars(counts).items() if name.startswith("events_")}
-    cells_withheld = "flag" in table and bool(flagged(table, Flag.SUPPRESSED).any())
-    if not cells_withheld and not any(0 < n < limit for n in totals.values()):
-        return counts
-    withheld = list(totals)
+    withheld = [name for name in vars(counts) if name.startswith("events_")]
     if study.input.kind == "records" and counts.rows_used == counts.events_tabulated:
         withheld += ["rows_read", "rows_used"]
     return Counts(**vars(counts) | dict.fromkeys(withheld, math.nan))

@@ -1,11 +1,17 @@
 """Applies each variable's rule of suppression."""
 
+from dataclasses import replace
+
+import numpy as np
 import xarray as xr
 
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
-from decrement.transforms.suppress.reach import SmallCounts, anywhere
+from decrement.transforms.suppress.counts import SmallCounts, along
+from decrement.transforms.suppress.reach import anywhere
 from decrement.transforms.suppress.rules import RULES
+
+_SELECT = "select_"
 
 
 def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
@@ -16,15 +22,23 @@ def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
     if settings.suppress_below is None or "events" not in table:
         return table
     small = SmallCounts(table, settings.suppress_below, settings.suppress_graduated)
+    select = replace(small, prefix=_SELECT)
     shown = {}
     for name, values in table.data_vars.items():
-        withheld = RULES.get(str(name), anywhere)(small, str(name))
+        rule = RULES.get(str(name), anywhere)
+        withheld = rule(select if str(name).startswith(_SELECT) else small, str(name))
         if withheld is not None:
-            withheld = withheld.any([dim for dim in withheld.dims if dim not in values.dims])
-            blank = "" if values.dtype.kind in "OUT" else float("nan")
-            shown[name] = values.copy(data=values.where(~withheld, blank).data)
-    table = with_flag(table.assign(shown), Flag.SUPPRESSED, small.main)
+            blank = "" if values.dtype.kind in "OUT" else np.nan
+            shown[name] = values.copy(data=values.where(~along(withheld, *values.dims), blank).data)
+    return _flagged(table.assign(shown), small)
+
+
+def _flagged(table: xr.Dataset, small: SmallCounts) -> xr.Dataset:
+    table = with_flag(table, Flag.SUPPRESSED, small.events | small.of("events_away"))
     if "rate_graduated" in table:
-        exposed = small.main & table["rate_graduated"].notnull()
-        table = with_flag(table, Flag.FITTED_TO_SUPPRESSED, exposed)
+        fitted = small.events & table["rate_graduated"].notnull()
+        table = with_flag(table, Flag.FITTED_TO_SUPPRESSED, fitted)
+    if "nmx" in table:
+        fitted = small.events & small.smoothed & table["nmx"].notnull()
+        table = with_flag(table, Flag.FITTED_TO_SUPPRESSED, fitted)
     return table

@@ -69,8 +69,18 @@ def counts_of(events, kind="exposures", **counts):
     return json.dumps(vars(for_readers(edition).intake.counts))
 
 
-def test_totals_are_published_when_no_count_is_small():
-    assert "NaN" not in counts_of([20, 30], events_read=50, events_tabulated=50)
+def test_a_readers_note_on_events_loses_its_figures_only_under_suppression():
+    notes = [
+        Note("read", "2020.csv, line 7: the total 1,023.5 is not the sum of its parts, 1,020."),
+        Note("read", "The table has no row for the ages 5, 6."),
+    ]
+    plain, guarded = (
+        for_readers(replace(make_edition(notes=notes, publish=keys), intake=Intake(notes=notes)))
+        for keys in ({}, {"suppress_below": 5})
+    )
+    masked = Note("read", "2020.csv, line 7: the total # is not the sum of its parts, #.")
+    assert plain.notes == notes
+    assert guarded.notes == guarded.intake.notes == [masked, notes[1]]
 
 
 def test_a_small_count_outside_the_window_is_withheld_with_the_totals_around_it():
