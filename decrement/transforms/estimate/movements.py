@@ -19,22 +19,16 @@ def from_movements(formula: Formula, table: xr.Dataset, settings: Estimate) -> x
     Lives that leave at the very start were never exposed, and those that leave at the very end
     were exposed throughout, so neither are exits.
     """
-    first, last = (_events_at(moment, table, settings) for moment in ("start", "end"))
-    net_entries = table["net_entries"] + first + last
-    return _apply(formula, table["events"], table["at_start"] - first, net_entries)
+    if not settings.timing:
+        return _apply(formula, table["events"], table["at_start"], table["net_entries"])
+    during, at_start = _course_of_year(table, settings)
+    net_entries = _net_migration(table) - (during - table["events"])
+    return _apply(formula, table["events"], at_start, net_entries)
 
 
 def shared_exposure(formula: Formula, table: xr.Dataset, settings: Estimate) -> xr.DataArray:
     """The one exposure of all causes: the formula's, with their events taken together."""
-    first, last = (_events_at(moment, table, settings) for moment in ("start", "end"))
-    during = table["events"].sum("cause", skipna=False) - first - last
-    return _apply(formula, during, table["at_start"] - first, net_migration(table))
-
-
-def net_migration(table: xr.Dataset) -> xr.DataArray:
-    """Entries less the exits that are no events."""
-    others = table["events"].isel(cause=slice(1, None)).sum("cause", skipna=False)
-    return table["net_entries"].isel(cause=0, drop=True) + others
+    return _apply(formula, *_course_of_year(table, settings), _net_migration(table))
 
 
 def with_counted_moments(
@@ -42,10 +36,8 @@ def with_counted_moments(
 ) -> xr.DataArray:
     """The probabilities, with each cause that acts at one moment set against the lives there."""
     model = competition(table["cause"], settings)
-    survivors = (
-        table["at_start"] + net_migration(table) - table["events"].sum("cause", skipna=False)
-    )
-    at_end = survivors + _events_at("end", table, settings)
+    during, at_start = _course_of_year(table, settings)
+    at_end = at_start + _net_migration(table) - during
     for causes, lives in ((model.at_start, table["at_start"]), (model.at_end, at_end)):
         acts = xr.DataArray(causes, dims="cause")
         leaving = per(table["events"].where(acts, 0), lives)
@@ -53,9 +45,22 @@ def with_counted_moments(
     return independent
 
 
-def _events_at(moment: str, table: xr.Dataset, settings: Estimate) -> xr.DataArray | float:
-    causes = [cause for cause, acts in settings.timing.items() if acts == moment]
-    return table["events"].sel(cause=causes).sum("cause", skipna=False) if causes else 0.0
+def _course_of_year(table: xr.Dataset, settings: Estimate) -> tuple[xr.DataArray, xr.DataArray]:
+    """The events of all causes that act through the year, and the lives that set out on it."""
+    model = competition(table["cause"], settings)
+    during, first = (
+        table["events"].where(xr.DataArray(causes, dims="cause"), 0).sum("cause", skipna=False)
+        for causes in (model.during, model.at_start)
+    )
+    return during, table["at_start"] - first
+
+
+def _net_migration(table: xr.Dataset) -> xr.DataArray:
+    """Entries less the exits that are no events."""
+    if "entries" in table and "exits" in table:
+        return table["entries"] - table["exits"]
+    others = table["events"].isel(cause=slice(1, None)).sum("cause", skipna=False)
+    return table["net_entries"].isel(cause=0, drop=True) + others
 
 
 def _apply(formula: Formula, *counts: xr.DataArray) -> xr.DataArray:
