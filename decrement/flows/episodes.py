@@ -113,14 +113,11 @@ def _causes(study: Study, settings: Episodes, account: Account) -> list[str]:
 
 def _intake(records: Intake, log: EpisodeLog, table: xr.Dataset, cause: str) -> Intake:
     """An episode is one more row and one more event. An exit out of risk is outside the window."""
-    events = sum(
-        table[name].sum(set(table[name].dims) - {"cause"})
-        for name in ("events", "select_events")
-        if name in table
-    )
-    used = round(events.sel(cause=cause).item())
+    events = [table[name] for name in ("events", "select_events") if name in table]
+    used = round(sum(part.sel(cause=cause).sum().item() for part in events))
+    exits = sum(part.sum().item() for part in events) - used
     outside, aside = len(log.life) - used, sum(len(fault.lines) for fault in log.faults)
-    lost = records.counts.events_tabulated - (events.sum().item() - used)
+    lost = records.counts.events_tabulated - exits
     episodes = [used + outside + aside, used, outside, aside]
     counts = records.counts + Counts(*episodes, *episodes)
     counts += Counts(events_tabulated=-lost, events_outside_window=lost)

@@ -116,7 +116,8 @@ def _newton_step(q: Array, dependent: Array) -> Array:
     # Where several causes are certain the Jacobian is singular; a little more diagonal mends that.
     own = np.eye(q.shape[-1], dtype=bool)
     jacobian = np.where(own, 1 + 1e-12, -slopes * (dependent / length**2)[:, :, None])
-    return np.linalg.solve(jacobian, (dependent / length - q)[:, :, None])[:, :, 0]
+    step: Array = np.linalg.solve(jacobian, (dependent / length - q)[:, :, None]).astype(float)
+    return step[:, :, 0]
 
 
 def _uniform_single_rate(independent: Array) -> Array:

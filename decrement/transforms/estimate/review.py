@@ -10,9 +10,11 @@ from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.models.assumptions import ROUNDING
 from decrement.transforms.estimate.methods import chosen_method, kind_of
+from decrement.transforms.estimate.rates import per
 from decrement.transforms.estimate.temporary import temporary_cause
 
 _STAGE = "estimate"
+_NEAR_THE_MOMENT = 0.1  # years
 _UNFLAGGED = ("q_independent_amount", "select_q_independent", "select_q_independent_amount")
 
 
@@ -21,17 +23,45 @@ def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
     kind = kind_of(table)
     if kind == "probabilities":
         return []
-    notes = [*_comparisons(table, kind, settings), *_beyond_flags(table)]
-    if kind == "records" and settings.method not in (None, "DEG"):
-        text = (
-            f"{settings.method} gives the crude probabilities by lives in the main table. Rates, "
-            "and all that is built on them, use the exact exposure whatever the method."
-        )
-        notes.append(Note(_STAGE, text))
+    notes = [*_readings(table, kind, settings), *_comparisons(table, kind, settings)]
+    notes += _beyond_flags(table)
+    if kind == "records":
+        notes += _mistimed(table, settings)
     temporary = temporary_cause(table, settings)
     if temporary and kind != "records" and table.sizes["cause"] > 1:
         notes.append(_other_causes(table, temporary))
     return notes
+
+
+def _readings(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
+    """What a user might take for granted, and wrongly."""
+    if kind == "records" and settings.method not in (None, "DEG"):
+        yield Note(
+            _STAGE,
+            f"{settings.method} gives the crude probabilities by lives in the main table. Rates, "
+            "and all that is built on them, use the exact exposure whatever the method.",
+        )
+    if kind == "movements" and (table["age_width"] > 1).any():
+        yield Note(
+            _STAGE,
+            "Movements in a class of several ages are taken as sums over its single years: "
+            "at_start counts a life once for each birthday, not only as it enters the class.",
+        )
+
+
+def _mistimed(table: xr.Dataset, settings: Estimate) -> Iterator[Note]:
+    """Records show when in the year events fell, so the study's timing can be checked."""
+    for cause, moment in settings.timing.items():
+        own = table.sel(cause=cause)
+        rest = per((own["exposure_initial"] - own["exposure"]).sum(), own["events"].sum())
+        lived = 1 - float(rest)
+        if abs(lived - (moment == "end")) > _NEAR_THE_MOMENT:
+            text = (
+                f'timing puts "{cause}" at the {moment} of the year of age, but its events fall '
+                f"{lived:.0%} of the way through it on average. Check scale and exit_day under "
+                "[time], or take the cause out of timing."
+            )
+            yield Note(_STAGE, text, warning=True)
 
 
 def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:

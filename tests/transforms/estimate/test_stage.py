@@ -196,6 +196,26 @@ def test_select_events_without_exposure_are_named():
     assert "entry age 32, duration 1, cause a, group x" in note.text
 
 
+@pytest.mark.parametrize(("moment", "warnings"), [("end", 0), ("start", 1)])
+def test_lapses_on_the_last_instant_are_no_exits_and_show_a_wrong_timing(moment, warnings):
+    # Of 100 lives, 10 die at mid-year and 45 lapse as the year ends.
+    table = make_table(
+        [0],
+        causes=["death", "lapse"],
+        events=[[[10, 45]]],
+        exposure=[95],
+        exposure_initial=[[[100, 95]]],
+        at_start=[100],
+        entries=[0],
+        exits=[0],
+        net_entries=[[[0, -10]]],
+    )
+    settings = Estimate(timing={"lapse": moment})
+    table = estimate(table, settings)
+    assert flat(table.q_independent)[1] == pytest.approx(0.45 if warnings else 0.5)
+    assert [note.warning for note in review_estimate(table, settings)] == [True] * warnings
+
+
 def test_the_account_says_where_methods_part_and_which_agree():
     settings = Estimate(compare=["DMA", "DMG", "wittstein"])
     parting, agreeing = review_estimate(estimate(conceptions(), settings), settings)
