@@ -4,7 +4,7 @@ import xarray as xr
 
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import DIMS, chunked, with_variables
+from decrement.datasets.table import DIMS, with_variables
 from decrement.datasets.variables import VARIABLES
 from decrement.transforms.estimate import estimate
 from decrement.transforms.graduate import graduate
@@ -148,7 +148,9 @@ def telling(first, second):
     return [
         name
         for name in first.data_vars
-        if not np.allclose(first[name], second[name], rtol=1e-9, atol=0, equal_nan=True)
+        if not np.allclose(
+            first.variables[name], second.variables[name], rtol=1e-9, atol=0, equal_nan=True
+        )
     ]
 
 
@@ -246,8 +248,8 @@ def test_a_variable_with_no_rule_is_withheld_whole_once_any_count_is_small():
 
 
 def test_suppression_is_lazy_and_chunked_equals_unchunked():
-    table = run(counted("records", 3), graduate={"ages": [9, 23]}, life_table={})
-    lazy = chunked(table).chunk(group=1)
+    table = run(counted("exposures", 3), graduate={"ages": [9, 23]}, life_table={}, **STANDARD)
+    lazy = table.chunk(group=1).assign_coords(table.coords)
     with nothing_computed():
         lazy = suppress(lazy, STRICT)
     xr.testing.assert_identical(lazy.compute(), suppress(table, STRICT))

@@ -13,8 +13,11 @@ def group_batches(table: xr.Dataset) -> Iterator[xr.Dataset]:
         yield table.compute()
         return
     groups = table.sizes["group"]
-    widest = max(variable.size for variable in table.data_vars.values())
-    step = max(1, VALUES_PER_BATCH * groups // max(1, widest * len(table.data_vars)))
+    variables = [table.variables[name] for name in table.data_vars]
+    fitting = VALUES_PER_BATCH * groups // max(1, len(variables) * max(v.size for v in variables))
+    # Whole chunks, since a chunk that is cut would be read once for each part.
+    chunk = max(1, *(variable.chunksizes.get("group", (1,))[0] for variable in variables))
+    step = max(1, fitting // chunk) * chunk
     for first in range(0, groups, step):
         yield table.isel(group=slice(first, first + step)).compute()
 

@@ -3,7 +3,13 @@
 import xarray as xr
 
 
-def headline_probability(table: xr.Dataset, prefix: str = "") -> str | None:
-    """The name of the independent probability: graduated if the study graduates, else crude."""
+def independent_probabilities(table: xr.Dataset, prefix: str = "") -> list[str]:
+    """The names of those that the table has, the graduated first."""
     names = (f"{prefix}q_independent_graduated", f"{prefix}q_independent")
-    return next((name for name in names if name in table), None)
+    return [name for name in names if name in table]
+
+
+def headline_probability(series: xr.Dataset, prefix: str = "") -> xr.DataArray | None:
+    """For one cause and group: graduated if any of it is, else crude. The two are never mixed."""
+    found = [series[name] for name in independent_probabilities(series, prefix)]
+    return next((q for q in found if q.count() or q is found[-1]), None)

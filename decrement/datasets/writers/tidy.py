@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 import pyarrow as pa
@@ -11,33 +13,11 @@ import xarray as xr
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS
 from decrement.datasets.variables import BY_STAGE
-from decrement.datasets.variables.variable import (
-    CELL,
-    CELL_BY_CAUSE,
-    POPULATION,
-    SELECT,
-    SELECT_BY_CAUSE,
-)
 from decrement.datasets.writers.batches import group_batches
+from decrement.datasets.writers.homes import Home, home_of
 
-_LIFE_TABLE_STAGES = ("life table", "stationary")
 _ROW_ORDER = ("group", "cause", "calendar")
-
-# Any other set of dimensions is named after them.
-_NAMES: dict[tuple[str, ...], tuple[str, str]] = {
-    CELL_BY_CAUSE: ("decrements", "Events, exposure, rates and probabilities"),
-    SELECT_BY_CAUSE: ("select", "The select period"),
-    POPULATION: ("population", "Figures for each period and group"),
-}
-_LIFE_TABLE_NAMES: dict[tuple[str, ...], tuple[str, str]] = {
-    CELL: ("life_table", "The life table"),
-    CELL_BY_CAUSE: ("life_table_by_cause", "The life table by cause"),
-}
-# These are repeated on each cause's row, as the exposure is in an input file.
-_BESIDE_CAUSES: dict[tuple[str, ...], tuple[str, ...]] = {
-    CELL: CELL_BY_CAUSE,
-    SELECT: SELECT_BY_CAUSE,
-}
+_COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
 
 
 @dataclass(frozen=True)
@@ -64,14 +44,14 @@ class TidyTable:
         """The number of rows."""
         return math.prod(self.data.sizes[dim] for dim in self.dims)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The columns that say which cell a row is: each dimension, then what stands beside it."""
-        coords = self.data.coords
+        coords = self.data.coords.variables
         beside = {dim: [str(n) for n in coords if coords[n].dims == (dim,)] for dim in self.dims}
         return [name for dim in self.dims for name in dict.fromkeys([dim, *beside[dim]])]
 
-    @property
+    @cached_property
     def columns(self) -> list[Column]:
         """The labels, then the variables."""
         return [self._column(str(name)) for name in (*self.labels, *self.data.data_vars)]
@@ -88,11 +68,11 @@ class TidyTable:
         schema = self.schema
         for part in group_batches(self.data):
             sizes = {dim: part.sizes[dim] for dim in order}
-            arrays = [_spread(part[field.name], sizes).cast(field.type) for field in schema]
+            arrays = [_spread(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema]
             yield pa.record_batch(arrays, schema=schema)
 
     def _column(self, name: str) -> Column:
-        values = self.data[name]
+        values = self.data.variables[name]
         if name == "flag":
             return Column(name, pa.string(), "reasons to doubt the row, separated by spaces", "")
         kind = {"f": pa.float64(), "i": pa.int64(), "u": pa.int64(), "b": pa.int64()}
@@ -105,52 +85,43 @@ class TidyTable:
 
 
 def tidy_tables(table: xr.Dataset) -> list[TidyTable]:
-    """Every variable of the table in exactly one tidy table, in the registry's order."""
-    members: dict[tuple[str, str, tuple[str, ...]], dict[str, str]] = {}
+    """Every variable of the table in exactly one tidy table, the two main ones first."""
+    members: dict[Home, dict[str, str]] = {}
     for stage, variables in BY_STAGE.items():
         for name, entry in variables.items():
             if name in table.data_vars and name != "flag":
-                members.setdefault(_home(stage, entry.dims), {})[name] = stage
-    tables = []
-    for (name, title, dims), stages in members.items():
-        data = table[list(stages)].assign_coords(
-            {key: coord for dim in dims for key, coord in table[dim].coords.items()}
-        )
-        if "flag" in table and set(dims) <= set(DIMS):
-            data["flag"] = _flags(table["flag"], dims, set(stages.values()))
-        tables.append(TidyTable(name, title, dims, data))
+                members.setdefault(home_of(stage, entry.dims), {})[name] = stage
+    tables = [_tidy_table(table, home, stages) for home, stages in members.items()]
     return sorted(tables, key=lambda tidy: (tidy.name != "decrements", tidy.name != "life_table"))
 
 
-def _home(stage: str, dims: tuple[str, ...]) -> tuple[str, str, tuple[str, ...]]:
-    """The name, title and dimensions of the tidy table that holds such a variable."""
-    if stage in _LIFE_TABLE_STAGES and dims in _LIFE_TABLE_NAMES:
-        return *_LIFE_TABLE_NAMES[dims], dims
-    dims = _BESIDE_CAUSES.get(dims, dims)
-    telling = [dim for dim in dims if dim not in POPULATION] or list(dims) or ["study"]
-    words = ", ".join(dims).replace("_", " ")
-    return *_NAMES.get(dims, ("by_" + "_".join(telling), f"Figures by {words}")), dims
+def _tidy_table(table: xr.Dataset, home: Home, stages: dict[str, str]) -> TidyTable:
+    # Readers come for the rates, so the counts that only feed a method stand behind them.
+    names = sorted(stages, key=lambda n: stages[n] == "tabulate" and n not in _COUNTS_IN_FRONT)
+    variables = {name: table.variables[name] for name in names}
+    if "flag" in table and set(home.dims) <= set(DIMS):
+        variables["flag"] = _flags(table.variables["flag"], home, set(stages.values()))
+    labels = {n: c for n, c in table.coords.variables.items() if set(c.dims) <= set(home.dims)}
+    return TidyTable(home.name, home.title, home.dims, xr.Dataset(variables, labels))
 
 
-def _flags(bits: xr.DataArray, dims: tuple[str, ...], stages: set[str]) -> xr.DataArray:
-    """The flags of the cells that a row covers. A summary takes only those of its own stages."""
-    if dims == DIMS:
+def _flags(bits: xr.Variable, home: Home, stages: set[str]) -> xr.Variable:
+    """The flags of the cells that a row covers. Only `decrements` has those of other stages."""
+    if home.name == "decrements":
         return bits
-    summary = xr.zeros_like(bits.isel({dim: 0 for dim in DIMS if dim not in dims}, drop=True))
-    for flag in Flag:
-        if flag.stage in stages or flag is Flag.SUPPRESSED:
-            summary = summary | (bits & flag.mask).max([dim for dim in DIMS if dim not in dims])
-    return summary
+    covered = [dim for dim in DIMS if dim not in home.dims]
+    masks = [flag.mask for flag in Flag if flag.stage in stages or flag is Flag.SUPPRESSED]
+    return reduce(or_, ((bits & mask).max(covered) for mask in masks))
 
 
-def _spread(values: xr.DataArray, sizes: dict[str, int]) -> pa.Array:
+def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
     """One value for each row."""
-    if values.name == "flag":
-        kinds, places = np.unique(values.variable.set_dims(sizes).values, return_inverse=True)
+    if name == "flag":
+        kinds, places = np.unique(values.set_dims(sizes).values, return_inverse=True)
         words = [" ".join(f.reason for f in Flag if bits & f.mask) or None for bits in kinds]
         return pa.array(words, pa.string()).take(places.ravel())
     if values.dtype.kind in "OUT":
-        places = values.variable.copy(data=np.arange(values.size).reshape(values.shape))
+        places = values.copy(data=np.arange(values.size).reshape(values.shape))
         texts = pa.array(values.values.ravel().tolist(), pa.string())
         return texts.take(places.set_dims(sizes).values.ravel())
-    return pa.array(values.variable.set_dims(sizes).values.ravel(), from_pandas=True)
+    return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)

@@ -10,9 +10,10 @@ import xarray as xr
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.datasets.writers.batches import each_group
 from decrement.datasets.writers.edition import Edition
-from decrement.datasets.writers.headline import headline_probability
+from decrement.datasets.writers.headline import headline_probability, independent_probabilities
 from decrement.datasets.writers.text import FileNames, class_label, xml_text
 
+_PARTS = ("select_", "")
 _AGE = ("3", "Age")
 _ORDINAL_DATE = ("2", "Ordinal Date")
 _SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
@@ -20,14 +21,15 @@ _SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
 
 def write_xtbml(edition: Edition, folder: Path) -> None:
     """One file for each cause and group in `xtbml/`: any select table, then the main one."""
-    found = (headline_probability(edition.table, prefix) for prefix in ("select_", ""))
+    table = edition.table
+    wanted = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]
     names = FileNames()
     (folder / "xtbml").mkdir()
-    for group in each_group(edition.table[[name for name in found if name]]):
+    for group in each_group(table[wanted]):
         for place in range(group.sizes["cause"]):
-            table = group.isel(cause=place)
-            name = names.new("q", table["cause"].item(), table["group"].item())
-            document = ElementTree(_document(edition, table, name))
+            series = group.isel(cause=place)
+            name = names.new("q", series["cause"].item(), series["group"].item())
+            document = ElementTree(_document(edition, series, name))
             indent(document)
             # In ASCII, with character references, it reads the same under any locale.
             document.write(folder / "xtbml" / f"{name}.xml", "us-ascii", xml_declaration=True)
@@ -53,9 +55,10 @@ def _document(edition: Edition, table: xr.Dataset, name: str) -> Element:
     for label in labels:
         _add(about, "KeyWord", label)
     main_axis = edition.study.time.scale.title()
-    for values in table.data_vars.values():
-        axes = _select_axes(values) if "entry_age" in values.dims else _axes(values, main_axis)
-        _add_table(root, f"{values.name}: {values.attrs['long_name']}", *axes)
+    for prefix in _PARTS:
+        if (q := headline_probability(table, prefix)) is not None:
+            axes = _select_axes(q) if prefix else _axes(q, main_axis)
+            _add_table(root, f"{q.name}: {q.attrs['long_name']}", *axes)
     return root
 
 

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
-from decrement.transforms.suppress.counts import SmallCounts, along
+from decrement.transforms.suppress.counts import SmallCounts
 from decrement.transforms.suppress.reach import anywhere
 from decrement.transforms.suppress.rules import RULES
 
@@ -24,13 +23,17 @@ def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
     small = SmallCounts(table, settings.suppress_below, settings.suppress_graduated)
     select = replace(small, prefix=_SELECT)
     shown = {}
-    for name, values in table.data_vars.items():
-        rule = RULES.get(str(name), anywhere)
-        withheld = rule(select if str(name).startswith(_SELECT) else small, str(name))
+    for name in map(str, table.data_vars):
+        withheld = RULES.get(name, anywhere)(select if name.startswith(_SELECT) else small, name)
         if withheld is not None:
-            blank = "" if values.dtype.kind in "OUT" else np.nan
-            shown[name] = values.copy(data=values.where(~along(withheld, *values.dims), blank).data)
+            shown[name] = _without(table.variables[name], withheld.variable)
     return _flagged(table.assign(shown), small)
+
+
+def _without(values: xr.Variable, withheld: xr.Variable) -> xr.Variable:
+    # Bare variables, since aligning their labels would take longer than all the rest.
+    withheld = withheld.any([dim for dim in withheld.dims if dim not in values.dims])
+    return values.copy(data=values.where(~withheld).data)
 
 
 def _flagged(table: xr.Dataset, small: SmallCounts) -> xr.Dataset:

@@ -8,7 +8,6 @@ import numpy as np
 from decrement.config.loading import parse_study
 from decrement.datasets.intake import Counts, Intake
 from decrement.datasets.release import Edition, write_release
-from decrement.datasets.table import chunked
 from decrement.transforms.estimate import estimate
 from decrement.transforms.suppress import suppress
 from tests.tables import make_table
@@ -51,8 +50,12 @@ def make_edition(table=None, *, key="one", counts=None, notes=(), **sections):
     )
 
 
+def by_group(table):
+    return table.chunk(group=1).assign_coords(table.coords)
+
+
 def publish(out, *formats, table=None, **more):
     """A release in these formats, written from a lazy table."""
     more["publish"] = {"formats": formats} | more.get("publish", {})
-    edition = make_edition(None if table is None else chunked(table), **more)
+    edition = make_edition(None if table is None else by_group(table), **more)
     return write_release(edition, out, make_latest=True)

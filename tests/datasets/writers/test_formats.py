@@ -131,6 +131,24 @@ def test_pymort_reads_a_select_table_with_durations_from_one(tmp_path):
     assert ultimate.to_dict() == {40: 1e-7, 41: 0.5}
 
 
+def test_a_cause_that_is_not_graduated_is_given_crude_and_says_so(tmp_path):
+    table = make_table(
+        [40, 41],
+        causes=["death", "lapse"],
+        q_independent=[0.3, 0.4],
+        q_independent_graduated=[[[0.35, np.nan]], [[np.nan, np.nan]]],
+    )
+    release = publish(tmp_path, "xtbml", "xlsx", table=table)
+    [lapse] = pymort.MortXML.from_path(release / "xtbml" / "q_lapse_all.xml").Tables
+    assert lapse.MetaData.TableDescription.startswith("q_independent:")
+    assert list(lapse.Values["vals"]) == [0.3, 0.4]
+    assert list(openpyxl.load_workbook(release / "table.xlsx")["q"].values) == [
+        ("age", "death", "lapse\n(crude)"),
+        (40, 0.35, 0.3),
+        (41, None, 0.4),
+    ]
+
+
 @pytest.mark.parametrize(("radix", "survivors"), [(100_000, "99123"), (1, "0.99123")])
 def test_pandas_reads_a_life_table_as_it_reads_those_of_the_hmd(tmp_path, radix, survivors):
     columns = {name: [n, n + 0.5, np.nan] for n, name in enumerate(LIFE_TABLE)}

@@ -8,6 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from decrement.config.input import Columns
+from decrement.config.source import Source
 from decrement.datasets.flags import Flag
 from decrement.datasets.writers.disclosure import public_study
 from decrement.datasets.writers.edition import Edition
@@ -17,6 +19,8 @@ from decrement.datasets.writers.workbook.sheets import Sheet
 
 # These say where and when a study runs, not how its figures are made.
 _NOT_METHOD = ("title", "compute", "schedule", "gates")
+# Most of their keys are for other kinds of file, so those not set are left out.
+_SPARSE = (Source, Columns)
 _UNITS = {"1": "", "year": "years", "year-1": "per year"}
 
 
@@ -25,7 +29,7 @@ def write_contents(sheet: Sheet, edition: Edition, entries: list[Entry]) -> None
     _start(sheet, edition.study.title, [28, 110])
     sheet.add_prose(
         f"Release {edition.key[:8]}, made by decrement {version('decrement')}. "
-        "An empty cell is missing or withheld, never 0; the flag column says why."
+        "An empty cell is missing or withheld, which is not the same as 0."
     )
     sheet.add_heading("Sheets")
     for entry in entries:
@@ -44,7 +48,7 @@ def write_contents(sheet: Sheet, edition: Edition, entries: list[Entry]) -> None
 
 def write_method(sheet: Sheet, edition: Edition) -> None:
     """Every setting in force with its meaning, and the input files."""
-    _start(sheet, "Method", [28, 40, 80])
+    _start(sheet, "Method", [32, 40, 80])
     for section, values in public_study(edition.study).items():
         if values and section not in _NOT_METHOD:
             sheet.add_heading(f"[{section}]")
@@ -69,6 +73,7 @@ def write_variables(sheet: Sheet, tables: list[TidyTable]) -> None:
 
 def _start(sheet: Sheet, title: str, widths: list[int]) -> None:
     sheet.cells.hide_gridlines(2)
+    sheet.cells.fit_to_pages(1, 0)
     sheet.set_widths(widths)
     sheet.cells.set_row(0, 26)
     sheet.add_row([title], ["title"])
@@ -81,12 +86,14 @@ def _settings(section: Any, values: dict[str, Any], prefix: str = "") -> Iterato
         inner = getattr(section, key) if key in fields else None
         if isinstance(inner, BaseModel):
             yield from _settings(inner, value, f"{prefix}{key}.")
-        elif value not in (None, [], {}):
+        elif value not in (None, [], {}) or (key in fields and not isinstance(section, _SPARSE)):
             meaning = (fields[key].description or "") if key in fields else ""
             yield prefix + key, _shown(value), " ".join(meaning.replace("`", "").split())
 
 
 def _shown(value: Any) -> str:
+    if value in (None, [], {}):
+        return "not set"
     if isinstance(value, list):
         return ", ".join(map(_shown, value))
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

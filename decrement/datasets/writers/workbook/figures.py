@@ -9,10 +9,10 @@ import pyarrow as pa
 import xarray as xr
 
 from decrement.datasets.table import ALL, NO_CALENDAR
-from decrement.datasets.writers.headline import headline_probability
+from decrement.datasets.writers.headline import headline_probability, independent_probabilities
 from decrement.datasets.writers.text import class_label
 from decrement.datasets.writers.tidy import Column, TidyTable
-from decrement.datasets.writers.workbook.sheets import Book, Sheet
+from decrement.datasets.writers.workbook.sheets import LINE_HEIGHT, Book, Sheet
 
 ROWS_PER_SHEET = 1_048_575
 _LONGEST_SHEET_NAME = 31
@@ -30,28 +30,36 @@ class Entry:
 
 def add_probabilities(book: Book, table: xr.Dataset, axis: str) -> Iterator[Entry]:
     """Ages down and each cause and group across, unless they are too many to read so."""
-    name = headline_probability(table)
-    ages, periods = table.sizes["age"], table.sizes["calendar"]
-    series = list(product(table["group"].values, table["cause"].values))
-    if name is None or len(series) > _MOST_SERIES or ages * periods > ROWS_PER_SHEET:
+    names, sizes = independent_probabilities(table), table.sizes
+    too_wide = sizes["group"] * sizes["cause"] > _MOST_SERIES
+    if not names or too_wide or sizes["age"] * sizes["calendar"] > ROWS_PER_SHEET:
         return
     labels = {axis: list(map(class_label, table["age"].values, table["age_width"].values))}
     if table["calendar"].values[0] != NO_CALENDAR:
         years = map(class_label, table["calendar"].values, table["calendar_width"].values)
         labels = {"period": list(years)} | labels
-    heads = ["\n".join(part for part in pair if part != ALL) or name for pair in series]
+    heads, columns = zip(*_series(table[names].compute()), strict=True)
     sheet = Sheet(book, "q")
-    widest = max(len(line) for head in heads for line in head.split("\n"))
-    sheet.set_widths([11] * len(labels) + [min(max(widest + 2, 12), 30)] * len(series))
+    lines = [head.split("\n") for head in heads]
+    sheet.set_widths([12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines])
     sheet.cells.freeze_panes(1, len(labels))
     sheet.cells.repeat_rows(0)
-    sheet.cells.set_row(0, 32)
-    sheet.add_row([*labels, *heads], ["wrapped header"] * (len(labels) + len(series)))
-    values = table[name].transpose("calendar", "age", "group", "cause").values
-    styles = ["integer"] * len(labels) + ["share"] * len(series)
-    for cell, row in zip(product(*labels.values()), values.reshape(-1, len(series)), strict=True):
+    sheet.cells.set_row(0, LINE_HEIGHT * max(map(len, lines)) + 2)
+    sheet.add_row([*labels, *heads], ["wrapped header"] * (len(labels) + len(heads)))
+    styles = ["integer"] * len(labels) + ["share"] * len(heads)
+    for cell, row in zip(product(*labels.values()), np.transpose(columns), strict=True):
         sheet.add_row([*(int(n) if n.isdigit() else n for n in cell), *row.tolist()], styles)
-    yield Entry(sheet.name, f"{name}, side by side: {table[name].attrs['long_name']}")
+    yield Entry(sheet.name, f"Each cause and group side by side: {table[names[0]].long_name}")
+
+
+def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+    """The heading and the probabilities of each group and cause."""
+    for group, cause in np.ndindex(table.sizes["group"], table.sizes["cause"]):
+        q = headline_probability(table.isel(group=group, cause=cause))
+        if q is not None:
+            labels = [label for label in (q["group"].item(), q["cause"].item()) if label != ALL]
+            crude = ["(crude)"] if q.name != next(iter(table)) else []
+            yield "\n".join([*labels, *crude]) or str(q.name), q.T.values.ravel()
 
 
 def add_tidy_table(book: Book, tidy: TidyTable) -> Iterator[Entry]:
@@ -96,17 +104,18 @@ def _style(column: Column, tidy: TidyTable) -> str:
         return "label"
     if column.name in tidy.labels or column.type == pa.int64():
         return "integer"
-    values = abs(tidy.data[column.name])
-    sizes = xr.Dataset({"whole": (values.fillna(0) % 1 == 0).all(), "top": values.fillna(0).max()})
-    sizes = sizes.compute()
-    if column.units == "year-1" or (sizes["top"] < 10 and not sizes["whole"]):
+    values = tidy.data.variables[column.name].values
+    sizes = np.abs(values[~np.isnan(values)])
+    if column.units == "year-1":
         return "share"
-    return "count" if sizes["whole"] else "quantity"
+    if (sizes % 1 == 0).all():
+        return "count"
+    return "share" if sizes.max() < 10 else "quantity"
 
 
 def _width(column: Column, tidy: TidyTable) -> int:
     """Room for the heading with its filter button, and for the values."""
-    values = tidy.data[column.name]
+    values = tidy.data.variables[column.name]
     if column.name in tidy.labels:
         longest = int(np.max([len(str(label)) for label in values.values]))
     else:

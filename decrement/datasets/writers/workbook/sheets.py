@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 from typing import Any
 
 from decrement.datasets.writers.text import xml_text
@@ -20,7 +21,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "share": {"num_format": "0.000000"},
 }
 _STYLES["wrapped header"] = _STYLES["header"] | {"text_wrap": True, "align": "right"}
-_LINE_HEIGHT = 15
+LINE_HEIGHT = 15
+# The share of a column's width, in digits, that prose fills in the widest common font.
+_FILL = 0.8
 
 
 class Sheet:
@@ -33,7 +36,6 @@ class Sheet:
         self.row = 0
         self._widths: Sequence[float] = ()
         self.cells.set_landscape()
-        self.cells.fit_to_pages(1, 0)
 
     def set_widths(self, widths: Sequence[float]) -> None:
         """Give each column a width, in characters."""
@@ -57,8 +59,8 @@ class Sheet:
         last, edge = len(texts) - 1, len(self._widths) - 1
         widths = [*self._widths[:last], sum(self._widths[last:])]
         # Excel does not fit the height of a row to merged cells.
-        lines = max(math.ceil(len(text) / width) for text, width in zip(texts, widths, strict=True))
-        self.cells.set_row(self.row, _LINE_HEIGHT * max(1, lines))
+        lines = max(len(wrap(text, int(_FILL * n))) for text, n in zip(texts, widths, strict=True))
+        self.cells.set_row(self.row, LINE_HEIGHT * max(1, lines))
         if last < edge:
             self.cells.merge_range(self.row, last, self.row, edge, "", self.styles["prose"])
         if link:
