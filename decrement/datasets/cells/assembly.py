@@ -1,8 +1,10 @@
 """Put what the layouts found on a grid, with every check on the way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import xarray as xr
 
 from decrement.config.input import TableSource
@@ -10,10 +12,12 @@ from decrement.config.refusal import Refusal
 from decrement.datasets import faults
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.cells import checks
+from decrement.datasets.cells.bands import plain
 from decrement.datasets.cells.block import AXES, BY_CAUSE, Block, Reading
+from decrement.datasets.cells.codes import Codes, cause_codes
 from decrement.datasets.cells.entries import Entries
 from decrement.datasets.cells.filling import fill
-from decrement.datasets.cells.gathering import Codes, Gathering, cause_codes, gather
+from decrement.datasets.cells.gathering import Gathering, gather
 from decrement.datasets.cells.placing import Placement, place
 from decrement.datasets.cells.totals import check_totals
 from decrement.datasets.table import check_size, empty_table
@@ -56,6 +60,7 @@ def assemble(
     """Bad entries are refused with the `hint`. If that is None they are left unreported."""
     entries = Entries(reading.blocks, _label_names(reading.blocks))
     reading.blocks.clear()
+    pa.default_memory_pool().release_unused()
     role = next(role for role in BY_CAUSE if role in entries.values)
 
     def refuse() -> Refusal:
@@ -74,6 +79,8 @@ def assemble(
         raise refuse() if entries.faults else Refusal(f"{entries.place(0)}: no row has a cause.")
     ages, periods, groups = placement.shape
     check_size(ages - 1, periods, len(gathering.causes), groups)
+    for labels in (gathering.causes, *zip(*placement.groups, strict=True)):
+        _note_lookalikes(labels, reading)
     check_totals(entries, placement, codes, gathering, reading)
 
     cubes = fill(entries, placement, gathering, source.absent == "zero", reading)
@@ -84,6 +91,15 @@ def assemble(
     if found and hint is not None:
         raise refuse()
     return Assembly(entries, placement, codes, gathering, cubes, found)
+
+
+def _note_lookalikes(labels: Sequence[str], reading: Reading) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (other := seen.setdefault(plain(label).rstrip("."), label)) != label:
+            text = f'"{other}" and "{label}" are kept apart. If they are one, spell them alike.'
+            reading.note(text, warning=True)
+            return
 
 
 def _label_names(blocks: list[Block]) -> list[str]:

@@ -85,7 +85,7 @@ def age_band(label: str) -> Band | None:
 
 def period_band(label: str) -> Band | None:
     """The calendar years that a label covers, or None if it is no year or period."""
-    match = _PERIOD.fullmatch(plain(label))
+    match = _PERIOD.fullmatch(re.sub(r"^([12])[,. '](\d{3})$", r"\1\2", plain(label)))
     if match is None:
         return None
     first = int(match[1])

@@ -78,6 +78,11 @@ class Entries:
         return int(np.searchsorted(self._starts, entry, side="right")) - 1
 
 
+def sums_at(places: Integers, values: Array, size: int) -> Array:
+    """The sum of the values at each place."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
 def figure(value: float) -> str:
     """A number for a message."""
     return f"{value:,.10g}"

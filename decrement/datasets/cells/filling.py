@@ -3,7 +3,7 @@
 import numpy as np
 
 from decrement.datasets.cells.block import BY_CAUSE, Reading
-from decrement.datasets.cells.entries import Entries, counted
+from decrement.datasets.cells.entries import Entries, counted, sums_at
 from decrement.datasets.cells.gathering import Gathering, additive, from_additive
 from decrement.datasets.cells.placing import NOWHERE, Placement
 from decrement.models.arrays import Array, Mask
@@ -21,10 +21,11 @@ def fill(
     A figure by cause has the causes as a last axis, and after them the censored.
     """
     suspect = _suspect_cells(placement, gathering, reading)
+    zero = np.logical_and(~suspect.any(axis=-1), absent_is_zero)
     return {
         role: _by_cause(entries, role, placement, gathering, suspect, absent_is_zero, reading)
         if role in BY_CAUSE
-        else _shared(entries, role, placement, ~suspect.any(-1) & (absent_is_zero and role != "ax"))
+        else _shared(entries, role, placement, zero & (role != "ax"))
         for role in entries.values
     }
 
@@ -54,7 +55,7 @@ def _by_cause(
     slots, figures = slots[live], gathering.own[live]
     rows = np.bincount(slots, minlength=suspect.size).astype(np.int32).reshape(suspect.shape)
     if rows.max() > 1:
-        cube = from_additive(role, np.bincount(slots, additive(role, figures), suspect.size))
+        cube = from_additive(role, sums_at(slots, additive(role, figures), suspect.size))
     else:
         cube = np.zeros(suspect.size)
         cube[slots] = figures

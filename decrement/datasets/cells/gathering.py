@@ -4,29 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.config.input import TableSource
 from decrement.config.refusal import Refusal, listing
 from decrement.datasets.causes import CATCH_ALL, CauseMap
-from decrement.datasets.cells.block import Labels, Places, Reading
-from decrement.datasets.cells.entries import NO_CAUSE, Entries, counted, figure
+from decrement.datasets.cells.block import Places, Reading
+from decrement.datasets.cells.codes import (
+    CENSORED,
+    REMAINDER,
+    UNKNOWN,
+    Codes,
+    meanings_of,
+    note_nesting,
+)
+from decrement.datasets.cells.entries import NO_CAUSE, Entries, counted, figure, sums_at
 from decrement.datasets.cells.nesting import NO_PARENT, Nesting, nesting_of, parents
-from decrement.datasets.cells.placing import NOWHERE, Placement, total_labels
-from decrement.datasets.table import ALL, check_size
+from decrement.datasets.cells.placing import NOWHERE, Placement
+from decrement.datasets.table import MOST_CAUSES, check_size
 from decrement.models.arrays import Array, Mask
-
-REMAINDER = "not listed"
-MOST_CODES = 50_000
-
-# What a label may stand for, besides a cause. No cause can have these names.
-_CENSORED, _UNKNOWN = "\0censored", "\0unknown"
-
-
-@dataclass(frozen=True)
-class Codes:
-    """The cause column, with all its words for "all causes" made one."""
-
-    labels: Labels
-    total: int | None
 
 
 @dataclass(frozen=True)
@@ -40,26 +33,6 @@ class Gathering:
     """The entry's figure, less those of the entries that are part of it."""
     needed: Mask
     """False where the figure may be missing, because another of the same cause includes it."""
-
-
-def cause_codes(entries: Entries, role: str, source: TableSource, causes: CauseMap) -> Codes:
-    """The labels of the entries that have a figure by cause."""
-    labels = entries.labels.get("cause") or Labels.same(NO_CAUSE, len(entries))
-    if len(labels.names) > MOST_CODES:
-        check_size(1, 1, len(labels.names), 1)
-    used = np.zeros(len(labels.names), bool)
-    used[labels.codes[entries.having(role)]] = True
-    names = sorted(labels.names[code] for code in np.flatnonzero(used))
-    totals = total_labels([name for name in names if name != NO_CAUSE], source)
-    totals = {name for name in totals if not causes.lists(name)}
-    if len(names) > 1:
-        totals |= {NO_CAUSE} & set(names)
-    names = [name for name in names if name not in totals]
-    places = {name: place for place, name in enumerate(names)} | dict.fromkeys(totals, len(names))
-    codes = np.array([places.get(name, 0) for name in labels.names], np.int32)[labels.codes]
-    if not totals:
-        return Codes(Labels(codes, names), None)
-    return Codes(Labels(codes, [*names, NO_CAUSE]), len(names))
 
 
 def gather(
@@ -77,10 +50,10 @@ def gather(
             "The study has [causes], but the input has no cause column. "
             "Name it as cause under [input.columns], or take [causes] out."
         )
-    if causes.declared is None and len(names) > 5_000:
+    if causes.declared is None and len(names) > 5 * MOST_CAUSES:
         check_size(1, 1, len(names), 1)
     nesting = nesting_of(names, reading.cause_codes, codes.total)
-    meanings = _meanings(codes, nesting, causes, reading.cause_codes)
+    meanings = meanings_of(codes, nesting, causes, reading.cause_codes)
     live = entries.having(role) & (placement.cell != NOWHERE)
     _reject_unknown(entries, role, live, codes, meanings)
     _reject_crossings(entries, live, placement, codes, nesting)
@@ -88,64 +61,26 @@ def gather(
     own, needed = entries.values[role], live
     if any(nesting.ancestors):
         own, needed = _own_figures(entries, role, live, placement, codes, nesting, meanings)
-        _note_nesting(codes, nesting, meanings, causes, reading)
+        note_nesting(codes, nesting, meanings, causes, reading)
     if codes.total is not None:
         _settle_remainder(role, own, entries, live, codes, meanings, reading)
 
-    found = set(meanings) - {_CENSORED, _UNKNOWN, REMAINDER}
+    found = set(meanings) - {CENSORED, UNKNOWN, REMAINDER}
     gathered = list(causes.declared or sorted(found))
     gathered += [REMAINDER] * (REMAINDER in meanings and REMAINDER not in gathered)
     if absent := [cause for cause in gathered if cause not in meanings]:
         reading.note(f"No row has a code of the causes {listing(absent)}.", warning=True)
-    places = {cause: place for place, cause in enumerate([*gathered, _CENSORED])}
+    places = {cause: place for place, cause in enumerate([*gathered, CENSORED])}
     cause = np.array([places.get(meaning, NOWHERE) for meaning in meanings], np.int32)[label]
     cause[~entries.having(role)] = NOWHERE
     return Gathering(gathered, cause, own, needed)
-
-
-def _meanings(
-    codes: Codes, nesting: Nesting, causes: CauseMap, beside: dict[str, str]
-) -> list[str]:
-    """The cause of each label. A part goes with the label that holds it, unless it is named."""
-    names = codes.labels.names
-    rest = causes.cause_of(CATCH_ALL) if causes.lists(CATCH_ALL) else None
-    listed = [_listed(name, beside.get(name), causes) for name in names]
-    holders = {holder for up in nesting.ancestors for holder in up}
-
-    def meaning(label: int) -> str:
-        if label == codes.total:
-            return rest or REMAINDER
-        if names[label] == NO_CAUSE:
-            return ALL
-        line = [label, *(up for up in nesting.ancestors[label] if up != codes.total)]
-        if causes.declared is None:
-            return listed[label] or listed[line[-1]] or names[line[-1]]
-        if named := listed[label]:
-            return named
-        spans = nesting.spans[label]
-        own = nesting.own_spans(label) if label in holders else spans
-        by_range = causes.cause_of_spans(own, names[label])
-        inherited = next(filter(None, (listed[up] for up in line)), None)
-        if not own and label in holders and not inherited:
-            return meaning(next(part for part, up in enumerate(nesting.ancestors) if label in up))
-        return by_range or inherited or rest or _UNKNOWN
-
-    return [meaning(label) if name else _UNKNOWN for label, name in enumerate(names)]
-
-
-def _listed(name: str, code: str | None, causes: CauseMap) -> str | None:
-    """The cause that lists the label, its code, or its name without the codes in brackets."""
-    for text in (name, code, name.rpartition(" (")[0]):
-        if text and causes.lists(text):
-            return causes.cause_of(text) or _CENSORED
-    return None
 
 
 def _reject_unknown(
     entries: Entries, role: str, live: Mask, codes: Codes, meanings: list[str]
 ) -> None:
     pairs = zip(codes.labels.names, meanings, strict=True)
-    unknown = [name for name, meaning in pairs if name and meaning == _UNKNOWN]
+    unknown = [name for name, meaning in pairs if name and meaning == UNKNOWN]
     entries.reject(
         live & codes.labels.where(set(unknown)),
         "a code that is in no cause",
@@ -191,8 +126,8 @@ def _own_figures(
     known = live & ~entries.bad & ~np.isnan(values)
     parent = parents(nesting, label, placement.cell, live, known)
     is_part = parent != NO_PARENT
-    counted = is_part & known
-    parts = np.bincount(parent[counted], additive(role, values[counted]), len(entries))
+    summed = is_part & known
+    parts = sums_at(parent[summed], additive(role, values[summed]), len(entries))
     with np.errstate(invalid="ignore"):
         left = np.nan_to_num(additive(role, values) - parts, nan=0, posinf=np.inf)
     entries.reject(
@@ -251,30 +186,4 @@ def _settle_remainder(
         return
     reading.note(f"Totals over causes agree with their parts ({short.size:,} checked).")
     if meanings[codes.total] == REMAINDER:
-        meanings[codes.total] = _UNKNOWN
-
-
-def _note_nesting(
-    codes: Codes, nesting: Nesting, meanings: list[str], causes: CauseMap, reading: Reading
-) -> None:
-    names = codes.labels.names
-    above = [[up for up in ups if up != codes.total] for ups in nesting.ancestors]
-    if not any(above):
-        return
-    reading.note("Some causes are part of others by their ICD codes. Each event is counted once.")
-    for cause in causes.declared or ():
-        held = [
-            name
-            for name, meaning, ups in zip(names, meanings, above, strict=True)
-            if meaning == cause and name != NO_CAUSE and all(meanings[up] != cause for up in ups)
-        ]
-        reading.note(f'The cause "{cause}" is made of {listing(held, most=4) or "nothing"}.')
-    uncoded = [
-        n for n, spans in zip(names, nesting.spans, strict=True) if not spans and n > NO_CAUSE
-    ]
-    if uncoded and causes.has_ranges:
-        reading.note(
-            f"No ICD codes are given for {listing(uncoded)}, so a range under [causes] lacks any "
-            "of its events that are counted there.",
-            warning=True,
-        )
+        meanings[codes.total] = UNKNOWN

@@ -3,16 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal
+from decrement.config.refusal import Refusal, listing
 from decrement.config.study import Study
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.cells.assembly import assemble
+from decrement.datasets.cells.axis import class_name
 from decrement.datasets.cells.block import BY_CAUSE, PROBABILITIES, Reading, Wanted
 from decrement.datasets.cells.counting import account
 from decrement.datasets.cells.entries import counted, figure
 from decrement.datasets.cells.filling import spread_unstated
 from decrement.datasets.cells.layouts import read_layouts
-from decrement.datasets.cells.window import regroup_ages, regroup_years
+from decrement.datasets.cells.window import Regrouping, regroup_ages, regroup_years
 from decrement.datasets.faults import SET_ASIDE_HINT
 from decrement.datasets.intake import Intake
 from decrement.datasets.table import with_variables
@@ -51,6 +52,7 @@ def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
         variables |= _movements(cubes)
     table = with_variables(assembly.axes(), **variables)
     ages, years = regroup_ages(table, study.grid), regroup_years(table, study.grid, study.time)
+    _note_age_classes(table, ages, reading)
     _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], reading)
     return table, account(assembly, reading, ages, years)
 
@@ -82,14 +84,23 @@ def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
     return movements
 
 
-def _note_gaps(table: xr.Dataset, inside: Mask, reading: Reading) -> None:
-    closed = table["age_width"].values[np.isfinite(table["age_width"].values)]
-    if (closed > 1).any() and ("q_independent" in table or "q_dependent" in table):
+def _note_age_classes(table: xr.Dataset, ages: Regrouping, reading: Reading) -> None:
+    width = table["age_width"].values
+    short = np.flatnonzero((ages.summed(width, 0) < ages.width) & np.isfinite(ages.width))
+    if short.size:
+        names = listing(class_name(ages.lower[place], ages.width[place]) for place in short)
+        reading.note(f"The input has only some of the ages of {names} under [grid].", warning=True)
+    if (width[np.isfinite(width)] > 1).any() and (
+        "q_independent" in table or "q_dependent" in table
+    ):
         reading.note(
             "The probabilities are read as chances within one year, though their age classes are "
             "wider. If they span the class, as nqx does, give the rate (nmx) in their place.",
             warning=True,
         )
+
+
+def _note_gaps(table: xr.Dataset, inside: Mask, reading: Reading) -> None:
     if "exposure" not in table:
         return
     reported, exposure = table["events"].notnull(), table["exposure"].where(inside, 0)

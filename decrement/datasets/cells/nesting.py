@@ -21,11 +21,6 @@ class Nesting:
     crossings: list[tuple[int, int]]
     """Pairs that share codes while neither is part of the other."""
 
-    def own_spans(self, label: int) -> list[Span]:
-        """The label's codes that none of its parts has."""
-        parts = [spans for spans, up in zip(self.spans, self.ancestors, strict=True) if label in up]
-        return without(self.spans[label], [span for spans in parts for span in spans])
-
 
 def nesting_of(names: list[str], codes: dict[str, str], total: int | None) -> Nesting:
     """Find the nesting from the ICD codes in the labels, or in the codes beside them."""

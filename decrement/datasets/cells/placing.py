@@ -82,7 +82,10 @@ def place(entries: Entries, source: TableSource, reading: Reading) -> Placement:
     years, year = _place_years(entries, parts, reading)
     groups, group = _place_groups(entries, columns, parts)
     check_size(len(ages.lower), len(years.lower), 1, len(groups))
-    cell = (age.astype(np.int64) * len(years.lower) + year) * len(groups) + group
+    cell: Integers = age.astype(np.int64)
+    for places, size in ((year, len(years.lower)), (group, len(groups))):
+        cell *= size
+        cell += places
     lost = np.flatnonzero(parts & ((age == NOWHERE) | (year == NOWHERE) | (group == NOWHERE)))
     cell[lost] = cell[~parts] = NOWHERE
     strays = np.column_stack([lost, age[lost], year[lost], group[lost]])

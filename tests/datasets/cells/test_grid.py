@@ -187,3 +187,15 @@ def test_a_policy_number_as_group_is_refused(tmp_path):
 )
 def test_a_file_that_cannot_be_placed_says_why(tmp_path, rows, words):
     assert words in refused(tmp_path, rows)
+
+
+def test_labels_that_differ_only_in_case_are_kept_apart_with_a_warning(tmp_path):
+    table, intake = read(tmp_path, "age,group,events,exposure | 60,male,1,9 | 60,Male,2,9")
+    assert flat(table.group) == ["Male", "male"]
+    assert "kept apart" in warnings(intake)
+
+
+def test_a_class_of_the_grid_that_reaches_past_the_input_is_warned_of(tmp_path):
+    table, intake = read(tmp_path, by_age("18 19 20"), "[grid]\nage = [15, 20]")
+    assert flat(table.events) == [2, 1]
+    assert 'only some of the ages of "15-19"' in warnings(intake)

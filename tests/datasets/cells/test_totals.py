@@ -19,7 +19,7 @@ def test_totals_over_age_year_and_group_are_checked_and_not_added_in(tmp_path):
 
 def test_a_total_above_its_parts_warns_and_one_below_them_is_refused(tmp_path):
     rows = "age,events,exposure | 60,10,100 | Total,{},200 | 61,10,100"
-    assert "is 25, but its parts come to 20" in warnings(read(tmp_path, rows.format(25))[1])
+    assert "line 3: the total events" in warnings(read(tmp_path, rows.format(25))[1])
     assert "is 10, but its parts come to 20" in refused(tmp_path, rows.format(10))
 
 
