@@ -4,7 +4,7 @@ An instant is a number: days since 1970 for dated records, and the decimal year 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from decrement.models.arrays import Array, Integers
 
 DAYS_PER_YEAR = 365.25
+MARCH_TO_JANUARY = 306  # days
 TOLERANCE = 1e-9  # years; an instant this near to an edge lies on it
 FIRST_YEAR, LAST_YEAR = -400, 10_400  # a lifetime to spare on both sides of any date
 
@@ -27,7 +28,7 @@ class Lifelines:
     cohort: Integers
     shift: Array
 
-    def __getitem__(self, chosen: np.ndarray) -> "Lifelines":
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Lifelines":
         return Lifelines(self.cohort[chosen], self.shift[chosen])
 
     def older(self, years: Integers) -> "Lifelines":
@@ -62,17 +63,22 @@ class Clock:
         """The calendar year that holds an instant."""
         return int(np.searchsorted(self.new_years, instant, side="right")) - 1 + FIRST_YEAR
 
+    def year_place(self, instant: Array) -> Integers:
+        """The place in `new_years` of the last one at or before each instant."""
+        steps = (instant - self.new_years[0]).astype(np.int64)
+        return steps if self.kind == "decimal" else self._year_by_day.take(steps).astype(np.int64)
+
+    def mark_place(self, instant: Array) -> Integers:
+        """The place in `marks` of the last one at or before each instant."""
+        if self.kind != "365.25":
+            return self.year_place(instant)
+        return ((instant - self.marks[0]) / DAYS_PER_YEAR).astype(np.int64)
+
     def born_at(self, birth: Array) -> Lifelines:
         """The lifelines that start at these instants."""
-        if self.kind != "anniversary":
-            cohort = ((birth - self.marks[0]) / self.year_length).astype(np.int64)
-        else:
-            # From 1 March on, a birthday keeps its distance from the next 1 January; before,
-            # from the last. That puts 29 February on 1 March in common years.
-            first, last = int(birth.min(initial=0)) - 1, int(birth.max(initial=0)) + 1
-            first_of_march = self.new_years[1:] - 306
-            by_day = np.searchsorted(first_of_march, np.arange(first, last), side="right")
-            cohort = by_day.take((birth - first).astype(np.int64))
+        # From 1 March on, an anniversary keeps its distance from the next 1 January; before,
+        # from the last. That puts 29 February on 1 March in common years.
+        cohort = self.mark_place(birth + MARCH_TO_JANUARY if self.kind == "anniversary" else birth)
         return Lifelines(cohort, birth - self.marks.take(cohort))
 
     def aged(self, age: Array, instant: Array) -> Lifelines:
@@ -95,13 +101,23 @@ class Clock:
     def age_at(self, lives: Lifelines, instant: Array) -> Array:
         """Each life's exact age at an instant."""
         unshifted = instant - lives.shift
-        mark = np.searchsorted(self.marks, unshifted, side="right") - 1
+        mark = self.mark_place(unshifted)
         birthday, following = self.marks[mark], self.marks[mark + 1]
         return mark - lives.cohort + (unshifted - birthday) / (following - birthday)
 
     def rough_age_at(self, lives: Lifelines, instant: Array) -> Array:
         """Each life's age to within a few days, which is far quicker to find."""
         return (instant - lives.shift - self.marks.take(lives.cohort)) / self.year_length
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The length of the year of age that starts at each mark."""
+        return np.diff(self.marks)
+
+    @cached_property
+    def _year_by_day(self) -> np.ndarray:
+        days = np.diff(self.new_years).astype(np.int64)
+        return np.repeat(np.arange(len(days), dtype=np.int16), days)
 
 
 @cache

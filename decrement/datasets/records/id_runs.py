@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import fsspec
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from decrement.datasets.files.labels import as_text
+from decrement.datasets.files.labels import SPACES, as_text
 from decrement.datasets.records.spells import Spells
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.overlap import fingerprints, overlapping
 
 BUCKETS = 256
@@ -53,16 +55,11 @@ class Suspects:
 
 def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     """Write the run of a block. Spells with a blank `id` are left out of it."""
-    texts = as_text(spells.ids)
-    _, offsets, characters = texts.buffers()
-    hashes = fingerprints(
-        np.frombuffer(characters or b"", np.uint8),
-        np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset),
-    )
+    hashes, known = _hashes(spells.ids)
     bucket = (hashes >> np.uint64(56)).astype(np.uint8)
     order = np.argsort(bucket, kind="stable")
-    if not hashes.all():
-        order = order[hashes[order] != 0]
+    if not known.all():
+        order = order[known[order]]
     edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
     edges = np.append(edges, len(order))
     columns = [
@@ -74,6 +71,23 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
         for words in (edges, *(_checksums(column, edges) for column in columns), *columns):
             file.write(memoryview(words).cast("B") if len(words) else b"")
     return IdRun(url, sheet, part, len(order), spells.clock.tolerance)
+
+
+def _hashes(ids: pa.Array) -> tuple[np.ndarray, Mask]:
+    """Each id's hash, and whether it has an id. The number 7 and the text "7" are one id."""
+    texts = as_text(ids)
+    characters, offsets = _buffers(texts)
+    if (characters.view(np.int8) <= ord(" ")).any():
+        characters, offsets = _buffers(pc.utf8_trim(texts, SPACES))
+    return fingerprints(characters, offsets), offsets[1:] > offsets[:-1]
+
+
+def _buffers(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    _, ends, characters = texts.buffers()
+    offsets = np.frombuffer(ends, np.int32, len(texts) + 1, 4 * texts.offset)
+    return np.frombuffer(characters or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[
+        0
+    ]
 
 
 def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:

@@ -60,7 +60,7 @@ def layout_of(sheet: Sheet, study: Study) -> Layout:
             "if only a blank status means that."
         )
     named = study.input.columns.model_dump(exclude_none=True)
-    found = {role: sheet.find(named.get(role, role)) for role in _ROLES}
+    found = {role: sheet.find(named.get(role, role)) for role in _ROLES if named.get(role) != ""}
     places = {role: place for role, place in found.items() if place is not None}
     groups = [sheet.find(name) for name in group_columns(study, sheet)]
     times, spare = _fixing_times([role for role in LINKS if role in places], named)
@@ -112,7 +112,7 @@ def _problems(
         f'there is no column "{name}" for {role}. {suggest(name, sheet.header)}'
         for role, names in named.items()
         for name in (names if role == "group" else [names])
-        if role in (*_ROLES, "group") and sheet.find(name) is None
+        if role in (*_ROLES, "group") and name and sheet.find(name) is None
     ]
     problems += [
         f"{role} under [input.columns] is no role of records. Take it out, or change kind."

@@ -2,6 +2,7 @@ import random
 from itertools import combinations
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from decrement.config.refusal import Refusal
@@ -65,3 +66,15 @@ def test_blank_ids_are_not_one_life_but_are_reported():
     table, intake = tabulated(HEADER + "P,60,62,A\n,60,62,A\n,61,63,D")
     assert float(table.exposure.sum()) == 6
     assert "blank id are not checked for overlaps (2 rows)" in intake.notes[0].text
+
+
+def test_an_empty_name_turns_off_a_role_that_would_be_found():
+    table, _ = tabulated(HEADER + "P,60,62,A\nP,61,63,D", input={"columns": {"id": ""}})
+    assert float(table.exposure.sum()) == 4
+
+
+def test_long_ids_that_differ_anywhere_get_different_hashes_in_all_buckets():
+    ids = [f"{'x' * before}{n}{'y' * 9}" for n in range(2000) for before in (0, 7, 20)]
+    hashes, _ = id_runs._hashes(pa.array([*ids, f" {ids[-1]}\xa0"]))
+    assert len(set(hashes.tolist())) == len(ids)
+    assert len(set((hashes >> np.uint64(56)).tolist())) == id_runs.BUCKETS
