@@ -52,6 +52,12 @@ _FORMS = (
     rf"(?P<year>\d{{4}}){_MARK}?{_NAME}{_MARK}?{_DAY}",
     r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
 )
+# By width and order, where the characters of yyyy-mm-dd stand in a date.
+_ISO_PLACES = {
+    (8, None): [0, 1, 2, 3, 0, 4, 5, 0, 6, 7],
+    (10, "day-first"): [6, 7, 8, 9, 5, 3, 4, 2, 0, 1],
+    (10, "month-first"): [6, 7, 8, 9, 5, 0, 1, 2, 3, 4],
+}
 _SHORT_YEAR_FIRST = rf"(?P<year>\d\d){_MARK}?(?P<month>\d\d){_MARK}?(?P<day>\d\d)"
 
 
@@ -73,7 +79,7 @@ def parse_dates(column: pa.Array, style: Style) -> Dates:
     if is_numeric(column.type) or pa.types.is_union(column.type):
         style = replace(style, decimal=".")
     column = as_text(column)
-    if len(column) and (iso := cast_or_none(empty_as_null(column)[0], pa.date32())) is not None:
+    if (iso := uniform_dates(column, style.date_order)) is not None:
         return _from_typed(iso)
     codes, texts = distinct(column)
     days = read_dates(texts, style)
@@ -88,6 +94,28 @@ def parse_dates(column: pa.Array, style: Style) -> Dates:
 def is_dated(kind: pa.DataType) -> bool:
     """Whether the format itself says that a column holds dates."""
     return pa.types.is_date(kind) or pa.types.is_timestamp(kind)
+
+
+def uniform_dates(texts: pa.Array, order: str | None) -> pa.Array | None:
+    """The fast path: the dates of a column that has one form of fixed width throughout, or None."""
+    if not len(texts):
+        return None
+    texts, blank = empty_as_null(texts)
+    if (iso := cast_or_none(texts, pa.date32())) is not None:
+        return iso
+    ends = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1)
+    widths = np.diff(ends)[~blank]
+    places = _ISO_PLACES.get((widths[0], order if widths[0] == 10 else None))
+    if places is None or (widths != widths[0]).any():
+        return None
+    letters = np.frombuffer(texts.buffers()[2], np.uint8)[ends[0] : ends[-1]].reshape(-1, widths[0])
+    letters = letters.take(places, axis=1)
+    if widths[0] == 10 and (letters[:, [4, 7]] - np.uint8(ord("-")) > 2).any():  # one of - . /
+        return None
+    letters[:, [4, 7]] = ord("-")
+    offsets = (ends - ends[0]) // widths[0] * 10
+    buffers = [texts.buffers()[0], pa.py_buffer(offsets), pa.py_buffer(letters)]
+    return cast_or_none(pa.Array.from_buffers(pa.string(), len(texts), buffers), pa.date32())
 
 
 def read_dates(texts: pa.Array, style: Style) -> Array:
@@ -136,7 +164,7 @@ def _from_fields(found: pa.StructArray, style: Style) -> Array:
 def _days(year: Integers, month: Integers, day: Integers) -> Array:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, following = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
-    real = (year >= 1000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     return np.where(real, first + day - 1, np.nan)
 
 

@@ -15,6 +15,7 @@ import pyarrow.csv
 from decrement.datasets.faults import Fault
 from decrement.datasets.files import aligned, limits, quoting
 from decrement.datasets.files.copies import Content
+from decrement.datasets.files.encodings import ENCODING_MEND
 from decrement.datasets.files.labels import SPACES, quotable, text_of
 from decrement.datasets.files.layout import is_empty
 from decrement.datasets.files.sheet import Rows, plain_name
@@ -201,7 +202,7 @@ class _Block:
         else:
             bad = _invalid_texts(column)
             reason = f"the row is not {self.dialect.encoding} text"
-            mend = 'Set encoding beside path to the one it was saved in, such as "cp1252".'
+            mend = ENCODING_MEND
         if bad:
             example = f"{reason}: {self._quoted(numbers[bad[0]])}"
             self._report(self._lines(numbers[bad]), reason, example, mend)

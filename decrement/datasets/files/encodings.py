@@ -9,6 +9,11 @@ from decrement.config.refusal import Refusal
 from decrement.datasets.files.copies import Content
 from decrement.datasets.files.limits import MEGABYTE
 
+ENCODING_MEND = (
+    'Set encoding beside path to the one it was saved in, such as "cp1252" (western Europe), '
+    '"cp1250" (central Europe), "cp1251" (Cyrillic), "cp932" (Japanese) or "gbk" (Chinese).'
+)
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -19,7 +24,9 @@ _MARKS = {
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp874", "cp850", "mac_roman"]
-_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+# When a guess from the frequencies of letters is trusted.
+_ENOUGH_WORDS, _SURE, _LEAD = 5, 0.3, 0.1
+_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]{0,40}")
 
 
 def detect_encoding(sample: bytes) -> str:
@@ -64,20 +71,21 @@ def transcode(file: Content, out: IO[bytes], encoding: str) -> None:
 
 
 def _code_page(sample: bytes) -> str:
-    lines = [line for line in dict.fromkeys(sample.splitlines()) if not line.isascii()][:500]
-    odd_lines = b"\n".join(line[:2000] for line in lines)
-    if all(_is_western(word) for word in set(_WORD.findall(odd_lines))):
+    """The code page if the words tell it. Else ASCII, so that only cells in doubt are refused."""
+    lines = [line for line in dict.fromkeys(sample.splitlines()) if not line.isascii()][:2000]
+    words = list(dict.fromkeys(_WORD.findall(b"\n".join(line[:2000] for line in lines))))
+    # One odd name among many words is no reason to doubt the commonest code page.
+    if sum(map(_is_western, words)) > 0.9 * len(words):
         return _WESTERN
     from charset_normalizer import from_bytes
 
-    words = b" ".join(dict.fromkeys(_WORD.findall(odd_lines)))
-    matches = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=0.5)
-    if (best := matches.best()) is None:
-        return _WESTERN
-    # Short samples often fit several equally, and then the commonest is the likeliest.
-    as_good = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence - 0.02]
-    fitting = {name for match in as_good for name in match.could_be_from_charset}
-    return codecs.lookup(next((p for p in _CODE_PAGES if p in fitting), best.encoding)).name
+    matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
+    ranked = sorted(matches, key=lambda match: match.chaos - match.coherence)
+    if not ranked or ranked[0].coherence < _SURE or len(words) < _ENOUGH_WORDS:
+        return "ascii"
+    if len(ranked) > 1 and ranked[0].coherence - ranked[1].coherence < _LEAD:
+        return "ascii"
+    return codecs.lookup(ranked[0].encoding).name
 
 
 def _is_western(word: bytes) -> bool:
@@ -86,5 +94,5 @@ def _is_western(word: bytes) -> bool:
     letters = "".join("x" if char.isascii() else unicodedata.category(char)[0] for char in text)
     return not (
         re.search("[\ufffdðþýÐÞÝ¹³¾¼]|[a-z][À-Þ]|[A-Za-z][£¥¿¯]|[£¥¯][A-Za-z]", text)
-        or re.search("[^x]{3}", letters)
+        or re.search("[^x]{3}|(?:[^x]x?){4}", letters)
     )

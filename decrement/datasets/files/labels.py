@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from decrement.models.arrays import Integers, Mask
 
-SPACES = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,11 @@ def count_footer(rows: Sequence[Row], header: Row, source: Source) -> int:
     return len(rows) - end
 
 
+def detected(source: Source, **found: object) -> dict[str, str]:
+    """What was found, by study key, but for what is nothing or what the study has set."""
+    return {key: str(it) for key, it in found.items() if it and getattr(source, key) is None}
+
+
 def known_names(source: Source) -> set[str]:
     """The plain names of the columns that the study may look for."""
     roles = source.model_dump().get("columns", {})

@@ -12,6 +12,8 @@ ARCHIVE_MEMBERS = 10_000
 
 WORKBOOK_BYTES = 1024 * MEGABYTE
 SHEET_CELLS = 20_000_000
+# A sheet with under one cell in a hundred filled.
+SPARSE_SHEET_CELLS = 4_000_000
 
 
 def unpacked_bytes(packed: int) -> int:

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from decrement.config.refusal import Refusal
 from decrement.config.source import Source
-from decrement.datasets.files.dates import NO_DATE, is_dated, read_dates
+from decrement.datasets.files.dates import NO_DATE, is_dated, read_dates, uniform_dates
 from decrement.datasets.files.labels import as_text, distinct, matching, quotable
-from decrement.datasets.files.numbers import cast_or_none, empty_as_null, is_numeric, read_numbers
+from decrement.datasets.files.numbers import is_numeric, read_numbers
 from decrement.datasets.files.sheet import Sheet, read_in_turn
 from decrement.datasets.files.style import Style
 from decrement.models.arrays import Array, Integers, Mask
@@ -20,6 +20,8 @@ from decrement.models.arrays import Array, Integers, Mask
 _SLIPS = 0.1
 # Any year will do to see whether a date with two digits for its year is one.
 _SOME_YEAR = 2050
+# So many rows are looked at first, since they nearly always settle everything.
+_GLANCE = 5_000
 
 
 def settle(
@@ -32,9 +34,12 @@ def settle(
     evidence = _Evidence(sheet, source)
     places = [*numbers, *times]
     for rows in read_in_turn(sheet, places) if places else ():
-        for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
-            weigh = evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times
-            weigh(_Cells.of(place, sheet.header[place], column, rows.lines))
+        for some in (slice(_GLANCE), slice(_GLANCE, None)):
+            for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
+                weigh = evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times
+                weigh(_Cells.of(place, sheet.header[place], column[some], rows.lines[some]))
+            if len(rows.lines) <= _GLANCE or evidence.is_enough(numbers, times):
+                break
         if not evidence.is_open() and (evidence.kinds or not times):
             break
     return evidence.style(times)
@@ -97,7 +102,8 @@ class _Question:
     examples: dict[str, str] = field(default_factory=dict)
     doubt: str | None = None
 
-    def weigh(self, cells: _Cells, readings: dict[str, Array]) -> None:
+    def weigh(self, cells: _Cells, readings: dict[str, Array], usual: Mask | bool = False) -> None:
+        """Count the cells with one reading. Those with two raise a doubt, unless `usual`."""
         one, other = readings.values()
         written = cells.written()
         for answer, reading in readings.items():
@@ -105,15 +111,19 @@ class _Question:
             if alone.any():
                 self.votes[answer] += cells.count(alone)
                 self.examples.setdefault(answer, cells.example(alone))
-        if self.doubt is None and (either := written & (np.abs(one - other) > 0)).any():
+        if (
+            self.doubt is None
+            and (either := written & (np.abs(one - other) > 0) & np.logical_not(usual)).any()
+        ):
             self.doubt = cells.example(either)
 
     def is_open(self) -> bool:
         return self.doubt is not None and not self.votes
 
-    def answer(self, file: str, custom: str | None = None) -> str | None:
+    def answer(self, file: str, custom: str | None = None, lenient: bool = False) -> str | None:
+        """What most cells say, or else the custom. A doubt is refused unless `lenient`."""
         if not self.votes:
-            if self.doubt and not custom:
+            if self.doubt and not lenient:
                 raise Refusal(f"{file}, {self.doubt} {self.doubt_text}")
             return custom
         (answer, most), *others = self.votes.most_common()
@@ -145,24 +155,27 @@ class _Evidence:
         )
 
     def is_open(self) -> bool:
-        return self.order.is_open() or (
-            self.decimal.is_open() and not self._by_custom(self.decimal.doubt)
-        )
+        return self.order.is_open() or self.decimal.is_open()
 
-    def _by_custom(self, doubt: str | None) -> bool:
-        """Where a point is the custom, 1.234 needs no search for a decimal comma."""
-        return "decimal" in self.sheet.customs and "," not in (doubt or "").rpartition(' "')[2]
+    def is_enough(self, numbers: Sequence[int], times: Sequence[int]) -> bool:
+        """Whether every column has shown how it is written."""
+        marked = self.source.decimal or self.decimal.votes or "decimal" in self.sheet.customs
+        has_years = any(kinds["years"] for kinds in self.kinds.values())
+        settled = bool(marked) or not (numbers or has_years)
+        return settled and not self.is_open() and self.kinds.keys() >= set(times)
 
     def weigh_numbers(self, cells: _Cells) -> None:
         if not self.source.decimal:
-            self.decimal.weigh(cells, {mark: read_numbers(cells.texts, mark) for mark in ".,"})
+            readings = {mark: read_numbers(cells.texts, mark) for mark in ".,"}
+            usual = "decimal" in self.sheet.customs and ~matching(cells.texts, ".*,.*")
+            self.decimal.weigh(cells, readings, usual)
 
     def weigh_times(self, cells: _Cells) -> None:
         filled = ~matching(cells.texts, NO_DATE)
         if not filled.any():
             return
         kinds = self.kinds.setdefault(cells.place, Counter())
-        if cast_or_none(empty_as_null(cells.texts)[0], pa.date32()) is not None:
+        if uniform_dates(cells.texts, None) is not None:
             kinds["dates"] += cells.count(filled)
             return
         kinds["dates"] += cells.count(dates := self._weigh_dates(cells))
@@ -183,21 +196,24 @@ class _Evidence:
             for each in ([order] if order == "year-first" else ["day-first", "month-first"])
         }
         dates = ~np.isnan(np.fmax.reduce(list(readings.values())))
-        if not until:
-            full = np.fmax.reduce([read_dates(cells.texts, Style(".", each)) for each in readings])
-            if cells.count(short := dates & np.isnan(full)) > _SLIPS * cells.count(dates):
-                raise Refusal(
-                    f"{self.sheet.name}, {cells.example(short)} has a year of two digits, which "
-                    "leaves the century open. Set two_digit_years_until beside path to the last "
-                    "year that two digits may stand for, such as 2030."
-                )
+        short = dates & ~matching(cells.texts, r".*\d{4}.*")
+        if not until and cells.count(short) > _SLIPS * cells.count(dates):
+            raise Refusal(
+                f"{self.sheet.name}, {cells.example(short)} has a year of two digits, which "
+                "leaves the century open. Set two_digit_years_until beside path to the last "
+                "year that two digits may stand for, such as 2030."
+            )
+        if self.sheet.tab and len(readings) == 2:
+            _refuse_half_converted(self.sheet.name, cells, *readings.values())
         if not order:
             self.order.weigh(cells, readings)
         return dates
 
     def style(self, times: Sequence[int]) -> Style:
         source, name = self.source, self.sheet.name
-        decimal = self.decimal.answer(name, self.sheet.customs.get("decimal"))
+        customs = self.sheet.customs
+        # Where commas part the columns, a comma within a number marks thousands.
+        decimal = self.decimal.answer(name, customs.get("decimal"), "thousands" in customs)
         order = self.order.answer(name)
         kinds = {
             place: max(("dates", "counts", "years"), key=votes.__getitem__)
@@ -209,7 +225,7 @@ class _Evidence:
             kind == "counts" or (kind == "dates" and self.kinds[place]["typed counts"])
             for place, kind in kinds.items()
         ):
-            date_numbers = self.sheet.customs.get("date_numbers", "excel")
+            date_numbers = customs.get("date_numbers", "excel")
         found = {
             "decimal": decimal if self.decimal.votes or self.decimal.doubt else None,
             "date_order": order,
@@ -222,6 +238,20 @@ class _Evidence:
             date_numbers,
             _dated(times, kinds, date_numbers),
             {key: value for key, value in found.items() if value},
+        )
+
+
+def _refuse_half_converted(file: str, cells: _Cells, day_first: Array, month_first: Array) -> None:
+    """Given dates in the other order, Excel swaps those it can and leaves the rest as text."""
+    left = np.isnan(day_first) != np.isnan(month_first)
+    converted = cells.texts.filter(matching(cells.texts, r"\d{4}-\d\d-\d\d.*")).to_pylist()
+    days = {int(text[8:10]) for text in converted}
+    either = np.abs(day_first - month_first) > 0
+    if left.sum() > 3 and len(days) > 3 and max(days) <= 12 and not either.any():
+        raise Refusal(
+            f"{file}, {cells.example(left)} is text, while the column's true dates all have a day "
+            "of 12 or less: the spreadsheet has probably swapped their day and month. "
+            "Use the file from which the workbook was made."
         )
 
 

@@ -62,7 +62,7 @@ class Sheet:
     tab: str = ""
     """The sheet's own name, if it is one of a workbook's."""
     customs: dict[str, str] = field(default_factory=dict)
-    """What this kind of file means where its values leave it open, by study key."""
+    """What this kind of file means where its values leave it open, such as its `decimal`."""
 
     def find(self, name: str) -> int | None:
         """The place of a column, in any case or spacing. One that is there twice is refused."""

@@ -10,7 +10,12 @@ from decrement.config.source import Source
 from decrement.datasets.files import aligned, layout, limits, quoting
 from decrement.datasets.files.copies import Content, Copy
 from decrement.datasets.files.delimited import ByteRange, Dialect, split_row
-from decrement.datasets.files.encodings import detect_encoding, keeps_ascii, transcode
+from decrement.datasets.files.encodings import (
+    ENCODING_MEND,
+    detect_encoding,
+    keeps_ascii,
+    transcode,
+)
 from decrement.datasets.files.labels import text_of
 from decrement.datasets.files.sheet import Part, Sheet
 
@@ -18,7 +23,9 @@ PART_BYTES = 16 * limits.MEGABYTE
 
 _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 _TAIL_BYTES = 1 << 17
+_SEPARATOR_LINES = 150
 _SEPARATORS = "\t;|, "
+_CUSTOMS = {",": {"decimal": ".", "thousands": ","}, " ": {"decimal": "."}}
 _SEPARATOR_NAMES = {"\t": "tab", " ": "spaces"}
 
 
@@ -40,18 +47,21 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
 
     rows, following = _rows(lines, separator)
     head = layout.find_head(rows, source, file.name)
+    if 2 * sum("\ufffd" in name for name in head.header) > len(head.header):
+        raise Refusal(f"{file.name}: the header is not {encoding} text. {ENCODING_MEND}")
     first = following[head.title_rows] if head.named else head.title_rows
     dialect = _dialect(read_as, separator, head, lines, rows[first:], first)
     if not head.named:
         _check_names(dialect, rows[first:], file.name)
     body = range(start + sum(map(len, raw[:first])), file.size())
     body, footer = _without_footer(file, dialect, body, source)
-    found = {
-        "encoding": encoding,
-        "separator": _SEPARATOR_NAMES.get(separator, separator),
-        "title_rows": head.title_rows,
-        "footer_rows": len(footer),
-    }
+    detected = layout.detected(
+        source,
+        encoding=encoding,
+        separator=_SEPARATOR_NAMES.get(separator, separator),
+        title_rows=head.title_rows,
+        footer_rows=len(footer),
+    )
     title = rows[: head.title_rows]
     if separator == " ":
         title = [[text_of(line)] if line.strip() else [] for line in lines[: head.title_rows]]
@@ -61,14 +71,10 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         _parts(file, dialect, body, first),
         title,
         [line for line in footer if line],
-        {key: str(value) for key, value in found.items() if value and not _is_set(source, key)},
-        customs={"decimal": "."} if separator in ", " else {},
+        detected,
+        customs=_CUSTOMS.get(separator, {}),
     )
     return [sheet]
-
-
-def _is_set(source: Source, key: str) -> bool:
-    return getattr(source, key) is not None
 
 
 def _sample(file: Content) -> bytes:
@@ -77,7 +83,9 @@ def _sample(file: Content) -> bytes:
 
 
 def _check_is_text(sample: bytes, name: str) -> None:
-    if re.search(rb"[\0-\x08]", sample[:4096]):
+    start = sample[:4096]
+    # A fixed-width export may pad its text with NULs, but has no other control characters.
+    if re.search(rb"[\x01-\x08]", start) or start.startswith(b"\0") or b"\n\0" in start:
         raise Refusal(
             f"{name} is not text, nor in any other format that can be read. Save it as CSV, "
             "xlsx or Parquet; if it is text, set encoding beside path."
@@ -105,6 +113,7 @@ def _separator(lines: list[str], source: Source) -> str:
         return marks.get(source.separator, source.separator)
     if lines and (declared := _declared_separator(lines[0])):
         return declared
+    lines = lines[source.title_rows or 0 :][:_SEPARATOR_LINES]
     fits = {mark: _fit(_rows(lines, mark)[0]) for mark in _SEPARATORS}
     # Dates and labels hold spaces too, so these count only where little else does.
     if any(2 * fits[mark][1] > fits[" "][1] for mark in "\t;|"):

@@ -16,7 +16,10 @@ from decrement.datasets.files.copies import Content
 from decrement.datasets.files.labels import quotable, text_of
 from decrement.datasets.files.sheet import Choice, Rows, Sheet
 
+_PERIOD = r"(19|20)\d\d|\d+ ?[-–] ?\d+|\d+\+"
+
 Grid = list[list[Any]]
+Merged = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
 @dataclass(frozen=True)
@@ -33,18 +36,14 @@ class Cells:
 
 def open_workbook(file: Content, source: Source) -> list[Sheet]:
     """The sheets that the study names, or else the only one that holds a table."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError
 
-    survey = workbook_xml.survey(file)
     try:
-        with file.open() as stream:
-            book = CalamineWorkbook.from_filelike(stream)
-        tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
+        book = _Book(file)
         if source.sheet:
-            names = chosen(source.sheet, [tab.name for tab in tabs], file.name, "sheet")
-            return [_sheet(file, book, survey, name, source) for name in names]
-        names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
-        return [_only_table(file, book, survey, names, source)]
+            tabs = chosen(source.sheet, book.tabs, file.name, "sheet")
+            return [book.sheet(tab, source) for tab in tabs]
+        sheet = book.sheet(_only_table(book, source), source)
     except BaseException as error:
         # A panic in calamine's Rust code is no Exception, and its class cannot be imported.
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
@@ -52,129 +51,122 @@ def open_workbook(file: Content, source: Source) -> list[Sheet]:
         if "password" in str(error).lower():
             raise Refusal(f"{file.name} has a password. Save a copy without one.") from None
         raise damaged(file, error) from None
+    if len(book.tabs) > 1:
+        sheet.detected["sheet"] = sheet.tab
+    return [sheet]
 
 
-def _only_table(
-    file: Content, book: Any, survey: workbook_xml.Survey, names: list[str], source: Source
-) -> Sheet:
-    if len(names) == 1:
-        return _sheet(file, book, survey, names[0], source)
-    known, tables = layout.known_names(source), {}
-    for name in names:
-        rows = _texts(_grid(file, book, survey, name)[0][: layout.SAMPLE_ROWS])
-        if sum(len(set(row) - {""}) > 1 and any(map(layout.is_figure, row)) for row in rows):
-            tables[name] = max(layout.count_known(row, known) for row in rows)
-    # A sheet with figures but none of the study's columns is a cover or a list of contents.
-    likely = (
-        [name for name, count in tables.items() if count]
-        if any(n > 1 for n in tables.values())
-        else list(tables)
-    )
-    if len(likely) != 1:
-        options = likely or names or book.sheet_names
-        shown = map(quotable, options)
-        raise Choice(
-            f"{file.name} has several sheets: {listing(shown, most=12)}. Name those to read "
-            'with sheet beside path: a name, a list, or a glob such as sheet = "20*".',
-            "sheet",
-            options,
+class _Book:
+    """A workbook that has been checked against the limits."""
+
+    def __init__(self, file: Content) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+        self.file, self.survey = file, workbook_xml.survey(file)
+        with file.open() as stream:
+            self.book = CalamineWorkbook.from_filelike(stream)
+        tabs = [tab for tab in self.book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
+        self.tabs = [tab.name for tab in tabs]
+        self.visible = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
+
+    def cells(self, tab: str, most_rows: int | None = None) -> tuple[Grid, Merged]:
+        """A sheet's cells from A1, and its merged ranges."""
+        errors = self.survey.check_sheet(tab)
+        sheet = self.book.get_sheet_by_name(tab)
+        if sheet.end:  # an xls file is not surveyed, but has fewer cells than bytes
+            rows, columns = sheet.end
+            workbook_xml.check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
+        grid = sheet.to_python(skip_empty_area=False, nrows=most_rows)
+        for (row, column), error in errors.items():
+            if row < len(grid) and column < len(grid[row]):
+                grid[row][column] = error
+        return grid, sheet.merged_cell_ranges or []
+
+    def sheet(self, tab: str, source: Source) -> Sheet:
+        """The table in a sheet, or in the study's range of it."""
+        name = f"{self.file.name} [{quotable(tab)}]"
+        whole, merged = self.cells(tab)
+        rows, columns = _area(source.range)
+        grid = [row[columns] for row in whole[rows]]
+        top = _texts(grid[: layout.SAMPLE_ROWS + (source.title_rows or 0)])
+        head = layout.find_head(top, source, f"{name} {source.range}" if source.range else name)
+        body, footer = _body_and_footer(grid, head, source)
+
+        # Only now, since a title that is merged across the table would look like its header.
+        _fill_merged(whole, merged)
+        *title, header = _texts([row[columns] for row in whole[rows][: head.title_rows + 1]])
+        grid = [whole[rows.start + i][columns] for i in body]
+        if head.named:
+            header = [" ".join(cell.split()) for cell in header]
+        else:
+            header, grid = head.header, _without_margins(grid, len(head.header), name)
+        return Sheet(
+            name,
+            header,
+            [Cells(grid, [rows.start + i + 1 for i in body])],
+            title,
+            [line for line in footer if line],
+            layout.detected(source, title_rows=head.title_rows, footer_rows=len(footer)),
+            tab,
+            {"date_numbers": "excel-1904" if self.survey.from_1904 else "excel"},
         )
-    sheet = _sheet(file, book, survey, likely[0], source)
-    sheet.detected["sheet"] = sheet.tab
-    return sheet
 
 
-def _grid(file: Content, book: Any, survey: workbook_xml.Survey, tab: str) -> tuple[Grid, list]:
-    """A sheet's cells from A1, and its merged ranges."""
-    errors = survey.check_sheet(tab)
-    sheet = book.get_sheet_by_name(tab)
-    if sheet.end:
-        workbook_xml.check_extent(file, tab, sheet.end[0] + 1, sheet.end[1] + 1)
-    grid = sheet.to_python(skip_empty_area=False)
-    for (row, column), error in errors.items():
-        if row < len(grid) and column < len(grid[row]):
-            grid[row][column] = error
-    return grid, sheet.merged_cell_ranges or []
-
-
-def _sheet(
-    file: Content, book: Any, survey: workbook_xml.Survey, tab: str, source: Source
-) -> Sheet:
-    name = f"{file.name} [{quotable(tab)}]"
-    whole, merged = _grid(file, book, survey, tab)
-    rows, columns = _area(source.range)
-    cut = whole[rows] if columns == slice(0, None) else [row[columns] for row in whole[rows]]
-    top = _texts(cut[: layout.SAMPLE_ROWS + (source.title_rows or 0)])
-    head = layout.find_head(
-        top, source, name + (f", range {source.range}," if source.range else "")
+def _only_table(book: _Book, source: Source) -> str:
+    if len(book.visible) == 1:
+        return book.visible[0]
+    known, names_found = layout.known_names(source), {}
+    for tab in book.visible:
+        rows = _texts(book.cells(tab, layout.SAMPLE_ROWS)[0])
+        if any(len(set(row) - {""}) > 1 and any(map(layout.is_figure, row)) for row in rows):
+            names_found[tab] = max(layout.count_known(row, known) for row in rows)
+    likely = list(names_found)
+    if max(names_found.values(), default=0) > 1:
+        # A sheet with figures but none of the study's columns is a cover or a list of contents.
+        likely = [tab for tab in likely if names_found[tab]]
+    if len(likely) == 1:
+        return likely[0]
+    if not book.tabs:
+        raise Refusal(f"{book.file.name} has no sheet of cells.")
+    raise Choice(
+        f"{book.file.name} has several sheets: {listing(map(quotable, likely or book.tabs), 12)}. "
+        'Name those to read with sheet beside path: a name, a list, or a glob such as "20*".',
+        "sheet",
+        likely or book.tabs,
     )
-    first = head.title_rows + head.named
 
-    last = len(cut)
-    while last > first and not any(map(text_of, cut[last - 1])):
+
+def _body_and_footer(grid: Grid, head: layout.Head, source: Source) -> tuple[list[int], list[str]]:
+    """The places of the rows of data, and the lines of the footer."""
+    first, last = head.title_rows + head.named, len(grid)
+    while last > first and not any(map(text_of, grid[last - 1])):
         last -= 1
-    tail = _texts(cut[max(first, last - max(layout.SAMPLE_ROWS, source.footer_rows or 0)) : last])
-    footer_rows = layout.count_footer(tail, head.header, source)
-    body = [
-        i
-        for i in range(first, last - footer_rows)
-        if _has_data(cut[i], top[head.title_rows], head.named)
-    ]
-
-    _fill_merged(whole, merged)
-    cut = [row[columns] for row in whole[rows]]
-    top = _texts(cut[: head.title_rows + 1])
-    header = (
-        [" ".join(cell.split()) for cell in top[-1]]
-        if head.named
-        else _named(head.header, [cut[i] for i in body], name)
-    )
-    left = 0 if head.named else _margin([cut[i] for i in body])
-    found = {"title_rows": head.title_rows, "footer_rows": footer_rows}
-    return Sheet(
-        name,
-        header,
-        [
-            Cells(
-                [cut[i][left:] if left else cut[i] for i in body],
-                [rows.start + i + 1 for i in body],
-            )
-        ],
-        top[:-1],
-        [" ".join(filter(None, row)) for row in tail[len(tail) - footer_rows :] if any(row)],
-        {key: str(n) for key, n in found.items() if n and getattr(source, key) is None},
-        tab,
-        {"date_numbers": "excel-1904" if survey.from_1904 else "excel"},
-    )
+    tail = _texts(grid[max(first, last - layout.SAMPLE_ROWS - (source.footer_rows or 0)) : last])
+    footer = tail[len(tail) - layout.count_footer(tail, head.header, source) :]
+    header = grid[head.title_rows] if head.named else None
+    body = [i for i in range(first, last - len(footer)) if grid[i] != header and _has_data(grid[i])]
+    return body, [" ".join(filter(None, row)) for row in footer]
 
 
 def _texts(grid: Grid) -> list[list[str]]:
     return [["" if cell == "" else text_of(cell) for cell in row] for row in grid]
 
 
-def _has_data(row: list[Any], header: list[str], named: bool) -> bool:
-    """Whether a row is neither blank nor the header again."""
-    if float in map(type, row) and not (named and text_of(row[0]) == header[0]):
-        return True
-    texts = list(map(text_of, row))
-    return not layout.is_empty(texts) and not (named and texts == header)
+def _has_data(row: list[Any]) -> bool:
+    return float in map(type, row) or not layout.is_empty(list(map(text_of, row)))
 
 
-def _margin(body: Grid) -> int:
-    """How many columns are empty on the left of the rows."""
-    width = len(body[0]) if body else 0
-    return next((i for i in range(width) if any(row[i] != "" for row in body)), 0)
-
-
-def _named(names: list[str], body: Grid, name: str) -> list[str]:
-    left = _margin(body)
-    width = max((i + 1 for row in body for i, cell in enumerate(row) if cell != ""), default=0)
-    if body and width - left != len(names):
+def _without_margins(grid: Grid, width: int, name: str) -> Grid:
+    """Rows that have no header, less the empty columns on either side."""
+    if not grid or len(grid[0]) == width:
+        return grid
+    used = [i for i in range(len(grid[0])) if any(row[i] != "" for row in grid)]
+    if (found := used[-1] - used[0] + 1) != width:
         raise Refusal(
-            f"{name} has {width - left} columns, but column_names lists {len(names)}. "
+            f"{name} has {found} columns, but column_names lists {width}. "
             "Name every column from left to right, or choose some with range."
         )
-    return names
+    return [row[used[0] : used[-1] + 1] for row in grid]
 
 
 def _area(cells: str | None) -> tuple[slice, slice]:
@@ -189,16 +181,12 @@ def _area(cells: str | None) -> tuple[slice, slice]:
     return slice((top or 1) - 1, bottom), slice(left, right + 1)
 
 
-def _fill_merged(grid: Grid, merged: list) -> None:
-    """Repeat a merged label in each of its cells. A figure is not repeated: it counts once."""
+def _fill_merged(grid: Grid, merged: Merged) -> None:
+    """Repeat a merged label or year in each of its cells. Any other figure counts only once."""
     for (top, left), (bottom, right) in merged:
         if top >= len(grid) or left >= len(grid[top]):
             continue
         label = grid[top][left]
-        if isinstance(label, str) or (isinstance(label, int | float) and _is_year(label)):
+        if not layout.is_figure(text := text_of(label)) or re.fullmatch(_PERIOD, text):
             for row in grid[top : bottom + 1]:
                 row[left : right + 1] = [label] * len(row[left : right + 1])
-
-
-def _is_year(number: float) -> bool:
-    return number in range(1800, 2200)

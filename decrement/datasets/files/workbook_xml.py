@@ -22,24 +22,27 @@ Errors = dict[tuple[int, int], str]
 
 XLSX_INDEX, ODS_CONTENT = "xl/workbook.xml", "content.xml"
 _CELL = rb'<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["\']([A-Za-z]+)(\d+)["\'][^<>]*(?<!/)>'
+_SHARED = rb'\st=["\']s["\'][^<>]*>\s*<(?:\w+:)?v>(\d{1,10})<'
 _ERROR = re.compile(rb'\st=["\']e["\']|</(?:\w+:)?f>\s*(?:<(?:\w+:)?v\s*/>|<v></v>)?</')
 _NEVER_CALCULATED = "a formula with no saved value"
 
 
 @dataclass
 class Survey:
-    """A workbook's sheets as its XML tells of them. An xls file has none, and is always small."""
+    """A workbook's sheets as its XML tells of them. An xls file has no XML."""
 
     file: Content
     from_1904: bool = False
     paths: dict[str, str] = field(default_factory=dict)
     errors: dict[str, Errors] = field(default_factory=dict)
+    string_sizes: list[int] = field(default_factory=list)
+    """The size of each shared string, which calamine copies into every cell that uses it."""
 
     def check_sheet(self, tab: str) -> Errors:
         """Refuse a sheet that is too large, and give its error cells by row and column."""
         if tab in self.paths and tab not in self.errors:
             with open_zip(self.file) as archive:
-                self.errors[tab] = _scan_xlsx_sheet(self.file, tab, archive, self.paths[tab])
+                self.errors[tab] = _scan_xlsx_sheet(self, tab, archive)
         return self.errors.get(tab, {})
 
 
@@ -65,12 +68,13 @@ def survey(file: Content) -> Survey:
     return found
 
 
-def check_extent(file: Content, tab: str, rows: int, columns: int) -> None:
+def check_extent(file: Content, tab: str, rows: int, columns: int, filled: int) -> None:
     """Refuse a sheet whose last row and column make too large a rectangle."""
-    if rows * columns > limits.SHEET_CELLS:
+    sparse = 100 * filled < rows * columns
+    if rows * columns > (limit := limits.SPARSE_SHEET_CELLS if sparse else limits.SHEET_CELLS):
         raise Refusal(
             f"{file.name} [{quotable(tab)}] reaches row {rows:,} and column {columns:,}, past the "
-            f"limit of {limits.SHEET_CELLS:,} cells. Delete any stray cell far from the table, "
+            f"limit of {limit:,} cells. Delete any stray cell far from the table, "
             "or save the sheet as CSV."
         )
 
@@ -123,20 +127,33 @@ def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
     paths = {path.lower().replace("\\", "/"): path for path in archive.namelist()}
     for path in ("xl/_rels/workbook.xml.rels", XLSX_INDEX):
         _parse(found.file, archive, path, StartElementHandler=note)
+    if path := paths.get("xl/sharedstrings.xml"):
+        for block in _whole_elements(found.file, archive, path, b"si>"):
+            found.string_sizes += map(len, re.split(rb"</(?:\w+:)?si>", block)[:-1])
 
 
-def _scan_xlsx_sheet(file: Content, tab: str, archive: zipfile.ZipFile, path: str) -> Errors:
-    rows = columns = 0
+def _scan_xlsx_sheet(found: Survey, tab: str, archive: zipfile.ZipFile) -> Errors:
+    rows = columns = filled = text = 0
     errors: Errors = {}
-    for block in _whole_rows(file, archive, path):
+    sizes = found.string_sizes
+    for block in _whole_elements(found.file, archive, found.paths[tab], b"row>"):
         if cells := re.findall(_CELL, block):
             letters, digits = (set(each) for each in zip(*cells, strict=True))
             rows = max(rows, *(int(number[:12]) for number in digits))
             columns = max(columns, *(column_number(each[:6].decode()) + 1 for each in letters))
-            check_extent(file, tab, rows, columns)
+            filled += len(cells)
+            check_extent(found.file, tab, rows, columns, limits.SHEET_CELLS)
+        text += sum(sizes[i] for i in map(int, re.findall(_SHARED, block)) if i < len(sizes))
+        _check_text(found.file, text)
         if _ERROR.search(block):
             errors |= _xlsx_errors(block)
+    check_extent(found.file, tab, rows, columns, filled)
     return errors
+
+
+def _check_text(file: Content, size: int) -> None:
+    if size > limits.WORKBOOK_BYTES // 2:
+        raise _too_large(file, f"has over {limits.WORKBOOK_BYTES >> 21} MB of text in its cells")
 
 
 def _xlsx_errors(block: bytes) -> Errors:
@@ -150,14 +167,17 @@ def _xlsx_errors(block: bytes) -> Errors:
     return errors
 
 
-def _whole_rows(file: Content, archive: zipfile.ZipFile, path: str) -> Iterator[bytes]:
+def _whole_elements(
+    file: Content, archive: zipfile.ZipFile, path: str, ending: bytes
+) -> Iterator[bytes]:
+    """An XML file in blocks that each stop after a tag that ends so."""
     rest = b""
     with archive.open(path) as stream:
         while block := stream.read(limits.MEGABYTE):
-            rows, end, rest = (rest + block).rpartition(b"row>")
+            whole, end, rest = (rest + block).rpartition(ending)
             if len(rest) > 32 * limits.MEGABYTE:
                 raise _too_large(file, "has a row of more than 32 MB")
-            yield rows + end
+            yield whole + end
     yield rest
 
 
@@ -165,15 +185,21 @@ class _OdsScan:
     """One pass over an OpenDocument spreadsheet, whose cells and rows can each be repeated."""
 
     def __init__(self, found: Survey) -> None:
-        self.found, self.tab = found, ""
-        self.row = self.next_row = self.column = self.columns = self.cells = 0
+        self.found, self.file, self.tab = found, found.file, ""
+        self.row = self.next_row = self.column = self.copies = 0
+        self.rows = self.columns = self.filled = 0
+        # Calamine reads all the sheets at once, so these two run on from sheet to sheet.
+        self.cells = self.text = 0
 
     def run(self, archive: zipfile.ZipFile) -> None:
-        _parse(self.found.file, archive, ODS_CONTENT, StartElementHandler=self.start)
+        handlers = {"StartElementHandler": self._start, "CharacterDataHandler": self._text}
+        _parse(self.file, archive, ODS_CONTENT, **handlers)
+        self._end_sheet()
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
-            self.tab, self.next_row, self.columns = attributes.get("table:name", ""), 0, 0
+            self._end_sheet()
+            self.tab = attributes.get("table:name", "")
         elif tag == "table:table-row":
             self.row, self.column = self.next_row, 0
             self.next_row += int(attributes.get("table:number-rows-repeated", 1))
@@ -182,9 +208,20 @@ class _OdsScan:
                 self.found.errors.setdefault(self.tab, {})[self.row, self.column] = "#ERROR"
             repeats = int(attributes.get("table:number-columns-repeated", 1))
             self.column += repeats
+            self.copies = repeats * (self.next_row - self.row)
             if any(name.startswith("office:") or name == "table:formula" for name in attributes):
-                self.columns = max(self.columns, self.column)
-                check_extent(self.found.file, self.tab, self.next_row, self.columns)
-                self.cells += repeats * (self.next_row - self.row)
-                if self.cells > limits.SHEET_CELLS:  # calamine reads all its sheets at once
-                    raise _too_large(self.found.file, f"has over {limits.SHEET_CELLS:,} cells")
+                self.rows, self.columns = self.next_row, max(self.columns, self.column)
+                self.filled += 1
+        elif tag == "text:s":
+            self.text += self.copies * int(attributes.get("text:c", 1))
+
+    def _text(self, text: str) -> None:
+        self.text += self.copies * len(text.strip())
+
+    def _end_sheet(self) -> None:
+        check_extent(self.file, self.tab, self.rows, self.columns, self.filled)
+        _check_text(self.file, self.text)
+        self.cells += self.rows * self.columns
+        if self.cells > limits.SHEET_CELLS:
+            raise _too_large(self.file, f"has over {limits.SHEET_CELLS:,} cells")
+        self.next_row = self.rows = self.columns = self.filled = 0
