@@ -81,7 +81,7 @@ def _read(
     blocks = read_columns(known.sheet, pieces, layout, known.relabel, selection, reading)
     reading.blocks += blocks
     if known.publisher:
-        reading.note(f"{file.name} is read by its own layout: {known.publisher}.")
+        reading.note(f"The layout of {known.publisher} was recognised.")
     if known.select is not None and blocks:
         labels = {name: each.names[0] for name, each in blocks[0].labels.items()}
         reading.select.append((labels, known.select))

@@ -8,7 +8,7 @@ from decrement.datasets.cells.block import Reading, Wanted
 from decrement.datasets.cells.layouts.known import Known
 from decrement.datasets.files.sheet import Sheet
 
-_HMD, _HFD = "Human Mortality Database", "Human Fertility Database"
+_HMD, _HFD = "the Human Mortality Database", "the Human Fertility Database"
 _AXES: dict[str, str | tuple[str, ...]] = {"age": "Age", "calendar": "Year"}
 _BY_SEX = {
     "deaths": ("events",),
@@ -21,7 +21,7 @@ _OF_FERTILITY = {"ASFR": ("rate",), "Exposure": ("exposure", "population"), "Tot
 
 def recognise_hmd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading) -> Known | None:
     """Deaths, exposures, death rates and populations by sex, and life tables."""
-    title = _title(sheet)
+    title = _title(sheet).casefold()
     content = re.search(rf", ({'|'.join(_BY_SEX)}|life tables) \(", title)
     if content is None or sheet.header[:2] != ["Year", "Age"]:
         return None
@@ -37,8 +37,7 @@ def recognise_hmd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading
             columns = {}
         else:
             _role(sheet, tuple(columns)[:1], wanted)
-        sex = "Female" if "), females" in title else "Male" if "), males" in title else "Total"
-        return Known(sheet, _HMD, _AXES | columns, labels={"sex": sex})
+        return Known(sheet, _HMD, _AXES | columns, labels={"sex": _whose_life_table(sheet)})
     role = _role(sheet, _BY_SEX[content[1]], wanted)
     only: dict[str, tuple[str, ...]] = {"sex": ("Total",)} if layout.columns.group == () else {}
     return Known(sheet, _HMD, _AXES | {role: "{sex}"}, only=only)
@@ -46,7 +45,7 @@ def recognise_hmd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading
 
 def recognise_hfd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading) -> Known | None:
     """Fertility rates, births and women's exposure by year and age."""
-    title, header = _title(sheet), sheet.header
+    title, header = _title(sheet).casefold(), sheet.header
     if header[:2] != ["Year", "Age"] or len(header) < 3 or header[2] not in _OF_FERTILITY:
         return None
     if header[2] != "ASFR" and not ("last modified" in title and "lexis" in title):
@@ -60,8 +59,15 @@ def _as_single_years(text: str) -> str:
     return text[:-1] if text in ("12-", "55+") else text
 
 
+def _whose_life_table(sheet: Sheet) -> str:
+    """The sex in the title, as the other files spell it; a release has its group there."""
+    named = re.search(r"(?i)life tables \([^)]*\), (.+?)(?: last modified|$)", _title(sheet))
+    label = named[1] if named else "Total"
+    return {"Females": "Female", "Males": "Male"}.get(label, label)
+
+
 def _title(sheet: Sheet) -> str:
-    return " ".join(" ".join(cell for row in sheet.title for cell in row).casefold().split())
+    return " ".join(" ".join(cell for row in sheet.title for cell in row).split())
 
 
 def _role(sheet: Sheet, roles: tuple[str, ...], wanted: Wanted) -> str:
