@@ -15,13 +15,20 @@ from decrement.flows.escaping import visible
 _WIDEST_PROSE = 100
 
 
-def say(text: str = "", *, indent: str = "", stream: TextIO | None = None, **style: Any) -> None:
+def say(
+    text: str = "",
+    *,
+    indent: str = "",
+    wrap: bool = True,
+    stream: TextIO | None = None,
+    **style: Any,
+) -> None:
     """Print prose. On a terminal it is wrapped between words; elsewhere its lines stay whole."""
     stream = stream or sys.stdout
     for line in text.split("\n"):
         pieces = [indent + visible(line)]
         # A command stays on one line, so that it can be copied.
-        if stream.isatty() and line and not line.startswith("decrement "):
+        if wrap and stream.isatty() and line and not line.startswith("decrement "):
             pieces = textwrap.wrap(
                 visible(line),
                 min(shutil.get_terminal_size().columns, _WIDEST_PROSE),

@@ -1,6 +1,7 @@
 """The commands that write, check and run studies."""
 
 import shlex
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 from decrement.cli.printing import complain, say, say_list
 from decrement.cli.progress import Terminal, live_line
+from decrement.config.refusal import Refusal
 
 StudyPath = Annotated[
     Path, Argument(metavar="STUDY", help="A study file, or a folder with a study.toml.")
@@ -87,8 +89,30 @@ def run(
     say(outcome.verdict, fg="green")
 
 
-def init() -> None:
-    """Draft a commented study file from a data file."""
+def init(
+    file: Annotated[Path, Argument(metavar="FILE", help="A data file.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="STUDY", help="The file to write. By default study.toml beside the data."),
+    ] = None,
+) -> None:
+    """Draft a commented study file from a data file.
+
+    The draft is printed as well as written. No study is overwritten.
+    """
+    from decrement.config.loading import STUDY_FILE, study_file
+    from decrement.datasets.draft import draft_study
+
+    study = study_file(out) if out else file.parent / STUDY_FILE
+    # The shell leaves an empty file for `decrement init FILE > study.toml`.
+    if study.exists() and study.stat().st_size:
+        raise Refusal(f"{study} is already there. Name another file with --out.")
+    draft = draft_study(file, study.parent)
+    study.parent.mkdir(parents=True, exist_ok=True)
+    study.write_text(draft, encoding="utf-8")
+    say(draft.removesuffix("\n"), wrap=False)
+    check_it = f"decrement check {shlex.quote(str(study))}"
+    say(f"\nWrote {study}. Go through it, then run:\n{check_it}", stream=sys.stderr, bold=True)
 
 
 def serve(

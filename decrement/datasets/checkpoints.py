@@ -8,7 +8,6 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import xarray as xr
@@ -24,21 +23,23 @@ _DIGITS = 24
 _RECORD = "decrement_checkpoint"
 
 
-@cache
-def code_version() -> str:
-    """A digest of the package's source, which changes with any edit and not only with a release."""
-    package = Path(__file__).parent.parent
+def source_digest(package: Path) -> str:
+    """A digest of a package's source, which changes with any edit and not only with a release."""
     digest = hashlib.sha256()
     for folder, inner, names in os.walk(package):
         inner[:] = sorted(set(inner) - {"__pycache__", "examples"})
-        for path in sorted(Path(folder, name) for name in names):
+        for path in sorted(Path(folder, name) for name in names if name[0] != "."):
             digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 
 
+# Taken on import, since the files may be upgraded while this process waits for its turn.
+CODE_VERSION = source_digest(Path(__file__).parent.parent)
+
+
 def key_of(*parts: object) -> str:
     """A digest of these JSON values, in their order, and of the code."""
-    return hashlib.sha256(json.dumps([code_version(), *parts]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([CODE_VERSION, *parts]).encode()).hexdigest()
 
 
 @dataclass(frozen=True)

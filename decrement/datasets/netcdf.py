@@ -9,7 +9,8 @@ import math
 import os
 import threading
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -120,11 +121,8 @@ class _Stored:
 
     def __setitem__(self, key: Any, values: np.ndarray) -> None:
         values = np.asarray(values, self.dtype)
-        with _LOCK:
-            try:
-                self.file.handle.variables[self.name][key] = values
-            except RuntimeError as error:
-                raise _unwritable(self.file.path) from error
+        with _writing(self.file.path):
+            self.file.handle.variables[self.name][key] = values
 
     def lazily(self, dims: tuple[str, ...], chunks: dict[Any, tuple[int, ...]]) -> Any:
         return dask.array.from_array(
@@ -150,9 +148,12 @@ def _usual_chunks(axes: xr.Dataset) -> dict[Any, tuple[int, ...]]:
 
 
 def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
-    file = _File(path, "w")
+    path.touch()
+    with _writing(path):
+        file = _File(path, "w")
     try:
-        targets = _lay_out(file, dataset, compression)
+        with _writing(path):
+            targets = _lay_out(file, dataset, compression)
         lazy = [name for name in targets if dataset.variables[name].chunks is not None]
         for name in targets:
             if name not in lazy:
@@ -163,10 +164,8 @@ def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
             places = [targets[name] for name in lazy]
             dask.array.store(sources, places, lock=False, scheduler=dask.threaded.get)
     finally:
-        try:
+        with _writing(path):
             file.close()
-        except RuntimeError as error:
-            raise _unwritable(path) from error
 
 
 def _lay_out(file: _File, dataset: xr.Dataset, compression: Compression) -> dict[Any, _Stored]:
@@ -201,6 +200,12 @@ def _storage(variable: xr.Variable, compression: Compression) -> dict[str, Any]:
     }
 
 
-def _unwritable(path: Path) -> OSError:
-    # The library reports a full disk as a bare "HDF error".
-    return OSError(errno.ENOSPC, "Could not write; the disk may be full", str(path))
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Hold the lock. The library reports a full disk as "HDF error" or "Permission denied"."""
+    try:
+        with _LOCK:
+            yield
+    except (RuntimeError, PermissionError) as error:
+        message = "Could not write here; the disk may be full"
+        raise OSError(errno.ENOSPC, message, str(path.parent)) from error

@@ -1,7 +1,9 @@
 """Where dask runs its tasks."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
@@ -65,8 +67,11 @@ def _running_cluster(compute: Compute) -> Iterator["Client"]:
     wait = f"within {compute.connect_timeout:g} s"
     mend = 'or set scheduler = "threads" under [compute].'
     try:
+        # In a thread, since a notebook's own event loop is running in this one.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, _greet(compute)).result()
         client = Client(compute.scheduler, timeout=compute.connect_timeout)
-    except OSError as error:
+    except (OSError, ValueError, MemoryError) as error:
         raise Unreachable(
             f"{where} did not answer {wait}. Check the address and that it is running, {mend}"
         ) from error
@@ -76,3 +81,14 @@ def _running_cluster(compute: Compute) -> Iterator["Client"]:
         except TimeoutError as error:
             raise Unreachable(f"{where} had no worker {wait}. Start one, {mend}") from error
         yield client
+
+
+async def _greet(compute: Compute) -> None:
+    """Shake hands with a time limit. A `Client` waits for ever on a port that is open but mute."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    login = Security().get_connection_args("client")
+    async with asyncio.timeout(compute.connect_timeout):
+        link = await connect(compute.scheduler, compute.connect_timeout, **login)
+        await link.close()

@@ -4,7 +4,7 @@ import re
 
 # Control characters, and the marks that reorder the text around them.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+_MARKUP = re.compile(r"[\\`*_\[\]<>&#|~$!]|^[-+=]|(?<=^\d)[.)]|:(?=/)|@|(?<=www)\.")
 
 
 def visible(text: str) -> str:
@@ -14,4 +14,4 @@ def visible(text: str) -> str:
 
 def in_markdown(text: str) -> str:
     """One line of text, with every mark that Markdown or HTML could act on as an entity."""
-    return _PUNCTUATION.sub(lambda found: f"&#{ord(found[0])};", visible(text))
+    return _MARKUP.sub(lambda found: f"&#{ord(found[0])};", visible(text))
