@@ -39,7 +39,7 @@ _MONTH_NAMES = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _TIME = r"(?:(?:t|,? +|:)\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?)?"
 _ZONE = r"(?: ?(?:z|utc|gmt|[-+]\d\d:\d\d|\+\d\d(?:\d\d)?))?"
-_YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<name>\pL{3,10})\.?"
+_YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<name>[a-zäçéû]{3,10})\.?"
 _DAY, _MARK = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?:[-/. ]|\. )"
 # `first` and `second` are the day and the month, in the file's order.
 _FORMS = (

@@ -36,7 +36,7 @@ class Dialect:
     """Fields in a row. Those after the header's last are left by a closing separator."""
     spans: aligned.Spans = ()
     padded: bool = False
-    """Whether spaces stand between a separator and an opening quote."""
+    """Whether spaces stand after the separators, and so before any opening quote."""
 
 
 @dataclass(frozen=True)
@@ -242,9 +242,9 @@ def _as_delimited_utf8(data: bytes, dialect: Dialect) -> tuple[bytes, str]:
         lines = (line.decode(errors="surrogateescape") for line in data.splitlines())
         rows = ("\t".join(aligned.cells(line, dialect.width, dialect.spans)) for line in lines)
         return "".join(row + "\n" for row in rows).encode(errors="surrogateescape"), "\t"
-    if dialect.padded:
+    if dialect.padded and b' "' in data:
         mark = re.escape(dialect.separator.encode())
-        data = re.sub(b"(?m)(^|" + mark + b') +"', rb'\1"', data)
+        data = re.sub(b"(" + mark + b') +"', rb'\1"', data)
     return data, dialect.separator
 
 

@@ -223,7 +223,8 @@ def _is_fragment(row: Row, body: Sequence[Row]) -> bool:
         return True
     if _is_note(row) or _TOTAL.match(cell) or re.match(r"[(\[]?\d\d?[.)\]]? +[A-Z]|[(\[]", cell):
         return False
-    if _figures(row) and _filled(row) > 1:
+    cut_short = 1 < len(row) < min(map(len, filter(any, body)), default=0)
+    if (cut_short and _filled(row) == 1) or (_figures(row) and _filled(row) > 1):
         return len(cell.split()) < 4
     short = len(cell) <= 20
     return is_figure(cell) or bool(re.fullmatch(r"\S*\d\S*", cell) or (short and cell[0].isdigit()))

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from decrement.config.refusal import Refusal
 from decrement.config.source import Source
-from decrement.datasets.files.dates import NO_DATE, is_dated, read_dates, uniform_dates
+from decrement.datasets.files.dates import EPOCHS, NO_DATE, is_dated, read_dates, uniform_dates
 from decrement.datasets.files.labels import as_text, distinct, matching, quotable
 from decrement.datasets.files.numbers import is_numeric, read_numbers
 from decrement.datasets.files.sheet import Sheet, read_in_turn
@@ -20,6 +20,8 @@ from decrement.models.arrays import Array, Integers, Mask
 _SLIPS = 0.1
 # Any year will do to see whether a date with two digits for its year is one.
 _SOME_YEAR = 2050
+# Like the year 9999, a count of days above this says "still in force" and tells nothing more.
+_FAR_FUTURE = 370_000
 # So many rows are looked at first, since they nearly always settle everything.
 _GLANCE = 5_000
 
@@ -180,7 +182,7 @@ class _Evidence:
             return
         kinds["dates"] += cells.count(dates := self._weigh_dates(cells))
         numbers = np.fmin(*(read_numbers(cells.texts, mark) for mark in ".,"))
-        numbers[dates | (np.floor(numbers) == 9999)] = np.nan  # 9999 is "still in force" in any
+        numbers[dates | (np.floor(numbers) == 9999) | (numbers > _FAR_FUTURE)] = np.nan
         counts = (numbers >= 3000) & (numbers < 80_000)
         kinds["counts"] += cells.count(counts)
         kinds["typed counts"] += cells.count(counts & ~cells.written())
@@ -231,12 +233,14 @@ class _Evidence:
             "date_order": order,
             "date_numbers": None if source.date_numbers else date_numbers,
         }
+        # Days from 1960 pass through 0, so a column of them may well look like years.
+        certain = source.date_numbers or (date_numbers if date_numbers == "sas" else None)
         return Style(
             source.decimal or decimal,
             source.date_order or order,
             source.two_digit_years_until,
             date_numbers,
-            _dated(times, kinds, date_numbers),
+            _dated(times, kinds, certain),
             {key: value for key, value in found.items() if value},
         )
 
@@ -257,7 +261,7 @@ def _refuse_half_converted(file: str, cells: _Cells, day_first: Array, month_fir
 
 def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None) -> frozenset[int]:
     """The columns of dates. One that shows no kind of its own goes with the others."""
-    if date_numbers in ("sas", "r"):  # these counts pass through 0, so may look like years
+    if date_numbers in EPOCHS:
         return frozenset(times)
     wanted = ("dates",) if date_numbers == "years" else ("dates", "counts")
     dated = {place for place, kind in kinds.items() if kind in wanted}

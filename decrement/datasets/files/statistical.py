@@ -1,5 +1,6 @@
 """SAS and Stata files, which pandas reads in chunks and from the start only."""
 
+import io
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,6 +18,8 @@ from decrement.datasets.files.labels import text_of
 from decrement.datasets.files.sheet import Sheet
 
 CHUNK_ROWS = 100_000
+# A transport file is padded with spaces to a whole number of punched cards.
+_CARD = 80
 
 Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
 
@@ -70,7 +73,12 @@ def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.
 def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
     import pandas as pd
 
-    with pd.read_stata(stream, chunksize=CHUNK_ROWS) as chunks:
+    with pd.read_stata(stream, iterator=True) as reader:
+        labels = reader.value_labels().values()
+    # Two codes with one label would become one, so then the codes are read.
+    distinct = all(len(set(each.values())) == len(each) for each in labels)
+    stream.seek(0)
+    with pd.read_stata(stream, chunksize=CHUNK_ROWS, convert_categoricals=distinct) as chunks:
         for frame in chunks:
             for name in frame.select_dtypes("category"):
                 frame[name] = [text_of(cell) for cell in frame[name].astype(object)]
@@ -80,15 +88,35 @@ def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
 def _sas_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
     import pandas as pd
 
-    yield from pd.read_sas(
+    reader: Any = pd.read_sas(
         stream, format="sas7bdat", encoding=encoding or "infer", chunksize=CHUNK_ROWS
     )
+    rows = 0
+    for frame in reader:
+        rows += len(frame)
+        yield frame
+    if rows != reader.row_count:
+        raise EOFError(f"{rows:,} rows of {reader.row_count:,}")
+
+
+def _transport_rows(stream: IO[bytes], start: int, length: int) -> int:
+    """The number of rows. Pandas takes blank text in the last rows for padding, and drops them."""
+    size = stream.seek(0, io.SEEK_END) - start
+    rows = size // length
+    stream.seek(start + max(size - _CARD, 0))
+    padding = _CARD - len(stream.read(_CARD).rstrip(b" "))
+    stream.seek(start)
+    if size % _CARD or size - rows * length > padding:
+        raise EOFError("the last row is not whole")
+    return min(rows, -((min(padding, _CARD - 1) - size) // length))
 
 
 def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
     import pandas as pd
 
-    for frame in pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS):
+    reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS)
+    reader.nobs = _transport_rows(stream, reader.record_start, reader.record_length)
+    for frame in reader:
         for name, column in frame.items():
             if column.dtype == float:
                 frame[name] = column.mask(column.abs() < 1e-78, 0)  # pandas reads 0 as 5.4e-79

@@ -189,10 +189,8 @@ def _dialect(
     while len(header) > 1 and not header[-1] and not _mostly_filled(rows, len(header) - 1):
         header = header[:-1]
     closed = usual > len(header) and not _mostly_filled(rows, len(header))
-    padded = any(
-        re.search(f'(^|{re.escape(separator)}) +"[^{re.escape(separator)}\r\n]', line)
-        for line in lines[first:]
-    )
+    below = [line for line in lines[first:] if separator in line]
+    padded = 2 * sum(line.count(f"{separator} ") > (usual - 1) / 2 for line in below) > len(below)
     width = usual if closed else len(header)
     return Dialect(encoding, separator, tuple(header), width, padded=padded)
 
