@@ -12,8 +12,8 @@ class Gates(Section):
     """Largest change in any cell's rate since the latest release, as a share: 0.1 is 10%.
     Graduated rates are compared where the latest release has them, else crude ones."""
     min_events: float = Field(default=30, ge=0)
-    """`max_rate_change` passes over cells with fewer events than this in both releases, since
-    their rates move by chance."""
+    """`max_rate_change` passes over crude rates with fewer events than this in both releases,
+    since they move by chance."""
     max_ex_change: float | None = Field(default=None, ge=0)
     """Largest change since the latest release in life expectancy at the first age, in years."""
     max_row_drop: float | None = Field(default=None, ge=0, le=1)

@@ -101,7 +101,7 @@ class Flag(Enum):
     CLOSES_EARLIER = (
         21,
         "life table",
-        "Nobody older was observed, so the life table takes this class as its open one. To close "
+        "No older age has a rate, so the life table takes this class as its open one. To close "
         "all tables at one age, set open_age under [grid].",
     )
     RESTS_ON_LAST_CLASS = (
@@ -143,6 +143,13 @@ class Flag(Enum):
         "A fitted rate is published where the count is withheld, and a reader who repeats the "
         "fit can work the count out. To prevent that, set suppress_graduated = true under "
         "[publish].",
+    )
+    LIFE_TABLE_SUPPRESSED = (
+        30,
+        "publish",
+        "The life table takes a withheld rate here, so life expectancy up to this age and "
+        "survivors after it are withheld too. Set a lower open_age or wider classes under [grid], "
+        "or graduate these ages.",
     )
 
     def __init__(self, bit: int, stage: str, warning: str) -> None:

@@ -77,7 +77,7 @@ def difference(
     shown = [name for name in _HEADLINE if name in changed] or changed[: len(_HEADLINE)]
     return Difference(
         inputs=_changed_inputs(old["inputs"], new["inputs"]),
-        settings=_changed_values(*(_settings(manifest) for manifest in (old, new))),
+        settings=_changed_values(_settings(old), _settings(new)),
         counts=_changed_values(old["counts"], new["counts"], absent="withheld"),
         axes=list(_changed_axes(before, after)),
         variables=[

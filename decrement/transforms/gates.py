@@ -71,12 +71,12 @@ def _rate_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Itera
         return
     before, after = common_cells(previous, table)
     pair = paired(before, after, "rate")
-    if "rate_graduated" in before and "rate_graduated" in after:
-        graduated = paired(before, after, "rate_graduated")
-        pair = graduated.where(graduated["before"].notnull(), pair)
     if "events" in before and "events" in after:
         events = paired(before, after, "events")
         pair = pair.where(np.fmax(events["before"], events["after"]) >= gates.min_events)
+    if "rate_graduated" in before and "rate_graduated" in after:
+        graduated = paired(before, after, "rate_graduated")
+        pair = graduated.where(graduated["before"].notnull(), pair)
     yield from _moved(f"max_rate_change = {limit:g}", "rate", pair, limit, relative=True)
 
 
@@ -106,5 +106,5 @@ def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool)
         cells = f"{failing:,} of {compared:,} cells moved further, such as"
         yield f"{gate}: {cells} {max(worst, key=lambda move: move.change)}."
     elif not compared:
-        why = " with min_events events" if relative else ""
-        yield f"{gate}: cannot be checked, since no cell{why} has a value in both releases."
+        mend = " If the cells are thin, lower min_events." * relative
+        yield f"{gate}: cannot be checked, since the releases have no {name} to compare.{mend}"

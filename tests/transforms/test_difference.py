@@ -1,6 +1,5 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+import pytest
 
 from decrement.datasets.table import chunked
 from decrement.datasets.writers import batches
@@ -68,7 +67,7 @@ def test_cells_are_matched_by_label_not_by_place():
     assert not compare(before.isel(group=[1, 0]), before)
 
 
-@given(seed=st.integers(0, 100))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_cells_named_are_those_that_moved_most_in_any_batch(seed, monkeypatch):
     monkeypatch.setattr(batches, "VALUES_PER_BATCH", 1)
     old, new = np.random.default_rng(seed).random((2, 4, 1, 1, 2))

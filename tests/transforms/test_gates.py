@@ -64,6 +64,12 @@ def test_graduated_rates_are_compared_where_there_are_any():
         assert failures(table(after[0], rate_graduated=after[1]), before, max_rate_change=0.1)
 
 
+def test_graduated_rates_are_compared_in_thin_cells_too():
+    before, after = (table(events=[1, 1], rate_graduated=[0.1, rate]) for rate in (0.2, 0.3))
+    assert failures(before, before, max_rate_change=0.1) == []
+    assert "0.2 -> 0.3" in failures(after, before, max_rate_change=0.1)[0]
+
+
 def test_a_graduation_that_no_longer_fits_fails():
     before, after = table(rate_graduated=[0.1, 0.2]), table(rate_graduated=[np.nan, np.nan])
     [failure] = failures(after, before, max_rate_change=0.5)

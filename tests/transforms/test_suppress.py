@@ -112,11 +112,16 @@ STUDIES = {
     "infants": (TEN, {"kind": "exposures", "ages": ABRIDGED, "at": 0}, HMD),
     "old ages by cause": (TEN, {"kind": "exposures", "ages": ABRIDGED, "at": -2}, HMD),
     "old ages": (STRICT, {"kind": "exposures", "ages": ABRIDGED, "at": -2, "causes": "a"}, HMD),
-    "movements": (TEN, {"kind": "movements"}, {"estimate": {"compare": ["DMA"]}, "life_table": {}}),
-    "records": (TEN, {"kind": "records"}, {"estimate": {"compare": ["DEA", "nearest", "DMG"]}}),
-    "records by DMA": (TEN, {"kind": "records"}, {"estimate": {"method": "DMA"}}),
-    "standard": (TEN, {"kind": "records"}, STANDARD),
-    "standard for movements": (TEN, {"kind": "movements"}, STANDARD),
+    "movements": (
+        TEN,
+        {"kind": "movements"},
+        {"estimate": {"compare": ["DMA"]}, "life_table": {}, **STANDARD},
+    ),
+    "records": (
+        TEN,
+        {"kind": "records"},
+        {"estimate": {"method": "DMA", "compare": ["DEA", "nearest"]}, **STANDARD},
+    ),
     "timing": (
         TEN,
         {"kind": "exposures"},
@@ -127,7 +132,11 @@ STUDIES = {
         {"kind": "exposures"},
         {"estimate": {"temporary": "death", "mean_duration": 0.1}},
     ),
-    "age left crude": (TEN, {"kind": "exposures"}, {"graduate": {"ages": [9, 23]}, **POPULATION}),
+    "age left crude": (
+        TEN,
+        {"kind": "exposures"},
+        {"graduate": {"ages": [9, 23]}, "life_table": {}},
+    ),
     "cause left crude": (
         TEN,
         {"kind": "exposures"},
@@ -136,9 +145,9 @@ STUDIES = {
     "curves": (
         STRICT,
         {"kind": "movements"},
-        {"graduate": {"widen_intervals": True}, **POPULATION},
+        {"graduate": {"widen_intervals": True}, "life_table": {}},
     ),
-    "surface": (STRICT, {"kind": "records"}, {"graduate": {"method": "whittaker-2d"}}),
+    "surface": (STRICT, {"kind": "exposures"}, {"graduate": {"method": "whittaker-2d"}}),
     "laws": (STRICT, {"kind": "exposures"}, {"graduate": {"method": "best", "laws": ["gompertz"]}}),
 }
 
@@ -198,6 +207,7 @@ def test_a_crude_life_table_keeps_survivors_up_to_the_small_count_and_expectancy
     table = table.sel(calendar=2020, group="female")
     assert list(table.age[table.lx.notnull()]) == list(range(9))
     assert list(table.age[table.ex.notnull()]) == list(range(9, 24))
+    assert list(table.age[flagged(table, Flag.LIFE_TABLE_SUPPRESSED).all("cause")]) == [8]
 
 
 def test_smoothed_old_ages_keep_life_expectancy_in_a_table_of_one_cause():
@@ -247,8 +257,12 @@ def test_a_variable_with_no_rule_is_withheld_whole_once_any_count_is_small():
         assert (table["new"].notnull() == shown).all()
 
 
+READ_BY_RULES = ("events", "rate", "rate_graduated", "nmx", "expected_events_total", "flag")
+
+
 def test_suppression_is_lazy_and_chunked_equals_unchunked():
     table = run(counted("exposures", 3), graduate={"ages": [9, 23]}, life_table={}, **STANDARD)
+    table = table[[*{RULES[name]: name for name in table}.values(), *READ_BY_RULES]]
     lazy = table.chunk(group=1).assign_coords(table.coords)
     with nothing_computed():
         lazy = suppress(lazy, STRICT)

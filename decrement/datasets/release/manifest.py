@@ -45,7 +45,8 @@ def write_manifest(edition: Edition, folder: Path, name: str, created: datetime)
     }
     manifest["manifest_sha256"] = own_checksum(manifest)
     text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
+    # A file's name need not be Unicode. The escapes that stand for its bytes are JSON's too.
+    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def load_manifest(folder: Path) -> dict[str, Any]:

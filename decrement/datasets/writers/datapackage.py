@@ -10,7 +10,7 @@ from decrement.datasets.writers.edition import Edition
 from decrement.datasets.writers.tidy import Column, TidyTable, tidy_tables
 
 _TYPES = {pa.float64(): "number", pa.int64(): "integer", pa.string(): "string"}
-_FORMATS = {
+_FORMATS: dict[str, dict[str, Any]] = {
     "csv": {
         "mediatype": "text/csv",
         "encoding": "utf-8",

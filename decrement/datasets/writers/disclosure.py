@@ -105,4 +105,5 @@ def _public_counts(counts: Counts, study: Study) -> Counts:
     withheld = [name for name in vars(counts) if name.startswith("events_")]
     if study.input.kind == "records" and counts.rows_used == counts.events_tabulated:
         withheld += ["rows_read", "rows_used"]
-    return Counts(**vars(counts) | dict.fromkeys(withheld, math.nan))
+    blanks: dict[str, Any] = dict.fromkeys(withheld, math.nan)
+    return replace(counts, **blanks)

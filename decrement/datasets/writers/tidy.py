@@ -110,7 +110,7 @@ def _flags(bits: xr.Variable, home: Home, stages: set[str]) -> xr.Variable:
     if home.name == "decrements":
         return bits
     covered = [dim for dim in DIMS if dim not in home.dims]
-    masks = [flag.mask for flag in Flag if flag.stage in stages or flag is Flag.SUPPRESSED]
+    masks = [flag.mask for flag in Flag if flag.stage in {*stages, "publish"}]
     return reduce(or_, ((bits & mask).max(covered) for mask in masks))
 
 
@@ -121,7 +121,7 @@ def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
         words = [" ".join(f.reason for f in Flag if bits & f.mask) or None for bits in kinds]
         return pa.array(words, pa.string()).take(places.ravel())
     if values.dtype.kind in "OUT":
-        places = values.copy(data=np.arange(values.size).reshape(values.shape))
+        numbered = values.copy(data=np.arange(values.size).reshape(values.shape))
         texts = pa.array(values.values.ravel().tolist(), pa.string())
-        return texts.take(places.set_dims(sizes).values.ravel())
+        return texts.take(numbered.set_dims(sizes).values.ravel())
     return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)

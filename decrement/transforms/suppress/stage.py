@@ -44,4 +44,5 @@ def _flagged(table: xr.Dataset, small: SmallCounts) -> xr.Dataset:
     if "nmx" in table:
         fitted = small.events & small.smoothed & table["nmx"].notnull()
         table = with_flag(table, Flag.FITTED_TO_SUPPRESSED, fitted)
+        table = with_flag(table, Flag.LIFE_TABLE_SUPPRESSED, small.classes)
     return table

@@ -1,6 +1,7 @@
 """Small editions for the tests of releases and their formats."""
 
 import hashlib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -36,10 +37,15 @@ def make_counts(causes=("death", "lapse"), groups=("F", "M"), calendar=(2020, 20
     )
 
 
+@cache
+def estimated():
+    return estimate(make_counts(), make_study().estimate)
+
+
 def make_edition(table=None, *, key="one", counts=None, notes=(), **sections):
     study = make_study(**sections)
     if table is None:
-        table = estimate(make_counts(), study.estimate)
+        table = estimated()
     return Edition(
         table=suppress(table, study.publish),
         study=study,

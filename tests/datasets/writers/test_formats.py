@@ -12,7 +12,6 @@ import openpyxl
 import pandas as pd
 import pymort
 import pytest
-import xarray as xr
 
 from decrement.config.refusal import Refusal
 from decrement.datasets.notes import Note
@@ -172,18 +171,18 @@ def test_every_published_variable_is_in_one_tidy_table_with_each_value_by_its_la
     table = empty_table(age=[0, 1], age_width=[1, 1], groups=[("a",), ("b",)], group_columns=["s"])
     random = np.random.default_rng(0)
     names = [name for name, entry in VARIABLES.items() if entry.published and name != "flag"]
-    for name in names:
-        dims = VARIABLES[name].dims
-        table = table.assign_coords({dim: [3, 4, 5] for dim in dims if dim not in table.dims})
-        table = with_variables(table, **{name: random.random([table.sizes[d] for d in dims])})
+    dims = {name: VARIABLES[name].dims for name in names}
+    table = table.assign_coords({dim: [3, 4, 5] for dim in set().union(*dims.values()) - set(DIMS)})
+    shapes = {name: [table.sizes[dim] for dim in dims[name]] for name in names}
+    table = table.assign({name: (dims[name], random.random(shapes[name])) for name in names})
     tables = tidy_tables(table)
     assert len({tidy.name for tidy in tables}) == len(tables)
     assert sorted(name for tidy in tables for name in tidy.data) == sorted(names)
     for tidy in tables:
         rows = pd.concat(batch.to_pandas() for batch in tidy.batches())
-        cells = {dim: xr.DataArray(rows[dim].to_numpy()) for dim in tidy.dims}
+        cells = {dim: table.indexes[dim].get_indexer(rows[dim]) for dim in tidy.dims}
         for name in tidy.data:
-            found = table[name].sel({dim: cells[dim] for dim in table[name].dims})
+            found = table.variables[name].values[tuple(cells[dim] for dim in dims[name])]
             np.testing.assert_array_equal(rows[name], found)
 
 
