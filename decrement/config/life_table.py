@@ -14,7 +14,8 @@ class Gap(Section):
     """The table that every other is compared with, for the split of the gap in life expectancy."""
 
     group: Text | None = None
-    """The group to compare with. Left out, each group is compared with itself in `year`."""
+    """The group to compare with, or its label in one of the group columns. Left out, each group
+    is compared with itself in `year`."""
     year: Year | None = None
     """The year to compare with. Left out, each year is compared with `group` in the same year."""
 

@@ -10,49 +10,68 @@ import xarray as xr
 Step = Callable[[xr.Dataset], xr.Dataset]
 
 
-def by_group(step: Step, inputs: xr.Dataset) -> xr.Dataset:
-    """The variables that `step` adds to `inputs`, and the flags as it leaves them.
+def by_group(table: xr.Dataset, step: Step, inputs: xr.Dataset) -> xr.Dataset:
+    """The table with the variables, axes and flags that `step` adds to `inputs`.
 
     Under dask, `step` first runs on one group with every value missing. That tells what it adds,
     and raises its refusals at once, with nothing computed.
     """
-    added = partial(_added_by, step)
-    if not any(variable.chunks for variable in inputs.data_vars.values()):
-        return added(inputs)
-    sizes = next(
-        v.chunksizes["group"] for v in inputs.data_vars.values() if "group" in v.chunksizes
-    )
-    chunks = dict.fromkeys(inputs.dims, -1) | {"group": sizes}
-    sample = added(_blank(inputs.isel(group=[0])))
-    template = sample.drop_dims("group").assign_coords(
-        {name: c for name, c in sample.coords.items() if "group" not in c.dims}
-        | {name: c for name, c in inputs.coords.items() if "group" in c.dims}
-    )
-    for name, values in sample.data_vars.items():
-        blocks = tuple(sizes if dim == "group" else (n,) for dim, n in values.sizes.items())
-        empty = dask.array.empty(tuple(map(sum, blocks)), chunks=blocks, dtype=values.dtype)
-        template[name] = (values.dims, empty, values.attrs)
-    lazy = inputs.assign(
-        {name: v.variable.chunk({d: chunks[d] for d in v.dims}) for name, v in inputs.items()}
-    )
-    found = xr.map_blocks(added, lazy, template=template)
-    return found.assign_coords(template.coords)
+    lazy = [values for values in inputs.data_vars.values() if values.chunks]
+    if lazy:
+        found = _added(step, _blank(inputs.isel(group=[0])))
+        variables = _lazily(step, inputs, found, lazy[0].chunksizes["group"])
+    else:
+        found = _added(step, inputs)
+        variables = {name: found.variables[name] for name in found}
+    axes = {name: found.variables[name] for name in found.coords if name not in inputs.coords}
+    return table.assign_coords(axes).assign(variables)
 
 
-def with_added(table: xr.Dataset, added: xr.Dataset) -> xr.Dataset:
-    """The table with the variables from `by_group`, and any new axes that they have."""
-    new_axes = {name: c.variable for name, c in added.coords.items() if name not in table.coords}
-    return table.assign_coords(new_axes).assign({n: v.variable for n, v in added.items()})
-
-
-def _added_by(step: Step, inputs: xr.Dataset) -> xr.Dataset:
-    return step(inputs).drop_vars([name for name in inputs.data_vars if name != "flag"])
+def _added(step: Step, inputs: xr.Dataset) -> xr.Dataset:
+    return step(inputs).drop_vars([name for name in inputs if name != "flag"])
 
 
 def _blank(inputs: xr.Dataset) -> xr.Dataset:
     def blank(values: xr.DataArray) -> np.ndarray:
-        return np.broadcast_to(
-            np.array(np.nan if values.dtype.kind == "f" else 0, values.dtype), values.shape
-        )
+        nothing = np.array(np.nan if values.dtype.kind == "f" else 0, values.dtype)
+        return np.broadcast_to(nothing, values.shape)
 
     return inputs.copy(data={name: blank(values) for name, values in inputs.items()})
+
+
+def _lazily(step: Step, inputs: xr.Dataset, sample: xr.Dataset, groups: tuple[int, ...]) -> dict:
+    """The sample's variables for all groups. `xarray.map_blocks` takes a second to set this up."""
+    places = dask.array.arange(sum(groups), chunks=(groups,))
+    arguments: list[object] = [places, ("group",)]
+    for values in inputs.values():
+        chunks = dict.fromkeys(values.dims, -1) | {"group": groups}
+        arguments += [values.variable.chunk(chunks).data, values.dims]
+    dims = {name: values.dims for name, values in inputs.items()}
+    on_chunk = partial(_on_chunk, step, inputs.coords.to_dataset(), dims)
+    # Each block of this array is one chunk's whole Dataset.
+    tables = dask.array.blockwise(
+        on_chunk, ("group",), *arguments, concatenate=True, meta=np.empty(0, object)
+    )
+    variables = {}
+    for name, values in sample.items():
+        data = dask.array.blockwise(
+            partial(_values, name=str(name)),
+            values.dims,
+            tables,
+            ("group",),
+            new_axes={dim: size for dim, size in values.sizes.items() if dim != "group"},
+            meta=np.empty((0,) * values.ndim, values.dtype),
+        )
+        variables[name] = xr.Variable(values.dims, data, values.attrs)
+    return variables
+
+
+def _on_chunk(
+    step: Step, axes: xr.Dataset, dims: dict, places: np.ndarray, *blocks: np.ndarray
+) -> xr.Dataset:
+    given = {name: (dims[name], block) for name, block in zip(dims, blocks, strict=True)}
+    return _added(step, axes.isel(group=places).assign(given))
+
+
+def _values(table: xr.Dataset, name: str) -> np.ndarray:
+    return table.variables[name].values

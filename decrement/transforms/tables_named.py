@@ -23,7 +23,7 @@ def tables_named(table: xr.Dataset, where: xr.DataArray) -> str:
     years, groups = np.flatnonzero(chosen.any(axis=1)), np.flatnonzero(chosen.any(axis=0))
     parts = []
     if table["calendar"].values[0] != NO_CALENDAR:
-        names = [period_name(table, at) for at in years]
+        names = [period_name(table, int(at)) for at in years]
         unbroken = len(years) == years[-1] - years[0] + 1
         span = f"{names[0]} to {names[-1]}" if unbroken else f"between {names[0]} and {names[-1]}"
         parts.append(span if len(names) > 3 else ", ".join(names))

@@ -46,4 +46,4 @@ def _distinct(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Arra
     if not (np.isfinite(value + weight) & (value > 0) & (weight >= 0)).all() or not weight.any():
         raise ValueError("Values must be above 0, and weights at least 0 and not all 0.")
     distinct, place = np.unique(value[weight > 0], return_inverse=True)
-    return distinct, np.bincount(place, weight[weight > 0])
+    return distinct, np.bincount(place, weight[weight > 0]).astype(float)

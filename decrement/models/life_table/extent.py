@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from decrement.models.arrays import Array, Mask
-from decrement.models.life_table.survival import Survival, along_age, last_of
+from decrement.models.life_table.survival import Survival, along_age, first_of, last_of
 
 # The share of all years lived that the last class may hold before the table is said to rest on it.
 # An open class has the rate of all who are older; a closed one, taken as open, has too low a rate.
-MOST_IN_OPEN_CLASS = 0.2
+MOST_IN_OPEN_CLASS = 0.15
 MOST_IN_CLOSED_CLASS = 0.01
 HARDLY_ANY = 0.001
 
@@ -62,8 +62,8 @@ def rests_on_last_class(survival: Survival) -> Mask:
     years = np.where(survival.open, survival.lx * survival.nax, 0)
     given_as_open = along_age(np.isinf(survival.width), years)
     most = np.where(given_as_open, MOST_IN_OPEN_CLASS, MOST_IN_CLOSED_CLASS)
-    return (years > most * survival.at_first_age(survival.ex)).any(axis=0)
+    return np.logical_or.reduce(years > most * survival.at_first_age(survival.ex), axis=0)
 
 
 def _after(cells: Mask) -> Mask:
-    return np.cumsum(cells, axis=0) - cells > 0
+    return np.logical_or.accumulate(cells, axis=0) & ~first_of(cells)

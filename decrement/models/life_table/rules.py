@@ -6,6 +6,7 @@ A rule returns ``nax`` for each class, or NaN where the force is constant.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decrement.models.arrays import Array, Mask
 from decrement.models.life_table import within_class
@@ -44,11 +45,30 @@ def _half_but_for_infants(age: Array, width: Array, rate: Array, infants: Array 
     return np.broadcast_to(np.where(first_year, infants, along_age(width, rate) / 2), rate.shape)
 
 
-def impossible(width: Array, rate: Array, nax: Array) -> Mask:
-    """Where ``nax`` lies outside its class, or would have everyone leave, or more."""
-    return (
-        (nax < 0) | (nax > along_age(width, rate)) | (nax * np.where(rate > 0, rate, np.nan) >= 1)
-    )
+def possible_nax(width: Array, rate: Array, nax: Array) -> tuple[Array, Mask]:
+    """`nax`, but missing where it lies outside its class or leaves no survivors; and where."""
+    everyone_leaves = nax * np.where(rate > 0, rate, np.nan) >= 1
+    impossible = (nax < 0) | (nax > along_age(width, rate)) | everyone_leaves
+    return np.where(impossible | np.isinf(nax), np.nan, nax), impossible
+
+
+def survival_curve(
+    age: ArrayLike, rate: ArrayLike, rules: str = "constant-force", male_share: float = 0.5
+) -> Survival:
+    """The life table with these rates, in classes with these lower edges, the last one open.
+
+    Only the rule for ``nax`` is applied: no age is smoothed.
+    """
+    age, rate = np.asarray(age, float), np.asarray(rate, float)
+    if age.ndim != 1 or rate.shape[:1] != age.shape or not (np.diff(age) > 0).all():
+        raise ValueError("Give ascending ages, and a rate for each along the first axis.")
+    if not (np.isfinite(rate) & (rate >= 0)).all() or not (rate[-1] > 0).all():
+        raise ValueError("Every rate must be at least 0, and that of the last class above 0.")
+    if rules not in RULES:
+        raise ValueError(f'There are no rules "{rules}". Choose from {", ".join(RULES)}.')
+    width = np.diff(age, append=np.inf)
+    nax, _ = possible_nax(width, rate, RULES[rules](age, width, rate, male_share))
+    return survival_from_rates(age, width, rate, nax, along_age(np.isinf(width), rate))
 
 
 def survival_from_rates(

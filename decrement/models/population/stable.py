@@ -78,7 +78,7 @@ class Maternity:
 
 def factor_by_series(terms: Array, reduction: float) -> Array:
     """Zwinggi's ``k / (k + sum of (-beta)^i S_i)``: alpha for a population that was stationary."""
-    return ratio(terms[0], np.polynomial.polynomial.polyval(-reduction, terms))
+    return ratio(terms[0], np.tensordot((-reduction) ** np.arange(len(terms)), terms, axes=1))
 
 
 def stable_shares(survival: Survival, growth_rate: Array) -> Array:

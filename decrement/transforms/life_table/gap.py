@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import Gap
-from decrement.config.refusal import Refusal, suggest
-from decrement.datasets.table import NO_CALENDAR, with_variables
+from decrement.config.refusal import Refusal, listing, suggest
+from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates, with_variables
 from decrement.models.arrays import Array, Integers
 from decrement.models.life_table.causes import arriaga
 from decrement.models.life_table.survival import ratio
-from decrement.transforms.by_group import by_group, with_added
+from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.cells import causes_second, survival_of
 
 _COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
@@ -21,7 +21,7 @@ def add_gap(table: xr.Dataset, gap: Gap) -> xr.Dataset:
     inputs = table[_COLUMNS]
     base = inputs.isel(base_of(table, gap))
     renamed = {_BASE + name: base[name].variable for name in _COLUMNS}
-    return with_added(table, by_group(_split, inputs.assign(renamed)))
+    return by_group(table, _split, inputs.assign(renamed))
 
 
 def base_of(table: xr.Dataset, gap: Gap) -> dict[str, Integers]:
@@ -48,10 +48,23 @@ def _period(table: xr.Dataset, year: int) -> int:
 
 
 def _partners(table: xr.Dataset, label: str) -> Integers:
+    """That group; or, for a label of one column, the group that differs only by having it."""
     groups = list(table["group"].values)
-    if label not in groups:
+    if label in groups:
+        return np.full(len(groups), groups.index(label))
+    columns = [list(table[name].values) for name in group_coordinates(table)]
+    holding = [column for column in columns if label in column]
+    if len(holding) != 1:
         raise Refusal(f'[life_table.gap] group = "{label}" is no group. {suggest(label, groups)}')
-    return np.full(len(groups), groups.index(label))
+    swapped = ([label] * len(groups) if column is holding[0] else column for column in columns)
+    partners = [GROUP_JOINER.join(labels) for labels in zip(*swapped, strict=True)]
+    index = {group: at for at, group in enumerate(groups)}
+    if absent := sorted(set(partners) - set(index)):
+        raise Refusal(
+            f'[life_table.gap] group = "{label}" needs {listing(absent)}, which the input lacks. '
+            f'Name one whole group instead, such as "{groups[holding[0].index(label)]}".'
+        )
+    return np.array([index[partner] for partner in partners])
 
 
 def _split(table: xr.Dataset) -> xr.Dataset:

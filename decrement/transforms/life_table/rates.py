@@ -11,7 +11,7 @@ from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
 from decrement.models.arrays import Array, Mask
 from decrement.models.life_table.old_age import FITTED_FROM, smooth_old_ages
-from decrement.models.life_table.rules import RULES, impossible, survival_from_rates
+from decrement.models.life_table.rules import RULES, possible_nax, survival_from_rates
 from decrement.models.life_table.survival import Survival, along_age, ratio
 from decrement.transforms.life_table.cells import with_cell_flags
 from decrement.transforms.life_table.hmd import MALE_SHARE, SMOOTH_FROM
@@ -69,7 +69,7 @@ def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Ra
     if "rate_graduated" in table:
         graduated = table["rate_graduated"].notnull().values
         by_cause = np.where(graduated, table["rate_graduated"].values, crude)
-        unfitted = ~graduated.any(axis=0) & (crude > 0).any(axis=0) & ~np.isnan(crude)
+        unfitted = _fit_failed(table) & ~graduated & ~np.isnan(crude)
         table = with_cell_flags(table, {Flag.CRUDE_RATE_USED: unfitted})
     total = by_cause.sum(axis=2)
     share = _shares(by_cause)
@@ -84,6 +84,12 @@ def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Ra
     return table, Rates(total, share, nax, fell_back, _vacant(table, total), certain), errors
 
 
+def _fit_failed(table: xr.Dataset) -> Mask:
+    failures = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION_HAS_NO_RATE)
+    bits = table["flag"].values if "flag" in table else np.zeros((), int)
+    return bits & sum(flag.mask for flag in failures) != 0
+
+
 def _shares(by_cause: Array) -> Array:
     """Each cause's share of a cell's leavers; 0 where nobody leaves."""
     total = by_cause.sum(axis=2, keepdims=True)
@@ -93,7 +99,7 @@ def _shares(by_cause: Array) -> Array:
 def _errors(table: xr.Dataset, graduated: Mask) -> Errors:
     exposure = table["exposure"].values[:, :, None]
     variance = np.where(graduated, 0, ratio(table["rate"].values, exposure)).sum(axis=2)
-    fitted = graduated.any(axis=2)
+    fitted = np.logical_or.reduce(graduated, axis=2)
     if "rate_graduated_covariance" not in table:
         return Errors(np.where(fitted, np.nan, variance))
     return Errors(variance, (_among(fitted, table["rate_graduated_covariance"].values),))
@@ -150,8 +156,7 @@ def _nax(table: xr.Dataset, total: Array, settings: LifeTable) -> tuple[Array, M
     nax = RULES[settings.rules](age, width, total, male_share)
     if "ax" in table:
         nax = np.where(table["ax"].notnull(), table["ax"].values, nax)
-    fell_back = impossible(width, total, nax)
-    return np.where(fell_back | np.isinf(nax), np.nan, nax), fell_back
+    return possible_nax(width, total, nax)
 
 
 def _vacant(table: xr.Dataset, total: Array) -> Mask:

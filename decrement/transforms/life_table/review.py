@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.config.refusal import listing
+from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.transforms.life_table.gap import base_of
@@ -18,23 +19,30 @@ _MOST_GROUPS_NAMED = 4
 
 def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
     """Life expectancy in the last period, and what a reader should know of how it was found."""
-    ex = table["ex"].compute()
+    ex, shown = table["ex"].compute(), ~_withheld(table)
     return [
-        *_expectancy(table, ex),
+        *_expectancy(table, ex, shown),
         *_mixed_rates(table, ex),
         *_published(table, settings),
         *_cohorts(table),
-        *_survivors(table, settings),
-        *_gap(table, ex, settings),
+        *_survivors(table, settings, shown),
+        *_gap(table, ex, settings, shown),
     ]
 
 
-def _expectancy(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
+def _withheld(table: xr.Dataset) -> xr.DataArray:
+    """The groups in which a figure may be missing only because small counts are suppressed."""
+    return flagged(table, Flag.SUPPRESSED).any(("age", "calendar", "cause")).compute()
+
+
+def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Iterator[Note]:
     built = ex.notnull().any("age")
     if not built.any():
-        yield Note(STAGE, "No life table could be built for any year or group.", warning=True)
+        if shown.all():
+            yield Note(STAGE, "No life table could be built for any year or group.", warning=True)
         return
-    period = int(np.flatnonzero(built.any("group"))[-1])
+    count = built.sum("group")
+    period = int(np.flatnonzero(count == count.max())[-1])
     groups = np.flatnonzero(built[period])
     latest = ex.isel(calendar=period, group=groups)
     # The youngest age that all have, so that the figures can be compared.
@@ -100,7 +108,7 @@ def _cohorts(table: xr.Dataset) -> Iterator[Note]:
         )
 
 
-def _survivors(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
+def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> Iterator[Note]:
     if not settings.survivors:
         return
     last_age = table["chain_last_age"].compute()
@@ -111,7 +119,7 @@ def _survivors(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
             f"The last of {settings.survivors.lives:,} lives leaves at a mean age of "
             f"{value_range(last_age, '.1f')}.{held}",
         )
-    if lacking := list(last_age["group"].values[last_age.isnull().values]):
+    if lacking := list(last_age["group"].values[(last_age.isnull() & shown).values]):
         yield Note(
             STAGE,
             f"The survivor chain is missing for {listing(lacking)}: "
@@ -121,13 +129,22 @@ def _survivors(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
         )
 
 
-def _gap(table: xr.Dataset, ex: xr.DataArray, settings: LifeTable) -> Iterator[Note]:
+def _gap(
+    table: xr.Dataset, ex: xr.DataArray, settings: LifeTable, shown: xr.DataArray
+) -> Iterator[Note]:
     if not settings.gap:
         return
     own = ex.notnull()
     base = own.copy(data=own.isel(base_of(table, settings.gap)).values)
     alone = own.any("age") & ~(own & base).any("age")
-    if alone.any():
+    gaps = table["ex_gap"].sum(("age", "cause"), min_count=1).compute()
+    if gaps.notnull().any():
+        yield Note(
+            STAGE,
+            f"Life expectancy differs from that of the table compared with by "
+            f"{value_range(gaps, '+.2f')} years; ex_gap splits this by age and cause.",
+        )
+    if alone.any() and shown.all():
         yield Note(
             STAGE,
             f"ex_gap is missing for {tables_named(table, alone)}: the table to compare with is "

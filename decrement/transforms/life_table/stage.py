@@ -6,7 +6,7 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.config.refusal import Refusal
-from decrement.transforms.by_group import by_group, with_added
+from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.abridged import add_abridged
 from decrement.transforms.life_table.diagonal import add_cohorts, add_survivors
 from decrement.transforms.life_table.gap import add_gap
@@ -22,7 +22,7 @@ def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     inputs = inputs_of(table)
     if settings.rules == "hmd":
         inputs = inputs.assign(hmd_inputs(table, settings))
-    table = with_added(table, by_group(partial(_add_tables, settings=settings), inputs))
+    table = by_group(table, partial(_add_tables, settings=settings), inputs)
     return add_gap(table, settings.gap) if settings.gap else table
 
 

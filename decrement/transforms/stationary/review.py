@@ -7,6 +7,7 @@ import xarray as xr
 from decrement.config.stationary import Stationary
 from decrement.datasets.notes import Note
 from decrement.datasets.variables.stationary import VARIABLES
+from decrement.transforms.sexes import find_sexes
 from decrement.transforms.stationary.sides import men
 from decrement.transforms.tables_named import tables_named, value_range
 
@@ -35,14 +36,18 @@ def _findings(table: xr.Dataset) -> Iterator[Note]:
     if growth := span("growth_rate", ".2%"):
         yield Note(
             STAGE,
-            f"The net reproduction rate is {span('nrr', '.3f')}, and the stable population grows "
-            f"by {growth} a year. Fertility times {span('fertility_factor', '.3f')} would make it "
+            f"The net reproduction rate is {span('nrr', '.3f')}, and the stable growth rate "
+            f"{growth} a year. Fertility times {span('fertility_factor', '.3f')} would make it "
             "stationary.",
         )
     if momentum := span("momentum", ".3f"):
         yield Note(STAGE, f"At replacement the population would settle at {momentum} of its size.")
-    if "nrr" in table and men(table).any():
-        yield Note(STAGE, "Reproduction follows women, so the male groups have no such figures.")
+    if "nrr" in table:
+        sexes = set(find_sexes(table).sexes)
+        if "male" in sexes:
+            yield Note(STAGE, "Reproduction follows women, so male groups have no such figures.")
+        if sexes - {"female", "male"}:
+            yield Note(STAGE, "For reproduction, a table not labelled by sex is taken as women's.")
 
 
 def _missing(table: xr.Dataset) -> Iterator[tuple[xr.DataArray, str]]:

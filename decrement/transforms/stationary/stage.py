@@ -12,7 +12,7 @@ from decrement.datasets.table import with_variables
 from decrement.models.life_table.survival import Survival
 from decrement.models.population.renewal import Renewal
 from decrement.models.population.stable import Maternity, entrants, factor_by_series, stable_shares
-from decrement.transforms.by_group import by_group, with_added
+from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table import life_table
 from decrement.transforms.life_table.cells import survival_of
 from decrement.transforms.stationary.sides import (
@@ -44,7 +44,7 @@ def stationary(
         inputs[DAUGHTERS] = daughters_by_age(table, fertility, settings.female_share)
         if population is not None or settings.project_years:
             inputs[WOMEN] = women_by_age(table, population)
-    return with_added(table, by_group(partial(_add_populations, settings=settings), inputs))
+    return by_group(table, partial(_add_populations, settings=settings), inputs)
 
 
 def _add_populations(table: xr.Dataset, settings: Stationary) -> xr.Dataset:
