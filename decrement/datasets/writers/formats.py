@@ -3,12 +3,20 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from decrement.datasets.report import write_report
 from decrement.datasets.writers.csv import write_csv
 from decrement.datasets.writers.edition import Edition
 from decrement.datasets.writers.hmd import write_hmd
 from decrement.datasets.writers.parquet import write_parquet
 from decrement.datasets.writers.workbook import write_workbook
 from decrement.datasets.writers.xtbml import write_xtbml
+
+
+def _write_report(edition: Edition, folder: Path) -> None:
+    from decrement.datasets.report import write_report
+
+    write_report(edition, folder)
+
 
 # The formats that may refuse a study come first, so that a refusal is quick.
 WRITERS: dict[str, Callable[[Edition, Path], object]] = {
@@ -17,4 +25,6 @@ WRITERS: dict[str, Callable[[Edition, Path], object]] = {
     "csv": write_csv,
     "parquet": write_parquet,
     "xtbml": write_xtbml,
+    "html": write_report,
+    "html": _write_report,
 }

@@ -1,0 +1,104 @@
+"""Where every row went, and what the release was made from."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from decrement.datasets.intake import SetAside
+from decrement.datasets.report.blocks import Block, Cell, Paragraph, Table
+from decrement.datasets.report.numbers import WITHHELD, count
+from decrement.datasets.report.view import View
+from decrement.datasets.writers.disclosure import public_study
+
+_MANIFEST = "manifest.json"
+_MOST_LISTED = 24
+_MOST_RUNS = 8
+_LONGEST_SETTING = 400
+# These say where and when a study runs, not how its figures are made.
+_NOT_METHOD = ("title", "compute", "schedule")
+_FATES = {
+    "Read": ("rows_read", "events_read"),
+    "Used": ("rows_used", "events_tabulated"),
+    "Outside the window": ("rows_outside_window", "events_outside_window"),
+    "Set aside": ("rows_set_aside", "events_set_aside"),
+}
+
+
+def account(view: View) -> Iterator[Block]:
+    """The reconciliation of rows and events, and the rows set aside."""
+    intake = view.edition.intake
+    kinds = ["Rows", "Events"] if "events" in view else ["Rows"]
+    columns: list[tuple[str, list[str]]] = [("", kinds)]
+    for fate, names in _FATES.items():
+        numbers = [getattr(intake.counts, name) for name in names[: len(kinds)]]
+        columns.append((fate, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
+    caption = "All that was read is used, outside the window or set aside."
+    if view.study.publish.suppress_below:
+        caption += " Totals are withheld where a reader could subtract the published cells."
+    yield Table("Reconciliation", columns, caption)
+    if aside := intake.set_aside:
+        yield Table(
+            "Rows set aside",
+            [
+                ("File", [rows.file for rows in aside]),
+                ("Reason", [rows.reason for rows in aside]),
+                ("Rows", [f"{sum(b - a + 1 for a, b in rows.runs):,}" for rows in aside]),
+                ("Lines", [_lines(rows) for rows in aside]),
+            ],
+            f"{_MANIFEST} lists every line.",
+            style="words",
+            most=_MOST_LISTED,
+            rest=_MANIFEST,
+        )
+
+
+def provenance(view: View) -> Iterator[Block]:
+    """The input files and the settings."""
+    edition = view.edition
+    yield Paragraph(
+        f"The release's key is {edition.key}. It stands for the input, the settings and the "
+        "program together. The command “decrement verify” checks every file of the release "
+        f"against {_MANIFEST}."
+    )
+    detected: list[Cell] = [
+        _pairs(edition.intake.detected.get(file, {})) for file in edition.inputs
+    ]
+    files = [("File", list(edition.inputs)), ("SHA-256", list(edition.inputs.values()))]
+    yield Table(
+        "Input",
+        [*files, ("Detected", detected)] if any(detected) else files,
+        style="words",
+        most=_MOST_LISTED,
+        rest=_MANIFEST,
+    )
+    study = public_study(view.study)
+    settings = {
+        f"[{section}]": text
+        for section, keys in study.items()
+        if section not in _NOT_METHOD and keys and (text := _pairs(keys))
+    }
+    yield Table(
+        "Settings",
+        [("Section", list(settings)), ("Keys", list(settings.values()))],
+        f"The keys in force, defaults included. {_MANIFEST} has them in full.",
+        style="words",
+    )
+
+
+def _lines(rows: SetAside) -> str:
+    runs = [f"{a}" if a == b else f"{a}-{b}" for a, b in rows.runs[:_MOST_RUNS]]
+    return ", ".join(runs) + ", …" * (len(rows.runs) > _MOST_RUNS)
+
+
+def _pairs(keys: dict[str, Any], prefix: str = "") -> str:
+    """One line for each key that has a value."""
+    lines = []
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            lines.append(_pairs(value, f"{prefix}{key}."))
+        elif value not in (None, []):
+            text = json.dumps(value, ensure_ascii=False)
+            cut = "…" * (len(text) > _LONGEST_SETTING)
+            lines.append(f"{prefix}{key} = {text[:_LONGEST_SETTING]}{cut}")
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,153 @@
+"""Survivors, life expectancy and the part of each cause."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from decrement.datasets.report.blocks import Block, Cell, Table, intervals
+from decrement.datasets.report.figures import Figure, Panel, figure
+from decrement.datasets.report.marks import Mark
+from decrement.datasets.report.numbers import between, column, count, fixed, percent
+from decrement.datasets.report.scales import Axis
+from decrement.datasets.report.sections.exposure import class_edges
+from decrement.datasets.report.view import YEAR, View
+
+
+def life_table(view: View) -> Iterator[Block]:
+    """The period life tables."""
+    if "lx" not in view:
+        return
+    yield _survivors(view)
+    yield _expectancies(view)
+    if len(view.years) > 1:
+        yield _over_time(view)
+    if "ex_gap" in view:
+        yield _gap(view)
+    yield _leavers(view)
+    if view.table.sizes["cause"] > 1:
+        yield _causes(view)
+
+
+def _survivors(view: View) -> Figure:
+    lines = view.lines(view.table["age"].values, [view.at("lx", group) for group in view.groups])
+    return figure(
+        f"Survivors{view.when}",
+        f"How many of {count(view.study.life_table.radix)} lives at the start of each table are "  # type: ignore[union-attr]
+        "left, if they meet this period's rates all their lives.",
+        [[Panel("", lines)]],
+        view.age_axis,
+        Axis("Survivors", include=(0,)),
+    )
+
+
+def _expectancies(view: View) -> Table:
+    def of(name: str) -> np.ndarray:
+        return view.every_group(name, age=view.first_age)
+
+    ex = of("ex")
+    lower, upper = (of(name) if name in view else ex * np.nan for name in ("ex_lower", "ex_upper"))
+    columns: list[tuple[str, list[Cell]]] = [
+        ("Group", view.table["group"].values.tolist()),
+        ("Years", [*column(ex, 2)]),
+    ]
+    if "ex_lower" in view:
+        columns.append(("95% interval", [*map(between, column(lower, 2), column(upper, 2))]))
+    if len(ex) > 2:
+        columns.append(("", intervals(ex, lower, upper)))
+    columns += [
+        ("Median", [*column(of("median_life"), 2)]),
+        ("Standard deviation", [*column(of("ex_sd"), 2)]),
+        ("Gini", [*column(of("ex_gini"), 3)]),
+    ]
+    return Table(
+        f"{view.expectancy} in every group{view.when}",
+        columns,
+        "The mean of the years that remain, with their median and their spread. Gini's ratio is 0 "
+        "if all live equally long.",
+    )
+
+
+def _over_time(view: View) -> Figure:
+    marks = view.lines(view.years, view.over_time("ex", age=view.first_age))
+    caption = "Each period's own life table."
+    if "ex_lower" in view:
+        limits = (view.over_time(name, age=view.first_age) for name in ("ex_upper", "ex_lower"))
+        pairs = enumerate(zip(*limits, strict=True))
+        marks += [Mark("band", view.years, high, low, f"c{at}") for at, (high, low) in pairs]
+        caption += " The shading is the 95% interval."
+    return figure(
+        f"{view.expectancy} over time", caption, [[Panel("", marks)]], YEAR, Axis("Years")
+    )
+
+
+def _gap(view: View) -> Figure:
+    edges = class_edges(view, "age")
+    gap = view.study.life_table.gap  # type: ignore[union-attr]
+    base = " in ".join(str(part) for part in gap.model_dump(exclude_none=True).values())  # type: ignore[union-attr]
+
+    def marks(group: str) -> list[Mark]:
+        years = view.at("ex_gap", group).sum(axis=1)
+        return [
+            Mark("tiles", edges[:-1], np.where(where, years, np.nan), 0 * years, *style, edges[1:])
+            for where, *style in ((years >= 0, "c0", "gain"), (years < 0, "c1", "loss"))
+        ]
+
+    return figure(
+        f"The gap in life expectancy against {base}{view.when}",
+        "What each class adds to life expectancy, all causes together. The bars sum to the gap.",
+        view.by_group(marks),
+        view.age_axis,
+        Axis("Years added", include=(0,)),
+    )
+
+
+def _leavers(view: View) -> Figure:
+    edges = class_edges(view, "age")
+    rest = ~np.isin(view.table["cause"].values, view.causes)
+
+    def marks(group: str) -> list[Mark]:
+        layers = [
+            (view.at("ndx_cause", group, cause), f"c{at}", view.name(cause))
+            for at, cause in enumerate(view.causes)
+        ]
+        if rest.any():
+            others = view.at("ndx_cause", group)[:, rest].sum(axis=1)
+            layers.append((others, "grey", f"the {rest.sum():,} not named"))
+        heights = np.array([layer[0] for layer in layers]) / np.diff(edges)
+        # A stack that lacks a layer would pass for the whole.
+        heights[:, np.isnan(heights).any(axis=0)] = np.nan
+        return [
+            Mark("tiles", edges[:-1], top, top - height, colour, label, edges[1:])
+            for top, height, (_, colour, label) in zip(
+                heights.cumsum(0), heights, layers, strict=True
+            )
+        ]
+
+    return figure(
+        f"When and how the lives leave{view.when}",
+        "The area of a bar is the number of the life table's lives that leave in its class. The "
+        "last bar holds all who leave at its age or later.",
+        view.by_group(marks),
+        view.age_axis,
+        Axis("Leavers a year", include=(0,)),
+    )
+
+
+def _causes(view: View) -> Table:
+    pairs = list(product(view.causes, view.groups))
+
+    def of(name: str) -> np.ndarray:
+        return np.array([view.at(name, group, cause)[view.first_age] for cause, group in pairs])
+
+    return Table(
+        f"The weight of each cause{view.when}",
+        [
+            ("Cause", [view.name(*pair) for pair in pairs]),
+            ("Share who leave by it", [percent(share) for share in of("eventual_probability")]),
+            (f"{view.expectancy} without it", column(of("ex_deleted"), 2)),
+            ("Years gained", [fixed(years, 2) for years in of("ex_deleted") - of("ex")]),
+        ],
+        "Removing a cause is taken to leave the rates of the others as they are. The gains do not "
+        "add up.",
+    )
