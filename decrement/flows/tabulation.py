@@ -19,6 +19,7 @@ from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_s
 from decrement.datasets.records.overlaps import Overlaps, confirm
 from decrement.datasets.records.shelf import FileAccount
 from decrement.datasets.records.verdict import intake_of, refuse_faults, refuse_unlike
+from decrement.flows.episodes import tabulate_episodes
 from decrement.flows.record_files import Progress, read_files
 from decrement.transforms.assemble import assemble
 
@@ -41,6 +42,8 @@ def tabulate_records(
         kept |= zip(again, read_files(again, study, progress, without=overlaps), strict=True)
     account = replace(merge([file.account for file in kept.values()]), faults=faults)
     sheets = {name: facts for file in kept.values() for name, facts in file.sheets.items()}
+    if study.episodes and sheets:
+        return tabulate_episodes(study, files, sheets, overlaps, intake_of(account, sheets))
     group_columns = next((facts.group_columns for facts in sheets.values()), [])
     table = assemble(account, study.grid, list(study.causes or ()), group_columns)
     return table, intake_of(account, sheets)

@@ -114,7 +114,7 @@ def exact_exposure(year: Movements) -> Array:
     from scipy.optimize.elementwise import find_root
 
     events, at_start, net = np.broadcast_arrays(year.events, year.at_start, year.net_entries)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         # Survivors fall at least as fast as exp(-S/2), and net exits use them up by S = -l/K.
         highest = -3 * np.log1p(-events / (at_start + net))
         highest = np.where(net < 0, np.minimum(highest, 1 - at_start / net), highest)

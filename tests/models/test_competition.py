@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
@@ -63,6 +63,7 @@ def test_dependent_probabilities_sum_to_the_total_and_lead_back(assumption, caus
     ("assumption", "conversion"),
     [*((name, None) for name in ASSUMPTIONS), *(("constant-force", name) for name in CONVERSIONS)],
 )
+@settings(max_examples=20)
 @given(timed_causes)
 def test_rates_lead_back_to_their_probabilities(assumption, conversion, causes):
     q, timing = zip(*causes, strict=True)

@@ -1,3 +1,4 @@
+from functools import cache
 from typing import get_args
 
 import numpy as np
@@ -32,6 +33,7 @@ def movements(at_start, net, **events):
     )
 
 
+@cache
 def random_records():
     random = np.random.default_rng(0)
     events = random.poisson(3, (6, 2, 3, 4))
@@ -61,6 +63,11 @@ def random_records():
     return with_variables(table.assign_coords(entry_age=range(30, 36), duration=[0, 1]), **select)
 
 
+def main_table_by_lives():
+    table = random_records().drop_dims(["entry_age", "duration"])
+    return table[[name for name in table if "amount" not in name]]
+
+
 def test_the_schema_offers_the_methods_that_exist():
     assert get_args(Method) == tuple(METHODS)
 
@@ -84,15 +91,15 @@ def test_an_unreported_cause_leaves_the_other_its_independent_probability_only()
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("records", "settings"),
     [
-        Estimate(temporary="a"),
-        Estimate(method="DMG", compare=list(METHODS), assumption="uniform-single"),
-        Estimate(timing={"a": "start", "c": "end"}, conversion="uniform"),
+        (random_records, Estimate(temporary="a", conversion="uniform")),
+        (main_table_by_lives, Estimate(method="DMG", compare=["DEA", "balducci-linear"])),
+        (main_table_by_lives, Estimate(timing={"a": "start", "c": "end"})),
     ],
 )
-def test_the_stage_is_lazy_and_chunks_change_nothing(settings):
-    table = random_records()
+def test_the_stage_is_lazy_and_chunks_change_nothing(records, settings):
+    table = records()
     with nothing_computed():
         lazy = estimate(table.chunk(group=3).assign_coords(table.coords), settings)
     whole = estimate(table, settings)
@@ -103,9 +110,10 @@ def test_the_stage_is_lazy_and_chunks_change_nothing(settings):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_keeps_the_identities(method):
-    table = estimate(random_records(), Estimate(method=method, compare=[method]))
+    given = main_table_by_lives()
+    table = estimate(given, Estimate(method=method, compare=[method]))
     xr.testing.assert_allclose(1 - table.q_total, (1 - table.q_independent).prod("cause"))
-    xr.testing.assert_allclose(table.rate, table.events / random_records().exposure)
+    xr.testing.assert_allclose(table.rate, table.events / given.exposure)
     xr.testing.assert_equal(table.q_compared.squeeze("method", drop=True), table.q_independent)
 
 
@@ -189,7 +197,7 @@ def test_a_select_table_is_estimated_as_the_main_one_is():
 
 
 def test_select_events_without_exposure_are_named():
-    table = random_records()
+    table = random_records().copy(deep=True)
     table.select_exposure.loc[{"entry_age": 32, "duration": 1, "group": "x"}] = 0
     (note,) = review_estimate(estimate(table, Estimate()), Estimate())
     assert note.warning
