@@ -8,8 +8,20 @@ from decrement.datasets.intake import Counts, Intake, SetAside
 from decrement.datasets.notes import Note
 from decrement.datasets.release import read_manifest, write_release
 from decrement.datasets.writers.disclosure import for_readers, public_name
-from tests.datasets.release.editions import make_edition, publish
+from decrement.datasets.writers.formats import WRITERS
+from decrement.transforms.estimate import estimate
+from decrement.transforms.life_table import life_table
+from tests.datasets.release.editions import make_edition, make_study, publish
 from tests.tables import make_table
+
+
+def contents(folder):
+    """The bytes of each file, and of each sheet of the workbook."""
+    found = {p.name: p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    with zipfile.ZipFile(folder / "table.xlsx") as book:
+        found |= {name: book.read(name) for name in book.namelist() if name.startswith("xl/")}
+    del found["table.xlsx"]
+    return found
 
 
 @pytest.mark.parametrize(
@@ -38,7 +50,7 @@ def test_no_file_of_a_release_holds_a_credential_or_a_path(tmp_path):
     url, path = "https://ada:hunter2@example.org/a.csv?sig=hunter2", "/home/hunter2/b.csv"
     edition = make_edition(
         input={"path": [url, path], "kind": "exposures"},
-        publish={"formats": ["csv", "xlsx", "xtbml"]},
+        publish={"formats": ["csv", "xlsx", "xtbml", "html"]},
         notes=[Note("read", f"{url} has a footer.")],
     )
     intake = Intake(
@@ -48,10 +60,7 @@ def test_no_file_of_a_release_holds_a_credential_or_a_path(tmp_path):
     )
     edition = replace(edition, intake=intake, inputs={url: "1", path: "2", "/other/b.csv": "3"})
     release = write_release(edition, tmp_path, make_latest=True)
-    with zipfile.ZipFile(release / "table.xlsx") as book:
-        contents = [book.read(name) for name in book.namelist()]
-    contents += [file.read_bytes() for file in release.rglob("*") if file.is_file()]
-    assert not any(b"hunter2" in content for content in contents)
+    assert not any(b"hunter2" in content for content in contents(release).values())
     manifest = read_manifest(release)
     assert manifest["inputs"] == {"https://example.org/a.csv": "1", "b.csv": "2", "b.csv (2)": "3"}
     assert manifest["set_aside"] == [
@@ -107,3 +116,22 @@ def test_the_manifest_has_no_total_from_which_to_subtract_the_published_cells(tm
         None,
         None,
     )
+
+
+def test_every_format_is_the_same_byte_for_byte_whatever_the_small_count(tmp_path):
+    study, written = make_study(life_table={}), []
+    for secret in (3, 7):
+        table = make_table([1, 2, 3], events=[20, secret, 30], exposure=[100, 100, 100])
+        edition = make_edition(
+            life_table(estimate(table, study.estimate), study.life_table),
+            counts=Counts(3, 3, events_read=50 + secret, events_tabulated=50 + secret),
+            life_table={},
+            publish={"suppress_below": 10},
+        )
+        folder = tmp_path / str(secret)
+        folder.mkdir()
+        for write in WRITERS.values():
+            write(for_readers(edition), folder)
+        written.append(contents(folder))
+    assert "report.html" in written[0]
+    assert written[0] == written[1]
