@@ -1,0 +1,87 @@
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from decrement.config.loading import load_study
+from decrement.datasets.examples import list_examples
+from decrement.datasets.release import open_release
+from tests.flows.studies import CSV_ONLY, events, write_cells, write_study
+
+
+def test_help_imports_none_of_the_heavy_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "decrement", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "xarray", "dask", "prefect"}
+
+
+def test_the_version_is_printed(decrement):
+    assert decrement("--version").out == f"decrement {version('decrement')}\n"
+
+
+def test_flchain_publishes_its_2169_deaths(decrement):
+    assert decrement("example", "flchain").status == 0
+    done = decrement("run", "flchain/study.toml", "--direct")
+    assert (done.status, done.err) == (0, "")
+    assert "events 2,169 2,169 0 0" in " ".join(done.out.split())
+    assert done.out.endswith("flchain/out/latest\n")
+    table = open_release("flchain/out")
+    assert table.events.sum(["age", "calendar", "group"]).values.tolist() == [745, 567, 245, 612]
+    assert {"rate_graduated", "ex", "stationary_share"} <= set(table)
+
+
+@pytest.mark.parametrize("name", list_examples())
+def test_each_example_is_listed_and_written_with_its_credit(decrement, tmp_path, name):
+    assert decrement("example", name, "here").status == 0
+    assert load_study(tmp_path / "here").title in decrement("example").out
+    assert (tmp_path / "here" / "CREDIT.md").is_file()
+
+
+def test_an_edited_example_is_never_overwritten(decrement, tmp_path):
+    assert [decrement("example", "gini").status for _ in range(2)] == [0, 0]
+    (tmp_path / "gini" / "study.toml").write_text("mine")
+    assert decrement("example", "gini").status == 2
+    assert (tmp_path / "gini" / "study.toml").read_text() == "mine"
+    assert 'Did you mean "gini"?' in decrement("example", "../gini").err
+
+
+def test_a_draft_passes_the_check_which_writes_nothing(decrement, tmp_path):
+    write_cells(tmp_path)
+    assert decrement("init", "cells.csv").out == (tmp_path / "study.toml").read_text()
+    assert decrement("init", "cells.csv").status == 2
+    done = decrement("check", "study.toml")
+    assert (done.status, "4,000" in done.out) == (0, True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cells.csv", "study.toml"]
+
+
+def test_simulate_writes_as_many_lives_as_asked(decrement, tmp_path):
+    assert decrement("simulate", "lives", "--lives", 50).status == 0
+    assert len((tmp_path / "lives" / "policies.csv").read_text().splitlines()) == 51
+
+
+@pytest.mark.parametrize("command", [["check"], ["run", "--direct"]])
+def test_a_refusal_goes_to_standard_error_with_status_2(decrement, tmp_path, command):
+    study = write_study(tmp_path)
+    (tmp_path / "cells.csv").write_text("age,events,exposure\n60,[red]x,10\n")
+    done = decrement(*command, study)
+    assert done.status == 2
+    assert done.err.startswith("cells.csv, line 2")
+    assert "[red]x" in done.err
+
+
+def test_a_failed_gate_exits_with_1_and_says_how_to_accept(decrement, tmp_path):
+    study = write_study(tmp_path, f"{CSV_ONLY}[gates]\nmax_rate_change = 0.1")
+    decrement("run", study, "--direct")
+    write_cells(tmp_path, scale=2)
+    done = decrement("run", study, "--direct")
+    assert (done.status, "failed a gate" in done.err, events("out")) == (1, True, 4000)
+    assert decrement(*done.err.splitlines()[-1].split()[1:]).status == 0
+    assert events("out") == 8000
+
+
+def test_control_codes_in_a_title_are_spelt_out(decrement, tmp_path):
+    done = decrement("check", write_study(tmp_path, title=r"[bold]A\u001b[2J\u202e"))
+    assert done.out.startswith(r"[bold]A\x1b[2J\u202e")

@@ -1,0 +1,77 @@
+import socket
+import sqlite3
+from contextlib import closing
+
+from decrement.datasets.release import list_releases
+from tests.flows.studies import events, write_study
+
+RUN = ("-m", "decrement", "run")
+# The command, with a file that cannot be read at the first try.
+FLAKY = """
+import errno, sys
+from decrement.cli import main
+from decrement.datasets.files.find import InputFile
+
+faults, sha256 = [OSError(errno.EIO, "Input/output error")], InputFile.sha256
+
+def flaky(file):
+    if faults:
+        raise faults.pop()
+    return sha256(file)
+
+InputFile.sha256 = flaky
+main(sys.argv[1:])
+"""
+
+
+def recorded(home, query):
+    with closing(sqlite3.connect(home / "prefect.db", timeout=60)) as database:
+        return database.execute(query).fetchall()
+
+
+def test_two_first_runs_on_the_embedded_server_retry_a_passing_fault_but_no_refusal(
+    tmp_path, home, python
+):
+    good = write_study(tmp_path / "good", title="<b>*Test*</b> {x} 5%s")
+    bad = write_study(tmp_path / "bad")
+    (bad.parent / "cells.csv").write_text("age,events,exposure\n60,many,10\n")
+    with python("-c", FLAKY, "run", good) as first, python(*RUN, bad) as second:
+        (_, quiet), (_, refusal) = first.communicate(timeout=900), second.communicate(timeout=900)
+    assert (first.returncode, quiet, second.returncode) == (0, "", 2)
+    assert refusal.startswith("cells.csv, line 2")
+    assert "Traceback" not in refusal
+    assert events(good.parent / "out") == 4000
+
+    tasks = recorded(home, "select name, state_name, run_count from task_run")
+    assert set(tasks) >= {
+        ("tabulate", "Completed", 2),
+        ("estimate", "Completed", 1),
+        ("publish", "Completed", 1),
+        ("tabulate", "Failed", 1),
+    }
+    summaries = " ".join(data for (data,) in recorded(home, "select data from artifact"))
+    assert "# &#60;b&#62;&#42;Test&#42;&#60;/b&#62; {x} 5%s" in summaries
+    assert "| events | 4,000 | 4,000 | 0 | 0 |" in summaries
+    assert "# Refused" in summaries
+    logs = [message for (message,) in recorded(home, "select message from log")]
+    assert any(list_releases(good.parent / "out")[0].name in message for message in logs)
+    assert not any("Traceback" in message and "many" in message for message in logs)
+    assert recorded(home, "select * from configuration where key = 'TELEMETRY_SESSION'") == []
+
+
+def test_a_server_that_does_not_answer_is_named(tmp_path, python):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/api"
+        with python(*RUN, write_study(tmp_path), PREFECT_API_URL=url) as process:
+            _, said = process.communicate(timeout=300)
+    assert process.returncode == 1
+    assert said.startswith(f"The Prefect server at {url} does not answer")
+
+
+def test_a_direct_run_never_imports_prefect(tmp_path, python):
+    with python("-X", "importtime", *RUN, write_study(tmp_path), "--direct") as process:
+        _, imports = process.communicate(timeout=300)
+    assert process.returncode == 0
+    assert "decrement.flows.steps" in imports
+    assert "prefect" not in imports
