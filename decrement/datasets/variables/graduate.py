@@ -4,6 +4,7 @@ from decrement.datasets.variables.variable import CELL, CELL_BY_CAUSE, SELECT_BY
 
 CURVE = ("calendar", "cause", "group")
 SURFACE = ("cause", "group")
+SELECT_TEST = ("duration", "cause", "group", "test")
 PAIR = ("calendar", "cause", "pair")
 
 VARIABLES = {
@@ -88,6 +89,10 @@ VARIABLES = {
     "select_residual": Variable(
         "select events less fitted events, over the square root of the fitted", "1", SELECT_BY_CAUSE
     ),
+    "select_test_statistic": Variable(
+        "test_statistic along age at entry, in the select period", "1", SELECT_TEST
+    ),
+    "select_test_p": Variable("p-value of the test of the select graduation", "1", SELECT_TEST),
     "select_graduation_edf": Variable(
         "effective degrees of freedom of the select surface", "1", SURFACE
     ),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Array, Integers, Mask
 
 TESTS = ("chi-square", "signs", "runs", "cumulative deviation", "serial correlation")
 FEWEST_EXPECTED = 5.0
@@ -109,7 +109,7 @@ def _runs(z: Array, cells: Array, edf: Array) -> tuple[Array, Array]:
 
 
 def _cumulative_deviation(
-    events: Array, expected: Array, older: np.ndarray, covariance: Array
+    events: Array, expected: Array, older: Mask, covariance: Array
 ) -> tuple[Array, Array]:
     """Excess of events over the older half. Over all ages a fit leaves none to test."""
     loading = expected * older

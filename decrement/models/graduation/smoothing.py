@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decrement.models.arrays import Array
+from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.penalised import Problem
 
 _LEAST_SMOOTHING = 1e-3
@@ -75,7 +75,8 @@ def _descend(
     radius = np.full(len(place), _STRIDE)
     for _ in range(_MOST_STEPS):
         free = np.where(slope > 0, place > lowest, place < highest)
-        steep = (abs(slope) * free).max(-1) > _FLAT
+        bend = np.maximum(1, np.diagonal(hessian, axis1=1, axis2=2))
+        steep = (abs(slope) * free / bend).max(-1) > _FLAT
         at = np.flatnonzero(steep & (radius > _SHORTEST_STEP) & np.isfinite(criterion))
         if not at.size:
             break
@@ -90,7 +91,7 @@ def _descend(
         place[moved], criterion[moved] = trial[gained], value[gained]
         slope[moved], log_rate[moved] = new_slope[gained], new_log_rate[gained]
     else:
-        log_rate[at[abs(slope[at] * free[at]).max(-1) > 100 * _FLAT]] = np.nan
+        log_rate[at[(abs(slope) * free / bend)[at].max(-1) > 100 * _FLAT]] = np.nan
     log_rate[~np.isfinite(criterion)] = np.nan
     return place, log_rate
 
@@ -102,7 +103,7 @@ def _evaluate(problem: Problem, place: Array, start: Array) -> tuple[Array, Arra
     return solution.criterion, slope * solution.converged[:, None], curvature, solution.log_rate
 
 
-def _step(hessian: Array, slope: Array, free: np.ndarray, radius: Array) -> Array:
+def _step(hessian: Array, slope: Array, free: Mask, radius: Array) -> Array:
     """Newton's step along the free axes, shortened to the radius."""
     held = np.where(free[:, None, :] & free[:, :, None], hessian, np.eye(slope.shape[1]))
     step = -np.linalg.solve(held, (slope * free)[..., None])[..., 0]

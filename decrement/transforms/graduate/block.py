@@ -4,7 +4,7 @@ import numpy as np
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.variables import VARIABLES
-from decrement.models.arrays import Array
+from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import Curves, Outcome, beyond_data, limits, observed
 from decrement.models.graduation.open_class import close_tail
@@ -72,7 +72,7 @@ def fitted_data(
     return observed(events, exposure * cause.fitted)
 
 
-def flags(curves: Curves, exposure: Array, asked: np.ndarray) -> np.ndarray:
+def _flags(curves: Curves, exposure: Array, asked: Mask) -> np.ndarray:
     """The flags of graduated cells, on (series, age)."""
     rate, outcome = curves.rate, curves.outcome[:, None]
     conditions = (
@@ -130,6 +130,6 @@ def _graduate_and_test(
     }
     cells = {
         "residual": standardised(events, expected),
-        "flag": flags(graduated.curves, exposure, cause.asked),
+        "flag": _flags(graduated.curves, exposure, cause.asked),
     }
     return graduated.curves, cells, details

@@ -8,7 +8,7 @@ import xarray as xr
 from decrement.config.graduate import OLD_AGE_FIT_SPAN, Graduate, Graduation
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.refusal import Refusal
-from decrement.models.arrays import Array, Mask
+from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.laws import LAWS
 from decrement.transforms.probabilities import require_cause
 
@@ -82,7 +82,7 @@ def extended(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
     return longer.assign_coords(age_width=longer["age_width"].fillna(width[-1]))
 
 
-def make_plan(table: xr.Dataset, settings: Graduate) -> Plan:
+def make_plan(table: xr.Dataset, settings: Graduate, last_reported: int) -> Plan:
     """The plan for a table that is already `extended`. Refuses keys that its ages cannot meet."""
     by_place = _keys_by_place(table, settings)
     lower, width = table["age"].values, table["age_width"].values
@@ -95,7 +95,8 @@ def make_plan(table: xr.Dataset, settings: Graduate) -> Plan:
     else:
         lower, middle = lower[:closed], (lower + width / 2)[:closed]
     time = table["calendar"].values + table["calendar_width"].values / 2
-    causes = {place: _lay_out(keys, lower, middle, closed) for place, keys in by_place.items()}
+    reported = (np.arange(len(lower)) < closed) & (lower <= last_reported)
+    causes = {place: _lay_out(keys, lower, middle, reported) for place, keys in by_place.items()}
     return Plan(len(lower), closed, time, causes)
 
 
@@ -123,12 +124,11 @@ def _refuse_past_open_class(open_age: int, all_keys: list[Graduation]) -> None:
             )
 
 
-def _lay_out(keys: Graduation, lower: np.ndarray, middle: Array, closed: int) -> CausePlan:
+def _lay_out(keys: Graduation, lower: Integers, middle: Array, reported: Mask) -> CausePlan:
     first, last = keys.ages or (0, np.inf)
-    is_closed = np.arange(len(lower)) < closed
-    fitted = is_closed & (lower >= first) & (lower <= last)
+    fitted = reported & (lower >= first) & (lower <= last)
     if not fitted.any():
-        raise Refusal(_no_ages(keys, lower[:closed]))
+        raise Refusal(_no_ages(keys, lower[reported]))
     places = np.flatnonzero(fitted | ((lower >= first) & (lower <= _reach(keys))))
     given = slice(places[0], places[-1] + 1)
     lower, fitted = lower[given], fitted[given]
@@ -147,7 +147,7 @@ def _lay_out(keys: Graduation, lower: np.ndarray, middle: Array, closed: int) ->
     return CausePlan(keys, given, middle[given], fitted, asked, old, old_fitted)
 
 
-def _no_ages(keys: Graduation, closed: np.ndarray) -> str:
+def _no_ages(keys: Graduation, closed: Integers) -> str:
     if not closed.size:
         return "[graduate] needs several ages, but the table has only an open class. Remove it."
     return (

@@ -7,7 +7,7 @@ import xarray as xr
 
 from decrement.config.graduate import Graduate
 from decrement.datasets.notes import Note
-from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.transforms.tables_named import period_name
 
 STAGE = "graduate"
 LEVEL = 0.05
@@ -51,21 +51,26 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
 
 
 def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
-    p_values = table["test_p"].load()
-    made = int(p_values.notnull().sum())
-    if not made:
-        if table["graduation_edf"].notnull().any():
-            yield Note(STAGE, "The events are too few to test the graduation.")
-        return
-    failed = int((p_values < LEVEL).sum())
-    verdict = f"{failed:,} failed at the {LEVEL:.0%} level, where chance would fail about"
-    verdict = f"{verdict} {made * LEVEL:,.1f}" if failed else f"all passed at the {LEVEL:.0%} level"
-    yield Note(STAGE, f"Of {_count(made, 'test')} of the graduation, {verdict}.")
+    for prefix, subject in (("", "the graduation"), ("select_", "the select graduation")):
+        if f"{prefix}test_p" not in table:
+            continue
+        if table[f"{prefix}test_p"].notnull().any():
+            yield from _verdicts(table[f"{prefix}test_p"].load(), subject)
+        elif table[f"{prefix}graduation_edf"].notnull().any():
+            yield Note(STAGE, f"The events are too few to give tests of {subject}.")
+
+
+def _verdicts(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
+    made, failed = int(p_values.notnull().sum()), int((p_values < LEVEL).sum())
+    verdict = f"{failed or 'none'} failed at the {LEVEL:.0%} level"
+    if failed:
+        verdict += f", where chance would fail about {made * LEVEL:,.1f}"
+    yield Note(STAGE, f"Of {_count(made, 'test')} of {subject}, {verdict}.")
+    # So strict that a sound graduation is warned of in one run in twenty, however many curves.
+    clear = p_values < LEVEL / made
     for test, meaning in _MEANING.items():
-        # So strict that a sound graduation is warned of in one run in twenty, however many curves.
-        beyond_chance = p_values.sel(test=test, drop=True) < LEVEL / made
-        if beyond_chance.any():
-            text = f"The {test} test fails clearly for {_named(beyond_chance)}: {meaning}."
+        if (where := clear.sel(test=test, drop=True)).any():
+            text = f"The {test} test fails clearly for {_named(where)}: {meaning}."
             yield Note(STAGE, f"{text} Try another method, or narrower ages.", warning=True)
 
 
@@ -142,32 +147,41 @@ def _sharing(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
 
 
 def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    """Select cells carry no flags, so their warnings are given here."""
     if "select_rate_graduated" not in table:
         return
     wanted = [settings.for_cause(str(cause)).method != "none" for cause in table["cause"].values]
-    missing = table["select_rate_graduated"].isnull().any(["entry_age", "duration"]).load()
-    missing &= xr.DataArray(wanted, dims="cause")
+    given = table["select_rate_graduated"].notnull().load()
+    missing = ~given.all(["entry_age", "duration"]) & xr.DataArray(wanted, dims="cause")
     if missing.any():
         yield Note(
             STAGE,
-            f"Graduated select rates are missing for {_named(missing)}: the events are too few, or "
-            "the fit did not converge. Use fewer groups or causes, or a lower duration_order.",
+            f"Graduated select rates are missing for {_named(missing)}: the events are too few to "
+            "fit or to publish, or the fit did not converge. Use fewer groups or causes.",
             warning=True,
         )
+    if unseen := int((given.any("cause") & ~(table["select_exposure"] > 0)).sum()):
+        cells = _count(unseen, "select cell")
+        yield Note(STAGE, f"The graduation fills in {cells} where nobody was exposed.")
 
 
 def _named(where: xr.DataArray) -> str:
     """The first few curves for which the condition holds, and how many more there are."""
     places = np.argwhere(where.values)
-    names = "; ".join(_name(where, place) for place in places[:_MOST_NAMED])
+    names = ", ".join(_name(where, place) for place in places[:_MOST_NAMED])
     return names + (f" and {len(places) - _MOST_NAMED:,} more" if len(places) > _MOST_NAMED else "")
 
 
 def _name(curves: xr.DataArray, place: np.ndarray) -> str:
-    labels = [curves[dim].values[at] for dim, at in zip(curves.dims, place, strict=True)]
-    return (
-        ", ".join(str(label) for label in labels if label not in (ALL, NO_CALENDAR)) or "the table"
-    )
+    """The labels that tell one curve from the others."""
+    words = []
+    for dim, at in zip(curves.dims, place, strict=True):
+        if curves.sizes[dim] > 1 and dim == "calendar":
+            words.append(period_name(curves.coords.to_dataset(), at))
+        elif curves.sizes[dim] > 1:
+            label = curves[dim].values[at]
+            words.append(f"duration {label}" if dim == "duration" else f'"{label}"')
+    return " ".join(words) or "the table"
 
 
 def _count(number: int, noun: str) -> str:

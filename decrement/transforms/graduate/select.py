@@ -7,20 +7,24 @@ from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate, Graduation
 from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
-from decrement.models.graduation.adequacy import standardised
+from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import limits, observed
 from decrement.models.graduation.whittaker import whittaker_surface
 from decrement.transforms.graduate.consistent import graduated_probabilities
 from decrement.transforms.graduate.threads import on_one_thread
 
-_BY_CELL = (
-    "select_rate_graduated",
-    "select_rate_graduated_lower",
-    "select_rate_graduated_upper",
-    "select_residual",
-)
-_BY_SURFACE = ("select_graduation_edf", "select_smoothing_entry_age", "select_smoothing_duration")
-_CORE = ["cause", "duration", "entry_age"]
+_CELL = ["cause", "duration", "entry_age"]
+_CORE_DIMS = {
+    "select_rate_graduated": _CELL,
+    "select_rate_graduated_lower": _CELL,
+    "select_rate_graduated_upper": _CELL,
+    "select_residual": _CELL,
+    "select_test_statistic": ["cause", "duration", "test"],
+    "select_test_p": ["cause", "duration", "test"],
+    "select_graduation_edf": ["cause"],
+    "select_smoothing_entry_age": ["cause"],
+    "select_smoothing_duration": ["cause"],
+}
 
 
 def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -> xr.Dataset:
@@ -31,57 +35,64 @@ def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -
         events,
         exposure,
         kwargs={
-            "entry_age": table["entry_age"].values.astype(float),
-            "duration": table["duration"].values.astype(float),
+            "axes": [table[dim].values.astype(float) for dim in ("entry_age", "duration")],
             "keys": [settings.for_cause(str(cause)) for cause in table["cause"].values],
             "settings": settings,
         },
-        input_core_dims=[_CORE, _CORE[1:]],
-        output_core_dims=[_CORE] * len(_BY_CELL) + [["cause"]] * len(_BY_SURFACE),
+        input_core_dims=[_CELL, _CELL[1:]],
+        output_core_dims=list(_CORE_DIMS.values()),
         dask="parallelized",
-        output_dtypes=[float] * len(_BY_CELL + _BY_SURFACE),
+        output_dtypes=[float] * len(_CORE_DIMS),
+        dask_gufunc_kwargs={"output_sizes": {"test": len(TESTS)}},
     )
     independent, dependent, _ = graduated_probabilities(
         results[0], events, exposure, "entry_age", estimate
     )
     return with_variables(
         table,
-        **dict(zip(_BY_CELL + _BY_SURFACE, results, strict=True)),
+        **dict(zip(_CORE_DIMS, results, strict=True)),
         select_q_independent_graduated=independent,
         select_q_dependent_graduated=dependent,
     )
 
 
 def _graduate_block(
-    events: Array,
-    exposure: Array,
-    entry_age: Array,
-    duration: Array,
-    keys: list[Graduation],
-    settings: Graduate,
+    events: Array, exposure: Array, axes: list[Array], keys: list[Graduation], settings: Graduate
 ) -> tuple[Array, ...]:
-    by_cell = np.full((len(_BY_CELL), *events.shape), np.nan)
-    by_surface = np.full((len(_BY_SURFACE), *events.shape[:2]), np.nan)
+    sizes = dict(zip(_CELL, events.shape[1:], strict=True), test=len(TESTS))
+    results = tuple(
+        np.full((len(events), *(sizes[dim] for dim in dims)), np.nan)
+        for dims in _CORE_DIMS.values()
+    )
     for group, cause in np.ndindex(events.shape[:2]):
-        own = keys[cause]
-        if own.method == "none":
-            continue
-        actual, exposed = observed(events[group, cause], exposure[group])
-        curves, smoothing = whittaker_surface(
-            entry_age,
-            duration,
-            actual,
-            exposed,
-            order=(own.order, settings.duration_order),
-            smoothing=(own.smoothing, settings.duration_smoothing),
-            min_events=own.min_events,
-        )
-        if np.isnan(curves.log_rate).all():
-            continue
-        rate = np.where(np.isinf(curves.rate), np.nan, curves.rate)
-        expected = curves.expected(exposed)
-        interval = limits(rate, np.sqrt(curves.variance))
-        by_cell[:, group, cause] = rate, *interval, standardised(actual, expected)
-        shared = np.where((smoothing == smoothing[0]).all(0), smoothing[0], np.nan)
-        by_surface[:, group, cause] = (curves.variance * expected).sum(), *shared
-    return (*by_cell, *by_surface)
+        if keys[cause].method != "none":
+            data = observed(events[group, cause], exposure[group])
+            surface = _surface(*data, axes, keys[cause], settings)
+            for result, values in zip(results, surface, strict=True):
+                result[group, cause] = values
+    return results
+
+
+def _surface(
+    events: Array, exposure: Array, axes: list[Array], keys: Graduation, settings: Graduate
+) -> tuple[Array | float, ...]:
+    """The variables of `_CORE_DIMS` for one cause and group."""
+    curves, smoothing = whittaker_surface(
+        axes[0],
+        axes[1],
+        events,
+        exposure,
+        order=(keys.order, settings.duration_order),
+        smoothing=(keys.smoothing, settings.duration_smoothing),
+        min_events=keys.min_events,
+    )
+    rate = np.where(np.isinf(curves.rate), np.nan, curves.rate)
+    expected = curves.expected(exposure)
+    tests = adequacy(events, expected, curves.covariance)
+    widening = 1 + np.fmax(tests.contagion, 0)[:, None] * keys.widen_intervals
+    edf = np.nansum(tests.edf) or np.nan
+    # Durations that were graduated one by one have no smoothing in common.
+    common = np.where((smoothing == smoothing[0]).all(0), smoothing[0], np.nan)
+    interval = limits(rate, np.sqrt(curves.variance * widening))
+    residual = standardised(events, expected)
+    return rate, *interval, residual, tests.statistic, tests.p_value, edf, *common

@@ -34,7 +34,7 @@ def graduate(table: xr.Dataset, settings: Graduate, estimate: Estimate) -> xr.Da
         )
     last_reported = int(table["age"][-1])
     table = _in_small_chunks(extended(table, settings))
-    plan = make_plan(table, settings)
+    plan = make_plan(table, settings, last_reported)
     table = _with_curves(table, plan)
     table["rate_graduated"].attrs[LAST_REPORTED_AGE] = last_reported
     independent, dependent, total = graduated_probabilities(

@@ -141,8 +141,12 @@ def _missing(standard: xr.Dataset, periods: Periods, by_year: Array, needed: Mas
     for dim, places in (("cause", causes), ("group", groups)):
         labels = list(dict.fromkeys(standard[dim].values[np.unique(places)]))
         where += [f"{dim} {listing(labels)}"] if labels != [ALL] else []
+    text = f"[standard] table has no rate at age {spans(ages)}"
+    text += f" for {', '.join(where)}" if where else ""
+    if "q_independent" in standard:
+        closing = standard["age"].values[(standard["q_independent"].values >= 1).any((1, 2, 3))]
+        text += " (a probability of 1 gives none)" if np.isin(closing, ages).any() else ""
     return (
-        f"[standard] table has no rate at age {spans(ages)}"
-        f"{' for ' + ', '.join(where) if where else ''} (a probability of 1 gives none). Add "
-        "what is missing to it, or leave those ages out with ages = [first, last] under [standard]."
+        f"{text}. Add what is missing to it, or leave those ages out with ages = [first, last] "
+        "under [standard]."
     )

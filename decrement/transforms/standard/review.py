@@ -62,7 +62,7 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
         yield Note(
             STAGE,
             f"There is no standardised rate for {tables_named(table, missing)}: a class of the "
-            "standard population has no exposure, or is not reported. Narrow ages under "
-            "[standard], or pool years under [grid].",
+            "standard population has no exposure, or its events are unreported or withheld. "
+            "Narrow ages under [standard], or pool years under [grid].",
             warning=True,
         )
