@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from decrement.datasets.report import write_report
 from decrement.datasets.writers.csv import write_csv
 from decrement.datasets.writers.edition import Edition
 from decrement.datasets.writers.hmd import write_hmd
@@ -25,6 +24,5 @@ WRITERS: dict[str, Callable[[Edition, Path], object]] = {
     "csv": write_csv,
     "parquet": write_parquet,
     "xtbml": write_xtbml,
-    "html": write_report,
     "html": _write_report,
 }
