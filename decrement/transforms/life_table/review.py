@@ -15,6 +15,7 @@ from decrement.transforms.tables_named import period_name, tables_named, value_r
 
 STAGE = "life table"
 _MOST_GROUPS_NAMED = 4
+_NOTICEABLE = 1e-4
 
 
 def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
@@ -23,6 +24,7 @@ def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
     return [
         *_expectancy(table, ex, shown),
         *_mixed_rates(table, ex),
+        *_other_probabilities(table, ex),
         *_published(table, settings),
         *_cohorts(table),
         *_survivors(table, settings, shown),
@@ -76,16 +78,30 @@ def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
         yield Note(STAGE, f"The life tables use graduated rates only at ages {first} to {last}.")
 
 
+def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
+    if "exposure" not in table or "q_total" not in table:
+        return
+    from_rates = -np.expm1(-table["rate"].sum("cause", skipna=False))
+    if (abs(table["q_total"] - from_rates).where(ex.notnull()) > _NOTICEABLE).any():
+        yield Note(
+            STAGE,
+            "The life tables start from the rates, so nqx does not follow the method, conversion "
+            "or timing under [estimate], and differs from q_total.",
+        )
+
+
 def _published(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
     if "exposure" in table or "q_total" not in table:
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
         yield Note(STAGE, "A probability of 1 closes the table; those who leave live half a year.")
+    if table.sizes["cause"] > 1:
+        yield Note(STAGE, "Years lived take every cause to act all year, whatever its timing.")
     if settings.rules == "hmd":
         yield Note(STAGE, "The input has no deaths to fit, so old ages are not smoothed.")
     comparable = (table["age_width"] == 1) & (table["nqx"] < 1)
     moved = float(abs(table["nqx"] - table["q_total"]).where(comparable, 0).fillna(0).max())
-    if moved > 1e-4:
+    if moved > _NOTICEABLE:
         yield Note(
             STAGE,
             f'rules = "{settings.rules}" starts from the rates, so nqx differs from q_total by up '

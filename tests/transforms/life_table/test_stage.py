@@ -80,6 +80,14 @@ def test_the_review_warns_when_a_rule_moves_published_probabilities():
     assert "differs from q_total" not in said(table, LifeTable())
 
 
+def test_the_review_says_when_the_estimate_has_other_probabilities():
+    table = make_table([0, 1], events=50, exposure=100)
+    assert "differs from q_total" in said(
+        estimate(table, Estimate(conversion="uniform")), LifeTable()
+    )
+    assert "differs from q_total" not in said(estimate(table, Estimate()), LifeTable())
+
+
 def test_a_table_that_is_only_withheld_is_not_said_to_have_failed():
     settings = LifeTable(survivors={"lives": 5})
     table = life_table(rated([0, 1], events=[1, 2], exposure=10), settings)

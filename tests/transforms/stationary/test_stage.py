@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from decrement.config.estimate import Estimate
+from decrement.config.graduate import Graduate
 from decrement.config.refusal import Refusal
 from decrement.config.stationary import Stationary
 from decrement.datasets.table import DIMS
 from decrement.datasets.variables import BY_STAGE
+from decrement.transforms.graduate import graduate
 from decrement.transforms.stationary import review_stationary, stationary
 from tests.tables import make_table, nothing_computed
 from tests.transforms.life_table.tables import built, population, rated
@@ -113,6 +116,13 @@ def test_by_default_the_studys_own_mean_population_is_projected():
     table = exponential(calendar=[2000]).assign_coords(calendar_width=("calendar", [5]))
     table, _ = run(table, schedule(), project_years=1)
     assert table["projected_population"][0].item() == pytest.approx(4000 / 5)
+
+
+def test_ages_added_by_extrapolation_hold_nobody():
+    table = rated(np.arange(50), open_class=False, events=20, exposure=1000)
+    table = graduate(table, Graduate(method="exponential", extrapolate_to=60), Estimate())
+    table, _ = run(table, schedule(), project_years=1)
+    assert table["projected_population"][0].item() == pytest.approx(50_000)
 
 
 def test_a_scheme_takes_in_its_members_over_their_mean_stay():
