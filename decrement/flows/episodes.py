@@ -139,6 +139,6 @@ def _intake(records: Intake, log: EpisodeLog, table: xr.Dataset, cause: str) -> 
         records,
         counts=counts,
         set_aside=records.set_aside + set_aside(log.faults),
-        detected=records.detected | {sheet.file: sheet.style.detected for sheet in log.sheets},
+        detected=records.detected | log.detected,
         notes=records.notes + notes,
     )

@@ -39,6 +39,7 @@ def test_time_away_leaves_the_exposure_and_lands_at_its_ages(run):
     assert table.exposure.values.ravel() == pytest.approx([2.5, 1.95, 1])
     assert table.events.sel(cause="ill").values.ravel().tolist() == [1, 1, 0]
     assert total(table, "events", cause="death") == total(table, "events_away", age=31) == 1
+    assert intake.detected["episodes.csv"]["separator"] == ","
     assert list(vars(intake.counts).values()) == [7, 5, 2, 0, 6, 3, 3, 0]
 
 

@@ -39,6 +39,7 @@ class EpisodeLog:
     With no column of ends the end is the start; it is infinite if the life has not returned."""
     sheets: list[Layout]
     faults: list[Fault]
+    detected: dict[str, dict[str, str]]
 
     def rejecting(
         self, bad: Mask, reason: str, problem: Callable[[int], str], mend: str
@@ -67,9 +68,11 @@ def id_texts(column: pa.Array) -> pa.Array:
 def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -> EpisodeLog:
     """The episodes of these files, whose times must be dates if the records' are."""
     layouts: list[Layout] = []
+    detected = {}
     ids, parts, faults = [pa.array([], pa.string())], [np.zeros(0, _ROW)], []
     for sheet in (sheet for file in files for sheet in open_sheets(file, settings)):
         layouts.append(_layout(sheet, settings))
+        detected[sheet.name] = sheet.detected | layouts[-1].style.detected
         for block in _blocks(sheet, layouts[-1], dated):
             rows = Inspection(block, layouts[-1])
             names, times = _read(rows, len(layouts) - 1)
@@ -85,7 +88,7 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
     life = lives.indices.to_numpy().astype(np.int64)
     order = np.lexsort((times["end"], times["start"], life))
     return _without_overlaps(
-        EpisodeLog(lives.dictionary, life[order], times[order], layouts, faults)
+        EpisodeLog(lives.dictionary, life[order], times[order], layouts, faults, detected)
     )
 
 
