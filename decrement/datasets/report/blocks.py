@@ -53,6 +53,7 @@ class Table:
     caption: str = ""
     style: str = "figures"
     """`"figures"`, `"words"`, or `"long"` for one that folds away."""
+    unfolded: bool = False
     most: int = MOST_ROWS
     rest: str = "table.nc"
     """The file that has the rows past the `most` that are shown."""

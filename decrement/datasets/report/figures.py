@@ -50,11 +50,13 @@ class Figure:
 def figure(title: str, caption: str, rows: Sequence[Sequence[Panel]], x: Axis, y: Axis) -> Figure:
     """All panels share the x axis, and those of one row the y axis."""
     marks = [mark for row in rows for panel in row for mark in panel.marks if mark.known.any()]
-    margin = {"margin": 0} if any(mark.shape == "tiles" for mark in marks) else {}
-    across = fit_scale(x, _extent(marks, 0), **margin)
+    tiled = any(mark.shape == "tiles" for mark in marks)
+    across = fit_scale(x, _extent(marks, 0), flush=tiled)
     charts = []
     for row in rows:
-        up = fit_scale(y, _extent([mark for panel in row for mark in panel.marks], 1), **margin)
+        up = fit_scale(
+            y, _extent([mark for panel in row for mark in panel.marks], 1), flush=y.whole
+        )
         charts += [_chart(panel, x, y, across, up) for panel in row]
     key = {mark.label: mark for mark in marks if mark.label}
     columns = 3 if len(rows[0]) in (3, 5, 6) else min(2, len(charts))

@@ -29,7 +29,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Scale:
-    """An axis fitted to its values. The ends of a logarithmic one are powers of ten."""
+    """An axis fitted to its values. `low` and `high` are logarithms on a log scale."""
 
     low: float
     high: float
@@ -65,8 +65,8 @@ class Scale:
         return np.outer(powers, (1, 3) if span < 3 else 1).ravel()
 
 
-def fit_scale(axis: Axis, values: Array, margin: float = _MARGIN) -> Scale:
-    """The scale that holds all the values that are not missing."""
+def fit_scale(axis: Axis, values: Array, *, flush: bool = False) -> Scale:
+    """The scale that holds all the values that are not missing, with a margin unless `flush`."""
     values = values[np.isfinite(values)]
     log = axis.log and suits_log(values)
     places = np.log10(values[values > 0]) if log else np.append(values, axis.include)
@@ -74,8 +74,9 @@ def fit_scale(axis: Axis, values: Array, margin: float = _MARGIN) -> Scale:
     if math.isclose(low, high, rel_tol=1e-4, abs_tol=1e-300):
         reach = 1 if axis.whole else abs(low) / 10 or 1
         low, high = low - reach * (low != 0), high + reach
-    room = margin * (high - low)
-    return Scale(float(low - room), float(high + room), log, axis.whole)
+    room = 0 if flush else _MARGIN * (high - low)
+    from_zero = low == 0 and 0 in axis.include and not log
+    return Scale(float(low - room * (not from_zero)), float(high + room), log, axis.whole)
 
 
 def suits_log(values: Array) -> bool:

@@ -54,6 +54,13 @@ class View:
         """The period shown, to end a title with."""
         return f", {self.period_labels[self.period]}" if self.dated else ""
 
+    def edges(self, dim: str) -> Array:
+        """The edges of all classes. An open class is drawn as wide as the one before it."""
+        lower, widths = self.table[dim].values, self.table[f"{dim}_width"].values
+        closed = widths[np.isfinite(widths)]
+        last = closed[-1] if closed.size else 1
+        return np.append(lower, lower[-1] + last)
+
     def at(self, name: str, group: str, cause: str | None = None) -> Array:
         """A variable in the period shown, for one of the groups shown and perhaps one cause."""
         if name not in self._loaded:
@@ -62,6 +69,12 @@ class View:
         if cause is not None:
             values = values.isel(cause=self._places["cause"][cause], missing_dims="ignore")
         return values.values
+
+    def ending(self, name: str, group: str, cause: str) -> str:
+        """`"_graduated"` if any of the series is, else nothing. One line never mixes the two."""
+        graduated = f"{name}_graduated"
+        fitted = graduated in self and np.isfinite(self.at(graduated, group, cause)).any()
+        return "_graduated" if fitted else ""
 
     def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
         """A variable in all periods, with the groups shown along its first axis."""
@@ -148,6 +161,11 @@ class View:
         return np.nansum(
             self.every_group("events" if "events" in self else "q_independent"), (0, 2)
         )
+
+
+def positive(rates: Array) -> Array:
+    """The rates without their zeros, which have no place on a log scale."""
+    return np.where(rates > 0, rates, np.nan)
 
 
 def spread(size: int, most: int = MOST_SERIES) -> list[int]:

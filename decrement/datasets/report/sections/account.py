@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from decrement.datasets.intake import SetAside
 from decrement.datasets.report.blocks import Block, Cell, Paragraph, Table
-from decrement.datasets.report.numbers import WITHHELD, count
+from decrement.datasets.report.numbers import WITHHELD, count, counts, percent
 from decrement.datasets.report.view import View
 from decrement.datasets.writers.disclosure import public_study
 
@@ -37,6 +39,8 @@ def account(view: View) -> Iterator[Block]:
     if view.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."
     yield Table("Reconciliation", columns, caption)
+    if "events" in view and view.table.sizes["cause"] > 1 and not view.study.publish.suppress_below:
+        yield _by_cause(view)
     if aside := intake.set_aside:
         yield Table(
             "Rows set aside",
@@ -57,9 +61,8 @@ def provenance(view: View) -> Iterator[Block]:
     """The input files and the settings."""
     edition = view.edition
     yield Paragraph(
-        f"The release's key is {edition.key}. It stands for the input, the settings and the "
-        "program together. The command “decrement verify” checks every file of the release "
-        f"against {_MANIFEST}."
+        f"“decrement verify” checks every file of this release against {_MANIFEST}. The release's "
+        f"key stands for the input, the settings and the program together: {edition.key}"
     )
     detected: list[Cell] = [
         _pairs(edition.intake.detected.get(file, {})) for file in edition.inputs
@@ -86,13 +89,32 @@ def provenance(view: View) -> Iterator[Block]:
     )
 
 
+def _by_cause(view: View) -> Table:
+    parts = [view.table[name].variable for name in ("events", "select_events") if name in view]
+    known, total, cells = np.zeros((3, view.table.sizes["cause"]))
+    for part in parts:
+        others = [dim for dim in part.dims if dim != "cause"]
+        known += part.count(others).values
+        total += part.sum(others).values
+        cells += part.size / len(cells)
+    columns = [
+        ("Cause", view.table["cause"].values.tolist()),
+        ("Events", counts(np.where(known > 0, total, np.nan))),
+    ]
+    if (known < cells).any():
+        columns.append(("Cells with no count, left out", counts(cells - known)))
+    else:
+        columns.append(("Share", [percent(n / (total.sum() or np.nan)) for n in total]))
+    return Table("Events by cause", columns, "In all periods and groups.")
+
+
 def _lines(rows: SetAside) -> str:
     runs = [f"{a}" if a == b else f"{a}-{b}" for a, b in rows.runs[:_MOST_RUNS]]
     return ", ".join(runs) + ", …" * (len(rows.runs) > _MOST_RUNS)
 
 
 def _pairs(keys: dict[str, Any], prefix: str = "") -> str:
-    """One line for each key that has a value."""
+    """Each key that has a value."""
     lines = []
     for key, value in keys.items():
         if isinstance(value, dict):
@@ -101,4 +123,4 @@ def _pairs(keys: dict[str, Any], prefix: str = "") -> str:
             text = json.dumps(value, ensure_ascii=False)
             cut = "…" * (len(text) > _LONGEST_SETTING)
             lines.append(f"{prefix}{key} = {text[:_LONGEST_SETTING]}{cut}")
-    return "\n".join(filter(None, lines))
+    return "; ".join(filter(None, lines))

@@ -22,15 +22,8 @@ def exposure(view: View) -> Iterator[Block]:
         yield _lexis_plane(view) if len(view.years) > 1 else _by_age(view)
 
 
-def class_edges(view: View, dim: str) -> Array:
-    """The edges of all classes. An open class is drawn as wide as the one before it."""
-    lower, widths = view.table[dim].values, view.table[f"{dim}_width"].values
-    closed = widths[np.isfinite(widths)]
-    return np.append(lower, lower[-1] + (closed[-1] if closed.size else 1))
-
-
 def _by_age(view: View) -> Figure:
-    edges = class_edges(view, "age")
+    edges = view.edges("age")
 
     def marks(group: str) -> list[Mark]:
         years = view.at("exposure", group)
@@ -47,7 +40,7 @@ def _by_age(view: View) -> Figure:
 
 
 def _lexis_plane(view: View) -> Figure:
-    ages, years = class_edges(view, "age"), class_edges(view, "calendar")
+    ages, years = view.edges("age"), view.edges("calendar")
     surfaces = view.over_time("exposure")
     cuts = _cuts(surfaces[surfaces > 0])
     inner = [f"{short(low)} to {short(high)}" for low, high in pairwise(cuts)]

@@ -26,10 +26,9 @@ def graduation(view: View) -> Iterator[Block]:
 
 
 def _residuals(view: View) -> Figure:
-    ends = np.array([view.ages[0] - 1, view.ages[-1] + 1, np.nan])
-    limits = Mark(
-        "guide", np.tile(ends, 2), np.repeat([-2, 2], 3) + np.tile(0 * ends, 2), None, "grey"
-    )
+    first, last = view.ages[0] - 1, view.ages[-1] + 1
+    x, y = np.array([(first, -2), (last, -2), (last, np.nan), (first, 2), (last, 2)]).T
+    limits = Mark("guide", x, y, None, "grey")
 
     def marks(group: str, cause: str) -> list[Mark]:
         residual = view.at("residual", group, cause)

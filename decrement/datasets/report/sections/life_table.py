@@ -5,35 +5,38 @@ from itertools import product
 
 import numpy as np
 
+from decrement.config.life_table import Gap, Survivors
 from decrement.datasets.report.blocks import Block, Cell, Table, intervals
 from decrement.datasets.report.figures import Figure, Panel, figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.numbers import between, column, count, fixed, percent
 from decrement.datasets.report.scales import Axis
-from decrement.datasets.report.sections.exposure import class_edges
 from decrement.datasets.report.view import YEAR, View
 
 
 def life_table(view: View) -> Iterator[Block]:
     """The period life tables."""
-    if "lx" not in view:
+    settings = view.study.life_table
+    if settings is None:
         return
-    yield _survivors(view)
+    yield _survivors(view, settings.radix)
     yield _expectancies(view)
     if len(view.years) > 1:
         yield _over_time(view)
-    if "ex_gap" in view:
-        yield _gap(view)
+    if settings.gap:
+        yield _gap(view, settings.gap)
     yield _leavers(view)
     if view.table.sizes["cause"] > 1:
         yield _causes(view)
+    if settings.survivors:
+        yield _followed(view, settings.survivors)
 
 
-def _survivors(view: View) -> Figure:
+def _survivors(view: View, radix: float) -> Figure:
     lines = view.lines(view.table["age"].values, [view.at("lx", group) for group in view.groups])
     return figure(
         f"Survivors{view.when}",
-        f"How many of {count(view.study.life_table.radix)} lives at the start of each table are "  # type: ignore[union-attr]
+        f"How many of {count(radix)} lives at the start of each table are "
         "left, if they meet this period's rates all their lives.",
         [[Panel("", lines)]],
         view.age_axis,
@@ -73,29 +76,29 @@ def _over_time(view: View) -> Figure:
     caption = "Each period's own life table."
     if "ex_lower" in view:
         limits = (view.over_time(name, age=view.first_age) for name in ("ex_upper", "ex_lower"))
-        pairs = enumerate(zip(*limits, strict=True))
-        marks += [Mark("band", view.years, high, low, f"c{at}") for at, (high, low) in pairs]
+        marks += _bands(view.years, *limits)
         caption += " The shading is the 95% interval."
     return figure(
         f"{view.expectancy} over time", caption, [[Panel("", marks)]], YEAR, Axis("Years")
     )
 
 
-def _gap(view: View) -> Figure:
-    edges = class_edges(view, "age")
-    gap = view.study.life_table.gap  # type: ignore[union-attr]
-    base = " in ".join(str(part) for part in gap.model_dump(exclude_none=True).values())  # type: ignore[union-attr]
+def _gap(view: View, gap: Gap) -> Figure:
+    edges = view.edges("age")
+    base = " in ".join(map(str, gap.model_dump(exclude_none=True).values()))
 
     def marks(group: str) -> list[Mark]:
         years = view.at("ex_gap", group).sum(axis=1)
+        gain, loss = np.where(years >= 0, years, np.nan), np.where(years < 0, years, np.nan)
         return [
-            Mark("tiles", edges[:-1], np.where(where, years, np.nan), 0 * years, *style, edges[1:])
-            for where, *style in ((years >= 0, "c0", "gain"), (years < 0, "c1", "loss"))
+            Mark("tiles", edges[:-1], gain, 0 * years, "c0", "gain", edges[1:]),
+            Mark("tiles", edges[:-1], loss, 0 * years, "c1", "loss", edges[1:]),
         ]
 
     return figure(
-        f"The gap in life expectancy against {base}{view.when}",
-        "What each class adds to life expectancy, all causes together. The bars sum to the gap.",
+        f"The gap in life expectancy{view.when}",
+        f"What each class adds to life expectancy over that of {base}, all causes together. The "
+        "heights sum to the gap.",
         view.by_group(marks),
         view.age_axis,
         Axis("Years added", include=(0,)),
@@ -103,7 +106,7 @@ def _gap(view: View) -> Figure:
 
 
 def _leavers(view: View) -> Figure:
-    edges = class_edges(view, "age")
+    edges = view.edges("age")
     rest = ~np.isin(view.table["cause"].values, view.causes)
 
     def marks(group: str) -> list[Mark]:
@@ -151,3 +154,24 @@ def _causes(view: View) -> Table:
         "Removing a cause is taken to leave the rates of the others as they are. The gains do not "
         "add up.",
     )
+
+
+def _followed(view: View, survivors: Survivors) -> Figure:
+    ages = view.table["age"].values
+    mean, upper, lower = (
+        np.array([view.at(f"chain_survivors{end}", group) for group in view.groups])
+        for end in ("", "_upper", "_lower")
+    )
+    return figure(
+        f"What becomes of {survivors.lives:,} lives",
+        "The mean number left, as they meet each later period's rates. Chance alone keeps the "
+        "number within the shading 19 times in 20.",
+        [[Panel("", [*view.lines(ages, mean), *_bands(ages, upper, lower)])]],
+        view.age_axis,
+        Axis("Lives left", include=(0,)),
+    )
+
+
+def _bands(x: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> list[Mark]:
+    limits = enumerate(zip(upper, lower, strict=True))
+    return [Mark("band", x, high, low, f"c{at}") for at, (high, low) in limits]

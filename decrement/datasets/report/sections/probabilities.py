@@ -8,9 +8,10 @@ from decrement.datasets.report.blocks import Block
 from decrement.datasets.report.figures import figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.scales import Axis
-from decrement.datasets.report.view import MOST_SERIES, View
+from decrement.datasets.report.view import View
 from decrement.models.arrays import Array
 
+_COLOURS = 7
 _PROBABILITY = Axis("Probability within a year", include=(0,))
 
 
@@ -26,7 +27,7 @@ def methods(view: View) -> Iterator[Block]:
                 view.ages,
                 y,
                 None,
-                f"c{at % (MOST_SERIES + 1)}",
+                f"c{at % _COLOURS}",
                 name,
             )
             for at, (name, y) in enumerate(zip(view.table["method"].values, values.T, strict=True))
@@ -59,11 +60,11 @@ def competition(view: View) -> Iterator[Block]:
     """What the other causes take from each."""
     if view.table.sizes["cause"] == 1:
         return
-    end = "_graduated" if "q_dependent_graduated" in view else ""
 
     def marks(group: str) -> list[Mark]:
         found = []
         for at, cause in enumerate(view.causes):
+            end = view.ending("q_dependent", group, cause)
             alone = view.at(f"q_independent{end}", group, cause)
             together = view.at(f"q_dependent{end}", group, cause)
             found += [
@@ -74,10 +75,12 @@ def competition(view: View) -> Iterator[Block]:
         return found
 
     yield figure(
-        f"{'Graduated probabilities' if end else 'Probabilities'} of leaving{view.when}",
+        f"Probabilities of leaving{view.when}",
         "A solid line is the independent probability: the chance of leaving if the cause acted "
         "alone. The dashed line under it is the dependent one, while all causes act. The gap is "
-        "the lives that another cause takes first.",
+        "the lives that another cause takes first."
+        + " A cause is shown graduated if it has a fit."
+        * ("rate_graduated" in view),
         view.by_group(marks),
         view.age_axis,
         _PROBABILITY,

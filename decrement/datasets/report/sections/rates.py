@@ -8,10 +8,11 @@ from decrement.datasets.report.blocks import Block
 from decrement.datasets.report.figures import Figure, Panel, figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.scales import Axis
-from decrement.datasets.report.view import YEAR, View, spread
+from decrement.datasets.report.view import YEAR, View, positive, spread
 from decrement.models.arrays import Array
 
 RATE = Axis("Rate a year", log=True, include=(0,))
+_MOST_AGES = 5
 
 
 def rates(view: View) -> Iterator[Block]:
@@ -25,15 +26,16 @@ def rates(view: View) -> Iterator[Block]:
         yield _temporary(view)
 
 
-def rate_marks(view: View, name: str, x: Array, read: Callable[[str], Array]) -> list[Mark]:
+def _rate_marks(view: View, name: str, x: Array, read: Callable[[str], Array]) -> list[Mark]:
     """A rate with whatever the table has of its limits and its graduation."""
     crude = read(name)
+    no_events = Mark("zeros", x, np.where(crude == 0, 0, np.nan), None, "ink", "rate of 0")
     if f"{name}_lower" not in view:
-        return [Mark("line", x, crude)]
+        return [Mark("line", x, positive(crude)), no_events]
     marks = [
         Mark("bars", x, read(f"{name}_upper"), read(f"{name}_lower"), "grey", "95% interval"),
-        Mark("zeros", x, np.where(crude == 0, 0, np.nan), None, "ink", "no events"),
-        Mark("dots", x, np.where(crude > 0, crude, np.nan), None, "ink", "crude rate"),
+        no_events,
+        Mark("dots", x, positive(crude), None, "ink", "crude rate"),
     ]
     if (fitted := f"{name}_graduated") in view:
         upper, lower = read(f"{fitted}_upper"), read(f"{fitted}_lower")
@@ -58,7 +60,7 @@ def _by_age(view: View) -> Figure:
     if "select_rate" in view:
         caption += " These are the ultimate rates, after the select period."
     panels = view.by_cause_and_group(
-        lambda group, cause: rate_marks(
+        lambda group, cause: _rate_marks(
             view, "rate", view.ages, lambda name: view.at(name, group, cause)
         )
     )
@@ -66,14 +68,13 @@ def _by_age(view: View) -> Figure:
 
 
 def _over_time(view: View) -> Figure:
-    name = "rate_graduated" if "rate_graduated" in view else "rate"
-    shown = [view.at(name, group, cause) for group in view.groups for cause in view.causes]
-    known = (np.array(shown) > 0).sum(axis=0)
-    usable = np.flatnonzero(known >= known.max())
-    ages = usable[spread(len(usable), 5)]
+    shown = [view.at("rate", group, cause) for group in view.groups for cause in view.causes]
+    with_events = (np.array(shown) > 0).sum(axis=0)
+    usable = np.flatnonzero(with_events == with_events.max())
+    ages = usable[spread(len(usable), _MOST_AGES)]
     rows = []
     for cause in view.causes:
-        surfaces = view.over_time(name, cause, age=ages)
+        surfaces = view.over_time("rate", cause, age=ages)
         rows.append(
             [
                 Panel(view.name(cause, group), _age_lines(view, ages, surface))
@@ -81,9 +82,9 @@ def _over_time(view: View) -> Figure:
             ]
         )
     return figure(
-        f"{'Rates' if name == 'rate' else 'Graduated rates'} over time",
-        "Each line follows one class through all periods. It breaks where the rate is missing, "
-        "withheld or 0.",
+        "Rates over time",
+        "Each line follows the ungraduated rate of one class through all periods. It breaks where "
+        "the rate is missing, withheld or 0.",
         rows,
         YEAR,
         RATE,
@@ -94,9 +95,7 @@ def _age_lines(view: View, ages: np.ndarray, surface: Array) -> list[Mark]:
     noun = view.study.time.scale
     return [
         Mark("line", view.years, y, colour=f"c{at}", label=f"{noun} {view.age_labels[age]}")
-        for at, (age, y) in enumerate(
-            zip(ages, np.where(surface > 0, surface, np.nan), strict=True)
-        )
+        for at, (age, y) in enumerate(zip(ages, positive(surface), strict=True))
     ]
 
 
@@ -105,14 +104,14 @@ def _by_amounts(view: View) -> Figure:
         def read(name: str) -> Array:
             return view.at(name, group, cause)
 
-        lives = read("rate_graduated" if "rate_graduated" in view else "rate")
-        line = Mark("line", view.ages, np.where(lives > 0, lives, np.nan), None, "c1", "by lives")
-        return [*rate_marks(view, "rate_amount", view.ages, read), line]
+        lives = positive(read("rate" + view.ending("rate", group, cause)))
+        line = Mark("line", view.ages, lives, None, "c1", "by lives")
+        return [*_rate_marks(view, "rate_amount", view.ages, read), line]
 
     return figure(
         f"Rates by amounts{view.when}",
-        "Dots weight each life by its amount; the line counts each life once. Dots below the line "
-        "mean that large amounts leave less often.",
+        "Dots weight each life by its amount; the line counts each life once, graduated if it can be. "
+        "Dots below the line mean that large amounts leave less often.",
         view.by_cause_and_group(marks),
         view.age_axis,
         RATE,

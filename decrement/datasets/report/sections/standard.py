@@ -28,7 +28,8 @@ def actual_against_expected(view: View) -> Iterator[Block]:
     yield Paragraph(
         "The events that happened, over those that the standard table expects from the same "
         "exposure, in all periods and groups. The drawn bar is the 95% interval and the upright "
-        "line is 100%. A ratio is marked if its interval leaves out 100%."
+        "line is 100%. A ratio is marked if its interval leaves out 100%. "
+        + ratios["smr"].attrs.get("comment", "")
     )
     for name in breakdowns[:_MOST_BREAKDOWNS]:
         title = "The whole experience" if name == ALL else f"By {name.replace('_', ' ')}"

@@ -10,25 +10,32 @@ from decrement.datasets.report.figures import Figure, figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.numbers import MISSING, fixed, percent
 from decrement.datasets.report.scales import Axis
-from decrement.datasets.report.sections.exposure import class_edges
 from decrement.datasets.report.view import View
 
+_ratio = partial(fixed, decimals=3)
 _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "birth_rate": (
         "Births or entrants a year, as a share of its size",
         partial(percent, decimals=2),
     ),
     "scheme_entrants": ("Entrants a year that hold the scheme's size", partial(fixed, decimals=1)),
-    "grr": ("Gross reproduction rate", partial(fixed, decimals=3)),
-    "nrr": ("Net reproduction rate", partial(fixed, decimals=3)),
+    "grr": ("Gross reproduction rate", _ratio),
+    "nrr": ("Net reproduction rate", _ratio),
     "growth_rate": ("Growth of the stable population a year", partial(percent, decimals=2)),
     "generation_length": ("Length of a generation, years", partial(fixed, decimals=1)),
     "fertility_factor": (
         "Factor on fertility that makes it stationary",
-        partial(fixed, decimals=3),
+        _ratio,
     ),
     "mortality_reduction": ("Cut in mortality that makes it stationary", percent),
-    "momentum": ("Size it settles at with replacement, over today's", partial(fixed, decimals=3)),
+    "momentum": ("Size it settles at with replacement, over its start", _ratio),
+}
+_TRADES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "fertility_factor_traded": ("Factor on fertility needed after a {}% cut in mortality", _ratio),
+    "mortality_reduction_traded": (
+        "Cut in mortality needed after a {}% change in fertility",
+        percent,
+    ),
 }
 
 
@@ -43,7 +50,7 @@ def stationary(view: View) -> Iterator[Block]:
 
 
 def _structure(view: View) -> Figure:
-    edges = class_edges(view, "age")
+    edges = view.edges("age")
     widths = np.diff(edges)
     caption = (
         "The population that a steady flow of entrants would build under this period's rates. The "
@@ -75,6 +82,12 @@ def _measures(view: View) -> Iterator[Table]:
         for name, (label, form) in _MEASURES.items()
         if name in view
     }
+    for name, (label, form) in _TRADES.items():
+        if name in view:
+            changes = view.table[view.table[name].dims[0]].values
+            by_change = np.transpose([view.at(name, group) for group in view.groups])
+            for change, values in zip(changes, by_change, strict=True):
+                rows[label.format(fixed(change, 0))] = list(map(form, values))
     rows = {label: cells for label, cells in rows.items() if set(cells) != {MISSING}}
     if rows:
         columns = zip(view.groups, zip(*rows.values(), strict=True), strict=True)
