@@ -1,5 +1,7 @@
 """The `decrement` command: argument parsing and printing, and nothing else."""
 
+import atexit
+import gc
 import sys
 
 from decrement.cli.commands import app
@@ -11,6 +13,10 @@ FAILED, REFUSED = 1, 2
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 2 if it is refused and 1 otherwise."""
+    # Sweeping the libraries' objects again and again, and once more at exit, is a tenth of a
+    # small run.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="decrement")
     except Refusal as refusal:
