@@ -53,7 +53,7 @@ def pools(expected: Array) -> Integers:
 def pooled(values: Array, pool: Integers) -> Array:
     """Sums over each series' pools, followed by zeros."""
     places = pool + pool.shape[1] * np.arange(len(pool))[:, None]
-    return np.bincount(places.ravel(), values.ravel(), pool.size).reshape(pool.shape)
+    return np.bincount(places.ravel(), values.ravel(), pool.size).astype(float).reshape(pool.shape)
 
 
 def adequacy(events: Array, expected: Array, covariance: Array) -> Adequacy:

@@ -190,7 +190,7 @@ def _maximise(likelihood: _Likelihood, working: Array) -> tuple[Array, Mask]:
 
 def _damped_step(information: Array, score: Array, damping: Array) -> Array:
     damped = information + damping[:, None, None] * np.eye(score.shape[1])
-    return np.linalg.solve(damped, score[..., None])[..., 0]
+    return np.linalg.solve(damped, score[..., None])[..., 0].astype(float, copy=False)
 
 
 def _covariance(likelihood: _Likelihood, working: Array) -> tuple[Array, Mask]:

@@ -103,19 +103,21 @@ class Lifetime(ABC):
 
     def _moment(self, age: float, power: int) -> float:
         # Imported late: only these integrals need it, and no run of a study does.
-        from scipy.integrate import quad
+        from scipy.integrate import tanhsinh
 
         horizon = float(self._years_to_reach(_EXTINCT, age))
         if not np.isfinite(horizon):
             return horizon
+        # A force may jump at a birthday, so each year of age is integrated by itself.
         birthdays = np.arange(1, _MOST_BIRTHDAYS) - age % 1
-        return quad(
+        edges = np.r_[0, birthdays[birthdays < horizon], horizon]
+        parts = tanhsinh(
             lambda years: power * years ** (power - 1) * self.survival(years, age),
-            0,
-            horizon,
-            points=birthdays[birthdays < horizon],
-            limit=2 * _MOST_BIRTHDAYS,
-        )[0]
+            edges[:-1],
+            edges[1:],
+            atol=1e-13,
+        )
+        return float(parts.integral.sum())
 
     def _whole_years(self, age: float) -> float:
         horizon = float(self._years_to_reach(_EXTINCT, age))

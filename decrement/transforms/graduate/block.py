@@ -100,8 +100,10 @@ def _fill(results: dict[str, np.ndarray], events: Array, exposure: Array, plan: 
             on_table = results[name][:, place, cause.given]
             on_table[:] = values[:, : on_table.shape[1]]
         for (name, label), values in details.items():
-            at = () if label is None else (labels[VARIABLES[name].dims[-1]].index(label),)
-            results[name][:, place, *at] = values
+            target = results[name][:, place]
+            if label is not None:
+                target = target[:, labels[VARIABLES[name].dims[-1]].index(label)]
+            target[:] = values
     if plan.ages > plan.closed:
         rate, error, covariance = close_tail(rate, error, covariance, plan.closed)
     given = rate.shape[-1]

@@ -82,7 +82,7 @@ def select_rates(
     Beyond the standard's own select table, they are its ultimate rates at entry age plus duration.
     """
     rate = np.full((*chosen.shape, standard.sizes["cause"], standard.sizes["group"]), np.nan)
-    is_select = np.zeros(chosen.shape, bool)
+    is_select: Mask = np.zeros(chosen.shape, bool)
     if "select_q_independent" in standard:
         select = standard["select_q_independent"]
         rate = _force(select.reindex(entry_age=entry_age, duration=duration).values)
