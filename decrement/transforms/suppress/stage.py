@@ -7,10 +7,11 @@ import xarray as xr
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
 from decrement.transforms.suppress.counts import SmallCounts
-from decrement.transforms.suppress.reach import anywhere
+from decrement.transforms.suppress.reach import anywhere, classes_from
 from decrement.transforms.suppress.rules import RULES
 
 _SELECT = "select_"
+_SPLITTER = 2.0**17 + 1
 
 
 def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
@@ -24,10 +25,23 @@ def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
     select = replace(small, prefix=_SELECT)
     shown = {}
     for name in map(str, table.data_vars):
-        withheld = RULES.get(name, anywhere)(select if name.startswith(_SELECT) else small, name)
+        rule, values = RULES.get(name, anywhere), table.variables[name]
+        if rule is classes_from:
+            values = _coarsened(values, small.classes.variable.any("age"))
+        withheld = rule(select if name.startswith(_SELECT) else small, name)
         if withheld is not None:
-            shown[name] = _without(table.variables[name], withheld.variable)
+            shown[name] = _without(values, withheld.variable)
     return _flagged(table.assign(shown), small)
+
+
+def _coarsened(values: xr.Variable, where: xr.Variable) -> xr.Variable:
+    """The values rounded to 36 bits, some 11 digits, by Veltkamp's splitting.
+
+    Figures at older ages are computed through the survivors, so their last bits depend on a
+    withheld count. A reader could try each count in turn until those bits match.
+    """
+    scaled = values * _SPLITTER
+    return values.copy(data=values.where(~where, scaled - (scaled - values)).data)
 
 
 def _without(values: xr.Variable, withheld: xr.Variable) -> xr.Variable:
