@@ -1,7 +1,7 @@
 """Parts of a table, printed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -33,7 +33,7 @@ class Choice:
     """What to print. Along a dimension with no label chosen, one is printed, or `everything`."""
 
     variables: Sequence[str] = ()
-    labels: dict[str, Sequence[Any]] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     ages: tuple[float, float] = (0, math.inf)
     everything: bool = False
 

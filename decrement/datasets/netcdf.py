@@ -161,7 +161,7 @@ def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
         if lazy:
             # One graph for all variables, so that what they share is computed once.
             sources = [dataset.variables[name].data for name in lazy]
-            places = [targets[name] for name in lazy]
+            places: list[Any] = [targets[name] for name in lazy]
             dask.array.store(sources, places, lock=False, scheduler=dask.threaded.get)
     finally:
         with _writing(path):
@@ -175,7 +175,7 @@ def _lay_out(file: _File, dataset: xr.Dataset, compression: Compression) -> dict
             compression = "zlib"
         file.handle.setncatts(attrs)
         for dim, size in dataset.sizes.items():
-            file.handle.createDimension(dim, size)
+            file.handle.createDimension(str(dim), size)
         for name, variable in variables.items():
             kind = variable.dtype.kind
             created = file.handle.createVariable(

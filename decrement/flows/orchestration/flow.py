@@ -93,4 +93,4 @@ def _as_task(name: str, step: Callable[[Any], Any], before: Any) -> Any:
 
 
 def _worth_retrying(task: Any, task_run: Any, state: State) -> bool:
-    return may_pass(state.data)
+    return isinstance(state.data, Exception) and may_pass(state.data)
