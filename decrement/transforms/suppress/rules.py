@@ -46,8 +46,8 @@ _NAMES: dict[Rule, list[str]] = {
         *("law_parameter", "law_parameter_se", "law_rank"),
     ],
     reach.departure_from_fit: [
-        *_and_select("residual"),
-        *("test_statistic", "test_p", "contagion", "law_aic", "kullback", "kullback_p"),
+        *_and_select("residual", "test_statistic", "test_p"),
+        *("contagion", "law_aic", "kullback", "kullback_p"),
     ],
     reach.segment: [
         *_with_limits("smr", "smr_amount"),
