@@ -50,6 +50,9 @@ _BY_DIMS = {CELL: _DECREMENTS, SELECT: _SELECT, ("cohort", "group"): _COHORTS} |
         Home("law_ranking", "The laws tried, by AIC", (*_CURVE, "law")),
         Home("group_pairs", "Whether two groups can share a table", ("calendar", "cause", "pair")),
         Home("select_graduation", "Smoothing of each select surface", ("cause", "group")),
+        Home(
+            "select_tests", "Tests of the select graduation", ("duration", "cause", "group", "test")
+        ),
         Home("actual_expected", "Actual against expected", ("segment",)),
         Home("life_table_abridged", "The abridged life table", ("abridged_age", *POPULATION)),
         Home("survivors", "Survivors of a group of lives", ("age", "group")),
