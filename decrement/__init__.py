@@ -1,1 +1,62 @@
-"""From cohort records and exposure tables to published decrement tables."""
+"""From cohort records and exposure tables to published decrement tables.
+
+The public names are those in `__all__`, here and in `decrement.formulas`. All other modules are
+private, and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from decrement.config.refusal import Refusal
+
+if TYPE_CHECKING:
+    from decrement import formulas
+    from decrement.datasets.plot import plot
+    from decrement.datasets.release import open_release
+    from decrement.flows.notebook import (
+        TableWarning,
+        compare_with_standard,
+        estimate,
+        graduate,
+        life_table,
+        stationary,
+        tabulate,
+    )
+    from decrement.flows.outcome import Held
+    from decrement.flows.running import run
+
+__all__ = [
+    "Held",
+    "Refusal",
+    "TableWarning",
+    "compare_with_standard",
+    "estimate",
+    "formulas",
+    "graduate",
+    "life_table",
+    "open_release",
+    "plot",
+    "run",
+    "stationary",
+    "tabulate",
+]
+
+# Each name is imported on first use, so that the command starts quickly.
+_HOMES = dict.fromkeys(set(__all__), "flows.notebook") | {
+    "Held": "flows.outcome",
+    "open_release": "datasets.release",
+    "plot": "datasets.plot",
+    "run": "flows.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "formulas":
+        return import_module("decrement.formulas")
+    if name in _HOMES:
+        return getattr(import_module(f"decrement.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'decrement' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

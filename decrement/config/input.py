@@ -11,6 +11,7 @@ from decrement.config.source import Source
 class Columns(Section):
     """Which column plays each role. A role not listed is looked for under its own name.
 
+    For records, `id = ""` says that no column plays the role.
     In a wide table of cells a role's name is a pattern, such as `"{age}"` or `"deaths {sex}"`.
     """
 
@@ -56,6 +57,8 @@ class Columns(Section):
     """Movements: entries during the year of age."""
     exits: Text | None = None
     """Movements: exits during the year of age, other than the listed events."""
+    time_away: Text | None = None
+    """Exposures and movements: years spent away in the `temporary` cause of `[estimate]`."""
     q_independent: Text | None = None
     """Probabilities: chance of leaving within a year if the cause acted alone."""
     q_dependent: Text | None = None

@@ -1,5 +1,9 @@
 """The study as a whole."""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from decrement.config.compute import Compute
 from decrement.config.episodes import Episodes
 from decrement.config.estimate import Estimate
@@ -36,3 +40,17 @@ class Study(Section):
     gates: Gates = Gates()
     compute: Compute = Compute()
     schedule: Schedule | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        of_records = self.input.kind == "records"
+        if self.episodes and not of_records:
+            raise ValueError(
+                '[episodes] needs kind = "records"; for other kinds, name the cause as temporary '
+                "under [estimate]"
+            )
+        if self.time.select_period and not of_records:
+            raise ValueError('select_period under [time] needs kind = "records"; take it out')
+        if "hmd" in self.publish.formats and not (self.life_table or self.stationary):
+            raise ValueError('the format "hmd" is for life tables; add a [life_table] section')
+        return self

@@ -20,9 +20,9 @@ from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array, Mask
 
 KINDS = {
-    "exposures": Wanted(needed=("events", "exposure"), optional=("ax",)),
+    "exposures": Wanted(needed=("events", "exposure"), optional=("ax", "time_away")),
     "movements": Wanted(
-        needed=("events", "at_start"), optional=("net_entries", "entries", "exits")
+        needed=("events", "at_start"), optional=("net_entries", "entries", "exits", "time_away")
     ),
     "probabilities": Wanted(one_of=PROBABILITIES, optional=("ax",)),
 }
@@ -39,7 +39,8 @@ def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
     if source.kind == "movements":
         _require_movements(reading)
     hint = SET_ASIDE_HINT if source.on_bad_row == "refuse" else None
-    assembly = assemble(reading, source, causes, hint=hint, events_recur=bool(study.episodes))
+    recur = study.estimate.temporary is not None
+    assembly = assemble(reading, source, causes, hint=hint, events_recur=recur)
     cubes = assembly.cubes
     if source.unstated_age == "spread" and "events" in cubes:
         before = np.nansum(cubes["events"][-1])

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal
 from decrement.datasets.writers.batches import each_group
 from decrement.datasets.writers.edition import Edition
 from decrement.datasets.writers.text import FileNames, class_label, one_line
@@ -28,11 +27,6 @@ _MISSING = "."
 
 def write_hmd(edition: Edition, folder: Path) -> None:
     """One file for each group in `hmd/`, with every period in it."""
-    if "lx" not in edition.table:
-        raise Refusal(
-            'The format "hmd" is for life tables, and the study has none. '
-            "Add a [life_table] section, or take it out of formats under [publish]."
-        )
     (folder / "hmd").mkdir()
     names = FileNames()
     for table in each_group(edition.table[[name for name, _, _ in _COLUMNS.values()]]):

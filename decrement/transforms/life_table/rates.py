@@ -56,9 +56,10 @@ class Errors:
 
 def inputs_of(table: xr.Dataset) -> xr.Dataset:
     """The variables that `choose_rates` reads."""
-    observed = ("events", "exposure", "ax", "rate_graduated", "rate_graduated_covariance")
-    names = observed if "exposure" in table else ("q_total", "q_dependent", "rate_graduated")
-    return table[[name for name in ("rate", "flag", *names) if name in table]]
+    observed = ("events", "exposure", "rate_graduated_covariance")
+    own = observed if "exposure" in table else ("q_total", "q_dependent")
+    names = ("rate", "rate_graduated", "ax", "flag", *own)
+    return table[[name for name in names if name in table]]
 
 
 def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Rates, Errors | None]:

@@ -162,11 +162,6 @@ def test_pandas_reads_a_life_table_as_it_reads_those_of_the_hmd(tmp_path, radix,
         np.testing.assert_array_equal(rows[heading], columns[name])
 
 
-def test_the_hmd_layout_is_refused_without_a_life_table(tmp_path):
-    with pytest.raises(Refusal, match=r"Add a \[life_table\] section"):
-        publish(tmp_path, "hmd")
-
-
 def test_every_published_variable_is_in_one_tidy_table_with_each_value_by_its_labels():
     table = empty_table(age=[0, 1], age_width=[1, 1], groups=[("a",), ("b",)], group_columns=["s"])
     random = np.random.default_rng(0)

@@ -160,7 +160,7 @@ def _add_labels(piece: Piece, constants: dict[str, str], sheet: Sheet, layout: L
             )
         return place
 
-    has_events = bool(piece.figures.keys() - {"exposure", "at_start", "ax"})
+    has_events = bool(piece.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
     given = layout.columns
     located = {
         "age": locate("age", given.age or "age", True),

@@ -1,0 +1,145 @@
+"""The stages as functions, for use from Python with no study file."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from decrement.config.input import TableSource
+from decrement.config.loading import parse_study
+from decrement.config.refusal import Refusal
+from decrement.datasets.intake import Intake
+from decrement.datasets.netcdf import is_one_chunk
+from decrement.datasets.notes import Note
+from decrement.datasets.table import chunked
+from decrement.datasets.variables import BY_STAGE
+from decrement.flows import reading
+from decrement.flows.stages import STAGES
+from decrement.transforms.warnings import flag_warnings
+
+Section = Mapping[str, Any] | None
+
+# A table remembers how it was estimated, so that graduating it keeps the same assumption.
+_ESTIMATE = "estimate_settings"
+
+
+class TableWarning(UserWarning):
+    """Something in a table that should be read before the table is used."""
+
+
+def tabulate(
+    data: pd.DataFrame | xr.Dataset | str | os.PathLike[str],
+    *,
+    causes: Section = None,
+    time: Section = None,
+    grid: Section = None,
+    episodes: Section = None,
+    compute: Section = None,
+    temporary: str | None = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """Put a DataFrame, a Dataset or a file on the grid, with the keys of `[input]`.
+
+    The named arguments are the study's sections of those names, as dicts. `temporary` is that key
+    of `[estimate]`, whose cause may have more events than lives. The counts of rows and events are
+    in the table's attributes.
+    """
+    in_memory = isinstance(data, pd.DataFrame | xr.Dataset)
+    sections = {
+        "input": keys if in_memory else keys | {"path": os.fspath(data)},  # type: ignore[arg-type]
+        "causes": causes,
+        "time": time,
+        "grid": grid,
+        "episodes": episodes,
+        "compute": compute,
+        "estimate": {"temporary": temporary} if temporary else {},
+    }
+    study = parse_study({k: v for k, v in sections.items() if v is not None}, Path.cwd())
+    if in_memory:
+        study = study.model_copy(update={"input": study.input.holding(data)})
+    files = reading.files_of(study, reading.TABULATE_SECTIONS)
+    with TemporaryDirectory() as scratch:
+        table, intake = reading.tabulate(study, files, Path(scratch), lambda rows, share: None)
+        table = table.compute()
+    aside = [
+        Note(reading.TABULATE, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
+        for rows in intake.set_aside
+    ]
+    notes = [*aside, *intake.notes, *flag_warnings(table)]
+    table.attrs[_ESTIMATE] = json.dumps(sections["estimate"])
+    return _with_notes(table, notes, depth=3).assign_attrs(vars(intake.counts))
+
+
+def estimate(table: xr.Dataset, /, **keys: Any) -> xr.Dataset:
+    """Add crude rates, intervals and probabilities, with the keys of `[estimate]`."""
+    return _apply("estimate", table, keys)
+
+
+def graduate(table: xr.Dataset, /, **keys: Any) -> xr.Dataset:
+    """Add graduated rates and probabilities, and their tests, with the keys of `[graduate]`."""
+    return _apply("graduate", table, keys)
+
+
+def compare_with_standard(table: xr.Dataset, /, **keys: Any) -> xr.Dataset:
+    """Add expected events and standardised rates, with the keys of `[standard]`."""
+    return _apply("standard", table, keys)
+
+
+def life_table(table: xr.Dataset, /, **keys: Any) -> xr.Dataset:
+    """Add life tables, with the keys of `[life_table]`."""
+    return _apply("life_table", table, keys)
+
+
+def stationary(table: xr.Dataset, /, **keys: Any) -> xr.Dataset:
+    """Add stationary and stable populations, with the keys of `[stationary]`."""
+    return _apply("stationary", table, keys)
+
+
+def _apply(section: str, table: xr.Dataset, keys: dict[str, Any]) -> xr.Dataset:
+    place = [stage.section for stage in STAGES].index(section)
+    stage = STAGES[place]
+    _check_order(table, place)
+    for key, value in keys.items():
+        if isinstance(value, pd.DataFrame | xr.Dataset):
+            keys[key] = TableSource().holding(value)
+    remembered = json.loads(table.attrs.get(_ESTIMATE, "{}"))
+    # A stage never looks at [input], but a study must have one.
+    sections = {"input": {"kind": "exposures"}, "estimate": remembered}
+    sections[section] = sections.get(section, {}) | keys
+    study = parse_study(sections, Path.cwd())
+    given = table if is_one_chunk(table) else chunked(table)
+    result, intake = stage.apply(given, Intake(), study)
+    result = result.compute().assign_attrs(table.attrs)
+    result.attrs[_ESTIMATE] = study.estimate.model_dump_json(exclude_unset=True)
+    known = flag_warnings(table)
+    flags = [note for note in flag_warnings(result) if note not in known]
+    return _with_notes(result, [*intake.notes, *flags, *stage.review(result, study)], depth=4)
+
+
+def _check_order(table: xr.Dataset, place: int) -> None:
+    """Refuse a stage whose result would sit beside figures that no longer follow from it."""
+    is_estimated = "q_total" in table
+    if place > 0 and not is_estimated:
+        raise Refusal("The table has no estimates yet. Pass it through decrement.estimate first.")
+    for stage in STAGES[place:]:
+        own = ["q_total"] if stage is STAGES[0] else BY_STAGE[stage.name]
+        if any(name in table for name in own):
+            raise Refusal(
+                f"The table has been through decrement.{stage.function} already. "
+                "Start from the table as it was before that."
+            )
+
+
+def _with_notes(table: xr.Dataset, notes: Iterable[Note], depth: int) -> xr.Dataset:
+    findings = table.attrs.get("findings", "").splitlines()
+    for note in notes:
+        findings.append(note.text)
+        if note.warning:
+            warnings.warn(note.text, TableWarning, stacklevel=depth)
+    return table.assign_attrs(findings="\n".join(findings))

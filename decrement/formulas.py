@@ -1,0 +1,44 @@
+"""The mathematics that is useful without a table, on plain numbers and arrays."""
+
+from decrement.models.graduation import contagion
+from decrement.models.laws import (
+    Achard,
+    DeMoivre,
+    Exponential,
+    Gompertz,
+    HeligmanPollard,
+    Kannisto,
+    Makeham,
+    Quadratic,
+    Siler,
+    Weibull,
+    furcht,
+)
+from decrement.models.laws.mixtures import MeanForce, Mixture
+from decrement.models.life_table import chain, concentration, inequality
+from decrement.models.life_table.rules import survival_curve
+from decrement.models.population.renewal import Renewal
+from decrement.models.population.stable import Maternity
+
+__all__ = [
+    "Achard",
+    "DeMoivre",
+    "Exponential",
+    "Gompertz",
+    "HeligmanPollard",
+    "Kannisto",
+    "Makeham",
+    "Maternity",
+    "MeanForce",
+    "Mixture",
+    "Quadratic",
+    "Renewal",
+    "Siler",
+    "Weibull",
+    "chain",
+    "concentration",
+    "contagion",
+    "furcht",
+    "inequality",
+    "survival_curve",
+]
