@@ -51,8 +51,9 @@ def plot(
 def _draw(ax: "Axes", series: xr.Dataset, name: str) -> None:
     age = centres(series["age"].values, series["age_width"].values)
     rate, of = series["rate"].values, f": {name}" * bool(name)
+    kind = "crude" if "rate_lower" in series else "given"
     # matplotlib leaves a label that starts with an underscore out of the legend, so ours go first.
-    (dots,) = ax.plot(age, np.where(rate > 0, rate, np.nan), "o", ms=3, label=f"crude{of}")
+    (dots,) = ax.plot(age, np.where(rate > 0, rate, np.nan), "o", ms=3, label=kind + of)
     colour = dots.get_color()
     if (zero := rate == 0).any():
         # A log scale has no place for 0, so these sit on the lower edge.

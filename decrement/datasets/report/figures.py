@@ -49,7 +49,7 @@ class Figure:
 
 def figure(title: str, caption: str, rows: Sequence[Sequence[Panel]], x: Axis, y: Axis) -> Figure:
     """All panels share the x axis, and those of one row the y axis."""
-    marks = [mark for row in rows for panel in row for mark in panel.marks if mark.known.any()]
+    marks = [mark for row in rows for panel in row for mark in panel.marks if mark.is_data]
     tiled = any(mark.shape == "tiles" for mark in marks)
     across = fit_scale(x, _extent(marks, 0), flush=tiled)
     charts = []
@@ -64,13 +64,12 @@ def figure(title: str, caption: str, rows: Sequence[Sequence[Panel]], x: Axis, y
 
 
 def _extent(marks: Sequence[Mark], side: int) -> np.ndarray:
-    return np.concatenate([[], *(mark.extent()[side] for mark in marks if mark.shape != "guide")])
+    return np.concatenate([[], *(mark.extent()[side] for mark in marks if mark.is_data)])
 
 
 def _chart(panel: Panel, x: Axis, y: Axis, across: Scale, up: Scale) -> Chart:
-    marks = [mark for mark in panel.marks if mark.known.any()]
-    if all(mark.shape == "guide" for mark in marks):
-        marks = []
+    has_data = any(mark.is_data for mark in panel.marks)
+    marks = [mark for mark in panel.marks if has_data and mark.known.any()]
     series = " ".join(_described(mark) for mark in marks if mark.shape in _DESCRIBED)
     return Chart(
         title=panel.title,
@@ -79,7 +78,7 @@ def _chart(panel: Panel, x: Axis, y: Axis, across: Scale, up: Scale) -> Chart:
         x_ticks=across.ticks(),
         y_ticks=up.ticks(),
         paths=[(f"{mark.shape} {mark.colour}", mark.path(across, up)) for mark in marks],
-        description=f"{y.label} by {x.label.lower()}. {series}".strip(),
+        description=f"{y.label}, against {x.label.lower()}. {series}".strip(),
     )
 
 

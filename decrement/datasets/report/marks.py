@@ -5,6 +5,7 @@ A missing value leaves a gap in every kind of mark.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,10 +30,15 @@ class Mark:
     x_end: Array | None = None
     """Where each tile ends."""
 
-    @property
+    @cached_property
     def known(self) -> np.ndarray:
         """Where there is something to draw."""
         return np.isfinite(self.y if self.base is None else self.y + self.base)
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it shows any value, as a guide line does not."""
+        return self.shape != "guide" and bool(self.known.any())
 
     def extent(self) -> tuple[Array, Array]:
         """The x and the y that the axes must reach. A few wide intervals do not stretch them."""
@@ -40,8 +46,8 @@ class Mark:
             np.array([each[self.known] for each in pair if each is not None])
             for pair in ((self.x, self.x_end), (self.y, self.base))
         )
-        if self.shape in ("bars", "band") and ys.size:
-            ys = np.quantile(ys, (0.3, 0.7), axis=1, method="nearest")
+        if self.shape in ("bars", "band"):
+            ys = np.array([np.median(ys[0]), np.quantile(ys[1], 0.9, method="higher")])
         return xs.ravel(), ys.ravel()
 
     def path(self, across: Scale, up: Scale) -> str:
@@ -69,11 +75,12 @@ Run = list[list[int]]
 
 
 def _line(run: Run) -> Iterator[str]:
-    # With round caps, the step of no length shows a lone value as a dot.
-    yield "M" + " ".join(f"{x},{y}" for x, y, _, _ in run) + "h0"
+    lone = "m-5,0h10" * (len(run) == 1)
+    yield "M" + " ".join(f"{x},{y}" for x, y, _, _ in run) + lone
 
 
 def _dots(run: Run) -> Iterator[str]:
+    # A stroke of no length with round caps stays round however the chart is stretched.
     return (f"M{x},{y}h0" for x, y, _, _ in run)
 
 

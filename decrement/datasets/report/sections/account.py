@@ -30,11 +30,10 @@ _FATES = {
 def account(view: View) -> Iterator[Block]:
     """The reconciliation of rows and events, and the rows set aside."""
     intake = view.edition.intake
-    kinds = ["Rows", "Events"] if "events" in view else ["Rows"]
-    columns: list[tuple[str, list[str]]] = [("", kinds)]
-    for fate, names in _FATES.items():
-        numbers = [getattr(intake.counts, name) for name in names[: len(kinds)]]
-        columns.append((fate, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
+    columns = [("", list(_FATES))]
+    for at, kind in enumerate(["Rows", "Events"] if "events" in view else ["Rows"]):
+        numbers = [getattr(intake.counts, names[at]) for names in _FATES.values()]
+        columns.append((kind, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
     caption = "All that was read is used, outside the window or set aside."
     if view.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."

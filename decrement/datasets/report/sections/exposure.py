@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from decrement.datasets.report.blocks import Block
+from decrement.datasets.report.blocks import Block, Paragraph
 from decrement.datasets.report.figures import Figure, figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.scales import Axis, short
@@ -18,6 +18,8 @@ _DIAGONAL_EVERY = 20
 
 def exposure(view: View) -> Iterator[Block]:
     """How much was observed, and where."""
+    if "select_exposure" in view:
+        yield Paragraph("This is the exposure of the ultimate table, after the select period.")
     if "exposure" in view:
         yield _lexis_plane(view) if len(view.years) > 1 else _by_age(view)
 

@@ -34,11 +34,9 @@ class Headline:
 def scope(view: View) -> list[str]:
     """The ages, years, causes and groups of the table."""
     table = view.table
-    ends = table["age"].values + table["age_width"].values - 1
-    last = view.age_labels[-1] if math.isinf(ends[-1]) else f"{ends[-1]:.0f}"
-    parts = [_span(view.study.time.scale.title(), str(table["age"].values[0]), last)]
-    if len(view.ages) == 1:
-        parts = [_span(view.study.time.scale.title(), *view.age_labels * 2)]
+    first, end = table["age"].values[0], table["age"].values[-1] + table["age_width"].values[-1]
+    last = view.age_labels[-1] if math.isinf(end) else int(end) - 1
+    parts = [_span(view.study.time.scale.title(), first, last)]
     if view.dated:
         years = table["calendar"].values
         parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
@@ -62,18 +60,17 @@ def _size(view: View) -> Iterator[Headline]:
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
     if "events" not in view:
         return
-    if limit := view.study.publish.suppress_below:
-        yield Headline("Events", WITHHELD, f"as are all counts under {limit:,}")
-    else:
-        yield Headline("Events", count(counts.events_tabulated), "in all periods and groups")
     parts = [view.table[name].values for name in ("exposure", "select_exposure") if name in view]
     years = np.concatenate([part.ravel() for part in parts])
     known = years[np.isfinite(years)]
-    total = fixed(known.sum(), 0 if known.sum() >= 100 else 2) if known.size else MISSING
-    where = (
-        "" if known.size == years.size else f", in the {plural(known.size, 'cell')} that give it"
-    )
-    yield Headline("Exposure", total, f"years{where}")
+    if limit := view.study.publish.suppress_below:
+        yield Headline("Events", WITHHELD, f"as are counts from 1 to {limit - 1:,}")
+    elif known.size or counts.events_tabulated:
+        yield Headline("Events", count(counts.events_tabulated), "tabulated")
+    if known.size:
+        where = f", in {known.size:,} of {years.size:,} cells" * (known.size < years.size)
+        total = fixed(known.sum(), 0 if known.sum() >= 100 else 2)
+        yield Headline("Exposure", total, f"years{where}")
 
 
 def _expectancies(view: View) -> Iterator[Headline]:
@@ -113,4 +110,5 @@ def _tests(view: View) -> Iterator[Headline]:
     p_values = view.table["test_p"].values
     if made := int(np.isfinite(p_values).sum()):
         passed = f"{(p_values >= LEVEL).sum():,} of {made:,}"
-        yield Headline("Tests of the graduation", passed, f"passed at the {LEVEL:.0%} level")
+        which = ", of those not withheld" if view.study.publish.suppress_below else ""
+        yield Headline("Tests of the graduation", passed, f"passed at the {LEVEL:.0%} level{which}")

@@ -68,13 +68,15 @@ def _by_age(view: View) -> Figure:
 
 
 def _over_time(view: View) -> Figure:
-    shown = [view.at("rate", group, cause) for group in view.groups for cause in view.causes]
-    with_events = (np.array(shown) > 0).sum(axis=0)
-    usable = np.flatnonzero(with_events == with_events.max())
+    fitted = [c for c in view.causes if any(view.ending("rate", g, c) for g in view.groups)]
+    names = {cause: "rate_graduated" if cause in fitted else "rate" for cause in view.causes}
+    shown = [view.at(names[cause], group, cause) for group in view.groups for cause in names]
+    drawn = (np.array(shown) > 0).sum(axis=0)
+    usable = np.flatnonzero(drawn == drawn.max())
     ages = usable[spread(len(usable), _MOST_AGES)]
     rows = []
-    for cause in view.causes:
-        surfaces = view.over_time("rate", cause, age=ages)
+    for cause, name in names.items():
+        surfaces = view.over_time(name, cause, age=ages)
         rows.append(
             [
                 Panel(view.name(cause, group), _age_lines(view, ages, surface))
@@ -83,8 +85,8 @@ def _over_time(view: View) -> Figure:
         )
     return figure(
         "Rates over time",
-        "Each line follows the ungraduated rate of one class through all periods. It breaks where "
-        "the rate is missing, withheld or 0.",
+        "Each line follows one class through all periods. It breaks where the rate is missing, "
+        "withheld or 0." + " A cause is shown graduated if it has a fit." * bool(fitted),
         rows,
         YEAR,
         RATE,
@@ -110,8 +112,8 @@ def _by_amounts(view: View) -> Figure:
 
     return figure(
         f"Rates by amounts{view.when}",
-        "Dots weight each life by its amount; the line counts each life once, graduated if it can be. "
-        "Dots below the line mean that large amounts leave less often.",
+        "Dots weight each life by its amount; the line counts each life once, graduated if it can "
+        "be. Dots below the line mean that large amounts leave less often.",
         view.by_cause_and_group(marks),
         view.age_axis,
         RATE,

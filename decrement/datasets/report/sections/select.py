@@ -1,21 +1,47 @@
 """Rates in the select period."""
 
 from collections.abc import Iterator
+from itertools import product
 
-from decrement.datasets.report.blocks import Block
-from decrement.datasets.report.figures import figure
+from decrement.datasets.report.blocks import Block, Paragraph, Table
+from decrement.datasets.report.figures import Figure, figure
 from decrement.datasets.report.marks import Mark
+from decrement.datasets.report.numbers import column
 from decrement.datasets.report.scales import Axis
 from decrement.datasets.report.sections.rates import RATE
 from decrement.datasets.report.view import View, positive, spread
 
 _MOST_DURATIONS = 4
+_MOST_COLUMNS = 10
+_MOST_TABLES = 6
 
 
 def select(view: View) -> Iterator[Block]:
-    """A few durations by attained age, beside the ultimate rates."""
+    """The select rates beside the ultimate ones, and the select tables."""
     if "select_rate" not in view:
         return
+    yield _rates(view)
+    series = list(product(view.causes, view.groups))
+    yield from (_table(view, cause, group) for cause, group in series[:_MOST_TABLES])
+    if len(series) > _MOST_TABLES or view.table.sizes["duration"] > _MOST_COLUMNS:
+        yield Paragraph(
+            f"At most {_MOST_TABLES} tables and {_MOST_COLUMNS} durations are listed here. "
+            "table.nc has them all."
+        )
+
+
+def _table(view: View, cause: str, group: str) -> Table:
+    end = view.ending("select_q_independent", group, cause)
+    q = view.at(f"select_q_independent{end}", group, cause)
+    ages = [str(age) for age in view.table["entry_age"].values]
+    durations = view.table["duration"].values[:_MOST_COLUMNS]
+    columns = [(f"duration\n{each}", column(q[:, at], 6)) for at, each in enumerate(durations)]
+    what = f"{'Graduated select' if end else 'Select'} probabilities, independent"
+    title = ": ".join(filter(None, (what, view.name(cause, group))))
+    return Table(title, [("age at\nentry", ages), *columns], style="long", most=len(ages))
+
+
+def _rates(view: View) -> Figure:
     entry_ages, durations = view.table["entry_age"].values, view.table["duration"].values
     chosen = spread(len(durations), _MOST_DURATIONS)
 
@@ -30,7 +56,7 @@ def select(view: View) -> Iterator[Block]:
         return found
 
     some = f" {len(chosen)} of the {len(durations)} durations are shown."
-    yield figure(
+    return figure(
         "Select rates" + ", graduated where there is a fit" * ("select_rate_graduated" in view),
         "Each line is one year since entry, counted from 0, over all periods. Its distance from "
         "the ultimate rates is the effect of selection. It breaks where the rate is missing, "
