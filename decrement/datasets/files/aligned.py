@@ -8,7 +8,7 @@ from decrement.datasets.files.layout import is_figure
 Spans = tuple[tuple[int, int], ...]
 
 _WORD = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
-_PHRASE = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+(?: [^ \t]+)*')
+_PHRASE = re.compile(f"(?:{_WORD.pattern})(?: (?:{_WORD.pattern}))*")
 
 
 def words(line: str) -> list[str]:

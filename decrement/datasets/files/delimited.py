@@ -1,7 +1,5 @@
 """Reading a range of bytes of a text file into columns."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,30 +11,14 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from decrement.datasets.faults import Fault
-from decrement.datasets.files import aligned, limits, quoting
+from decrement.datasets.files import limits, quoting
 from decrement.datasets.files.copies import Content
+from decrement.datasets.files.dialect import Dialect, as_delimited_utf8, split_row
 from decrement.datasets.files.encodings import ENCODING_MEND
-from decrement.datasets.files.labels import SPACES, quotable, text_of
+from decrement.datasets.files.labels import SPACES, quotable
 from decrement.datasets.files.layout import is_empty
 from decrement.datasets.files.sheet import Rows, plain_name
-from decrement.models.arrays import Integers
-
-csv.field_size_limit(max(csv.field_size_limit(), 64 * limits.LINE_BYTES))
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """How the rows of a text file are written."""
-
-    encoding: str
-    separator: str
-    """One character; a space stands for any run of spaces."""
-    header: tuple[str, ...]
-    width: int
-    """Fields in a row. Those after the header's last are left by a closing separator."""
-    spans: aligned.Spans = ()
-    padded: bool = False
-    """Whether spaces stand after the separators, and so before any opening quote."""
+from decrement.models.arrays import Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -62,18 +44,12 @@ class ByteRange:
         return _Block(name, self.dialect, data, self.lines_before).rows(columns)
 
 
-def split_row(text: str, separator: str) -> list[str]:
-    """The trimmed cells of one row."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    return [text_of(cell) for cell in next(reader, [])]
-
-
 class _Block:
     """Whole rows of text. Arrow splits them, and only the odd ones are looked at one by one."""
 
     def __init__(self, name: str, dialect: Dialect, data: bytes, lines_before: int) -> None:
         self.name, self.dialect, self.lines_before = name, dialect, lines_before
-        self.data, self.separator = _as_delimited_utf8(data, dialect)
+        self.data, self.separator = as_delimited_utf8(data, dialect)
         self.faults: list[Fault] = []
         self.ends: Integers | None = None
         self.first_lines: Integers | None = None
@@ -86,10 +62,11 @@ class _Block:
         count = len(cells[places[0]]) + len(ragged)
         numbers = np.delete(np.arange(count), ragged) if ragged else np.arange(count)
         broken = self._broken_by_quotes(count) if b'"' in self.data else []
-        self._report_ragged(sorted(set(ragged) - set(broken)))
-        dropped = [
+        self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
+        doubtful = self._doubtful(cells)
+        dropped: list[Any] = [
             np.flatnonzero(np.isin(numbers, broken)) if broken else [],
-            [i for i in self._doubtful(cells) if self._is_no_data(self._cells(numbers[i]))],
+            doubtful[~self._hold_data(numbers[doubtful])],
         ]
         cells, numbers = _without(dropped, cells, numbers)
         dropped = [self._check(place, column, numbers) for place, column in cells.items()]
@@ -145,8 +122,9 @@ class _Block:
         else:
             quoted = quoting.quoted_at(self.data, ends, self.separator)
             self.first_lines = np.r_[0, np.flatnonzero(~quoted[:-1]) + 1, len(ends)]
-            several = np.flatnonzero(np.diff(self.first_lines) > 1).tolist()
-            joined = [row for row in several if self._holds_whole_rows(row)]
+            several = np.flatnonzero(np.diff(self.first_lines) > 1)
+            texts = zip(several.tolist(), self._texts(several), strict=True)
+            joined = [row for row, text in texts if self._holds_whole_rows(text)]
         broken = sorted({*joined, *([count - 1] if quoted[-1] else [])})
         if broken:
             lines = [self._lines(np.array([row, row + 1])) for row in broken]
@@ -158,16 +136,16 @@ class _Block:
             )
         return broken
 
-    def _holds_whole_rows(self, row: int) -> bool:
-        lines, mark = self._bytes(row).splitlines(), self.separator.encode()
+    def _holds_whole_rows(self, text: bytes) -> bool:
+        lines, mark = text.splitlines(), self.separator.encode()
         whole = sum(line.count(mark) == self.dialect.width - 1 for line in lines)
         return self.dialect.width > 1 and whole > 1 and 2 * whole > len(lines)
 
-    def _report_ragged(self, rows: list[int]) -> None:
-        if rows := [row for row in rows if not self._is_no_data(self._cells(row))]:
-            found = len(self._cells(rows[0]))
+    def _report_ragged(self, rows: Integers) -> None:
+        if (rows := rows[self._hold_data(rows)]).size:
+            found = len(self._cells(self._bytes(rows[0])))
             self._report(
-                self._lines(np.array(rows)),
+                self._lines(rows),
                 "the row has more or fewer fields than the header",
                 f"{found} field{'s' * (found != 1)} where there should be {self.dialect.width}, "
                 f"in {self._quoted(rows[0])}",
@@ -175,7 +153,7 @@ class _Block:
                 "set footer_rows if these are notes below the table.",
             )
 
-    def _doubtful(self, cells: dict[int, pa.Array]) -> list[int]:
+    def _doubtful(self, cells: dict[int, pa.Array]) -> Integers:
         """The rows that may be blank or a repeated header, going by the columns at hand."""
         rows = None
         for place, column in cells.items():
@@ -183,7 +161,13 @@ class _Block:
             name = self.dialect.header[place] if place < len(self.dialect.header) else ""
             found = np.flatnonzero(_may_be(texts, name))
             rows = found if rows is None else rows[found]
-        return [] if rows is None else rows.tolist()
+        return np.arange(0) if rows is None else rows
+
+    def _hold_data(self, rows: Integers) -> Mask:
+        """Which rows are neither blank nor the header again. Each distinct one is split once."""
+        texts = self._texts(rows)
+        holds = {text: not self._is_no_data(self._cells(text)) for text in set(texts)}
+        return np.array([holds[text] for text in texts], dtype=bool)
 
     def _is_no_data(self, cells: list[str]) -> bool:
         header = self.dialect.header
@@ -195,7 +179,7 @@ class _Block:
     def _check(self, place: int, column: pa.Array, numbers: Integers) -> Sequence[int]:
         """Report the cells that are not valid text, or that lie beyond the header."""
         if place >= len(self.dialect.header):
-            filled = np.flatnonzero(pc.binary_length(column).to_numpy())
+            filled = np.flatnonzero(pc.binary_length(column).to_numpy()).tolist()
             bad = [i for i in filled if column[i].as_py().decode(errors="replace").strip(SPACES)]
             reason = "the row has a value beyond the header's last column"
             mend = "Put quotes round a value that holds the separator."
@@ -219,36 +203,27 @@ class _Block:
         lines = rows if self.first_lines is None else self.first_lines[rows]
         return lines + (self.lines_before + 1)
 
-    def _bytes(self, row: int) -> bytes:
+    def _texts(self, rows: Integers) -> list[bytes]:
+        if not rows.size:
+            return []
         if self.ends is None:
             self.ends = quoting.line_ends(self.data)
-        first, following = (
-            (row, row + 1) if self.first_lines is None else self.first_lines[row : row + 2]
-        )
-        return self.data[self.ends[first - 1] if first else 0 : self.ends[following - 1]]
+        lines = np.stack([rows, rows + 1])
+        lines = lines if self.first_lines is None else self.first_lines[lines]
+        starts, stops = np.where(lines > 0, self.ends[lines - 1], 0).tolist()
+        return [self.data[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
-    def _cells(self, row: int) -> list[str]:
-        return split_row(self._bytes(row).decode(errors="replace"), self.separator)
+    def _bytes(self, row: int) -> bytes:
+        return self._texts(np.array([row]))[0]
+
+    def _cells(self, text: bytes) -> list[str]:
+        return split_row(text.decode(errors="replace"), self.separator)
 
     def _quoted(self, row: int) -> str:
-        return f'"{quotable(self._bytes(row)[:400].decode(errors="backslashreplace"))}"'
+        return f'"{quotable(self._bytes(row)[:400].decode(errors="replace"))}"'
 
 
-def _as_delimited_utf8(data: bytes, dialect: Dialect) -> tuple[bytes, str]:
-    """The same lines as Arrow reads them. Bytes that cannot be decoded stay invalid."""
-    if not dialect.encoding.startswith("utf-8") and not data.isascii():
-        data = data.decode(dialect.encoding, "surrogateescape").encode(errors="surrogatepass")
-    if dialect.separator == " ":
-        lines = (line.decode(errors="surrogateescape") for line in data.splitlines())
-        rows = ("\t".join(aligned.cells(line, dialect.width, dialect.spans)) for line in lines)
-        return "".join(row + "\n" for row in rows).encode(errors="surrogateescape"), "\t"
-    if dialect.padded and b' "' in data:
-        mark = re.escape(dialect.separator.encode())
-        data = re.sub(b"(" + mark + b') +"', rb'\1"', data)
-    return data, dialect.separator
-
-
-def _may_be(texts: pa.Array, name: str) -> np.ndarray:
+def _may_be(texts: pa.Array, name: str) -> Mask:
     """Which texts may be blank or this name, going by their first byte and their length."""
     _, offsets, characters = texts.buffers()
     ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)

@@ -60,7 +60,7 @@ def text_of(cell: object) -> str:
         return text_of(cell.decode(errors="backslashreplace"))
     if cell is None or cell != cell:
         return ""
-    if isinstance(cell, float | Decimal) and abs(cell) < 1e18 and cell == int(cell):
+    if isinstance(cell, float | Decimal) and abs(float(cell)) < 1e18 and cell == int(cell):
         return str(int(cell))
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()

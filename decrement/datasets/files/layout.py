@@ -22,11 +22,13 @@ _FIGURE = re.compile(
 )
 _MISSING = re.compile(MISSING_MARKS)
 _RULE = re.compile(r"[-=_+:| ]{3,}")
-_NOTE = re.compile(
-    r"(?i)[#*©†]|[^\W\d][\w ]{0,30}:(?:\s|$)|\(?\d+ (?:rows?|records?)\b"
-    r"|\W*(?:(?:data )?sources?|(?:foot)?notes?|quelle|fonte|fuente|bron|stand|copyright|eof"
+_NOTE_WORD = re.compile(
+    r"(?i)\W*(?:(?:data )?sources?|(?:foot)?notes?|quelle|fonte|fuente|bron|stand|copyright|eof"
     r"|exported|generated|printed|created|extracted|downloaded|last updated|trailer|end of)\b"
 )
+_NOTE_START = re.compile(r"(?i)[*©†]|#(?!\d)|[^\W\d][\w ]{0,30}:(?:\s|$)|\(?\d+ (?:row|record)s?\b")
+_FOOTNOTE = re.compile(r"\d\d?[.)\]]? +[A-Z]|[(\[]")
+_AGE_OR_CODE = re.compile(r"(?i)\S*\d\S*|(?:\d|(?:over|above|under|age[ds]?|[<>≥]=?) \d).{0,19}")
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt)\b")
 
 
@@ -186,21 +188,29 @@ def _first(row: Row) -> str:
 
 
 def _is_note(row: Row) -> bool:
-    return bool(_NOTE.match(_first(row))) and _figures(row) < 2
+    label = _first(row)
+    marked = _NOTE_WORD.match(label) or _NOTE_START.match(label)
+    # A footnote's sign may have a cell of its own.
+    signed = _filled(row) == 2 and len(label) < 4 and any(len(c.split()) > 5 for c in row)
+    return bool(marked or signed) and _figures(row) < 2
 
 
 def _is_data(row: Row, named: int) -> bool:
+    """Whether a row among the last of a table is one of data, however bad its values."""
     if is_empty(row):
         return False
     if _is_note(row):
         # A label may start as a note does, but then it has a full row of values beside it.
-        return _filled(row) >= named > 2 and _figures(row) > 0 and ":" not in _first(row)
+        is_source = _NOTE_WORD.match(_first(row)) and ":" in _first(row)
+        return _filled(row) >= named > 2 and _figures(row) > 0 and not is_source
     if _filled(row) >= max(named, 2):
         return True
-    prose = any(len(cell.split()) > 3 for cell in row)
-    if _is_row(row):
-        return _filled(row) > 1 and not (prose and len(row) < named and _figures(row) < 2)
-    return 2 * _filled(row) > named and not prose
+    if not any(len(cell.split()) > 3 for cell in row):
+        return _filled(row) > 1
+    # A sentence is cut at its commas, and may end in a year.
+    figures = [cell for cell in row if is_figure(cell)]
+    is_year = len(figures) == 1 and len(row) < named and re.fullmatch(r"\d{4}\.?", figures[0])
+    return bool(figures) and not is_year
 
 
 def _is_grand_total(rows: Sequence[Row], named: int) -> bool:
@@ -221,10 +231,7 @@ def _is_fragment(row: Row, body: Sequence[Row]) -> bool:
     place = row.index(cell)
     if any(other[place].startswith(cell) for other in body if len(other) > place):
         return True
-    if _is_note(row) or _TOTAL.match(cell) or re.match(r"[(\[]?\d\d?[.)\]]? +[A-Z]|[(\[]", cell):
+    if _is_note(row) or _TOTAL.match(cell) or _FOOTNOTE.match(cell) or _filled(row) > 1:
         return False
     cut_short = 1 < len(row) < min(map(len, filter(any, body)), default=0)
-    if (cut_short and _filled(row) == 1) or (_figures(row) and _filled(row) > 1):
-        return len(cell.split()) < 4
-    short = len(cell) <= 20
-    return is_figure(cell) or bool(re.fullmatch(r"\S*\d\S*", cell) or (short and cell[0].isdigit()))
+    return cut_short or is_figure(cell) or bool(_AGE_OR_CODE.fullmatch(cell))

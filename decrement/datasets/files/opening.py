@@ -13,7 +13,7 @@ from decrement.datasets.files.sheet import Sheet, read_whole
 from decrement.datasets.files.statistical import open_sas, open_sas_transport, open_stata
 from decrement.datasets.files.text import open_text
 from decrement.datasets.files.workbook import open_workbook
-from decrement.datasets.files.workbook_xml import ODS_CONTENT, XLSX_INDEX
+from decrement.datasets.files.workbook_survey import ODS_CONTENT, XLSX_INDEX
 
 __all__ = ["open_sheets", "read_whole"]
 

@@ -127,7 +127,7 @@ def _with_times(roles: dict[str, int], ages: list[int], dates: dict[int, float])
 
 
 def _missing(kind: str, roles: set[str]) -> list[str]:
-    needs = {
+    needs: dict[str, list[tuple[str, ...]]] = {
         "records": [
             ("birth", "entry_age", "exit_age"),
             ("entry", "entry_age"),

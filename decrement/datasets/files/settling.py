@@ -222,7 +222,7 @@ class _Evidence:
             for place, votes in self.kinds.items()
             if votes.total()
         }
-        date_numbers = source.date_numbers
+        date_numbers: str | None = source.date_numbers
         if not date_numbers and any(
             kind == "counts" or (kind == "dates" and self.kinds[place]["typed counts"])
             for place, kind in kinds.items()

@@ -9,7 +9,8 @@ from decrement.config.refusal import Refusal
 from decrement.config.source import Source
 from decrement.datasets.files import aligned, layout, limits, quoting
 from decrement.datasets.files.copies import Content, Copy
-from decrement.datasets.files.delimited import ByteRange, Dialect, split_row
+from decrement.datasets.files.delimited import ByteRange
+from decrement.datasets.files.dialect import Dialect, split_row
 from decrement.datasets.files.encodings import (
     ENCODING_MEND,
     detect_encoding,
@@ -22,7 +23,9 @@ from decrement.datasets.files.sheet import Part, Sheet
 PART_BYTES = 16 * limits.MEGABYTE
 
 _SAMPLE_BYTES = 4 * limits.LINE_BYTES
-_TAIL_BYTES = 1 << 17
+# How much of each end of a file is looked at for its title and its footer.
+_END_BYTES = 1 << 17
+_FEW_LINES = 12
 _SEPARATOR_LINES = 150
 _SEPARATORS = "\t;|, "
 _CUSTOMS = {",": {"decimal": ".", "thousands": ","}, " ": {"decimal": "."}}
@@ -40,8 +43,7 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         read_as = "utf-8"
     _check_is_text(sample, file.name)
     start = len(codecs.BOM_UTF8) if sample.startswith(codecs.BOM_UTF8) else 0
-    wanted = layout.SAMPLE_ROWS + (source.title_rows or 0)
-    raw = _first_lines(sample[start:], wanted, whole=len(sample) < _SAMPLE_BYTES)
+    raw = _first_lines(sample[start:], source.title_rows or 0, whole=len(sample) < _SAMPLE_BYTES)
     lines = _decoded(raw, read_as)
     separator = _separator(lines, source)
 
@@ -95,12 +97,15 @@ def _check_is_text(sample: bytes, name: str) -> None:
     quoting.check_line_lengths(sample, name)
 
 
-def _first_lines(sample: bytes, count: int, whole: bool) -> list[bytes]:
-    for size in (1 << 16, len(sample)):
-        lines = sample[:size].splitlines(keepends=True)
-        if len(lines) > count:
-            return lines[:count]
-    return lines if whole else lines[:-1]
+def _first_lines(sample: bytes, title_rows: int, whole: bool) -> list[bytes]:
+    """Enough whole lines to tell the layout by: fewer if they are long."""
+    lines = sample[:_END_BYTES].splitlines(keepends=True)
+    if len(sample) > _END_BYTES and len(lines) <= title_rows + _FEW_LINES:
+        lines = sample.splitlines(keepends=True)
+        return (lines if whole else lines[:-1])[: title_rows + _FEW_LINES]
+    return (lines if whole and len(sample) <= _END_BYTES else lines[:-1])[
+        : title_rows + layout.SAMPLE_ROWS
+    ]
 
 
 def _decoded(lines: list[bytes], encoding: str) -> list[str]:
@@ -181,7 +186,11 @@ def _dialect(
             line, *below = (line.rstrip("\r\n") for line in lines[head.title_rows :])
             spans = aligned.header_spans(line, below)
             header = _unquoted([line[start:stop] for start, stop in spans])
+        if _has_row_names(header, lines[first:], rows):
+            header, spans = ["", *header], ()
         return Dialect(encoding, separator, tuple(header), len(header), spans)
+    if _has_row_names(header, lines[first:], rows):
+        header = ["", *header]
     rows = [row for row in rows if any(row) and len(row) > 1]
     usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
     rows = [row for row in rows if len(row) == usual]
@@ -193,6 +202,13 @@ def _dialect(
     padded = 2 * sum(line.count(f"{separator} ") > (usual - 1) / 2 for line in below) > len(below)
     width = usual if closed else len(header)
     return Dialect(encoding, separator, tuple(header), width, padded=padded)
+
+
+def _has_row_names(header: list[str], lines: list[str], rows: list[list[str]]) -> bool:
+    """Whether R has numbered the rows, in quotes and with no name above the numbers."""
+    first_is_one = bool(lines) and lines[0].startswith('"1"') and bool(rows[0][-1])
+    numbered = all(re.match(r'"\d+"', line) for line in lines if line.strip())
+    return first_is_one and numbered and all(len(row) == len(header) + 1 for row in rows if row)
 
 
 def _mostly_filled(rows: list[list[str]], place: int) -> bool:
@@ -214,7 +230,7 @@ def _without_footer(
 ) -> tuple[range, list[str]]:
     """The bytes of the rows alone, and the lines of the footer."""
     with file.open() as stream:
-        start = body.stop - _TAIL_BYTES
+        start = body.stop - _END_BYTES
         start = quoting.row_start(stream, start, body, dialect.separator, file.name)
         tail = quoting.read_range(stream, start, body.stop)
     quoting.check_line_lengths(tail, file.name)
@@ -223,10 +239,16 @@ def _without_footer(
     rows, following = _rows(lines, dialect.separator, dialect.width)
     last = max((end for row, end in zip(rows, following, strict=True) if any(row)), default=0)
     keep = last - layout.count_footer(rows[:last], dialect.header, source)
-    if keep and source.footer_rows is None:
-        keep = following[keep - 1]
+    if source.footer_rows is None:
+        # Rows that a stray quote has run together look like one long note.
+        runs = [i for i in range(keep, last) if _runs_on(lines[i : following[i]], dialect)]
+        keep = following[runs[-1]] if runs else keep and following[keep - 1]
     footer = [dialect.separator.join(filter(None, row)) for row in rows[keep:last]]
     return range(body.start, start + sum(map(len, raw[:keep]))), footer
+
+
+def _runs_on(lines: list[str], dialect: Dialect) -> bool:
+    return any(line.count(dialect.separator) == dialect.width - 1 for line in lines[1:])
 
 
 def _parts(file: Content, dialect: Dialect, body: range, lines_before: int) -> list[Part]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from decrement.config.refusal import Refusal, listing
 from decrement.config.source import Source
-from decrement.datasets.files import layout, workbook_xml
+from decrement.datasets.files import layout, workbook_survey
 from decrement.datasets.files.archives import chosen, damaged
 from decrement.datasets.files.columnar import column_of
 from decrement.datasets.files.copies import Content
@@ -62,7 +62,7 @@ class _Book:
     def __init__(self, file: Content) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self.file, self.survey = file, workbook_xml.survey(file)
+        self.file, self.survey = file, workbook_survey.survey(file)
         with file.open() as stream:
             self.book = CalamineWorkbook.from_filelike(stream)
         tabs = [tab for tab in self.book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
@@ -73,9 +73,9 @@ class _Book:
         """A sheet's cells from A1, and its merged ranges."""
         errors = self.survey.check_sheet(tab)
         sheet = self.book.get_sheet_by_name(tab)
-        if sheet.end:  # an xls file is not surveyed, but has fewer cells than bytes
+        if sheet.end:  # an xls file may misstate its size, but has fewer cells than bytes
             rows, columns = sheet.end
-            workbook_xml.check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
+            workbook_survey.check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
         grid = sheet.to_python(skip_empty_area=False, nrows=most_rows)
         for (row, column), error in errors.items():
             if row < len(grid) and column < len(grid[row]):
@@ -174,7 +174,7 @@ def _area(cells: str | None) -> tuple[slice, slice]:
     if not cells:
         return slice(0, None), slice(0, None)
     corners = re.findall(r"([A-Z]+)(\d*)", cells)
-    left, right = sorted(workbook_xml.column_number(letters) for letters, _ in corners)
+    left, right = sorted(workbook_survey.column_number(letters) for letters, _ in corners)
     top, bottom = (int(digits) if digits else None for _, digits in corners)
     if top and bottom and top > bottom:
         top, bottom = bottom, top

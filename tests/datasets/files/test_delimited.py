@@ -74,6 +74,6 @@ def test_a_quote_that_is_never_closed_loses_no_line(tmp_path, small_parts, monke
 def test_a_line_past_the_limit_is_refused_wherever_it_is(tmp_path, small_parts, monkeypatch):
     monkeypatch.setattr(limits, "LINE_BYTES", 64)
     monkeypatch.setattr(text, "_SAMPLE_BYTES", 100)
-    monkeypatch.setattr(text, "_TAIL_BYTES", 100)
+    monkeypatch.setattr(text, "_END_BYTES", 100)
     with pytest.raises(Refusal, match="longer than the limit"):
         read_text(tmp_path, "id,name\n" + "1,a\n" * 99 + "2," + "b" * 300 + "\n" + "3,c\n" * 99)

@@ -99,6 +99,8 @@ def test_title_rows_are_skipped_and_counted(tmp_path, title):
         "\nCounts are rounded, and may not add up\n",
         '"---"\n"Dataset: deaths"\n"2020."\n',
         "1) Provisional,,,\n",
+        "1,The figures for this year are provisional,,\n",
+        "Counted by the office in May, 2020\n",
         "Total,,77,4512.75\n",
         "(3 rows affected)\n",
         "Exported,2024-01-31,,\n",
@@ -110,7 +112,9 @@ def test_a_footer_is_taken_off_and_counted(tmp_path, footer):
     assert read.sheet.detected["footer_rows"] == str(footer.count("\n"))
 
 
-@pytest.mark.parametrize("cut", ["Bern,5", "Bern,5,1", "Sankt Ga", "1960-05-1", "P0012", "Bern,"])
+@pytest.mark.parametrize(
+    "cut", ["Bern,5", "Bern,5,1", "Sankt Ga", "1960-05-1", "P0012", "Bern,", "La Tour de Peilz,1-"]
+)
 def test_a_last_row_cut_short_is_a_fault_and_no_footer(tmp_path, cut):
     read = read_text(tmp_path, written() + cut)
     assert (read.table, read.bad_lines) == (TABLE, [5])
@@ -119,6 +123,18 @@ def test_a_last_row_cut_short_is_a_fault_and_no_footer(tmp_path, cut):
 def test_a_last_row_with_no_figures_is_kept(tmp_path):
     read = read_text(tmp_path, "age,events,exposure\n0,1,2\n1 to 84,1,2\n85 years and over,,\n")
     assert read.rows[-1] == ["85 years and over", "", ""]
+
+
+@pytest.mark.parametrize("last", ["x,,,D", "#1,61,,", "Other: rare,61,..,..", "over 85,,,"])
+def test_a_last_row_that_is_odd_is_no_footer(tmp_path, last):
+    assert read_text(tmp_path, written() + last + "\n").rows[-1] == last.split(",")
+
+
+@pytest.mark.parametrize("separator", [" ", "\t"])
+def test_the_row_numbers_that_r_writes_shift_no_column(tmp_path, separator):
+    content = '"age" "sex"\n"1" 60 "f"\n"2" 61 "m"\n'.replace(" ", separator)
+    table = [["", "age", "sex"], ["1", "60", "f"], ["2", "61", "m"]]
+    assert read_text(tmp_path, content).table == table
 
 
 def test_the_last_row_of_a_group_called_total_is_kept(tmp_path):

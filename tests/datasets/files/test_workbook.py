@@ -50,12 +50,14 @@ def ods(folder):
     return folder / "book.ods"
 
 
-def xls(folder):
+def xls(folder, *strays):
     workbook = xlwt.Workbook()
     sheet = workbook.add_sheet("a")
     for i, row in enumerate(TABLE):
         for j, value in enumerate(row):
             sheet.write(i, j, value)
+    for row, column in strays:
+        sheet.write(row, column, 1)
     workbook.save(folder / "book.xls")
     return folder / "book.xls"
 
@@ -145,6 +147,11 @@ def test_an_error_or_an_uncalculated_formula_is_not_a_blank(tmp_path):
 def test_a_stray_cell_far_away_is_refused(tmp_path, place):
     with pytest.raises(Refusal, match="stray cell"):
         read(book(tmp_path, {"a": TABLE}, cells={place: 1}))
+
+
+def test_a_stray_cell_in_an_xls_file_is_refused_before_the_sheet_is_loaded(tmp_path):
+    with pytest.raises(Refusal, match=r"\[sheet 1\] reaches row 65,536 and column 256"):
+        read(xls(tmp_path, (65535, 255)))
 
 
 def test_repeats_that_make_a_huge_sheet_are_refused(tmp_path):

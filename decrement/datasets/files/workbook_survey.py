@@ -24,12 +24,13 @@ XLSX_INDEX, ODS_CONTENT = "xl/workbook.xml", "content.xml"
 _CELL = rb'<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["\']([A-Za-z]+)(\d+)["\'][^<>]*(?<!/)>'
 _SHARED = rb'\st=["\']s["\'][^<>]*>\s*<(?:\w+:)?v>(\d{1,10})<'
 _ERROR = re.compile(rb'\st=["\']e["\']|</(?:\w+:)?f>\s*(?:<(?:\w+:)?v\s*/>|<v></v>)?</')
+_XLS_DIMENSIONS = re.compile(rb"(?s)\0\x02\x0e\0..\0\0(..[\0\x01]\0).\0(.[\0\x01])\0\0")
 _NEVER_CALCULATED = "a formula with no saved value"
 
 
 @dataclass
 class Survey:
-    """A workbook's sheets as its XML tells of them. An xls file has no XML."""
+    """A workbook's sheets as its XML tells of them. An xls file is only measured."""
 
     file: Content
     from_1904: bool = False
@@ -51,6 +52,7 @@ def survey(file: Content) -> Survey:
     found = Survey(file)
     with file.open() as stream:
         if stream.read(2) != b"PK":
+            _check_xls(file, stream.read(limits.WORKBOOK_BYTES))
             return found
     with open_zip(file) as archive:
         limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
@@ -110,6 +112,13 @@ def _parse(file: Content, archive: zipfile.ZipFile, path: str, **handlers: Any) 
         raise damaged(file, error) from None
 
 
+def _check_xls(file: Content, content: bytes) -> None:
+    """Go by the record in which each sheet states its size. A cell takes some 20 bytes."""
+    for number, size in enumerate(_XLS_DIMENSIONS.findall(content), start=1):
+        rows, columns = (int.from_bytes(each, "little") for each in size)
+        check_extent(file, f"sheet {number}", rows, columns, len(content) // 20)
+
+
 def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
     targets: dict[str, str] = {}
 
@@ -127,8 +136,8 @@ def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
     paths = {path.lower().replace("\\", "/"): path for path in archive.namelist()}
     for path in ("xl/_rels/workbook.xml.rels", XLSX_INDEX):
         _parse(found.file, archive, path, StartElementHandler=note)
-    if path := paths.get("xl/sharedstrings.xml"):
-        for block in _whole_elements(found.file, archive, path, b"si>"):
+    if strings := paths.get("xl/sharedstrings.xml"):
+        for block in _whole_elements(found.file, archive, strings, b"si>"):
             found.string_sizes += map(len, re.split(rb"</(?:\w+:)?si>", block)[:-1])
 
 
