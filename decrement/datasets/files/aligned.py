@@ -25,7 +25,7 @@ def loose_cells(lines: list[str], width: int | None = None) -> list[list[str]]:
     return [
         by_word
         if len(by_phrase) != width
-        and (len(by_word) == width or 2 * sum(map(is_figure, by_word)) >= len(by_word))
+        and (len(by_word) == width or 2 * sum(map(_is_value, by_word)) >= len(by_word))
         else by_phrase
         for by_phrase, by_word in cuts
     ]
@@ -45,6 +45,10 @@ def cells(line: str, width: int, spans: Spans) -> list[str]:
     if len(phrases) == width:
         return phrases
     return _under(line, spans) or words(line)
+
+
+def _is_value(word: str) -> bool:
+    return word.startswith('"') or is_figure(word)
 
 
 def _under(line: str, spans: Spans) -> list[str] | None:
