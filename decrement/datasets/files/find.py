@@ -25,6 +25,7 @@ class InputFile:
     """As shown to users: relative to the study's folder, and without a URL's secrets."""
     url: str
     data: Any = field(default=None, compare=False, repr=False)
+    _digests: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     def open(self) -> IO[bytes]:
         """The file's bytes as they are stored."""
@@ -41,14 +42,16 @@ class InputFile:
         return system.size(path)
 
     def sha256(self) -> str:
-        """The hash of the content."""
+        """The hash of the content. This object takes it only once while the stamp stays."""
         if self.data is not None:
             return _hash_of_data(self.data)
-        digest = hashlib.sha256()
-        with self.open() as stream:
-            while block := stream.read(1 << 22):
-                digest.update(block)
-        return digest.hexdigest()
+        if (stamp := self.stamp()) not in self._digests:
+            digest = hashlib.sha256()
+            with self.open() as stream:
+                while block := stream.read(1 << 22):
+                    digest.update(block)
+            self._digests[stamp] = digest.hexdigest()
+        return self._digests[stamp]
 
     def stamp(self) -> str:
         """A cheap mark that changes when the file does: its size and time of change."""
