@@ -1,6 +1,6 @@
 """A chart of one series of the table, for notebooks."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -57,7 +57,7 @@ def _draw(ax: "Axes", series: xr.Dataset, name: str) -> None:
     colour = dots.get_color()
     if (zero := rate == 0).any():
         # A log scale has no place for 0, so these sit on the lower edge.
-        edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(age[zero], rate[zero], "v", ms=4, color=colour, label=f"rate of 0{of}", **edge)
     if "rate_lower" in series:
         ax.vlines(age, series["rate_lower"], series["rate_upper"], color=colour, lw=0.8, alpha=0.5)

@@ -41,6 +41,7 @@ class Interval:
 
 
 Cell = str | Alert | Interval
+Column = tuple[str, Sequence[Cell]]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Table:
 
     kind: ClassVar[str] = "table"
     title: str
-    columns: Sequence[tuple[str, Sequence[Cell]]]
+    columns: Sequence[Column]
     caption: str = ""
     style: str = "figures"
     """`"figures"`, `"words"`, or `"long"` for one that folds away."""

@@ -56,7 +56,8 @@ class Scale:
         least = max((self.high - self.low) / _MOST_TICKS, self.whole)
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * each for each in (1, 2, 5, 10) if power * each >= least)
-        return step * np.arange(math.floor(self.low / step), math.ceil(self.high / step) + 1)
+        first, last = math.floor(self.low / step), math.ceil(self.high / step)
+        return np.array([step * each for each in range(first, last + 1)])
 
     def _powers(self) -> Array:
         span = self.high - self.low

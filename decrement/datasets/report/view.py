@@ -1,6 +1,6 @@
 """The part of the table that the report shows: one period, and a few groups and causes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from decrement.datasets.report.figures import Panel
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.scales import Axis, centres
 from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.variables.variable import CELL, POPULATION
 from decrement.datasets.writers.edition import Edition
 from decrement.datasets.writers.text import class_label
 from decrement.models.arrays import Array
@@ -24,7 +25,7 @@ class View:
 
     def __init__(self, edition: Edition) -> None:
         self.edition, self.study, self.table = edition, edition.study, edition.table
-        self._loaded: dict[str, xr.Variable] = {}
+        self._histories: dict[str, xr.Variable] = {}
         self._places = {
             dim: {label: at for at, label in enumerate(self.table[dim].values)}
             for dim in ("cause", "group")
@@ -63,9 +64,7 @@ class View:
 
     def at(self, name: str, group: str, cause: str | None = None) -> Array:
         """A variable in the period shown, for one of the groups shown and perhaps one cause."""
-        if name not in self._loaded:
-            self._loaded[name] = self._of_groups(name, calendar=self.period).compute()
-        values = self._loaded[name].isel(group=self.groups.index(group))
+        values = self._shown[name].isel(group=self.groups.index(group))
         if cause is not None:
             values = values.isel(cause=self._places["cause"][cause], missing_dims="ignore")
         return values.values
@@ -78,13 +77,15 @@ class View:
 
     def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
         """A variable in all periods, with the groups shown along its first axis."""
+        if name not in self._histories:
+            self._histories[name] = self.table[name].variable.isel(group=self._groups).compute()
         if cause is not None:
             places["cause"] = self._places["cause"][cause]
-        return self._of_groups(name, **places).transpose("group", ...).values
+        return self._histories[name].isel(places).transpose("group", ...).values
 
     def every_group(self, name: str, **places: int) -> Array:
-        """A variable in the period shown, with all groups along its last axis."""
-        return self.table[name].variable.isel(calendar=self.period, **places).values
+        """A variable with no cause in the period shown, with all groups along its last axis."""
+        return self._all_groups[name].isel(places).values
 
     def by_cause_and_group(self, marks: Callable[[str, str], list[Mark]]) -> list[list[Panel]]:
         """A row of panels for each cause, from a function of the group and the cause."""
@@ -145,9 +146,23 @@ class View:
             return ""
         return f"Unless they say otherwise, figures and tables show {'; '.join(parts)}."
 
-    def _of_groups(self, name: str, **places: object) -> xr.Variable:
-        places["group"] = [self._places["group"][group] for group in self.groups]
-        return self.table[name].variable.isel(places, missing_dims="ignore")
+    @property
+    def _groups(self) -> list[int]:
+        return [self._places["group"][group] for group in self.groups]
+
+    # Variables are read together, since those of a suppressed table share their masks.
+    @cached_property
+    def _shown(self) -> Mapping[Hashable, xr.Variable]:
+        names = [name for name, values in self.table.items() if "group" in values.dims]
+        return self._in_period(names).isel(group=self._groups).compute().variables
+
+    @cached_property
+    def _all_groups(self) -> Mapping[Hashable, xr.Variable]:
+        names = [name for name, values in self.table.items() if values.dims in (CELL, POPULATION)]
+        return self._in_period(names).compute().variables
+
+    def _in_period(self, names: list[Hashable]) -> xr.Dataset:
+        return self.table[names].isel(calendar=self.period, missing_dims="ignore")
 
     def _weight(self) -> xr.Variable:
         """How much there is to show of each period and group."""
@@ -158,9 +173,8 @@ class View:
     def _cause_weight(self) -> Array:
         if self.table.sizes["cause"] <= MOST_SERIES:
             return np.ones(self.table.sizes["cause"])
-        return np.nansum(
-            self.every_group("events" if "events" in self else "q_independent"), (0, 2)
-        )
+        values = self.table["events" if "events" in self else "q_independent"].variable
+        return values.isel(calendar=self.period).sum(["age", "group"]).values
 
 
 def positive(rates: Array) -> Array:

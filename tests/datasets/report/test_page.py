@@ -198,6 +198,13 @@ def test_a_cause_with_no_fit_keeps_its_crude_probabilities():
     assert page.drawn("Probabilities of leaving", "line c3")[0].size
 
 
+def test_a_cause_is_listed_with_only_the_keys_that_it_sets():
+    graduate = {"order": 3, "causes": {"death": {"min_events": 9}}}
+    keys = page_of(experience(), graduate=graduate).table("Settings")["[graduate]"]["Keys"]
+    assert "causes.death.min_events = 9" in keys
+    assert "causes.death.order" not in keys
+
+
 def test_select_rates_and_amounts_are_shown():
     table = make_table([60, 61], events=[5, 6], exposure=[100, 100])
     table = with_variables(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from decrement.datasets.intake import SetAside
-from decrement.datasets.report.blocks import Block, Cell, Paragraph, Table
+from decrement.datasets.report.blocks import Block, Paragraph, Table
 from decrement.datasets.report.numbers import WITHHELD, count, counts, percent
 from decrement.datasets.report.view import View
 from decrement.datasets.writers.disclosure import public_study
@@ -63,9 +63,7 @@ def provenance(view: View) -> Iterator[Block]:
         f"“decrement verify” checks every file of this release against {_MANIFEST}. The release's "
         f"key stands for the input, the settings and the program together: {edition.key}"
     )
-    detected: list[Cell] = [
-        _pairs(edition.intake.detected.get(file, {})) for file in edition.inputs
-    ]
+    detected = [_pairs(edition.intake.detected.get(file, {})) for file in edition.inputs]
     files = [("File", list(edition.inputs)), ("SHA-256", list(edition.inputs.values()))]
     yield Table(
         "Input",
@@ -75,6 +73,12 @@ def provenance(view: View) -> Iterator[Block]:
         rest=_MANIFEST,
     )
     study = public_study(view.study)
+    if graduate := view.study.graduate:
+        # A cause takes the keys that it does not set from the section, not from the defaults.
+        own = {
+            cause: keys.model_dump(exclude_unset=True) for cause, keys in graduate.causes.items()
+        }
+        study["graduate"]["causes"] = own
     settings = {
         f"[{section}]": text
         for section, keys in study.items()

@@ -60,9 +60,9 @@ def _tests(view: View) -> Table:
         f"Tests of the graduation{view.when}",
         [
             ("Curve", [view.name(*curve) or "all" for curve in curves]),
-            ("Degrees of freedom", freedom),
-            *((test.capitalize(), list(map(_p_value, each))) for test, each in tests),
             ("Verdict", list(map(_verdict, p_values))),
+            ("Degrees of\nfreedom", freedom),
+            *((test.capitalize(), list(map(_p_value, each))) for test, each in tests),
         ],
         f"Each figure under a test is its p-value, and one below {LEVEL} fails. A sound curve "
         "fails one test in twenty by chance. A dash is a test that had too few events, or is "

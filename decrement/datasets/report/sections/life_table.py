@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from decrement.config.life_table import Gap, Survivors
-from decrement.datasets.report.blocks import Block, Cell, Table, intervals
+from decrement.datasets.report.blocks import Block, Column, Table, intervals
 from decrement.datasets.report.figures import Figure, Panel, figure
 from decrement.datasets.report.marks import Mark
 from decrement.datasets.report.numbers import between, column, count, fixed, percent
@@ -50,21 +50,21 @@ def _expectancies(view: View) -> Table:
 
     ex = of("ex")
     lower, upper = (of(name) if name in view else ex * np.nan for name in ("ex_lower", "ex_upper"))
-    columns: list[tuple[str, list[Cell]]] = [
+    columns: list[Column] = [
         ("Group", view.table["group"].values.tolist()),
-        ("Years", [*column(ex, 2)]),
+        ("Years", column(ex, 2)),
     ]
     if "ex_lower" in view:
         columns.append(("95% interval", [*map(between, column(lower, 2), column(upper, 2))]))
     if len(ex) > 2:
         columns.append(("", intervals(ex, lower, upper)))
     columns += [
-        ("Median", [*column(of("median_life"), 2)]),
-        ("Standard deviation", [*column(of("ex_sd"), 2)]),
-        ("Gini", [*column(of("ex_gini"), 3)]),
+        ("Median", column(of("median_life"), 2)),
+        ("Standard deviation", column(of("ex_sd"), 2)),
+        ("Gini", column(of("ex_gini"), 3)),
     ]
     return Table(
-        f"{view.expectancy} in every group{view.when}",
+        view.expectancy + " in every group" * (len(ex) > 1) + view.when,
         columns,
         "The mean of the years that remain, with their median and their spread. Gini's ratio is 0 "
         "if all live equally long.",

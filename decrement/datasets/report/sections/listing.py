@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from decrement.datasets.flags import Flag
-from decrement.datasets.report.blocks import Block, Paragraph, Table
+from decrement.datasets.report.blocks import Block, Column, Paragraph, Table
 from decrement.datasets.report.numbers import MISSING, WITHHELD, column, counts
 from decrement.datasets.report.view import View
-
-Column = tuple[str, list[str]]
 
 _DECIMALS = 6
 _HEADINGS = {
@@ -65,5 +63,5 @@ def _events(view: View, group: str, cause: str) -> list[str]:
     cells = counts(view.at("events", group, cause))
     if "flag" not in view:
         return cells
-    hidden = view.at("flag", group, cause) & Flag.SUPPRESSED.mask
+    hidden = view.at("flag", group, cause).astype(int) & Flag.SUPPRESSED.mask
     return [WITHHELD if h and c == MISSING else c for c, h in zip(cells, hidden, strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.report.blocks import Alert, Block, Cell, Paragraph, Table, intervals
+from decrement.datasets.report.blocks import Alert, Block, Cell, Column, Paragraph, Table, intervals
 from decrement.datasets.report.figures import Panel, figure
 from decrement.datasets.report.numbers import between, column, counts, percent
 from decrement.datasets.report.scales import Axis
@@ -64,9 +64,9 @@ def standardised(view: View) -> Iterator[Block]:
         )
 
 
-def _ratios(part: xr.Dataset) -> list[tuple[str, list[Cell]]]:
+def _ratios(part: xr.Dataset) -> list[Column]:
     ratio, lower, upper = (part[f"smr{end}"].values for end in _LIMITS)
-    columns = [
+    columns: list[Column] = [
         ("Segment", part["segment"].values.tolist()),
         ("Actual", counts(part["smr_actual"].values)),
         ("Expected", column(part["smr_expected"].values, 1)),
