@@ -26,11 +26,13 @@ import sys, time, tomllib, pathlib, pandas, pyarrow.csv, decrement
 study = pathlib.Path(sys.argv[1])
 keys = tomllib.loads(study.read_text())
 records = pyarrow.csv.read_csv(study.with_name(keys["input"].pop("path")))
-frame = records.drop_columns(sys.argv[2:]).to_pandas(date_as_object=False, strings_to_categorical=True)
+records = records.drop_columns(sys.argv[2:])
+frame = records.to_pandas(date_as_object=False, strings_to_categorical=True)
 del keys["title"], records
-decrement.build(frame.head(1000), **keys)
+keys |= keys.pop("input")
+decrement.tabulate(frame.head(1000), **keys)
 started = time.perf_counter()
-decrement.build(frame, **keys)
+decrement.tabulate(frame, **keys)
 print(time.perf_counter() - started)
 """
 COMPARE = """

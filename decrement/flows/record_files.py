@@ -50,7 +50,7 @@ def read_files(
     excluded = without.lines if without else {}
     with ThreadPoolExecutor(study.compute.workers or dask.system.CPU_COUNT) as pool:
         opened = list(pool.map(partial(_open, study=study), files))
-        hashes = pool.map(lambda file: file.sha256(), files)
+        hashes = pool.map(_digest, files)
         totals, rows = [], []
         for n, sheets in enumerate(opened):
             by_sheet = []
@@ -76,6 +76,11 @@ def read_files(
             FileAccount(sha256, account, _facts(sheets, account, study))
             for sha256, account, sheets in zip(hashes, accounts, opened, strict=True)
         ]
+
+
+def _digest(file: InputFile) -> str:
+    """A DataFrame is slower to hash than to tabulate, so its account is never kept."""
+    return file.sha256() if file.data is None else ""
 
 
 def _open(file: InputFile, study: Study) -> list[tuple[Sheet, Layout]]:

@@ -61,12 +61,12 @@ def _read_and_check(
         if (found := shelf.fetch(folders[file])) and found.sha256 == file.sha256()
     }
     new = [file for file in files if file not in kept]
-    stamps = [file.stamp() for file in new]
+    stamps = [file.stamp() if file.data is None else None for file in new]
     shelf.clear(scratch.absolute(), keep=[folders[file] for file in kept])
     read = read_files(new, study, progress, ids_at=[str(folders[file]) for file in new])
     for file, stamp, account in zip(new, stamps, read, strict=True):
         kept[file] = account
-        if file.stamp() == stamp:
+        if stamp and file.stamp() == stamp:
             shelf.store(account, folders[file])
     kept = {file: kept[file] for file in files}
     if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:

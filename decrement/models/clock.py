@@ -63,22 +63,22 @@ class Clock:
         """The calendar year that holds an instant."""
         return int(np.searchsorted(self.new_years, instant, side="right")) - 1 + FIRST_YEAR
 
-    def year_place(self, instant: Array) -> Integers:
-        """The place in `new_years` of the last one at or before each instant."""
-        steps = (instant - self.new_years[0]).astype(np.int64)
+    def year_place(self, instant: Array, ahead: float = 0.0) -> Integers:
+        """The place in `new_years` of the last one at or before each instant plus `ahead`."""
+        steps = (instant - (self.new_years[0] - ahead)).astype(np.int64)
         return steps if self.kind == "decimal" else self._year_by_day.take(steps).astype(np.int64)
 
-    def mark_place(self, instant: Array) -> Integers:
-        """The place in `marks` of the last one at or before each instant."""
+    def mark_place(self, instant: Array, ahead: float = 0.0) -> Integers:
+        """The place in `marks` of the last one at or before each instant plus `ahead`."""
         if self.kind != "365.25":
-            return self.year_place(instant)
-        return ((instant - self.marks[0]) / DAYS_PER_YEAR).astype(np.int64)
+            return self.year_place(instant, ahead)
+        return ((instant - (self.marks[0] - ahead)) / DAYS_PER_YEAR).astype(np.int64)
 
     def born_at(self, birth: Array) -> Lifelines:
         """The lifelines that start at these instants."""
         # From 1 March on, an anniversary keeps its distance from the next 1 January; before,
         # from the last. That puts 29 February on 1 March in common years.
-        cohort = self.mark_place(birth + MARCH_TO_JANUARY if self.kind == "anniversary" else birth)
+        cohort = self.mark_place(birth, MARCH_TO_JANUARY * (self.kind == "anniversary"))
         return Lifelines(cohort, birth - self.marks.take(cohort))
 
     def aged(self, age: Array, instant: Array) -> Lifelines:

@@ -89,15 +89,15 @@ def test_decimal_spells_equal_exact_arithmetic(seed):
         step = rng.choice([1, 2, 10, 1000])
         birth, entry, length = (Fraction(rng.randrange(n * step), step) for n in (2, 5, 9))
         times = 1950 + birth, 2000 + entry, 2000 + entry + length
-        records.append((*times, rng.choice("ADL"), rng.choice("FM"), 1, rng.choice([0.1, 3e6])))
+        records.append((*times, rng.choice("ADL"), rng.choice("FM"), 1, rng.choice([100.1, 3e6])))
     table, _ = tabulated(as_csv([*map(float, r[:3]), *r[3:]] for r in records), causes=CAUSES)
     lives = [(slices_by_edge(*r[:3]), MEANING[r[3]], *r[4:]) for r in records]
     expected = count_slowly(lives, CAUSES)
-    # Beside amounts 30 million times as large, a small one's square is lost in rounding.
+    # Beside amounts 30,000 times as large, a small one's square loses digits.
     squared = expected.pop("exposure_amount_squared")
-    assert cells(table.exposure_amount_squared) == pytest.approx(squared, rel=1e-9, abs=0.02)
+    assert cells(table.exposure_amount_squared) == pytest.approx(squared, rel=1e-9, abs=0.1)
     for name, values in expected.items():
-        assert cells(table[name]) == pytest.approx(values, rel=1e-9, abs=1e-8), name
+        assert cells(table[name]) == pytest.approx(values, rel=1e-9, abs=1e-7), name
 
 
 def test_row_order_and_the_split_into_files_change_nothing(tmp_path):

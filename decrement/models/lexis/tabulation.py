@@ -1,96 +1,130 @@
 """Exposure, events and movements of spells on a grid of age and calendar time.
 
-A spell is a first part of a year of age, some whole years, and a last part. The two parts go
-straight to their cells, and the whole years are pooled, so the work is the same for every spell.
+Each spell adds to two bins of its family, one for each end, so all spells cost the same.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from decrement.models.arrays import Array, Integers
-from decrement.models.clock import Clock
+from decrement.models.clock import FIRST_YEAR, Clock
+from decrement.models.lexis.ends import EARLY, LATE, ON_BIRTHDAY, Ends, ends_of
+from decrement.models.lexis.families import Bins, families_of
 from decrement.models.lexis.observed import CENSORED, Observed
-from decrement.models.lexis.plane import EARLY, ON_BIRTHDAY, Cells, Plane, Stretches
-from decrement.models.lexis.pooling import add_whole_years
 
 # Spells are taken this many at a time, so that the arrays stay in the processor's cache.
-BATCH = 40_000
+BATCH = 170_000
+# A batch that needs more bins, having very many groups, is halved.
+MOST_BINS = 1_000_000
+
+_BY_CELL = ("at_start", "entries", "exits", "net_early")
+_BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
+
+Sums = dict[str, Array]
 
 
-def tabulate(spells: Observed, clock: Clock, cells: Cells) -> dict[str, Array]:
+@dataclass(frozen=True)
+class Cells:
+    """The grid, by the lower edges of its classes. It must hold every spell."""
+
+    age: Integers
+    calendar: Integers
+    causes: int
+    groups: int
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.age), len(self.calendar), self.groups
+
+    def place(self, age: Integers, year: Integers, group: Integers) -> Integers:
+        """The flat place of each age, year and group."""
+        row = np.searchsorted(self.age[1:], age, side="right")
+        column = np.searchsorted(self.calendar[1:], year, side="right")
+        return (row * len(self.calendar) + column) * self.groups + group
+
+
+def tabulate(spells: Observed, clock: Clock, cells: Cells) -> Sums:
     """Sums by age, calendar, perhaps cause, and group.
 
     The sums of two blocks add up, even if each has causes that the other lacks.
     """
-    weighted = [""] if spells.amount is None else ["", "_amount", "_amount_squared"]
-    plane = Plane(clock, cells, len(weighted))
-    names = [
-        *(f"events{suffix}" for suffix in weighted),
-        "rest_of_year",
-        "leaving",
-        "leaving_early",
-    ]
-    by_cause = np.zeros((len(names), cells.causes * plane.exposure.shape[1]))
-    for first in range(0, len(spells.start), BATCH):
-        _add_spells(plane, by_cause, spells[first : first + BATCH])
-
-    arrivals, exits = (x.reshape(*plane.shape, 3) for x in (plane.arrivals, plane.exits))
-    exposures = plane.exposure.reshape(-1, *plane.shape)
-    by_cause = np.moveaxis(by_cause.reshape(len(names), cells.causes, *plane.shape), 1, 3)
+    size, weighted = int(np.prod(cells.shape)), _weights(spells[:0])
+    sums = {name: np.zeros(size) for name in (*_BY_CELL, *(f"exposure{x}" for x in weighted))}
+    for name in (*_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
+        sums[name] = np.zeros((cells.causes, size))
+    batches = -(-len(spells.start) // BATCH)
+    for n in range(batches):
+        first, last = (len(spells.start) * edge // batches for edge in (n, n + 1))
+        _add_batch(sums, spells[first:last], clock, cells)
     return {
-        **dict(zip(names, by_cause, strict=True)),
-        **{f"exposure{suffix}": x for suffix, x in zip(weighted, exposures, strict=True)},
-        "at_start": arrivals[..., ON_BIRTHDAY],
-        "entries": arrivals[..., EARLY:].sum(axis=-1),
-        "exits": exits.sum(axis=-1),
-        "net_early": arrivals[..., EARLY] - exits[..., : EARLY + 1].sum(axis=-1),
+        name: x.reshape(cells.shape)
+        if x.ndim == 1
+        else np.moveaxis(x.reshape(cells.causes, *cells.shape), 0, 2)
+        for name, x in sums.items()
     }
 
 
-def _add_spells(plane: Plane, by_cause: Array, spells: Observed) -> None:
-    clock, lives, near = plane.clock, spells.lifelines, plane.clock.tolerance
-    weights = {0: spells.count}
-    if spells.amount is not None:
-        weights |= {1: spells.count * spells.amount, 2: spells.count * spells.amount**2}
-    first = clock.mark_place(spells.start - lives.shift + near)
-    last = np.maximum(clock.mark_place(spells.end - lives.shift - near), first)
-
-    def in_year_of_age(mark: Integers) -> Stretches:
-        row = spells.group + plane.age_cell.take(mark - lives.cohort)
-        birthday, length = clock.marks.take(mark) + lives.shift, clock.lengths.take(mark)
-        start = np.maximum(spells.start, birthday)
-        end = np.maximum(np.minimum(spells.end, birthday + length), start)
-        return Stretches(row, birthday, length, start, end, weights)
-
-    years = last - first
-    plane.add(in_year_of_age(first).take(np.flatnonzero(years > 0)))
-    whole = np.flatnonzero(years > 1)
-    if len(whole):
-        ages = first.take(whole) + 1, last.take(whole)
-        pooled = {power: weight.take(whole) for power, weight in weights.items()}
-        add_whole_years(plane, lives[whole], spells.group.take(whole), *ages, pooled)
-    final = in_year_of_age(last)
-    _add_endings(plane, by_cause, final, plane.add(final), spells.cause)
+def _weights(spells: Observed) -> dict[str, Array]:
+    """Each weight, under the ending that it gives to the names of exposure and events."""
+    if spells.amount is None:
+        return {"": spells.count}
+    amount = spells.count * spells.amount
+    return {"": spells.count, "_amount": amount, "_amount_squared": amount * spells.amount}
 
 
-def _add_endings(
-    plane: Plane, by_cause: Array, final: Stretches, cell: Integers, cause: Integers
-) -> None:
-    """Count how each spell ends. One that lasts to the end of its year of age is no exit."""
-    lived = final.end - final.birthday
-    when = plane.timing(lived, final.length)
-    leaving = final.weights[0] * (lived < final.length - plane.clock.tolerance)
-    np.add.at(plane.exits, cell * 3 + when, leaving * (cause == CENSORED))
+def _add_batch(sums: Sums, spells: Observed, clock: Clock, cells: Cells) -> None:
+    first, last = ends_of(spells, clock)
+    families = families_of(spells, first, last, clock)
+    if families.bins > MOST_BINS and len(spells.start) > 1:
+        for half in (slice(len(spells.start) // 2), slice(len(spells.start) // 2, None)):
+            _add_batch(sums, spells[half], clock, cells)
+        return
+    bins = Bins(spells, first, last, families, clock)
+    cell = cells.place(bins.age, bins.pieces.year + FIRST_YEAR, bins.group)
+    weights = _weights(spells)
+    lives = None if (spells.count == 1).all() else spells.count
+    for suffix, weight in weights.items():
+        years, arriving = bins.exposure(weight if suffix else lives)
+        np.add.at(sums[f"exposure{suffix}"], cell, years)
+        if not suffix:
+            _add_passages(sums, bins, cell, arriving)
 
-    event = np.flatnonzero(cause != CENSORED)
-    place = cause.take(event) * plane.exposure.shape[1] + cell.take(event)
-    leaving, rest = leaving.take(event), 1 - lived.take(event) / final.length.take(event)
-    events = [weight.take(event) for weight in final.weights.values()]
-    sums = [*events, leaving * rest, leaving, leaving * (when.take(event) <= EARLY)]
-    for total, weight in zip(by_cause, sums, strict=True):
-        np.add.at(total, place, weight)
+    starts = bins.count(bins.start_bin, first.when, lives)
+    ends = bins.count(bins.end_bin, last.when, spells.count * (spells.cause == CENSORED))
+    np.add.at(sums["at_start"], cell, starts[ON_BIRTHDAY])
+    np.add.at(sums["entries"], cell, starts[EARLY] + starts[LATE])
+    np.add.at(sums["exits"], cell, ends[EARLY] + ends[LATE])
+    np.add.at(sums["net_early"], cell, starts[EARLY] - ends[EARLY])
+
+    event = np.flatnonzero(spells.cause != CENSORED)
+    place = spells.cause.take(event) * len(sums["exits"]) + bins.spread(cell, bins.end_bin[event])
+    for name, weight in _of_events(event, weights, last, clock).items():
+        np.add.at(sums[name].ravel(), place, weight)
 
 
-def completed(sums: dict[str, Array]) -> dict[str, Array]:
+def _add_passages(sums: Sums, bins: Bins, cell: Integers, arriving: Array) -> None:
+    """Those who pass a birthday are at the start; those who pass into a new period move."""
+    np.add.at(sums["at_start"], cell, arriving * bins.pieces.on_birthday)
+    before = np.roll(cell, 1)
+    moving = arriving * (bins.pieces.crossed & (cell != before))
+    np.add.at(sums["entries"], cell, moving)
+    np.add.at(sums["exits"], before, moving)
+    np.add.at(sums["net_early"], cell, moving * bins.pieces.early)
+    np.add.at(sums["net_early"], before, -moving * bins.pieces.early)
+
+
+def _of_events(event: Integers, weights: dict[str, Array], last: Ends, clock: Clock) -> Sums:
+    """What each event adds to its cause. One at the very end of its year of age is no exit."""
+    adds = {f"events{suffix}": weight.take(event) for suffix, weight in weights.items()}
+    when = last.when.take(event)
+    leaving = adds["events"] * (when != ON_BIRTHDAY)
+    rest = 1 - last.since_birthday.take(event) / clock.lengths.take(last.mark.take(event))
+    early = leaving * (when == EARLY)
+    return adds | {"rest_of_year": leaving * rest, "leaving": leaving, "leaving_early": early}
+
+
+def completed(sums: Sums) -> Sums:
     """The variables of the table, from the sums over all spells."""
     result = dict(sums)
 
