@@ -44,6 +44,7 @@ $(BIN)/python:
 
 .venv/has-package: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+	$(BIN)/python -m compileall -q decrement
 	touch $@
 
 .venv/has-%: .venv/has-package

@@ -3,7 +3,7 @@
 import tempfile
 from collections import Counter, defaultdict
 from datetime import date, timedelta
-from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from math import floor
 from pathlib import Path
@@ -36,6 +36,7 @@ def cells(variable):
     return series[np.abs(series) > 1e-12].to_dict()
 
 
+@cache
 def birthday(birth, age):
     try:
         return birth.replace(year=birth.year + age)
@@ -44,19 +45,17 @@ def birthday(birth, age):
 
 
 def slices_by_day(birth, first, last, year):
-    """Each day from `first` to `last` as (year, age at its start, age at its end), split at birthdays."""
-    day = first
-    while day <= last:
+    """Each day as (calendar year, age at its start, age at its end), split at a birthday."""
+    for day in map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)):
         if year == "anniversary":
             age = day.year - birth.year - (day < birthday(birth, day.year - birth.year))
+            days = (day - birthday(birth, age)).days
             length = (birthday(birth, age + 1) - birthday(birth, age)).days
-            start = age + Fraction((day - birthday(birth, age)).days, length)
-            yield day.year, start, start + Fraction(1, length)
+            yield day.year, age + days / length, age + (days + 1) / length
         else:
-            start, end = (Fraction(4 * ((day - birth).days + n), 1461) for n in (0, 1))
+            start, end = (((day - birth).days + n) / 365.25 for n in (0, 1))
             edges = sorted({start, end} | ({floor(end)} if floor(end) > start else set()))
             yield from ((day.year, a, b) for a, b in pairwise(edges))
-        day += DAY
 
 
 def slices_by_edge(birth, entry, exit_):

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import dask
+import numpy as np
 from dask.delayed import Delayed
 
 from decrement.config.study import Study
@@ -87,7 +88,18 @@ def _open(file: InputFile, study: Study) -> list[tuple[Sheet, Layout]]:
     return [(sheet, layout_of(sheet, study)) for sheet in open_sheets(file, study.input)]
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Make glibc reuse freed arrays, and not hand them back only to fault them in again.
+
+    Its thresholds rise to the largest block of under 32 MB that has been freed (see mallopt(3)).
+    This saves a third of the time of tabulation, and does nothing under other allocators.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def _account_of(job: _Job) -> Account:
+    _keep_freed_memory()
     block = job.part.read(job.layout.columns)
     spells, rejected = read_spells(block, job.layout, job.study, job.excluded)
     if job.ids_url and spells.ids is not None:

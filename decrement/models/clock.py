@@ -105,9 +105,10 @@ class Clock:
         birthday, following = self.marks[mark], self.marks[mark + 1]
         return mark - lives.cohort + (unshifted - birthday) / (following - birthday)
 
-    def rough_age_at(self, lives: Lifelines, instant: Array) -> Array:
-        """Each life's age to within a few days, which is far quicker to find."""
-        return (instant - lives.shift - self.marks.take(lives.cohort)) / self.year_length
+    def age_bounds(self, lives: Lifelines, start: Array, end: Array) -> tuple[int, int]:
+        """Whole ages that no life is below at its start, nor above at its end. They are loose."""
+        first, last = self.year_of(start.min()) - FIRST_YEAR, self.year_of(end.max()) - FIRST_YEAR
+        return max(first - int(lives.cohort.max()) - 2, 0), last - int(lives.cohort.min()) + 2
 
     @cached_property
     def lengths(self) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decrement.config.grid import Grid
+from decrement.config.grid import OLDEST_AGE, Grid
 from decrement.config.time import Time
 from decrement.datasets.intake import Counts
 from decrement.datasets.records.account import Account
@@ -17,8 +17,6 @@ from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.clock import TOLERANCE, Clock
 
 _POOLED = np.array([NO_CALENDAR])
-# Clock.rough_age_at is nearer than this, in years.
-_ROUGHNESS = 0.05
 
 
 def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
@@ -89,8 +87,8 @@ def _labelled(sums: dict[str, Array], ages: Integers, periods: Integers, spells:
 def _ages(inside: lexis.Observed, grid: Grid, clock: Clock) -> Integers:
     if grid.age:
         return np.array(grid.age)
-    youngest = max(int(clock.rough_age_at(inside.lifelines, inside.start).min() - _ROUGHNESS), 0)
-    oldest = int(clock.rough_age_at(inside.lifelines, inside.end).max() + _ROUGHNESS)
+    youngest, oldest = clock.age_bounds(inside.lifelines, inside.start, inside.end)
+    oldest = min(oldest, OLDEST_AGE + 1)
     if grid.open_age is not None:
         youngest, oldest = min(youngest, grid.open_age), min(oldest, grid.open_age)
     return np.arange(youngest, oldest + 1)

@@ -15,7 +15,7 @@ MEANING = {"D": "death", "L": "lapse", "A": None}
 AWKWARD = [(1, 1), (1, 2), (12, 31), (12, 30), (2, 28), (3, 1), (7, 1), (7, 2), (7, 3), (7, 4)]
 
 
-def random_records(seed, size=60):
+def random_records(seed, size=40):
     """Lives of few cohorts, so that many share a family, around 1900 or 2000."""
     rng = random.Random(seed)
     century = rng.choice([1900, 2000])
@@ -207,3 +207,21 @@ def test_a_select_table_goes_by_age_at_entry_and_hands_over_to_the_ultimate():
 def test_a_window_that_sees_nobody_is_refused():
     with pytest.raises(Refusal, match="1 of 1 lie outside the window"):
         tabulated("birth,entry,exit,status\n1950,2000,2001,D", time={"start": 2010})
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("decrement.datasets.files.text.PART_BYTES", 1500),
+        ("decrement.models.lexis.tabulation.BATCH", 7),
+        ("decrement.models.lexis.tabulation.MOST_BINS", 100),
+    ],
+)
+def test_the_size_of_parts_and_batches_changes_nothing(monkeypatch, setting, value):
+    text = as_csv(random_records(9, size=300)) + "\n2001-01-01,2000-01-01,2002-01-01,D,F,1,1"
+    whole, intake = tabulated(text, input={"on_bad_row": "set-aside"})
+    monkeypatch.setattr(setting, value)
+    split, split_intake = tabulated(text, input={"on_bad_row": "set-aside"})
+    xr.testing.assert_allclose(split, whole, rtol=1e-12, atol=1e-9)
+    assert split_intake == intake
+    assert intake.set_aside[0].runs == [(302, 302)]

@@ -32,7 +32,11 @@ class Labels:
 
 def parse_labels(column: pa.Array) -> Labels:
     """A column's cells as trimmed text: `NA` and `01` stay as they are, and the number 1.0 is 1."""
-    codes, cells = distinct(as_text(column))
+    if pa.types.is_dictionary(column.type) and not column.null_count:
+        codes, used = _numbered(column.indices.to_numpy())
+        cells = as_text(column.dictionary.take(used))
+    else:
+        codes, cells = distinct(as_text(column))
     places: dict[str, int] = {}
     merged = [places.setdefault(text_of(cell), len(places)) for cell in cells.to_pylist()]
     if len(places) < len(merged):
@@ -90,8 +94,29 @@ def is_text(kind: pa.DataType) -> bool:
 
 def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:
     """The place of each cell among the distinct texts, and those texts trimmed."""
-    encoded = texts.dictionary_encode()
-    return encoded.indices.to_numpy().astype(np.int64), pc.utf8_trim(encoded.dictionary, SPACES)
+    characters, offsets = bytes_of(texts)
+    if len(characters) == len(texts) and (offsets[1:] > offsets[:-1]).all():
+        codes, used = _numbered(characters)  # codes of one letter need no hashing
+        cells = pa.array(map(chr, used.tolist()), pa.string())
+    else:
+        encoded = texts.dictionary_encode()
+        codes, cells = encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
+    return codes, pc.utf8_trim(cells, SPACES)
+
+
+def bytes_of(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """All the bytes of some texts, and the offsets between which each text lies."""
+    _, ends, characters = texts.buffers()
+    offsets = np.frombuffer(ends, np.int32, len(texts) + 1, 4 * texts.offset)
+    text = np.frombuffer(characters or b"", np.uint8)
+    return text[offsets[0] : offsets[-1]], offsets - offsets[0]
+
+
+def _numbered(values: np.ndarray) -> tuple[Integers, Integers]:
+    """The place of each small whole number among those that occur, and those numbers."""
+    values = values.astype(np.int64)
+    present = np.bincount(values) > 0
+    return values if present.all() else (present.cumsum() - 1).take(values), np.flatnonzero(present)
 
 
 def matching(texts: pa.Array, pattern: str) -> Mask:

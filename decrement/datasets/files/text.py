@@ -20,7 +20,7 @@ from decrement.datasets.files.encodings import (
 from decrement.datasets.files.labels import text_of
 from decrement.datasets.files.sheet import Part, Sheet
 
-PART_BYTES = 16 * limits.MEGABYTE
+PART_BYTES = 8 * limits.MEGABYTE
 
 _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 # How much of each end of a file is looked at for its title and its footer.

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from decrement.datasets.files.labels import SPACES, as_text
+from decrement.datasets.files.labels import SPACES, as_text, bytes_of
 from decrement.datasets.records.spells import Spells
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.overlap import fingerprints, overlapping
@@ -76,18 +76,10 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
 def _hashes(ids: pa.Array) -> tuple[np.ndarray, Mask]:
     """Each id's hash, and whether it has an id. The number 7 and the text "7" are one id."""
     texts = as_text(ids)
-    characters, offsets = _buffers(texts)
+    characters, offsets = bytes_of(texts)
     if (characters.view(np.int8) <= ord(" ")).any():
-        characters, offsets = _buffers(pc.utf8_trim(texts, SPACES))
+        characters, offsets = bytes_of(pc.utf8_trim(texts, SPACES))
     return fingerprints(characters, offsets), offsets[1:] > offsets[:-1]
-
-
-def _buffers(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    _, ends, characters = texts.buffers()
-    offsets = np.frombuffer(ends, np.int32, len(texts) + 1, 4 * texts.offset)
-    return np.frombuffer(characters or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[
-        0
-    ]
 
 
 def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
@@ -136,6 +128,6 @@ def _read(run: IdRun, buckets: range, column: int) -> np.ndarray:
 
 
 def _checksums(words: np.ndarray, edges: Integers) -> np.ndarray:
-    running = np.zeros(len(words) + 1, np.uint64)
-    np.cumsum(words, out=running[1:])
-    return np.diff(running[edges])
+    sums, filled = np.zeros(len(edges) - 1, np.uint64), edges[1:] > edges[:-1]
+    sums[filled] = np.add.reduceat(words, edges[:-1][filled])
+    return sums

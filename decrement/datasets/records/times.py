@@ -106,11 +106,12 @@ def _check_order(
 def _check_ages(
     rows: Inspection, points: Timeline, last_seen: Array, clock: Clock, roles: list[str]
 ) -> None:
-    last_seen = np.maximum(last_seen, points.entry)
-    if points.birth:
-        years, what = clock.rough_age_at(points.birth, last_seen), "an age"
-    else:
-        years, what = (last_seen - points.entry) / clock.year_length, "a duration"
+    lives = points.birth or clock.born_at(points.entry)
+    # An end that is infinite has been rejected, and a later one than this is impossible anyway.
+    last_seen = np.clip(last_seen, points.entry, clock.new_year(10_001))
+    if not len(last_seen) or clock.age_bounds(lives, points.entry, last_seen)[1] <= OLDEST_AGE:
+        return
+    years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
     example = _all(roles, f"give {what} above {OLDEST_AGE} years")
     mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)
     rows.reject(years >= OLDEST_AGE + 1, "impossible age", example, mend)
