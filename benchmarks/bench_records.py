@@ -45,9 +45,7 @@ print(*ours[theirs.columns].sub(theirs, fill_value=0).abs().max())
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--huge", action="store_true", help="add 100 million records (12 GB of disk)"
-    )
+    parser.add_argument("--huge", action="store_true", help="add 100 million records (9 GB)")
     parser.add_argument("--sizes", type=int, nargs="+", default=SIZES)
     options = parser.parse_args()
     if not shutil.which("Rscript"):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from decrement.config.refusal import Refusal
 
 if TYPE_CHECKING:
-    from decrement import formulas
+    import decrement.formulas as formulas
     from decrement.datasets.plot import plot
     from decrement.datasets.release import open_release
     from decrement.flows.notebook import (

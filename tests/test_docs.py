@@ -1,8 +1,8 @@
 """Runs what the docs show.
 
-On each page, in order and in one empty folder: a block with `title="NAME"` is saved under that name,
-a `toml` block must be a valid part of a study, a `python` block is run, and so is each `decrement`
-command of a `sh` block, but those that never end or that start a Prefect server.
+On each page, in order and in one empty folder: a block with `title="NAME"` is saved under that
+name, a `toml` block must be a valid part of a study, a `python` block is run, and so is each
+`decrement` command of a `sh` block, but those that never end or that start a Prefect server.
 """
 
 import re

@@ -17,6 +17,9 @@ class Compute(Section):
     """How many threads or local worker processes to use; by default one for each core."""
     connect_timeout: float = Field(default=10, gt=0, le=3600, strict=True)
     """Seconds to wait for a scheduler to answer, and again for it to have a worker."""
+    scratch: str | None = None
+    """An fsspec URL that every worker can write to, for the check of overlapping spells. By
+    default that uses the output folder."""
 
     @field_validator("scheduler")
     @classmethod

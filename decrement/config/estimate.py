@@ -41,6 +41,10 @@ class Estimate(Section):
     mean_duration: float | None = Field(default=None, gt=0, le=100)
     """Mean years away in one spell of the `temporary` cause, if the input has no `time_away`."""
 
+    def method_for(self, kind: str) -> str:
+        """The method in force for this kind of input."""
+        return self.method or ("DMG" if kind == "movements" and not self.temporary else "DEG")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for method in self.compare:

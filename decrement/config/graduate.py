@@ -1,8 +1,8 @@
 """The `[graduate]` section."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_serializer, model_validator
 
 from decrement.config.grid import Age
 from decrement.config.section import Section, Text
@@ -93,6 +93,11 @@ class Graduate(Graduation):
         if own := self.causes.get(cause):
             keys |= own.model_dump(exclude_unset=True)
         return Graduation(**keys)
+
+    @field_serializer("causes")
+    def _own_keys(self, causes: dict[str, Graduation]) -> dict[str, dict[str, Any]]:
+        """A key that a cause leaves out is the section's, and must not be dumped as its default."""
+        return {c: keys.model_dump(mode="json", exclude_unset=True) for c, keys in causes.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

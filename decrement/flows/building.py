@@ -16,14 +16,8 @@ from decrement.flows.stages import conclude, stages_of
 from decrement.flows.watcher import Watcher
 
 
-def build(study: Study) -> tuple[xr.Dataset, list[Note]]:
-    """Run a study's stages and give the table and the notes on it. Nothing is published."""
-    table, _, notes = examine(study, Watcher())
-    return table, notes
-
-
 def examine(study: Study, watcher: Watcher) -> tuple[xr.Dataset, Intake, list[Note]]:
-    """As `build`, with the account of what was read."""
+    """Run a study's stages, and give the table, what was read and the notes."""
     with on_threads(study.compute):
         watcher.started(TABULATE)
         with TemporaryDirectory() as scratch, steady_files(study, TABULATE_SECTIONS) as files:

@@ -52,7 +52,7 @@ def tabulate(
     """
     in_memory = isinstance(data, pd.DataFrame | xr.Dataset)
     sections = {
-        "input": keys if in_memory else keys | {"path": os.fspath(data)},  # type: ignore[arg-type]
+        "input": keys if in_memory else keys | {"path": os.fspath(data)},
         "causes": causes,
         "time": time,
         "grid": grid,

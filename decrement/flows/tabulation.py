@@ -54,6 +54,7 @@ def _read_and_check(
 ) -> tuple[dict[InputFile, FileAccount], Overlaps]:
     settings = study.model_dump(mode="json", include={"input", "causes", "time", "grid"})
     del settings["input"]["path"]
+    settings["scratch"] = study.compute.scratch
     folders = {file: scratch.absolute() / key_of(file.name, settings)[:24] for file in files}
     kept = {
         file: found
@@ -63,7 +64,8 @@ def _read_and_check(
     new = [file for file in files if file not in kept]
     stamps = [file.stamp() if file.data is None else None for file in new]
     shelf.clear(scratch.absolute(), keep=[folders[file] for file in kept])
-    read = read_files(new, study, progress, ids_at=[str(folders[file]) for file in new])
+    ids_at = [_place_for_ids(folders[file], study.compute.scratch) for file in new]
+    read = read_files(new, study, progress, ids_at=ids_at)
     for file, stamp, account in zip(new, stamps, read, strict=True):
         kept[file] = account
         if stamp and file.stamp() == stamp:
@@ -72,6 +74,11 @@ def _read_and_check(
     if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:
         refuse_unlike(sheets)
     return kept, _overlaps(kept, study)
+
+
+def _place_for_ids(folder: Path, shared: str | None) -> str:
+    """The file's own folder or, in a place that runs share, a name that only this folder has."""
+    return f"{shared.rstrip('/')}/{key_of(str(folder))[:24]}" if shared else str(folder)
 
 
 def _overlaps(kept: dict[InputFile, FileAccount], study: Study) -> Overlaps:

@@ -8,7 +8,6 @@ from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from decrement.models.arrays import Array, Integers
 
@@ -92,7 +91,7 @@ class Clock:
             since = np.minimum(np.round(since), 364)
         return self.born_at(instant - since).older(years.astype(np.int64))
 
-    def instant_at(self, lives: Lifelines, age: ArrayLike) -> Array:
+    def instant_at(self, lives: Lifelines, age: Array | int) -> Array:
         """When each life reaches an age."""
         years = np.floor(age).astype(np.int64)
         birthday, following = (self.marks.take(lives.cohort + years + k) for k in (0, 1))
@@ -128,5 +127,7 @@ def clock(kind: Literal["decimal", "anniversary", "365.25"]) -> Clock:
     if kind == "decimal":
         return Clock(kind, years.astype(float), years.astype(float))
     new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(float)
-    marks = new_years if kind == "anniversary" else (years - 1970) * DAYS_PER_YEAR
+    marks: Array = (
+        new_years if kind == "anniversary" else (years - 1970).astype(float) * DAYS_PER_YEAR
+    )
     return Clock(kind, new_years, marks)

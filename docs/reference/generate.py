@@ -138,7 +138,9 @@ def commands() -> Iterator[str]:
         rows, usage = [], [f"decrement {name}"]
         for parameter in command.params:
             if parameter.param_type_name == "argument":
-                word = parameter.human_readable_name.upper() + "..." * (parameter.nargs < 0)
+                word = (parameter.metavar or parameter.name).upper().strip(".[]") + "..." * (
+                    parameter.nargs < 0
+                )
                 usage.append(word if parameter.required else f"[{word}]")
             else:
                 word = ", ".join(parameter.opts)

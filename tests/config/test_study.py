@@ -17,3 +17,12 @@ from decrement.config.refusal import Refusal
 def test_a_section_that_the_rest_of_the_study_cannot_serve_is_refused(sections, mend):
     with pytest.raises(Refusal, match=mend):
         parse_study({"input": {"path": "a.csv", "kind": "exposures"}, **sections}, Path())
+
+
+def test_a_key_set_to_its_default_for_one_cause_is_told_from_one_left_out():
+    def dumped(**own):
+        graduate = {"order": 3, "causes": {"lapse": own}}
+        study = parse_study({"input": {"kind": "exposures"}, "graduate": graduate}, Path())
+        return study.model_dump(mode="json")["graduate"]["causes"]
+
+    assert (dumped(order=2), dumped()) == ({"lapse": {"order": 2}}, {"lapse": {}})

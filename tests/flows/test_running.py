@@ -11,7 +11,7 @@ from decrement.datasets import checkpoints
 from decrement.datasets import table as tables
 from decrement.datasets.release import latest_release, list_releases, open_release, read_manifest
 from decrement.flows import reading
-from decrement.flows.building import build
+from decrement.flows.building import examine
 from decrement.flows.outcome import Held
 from decrement.flows.publishing import accept
 from decrement.flows.reading import InputChanged
@@ -210,7 +210,8 @@ def test_a_frame_is_built_in_memory_with_no_file_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = load_study(write_study(tmp_path))
     frame = pd.DataFrame({"age": [60, 61], "events": [1, 2], "exposure": [10.0, 0.0]})
-    table, notes = build(study.model_copy(update={"input": study.input.holding(frame)}))
+    study = study.model_copy(update={"input": study.input.holding(frame)})
+    table, _, notes = examine(study, Watcher())
     assert table.rate.sel(age=60).item() == 0.1
     assert any(note.warning and "age 61" in note.text for note in notes)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cells.csv", "study.toml"]

@@ -1,5 +1,6 @@
 import os
 
+import fsspec
 import pytest
 import xarray as xr
 
@@ -69,3 +70,18 @@ def test_files_with_different_columns_are_refused(tmp_path, months):
     (tmp_path / "03.csv").write_text("id,entry_age,exit_age,status\n3,70,71,A\n")
     with pytest.raises(Refusal, match=r'01.csv and 03.csv has "group"'):
         months()
+
+
+def test_the_input_and_the_ids_may_be_in_an_object_store(tmp_path):
+    store, folder = fsspec.filesystem("memory"), tmp_path.name
+    store.pipe(f"{folder}/a.csv", (HEADER + "1,60,62,D,F\n1,61,63,A,F\n2,60,61,D,F\n").encode())
+    table, intake = tabulated(
+        None,
+        tmp_path,
+        name=f"memory://{folder}/*.csv",
+        input={"on_bad_row": "set-aside"},
+        compute={"scratch": f"memory://{folder}/ids"},
+    )
+    assert (float(table.exposure.sum()), intake.counts.rows_set_aside) == (1, 2)
+    assert store.find(f"{folder}/ids")
+    assert not list(tmp_path.rglob("ids-*"))

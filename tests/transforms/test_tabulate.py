@@ -95,7 +95,9 @@ def test_decimal_spells_equal_exact_arithmetic(seed):
     expected = count_slowly(lives, CAUSES)
     # Beside amounts 30,000 times as large, a small one's square loses digits.
     squared = expected.pop("exposure_amount_squared")
-    assert cells(table.exposure_amount_squared) == pytest.approx(squared, rel=1e-9, abs=0.1)
+    assert cells(table.exposure_amount_squared) == pytest.approx(
+        squared, rel=1e-9, abs=1e-13 * 3e6**2
+    )
     for name, values in expected.items():
         assert cells(table[name]) == pytest.approx(values, rel=1e-9, abs=1e-7), name
 

@@ -54,7 +54,7 @@ def open_parquet(file: Content, source: Source) -> list[Sheet]:
         count += size
         if count >= PART_ROWS or group == len(sizes):
             # A part decodes the rows before its own, so a group is split as little as will do.
-            rows, step = range(count), 12 * PART_ROWS
+            rows, step = range(count), 8 * PART_ROWS
             groups = tuple(range(first, group))
             parts += [RowGroups(file, groups, rows[i : i + step]) for i in rows[::step]]
             first, count = group, 0

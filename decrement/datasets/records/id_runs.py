@@ -69,7 +69,7 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     system.makedirs(system._parent(path), exist_ok=True)
     with system.open(path, "wb") as file:
         for words in (edges, *(_checksums(column, edges) for column in columns), *columns):
-            file.write(memoryview(words).cast("B") if len(words) else b"")
+            file.write(words.data.cast("B") if len(words) else b"")
     return IdRun(url, sheet, part, len(order), spells.clock.tolerance)
 
 

@@ -105,7 +105,7 @@ def _unknown_codes(
 
 def _weights(rows: Inspection, role: str) -> Array:
     numbers, cell = parse_numbers(rows.column(role), rows.layout.style), f"{{{role}}}"
-    rows.reject(numbers.blank, f"blank {role}", f"{cell} is blank")
+    rows.reject(numbers.blank, f"missing {role}", f"{cell} is missing")
     rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
     rows.reject(numbers.values < 0, f"negative {role}", f"{cell} is negative")
     too_large = numbers.values > _LARGEST_WEIGHT
@@ -115,7 +115,8 @@ def _weights(rows: Inspection, role: str) -> Array:
 
 
 def _groups(rows: Inspection) -> tuple[Integers, list[tuple[str, ...]]]:
-    group, groups = np.zeros(len(rows.lines), np.int64), [()]
+    group = np.zeros(len(rows.lines), np.int64)
+    groups: list[tuple[str, ...]] = [()]
     for place in rows.layout.group_places:
         labels = parse_labels(rows.column(place))
         check_size(1, 1, 1, len(labels.texts))

@@ -14,7 +14,7 @@ from decrement.datasets.faults import Fault
 from decrement.datasets.intake import Counts
 from decrement.datasets.records.account import Account
 from decrement.datasets.records.id_runs import IdRun
-from decrement.datasets.records.tally import Tally
+from decrement.datasets.records.tally import Axes, Tally
 
 _TALLIES = ("tally", "select")
 
@@ -71,7 +71,8 @@ def fetch(folder: Path) -> FileAccount | None:
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return None
     account = Account(
-        *(_tally(which, record["axes"][which], arrays) for which in _TALLIES),
+        tally=_tally("tally", record["axes"], arrays),
+        select=_tally("select", record["axes"], arrays),
         years=tuple(record["years"]),
         counts=Counts(**record["counts"]),
         faults=[
@@ -91,7 +92,7 @@ def clear(shelf: Path, keep: Iterable[Path] = ()) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _tally(which: str, axes: dict[str, list], arrays: dict[str, np.ndarray]) -> Tally:
-    prefix = f"{which} "
+def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:
+    axes, prefix = all_axes[which], f"{which} "
     sums = {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
     return Tally(axes | {"group": [tuple(group) for group in axes["group"]]}, sums)

@@ -32,7 +32,7 @@ def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tup
         if role == may_be_open:
             still_open = blank
         else:
-            rows.reject(blank, f"blank {role}", f"{{{role}}} is blank")
+            rows.reject(blank, f"missing {role}", f"{{{role}}} is missing")
     if may_be_open:
         example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
         rows.reject(still_open & event, f"event with a blank {may_be_open}", example)

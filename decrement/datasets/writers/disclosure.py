@@ -13,7 +13,7 @@ from decrement.datasets.table import DIMS
 from decrement.datasets.variables import VARIABLES
 from decrement.datasets.writers.edition import Edition
 
-_PLACE_KEYS = ("path", "scheduler")
+_PLACE_KEYS = ("path", "scheduler", "scratch")
 # In this order, since a password may hold a question mark, and a query an at sign.
 _CREDENTIALS = (
     re.compile(r"(://)[^/?#@:\[]*:(?!\d+([/?#]|$)).*?@"),
@@ -49,7 +49,10 @@ def for_readers(edition: Edition) -> Edition:
 
 def public_study(study: Study) -> dict[str, Any]:
     """The resolved study as JSON values, with no path of this machine and no credential."""
-    return _public_values(study.model_dump(mode="json", by_alias=True), is_place=False)
+    keys = study.model_dump(mode="json", by_alias=True)
+    if study.input.kind != "probabilities":
+        keys["estimate"]["method"] = study.estimate.method_for(study.input.kind)
+    return _public_values(keys, is_place=False)
 
 
 def public_name(place: str) -> str:

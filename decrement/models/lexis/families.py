@@ -43,6 +43,7 @@ def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Fami
         kind += lives.shift > edge
     groups, oldest = int(spells.group.max()) + 1, int(lives.cohort.min())
     key = ((lives.cohort - oldest) * groups + spells.group) * len(bounds) + kind
+    keys: Integers
     if key.max() > 16 * len(key):
         keys, of_spell = np.unique(key, return_inverse=True)
     else:

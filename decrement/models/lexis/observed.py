@@ -23,10 +23,15 @@ class Observed:
     amount: Array | None = None
 
     def __getitem__(self, rows: Integers | slice) -> "Observed":
-        columns = self.start, self.end, self.cause, self.group, self.count
-        amount = None if self.amount is None else self.amount[rows]
-        start, end, cause, group, count = (column[rows] for column in columns)
-        return Observed(self.lifelines[rows], start, end, cause, group, count, amount)
+        return Observed(
+            self.lifelines[rows],
+            self.start[rows],
+            self.end[rows],
+            self.cause[rows],
+            self.group[rows],
+            self.count[rows],
+            None if self.amount is None else self.amount[rows],
+        )
 
 
 def cut(

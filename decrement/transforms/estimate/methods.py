@@ -81,7 +81,7 @@ def kind_of(table: xr.Dataset) -> str:
 
 def chosen_method(kind: str, settings: Estimate) -> str:
     """The study's method, once the input is known to support it and all those compared."""
-    method = settings.method or ("DMG" if kind == "movements" else "DEG")
+    method = settings.method_for(kind)
     supported = [name for name, entry in METHODS.items() if kind in entry.kinds]
     asked = dict.fromkeys([method, *settings.compare])
     if unsupported := [name for name in asked if name not in supported]:

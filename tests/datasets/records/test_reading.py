@@ -86,7 +86,7 @@ def test_one_refusal_names_every_kind_of_fault_with_line_column_and_value():
         'input.csv, line 3: exit "2011-03-01" is before entry "2012-07-19" (and 1 more row).',
         'line 5: birth "2011-01-01" is after entry "2010-01-01"',
         'line 6: birth "1960-02-30" is not a date',
-        "line 7: entry is blank",
+        "line 7: entry is missing",
         "line 8: exit is blank, and the window has no end",
         'line 9: exit is blank, but status "D" is an event',
         'line 10: birth "1860-01-01", entry "2010-01-01", exit "2012-01-01" give an age above 130',
@@ -120,7 +120,7 @@ def test_a_possible_exit_in_the_future_is_warned_of():
 
 def test_a_mark_for_an_unknown_followup_does_not_mean_still_observed():
     text = "birth,entry,followup,status\n1950,2000,<1,A\n1950,2000,,A"
-    with pytest.raises(Refusal, match='line 2: followup "<1" is not a number[.]'):
+    with pytest.raises(Refusal, match='line 2: followup "<1" is not a number'):
         tabulated(text, time={"end": 2010})
 
 

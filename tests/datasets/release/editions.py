@@ -16,6 +16,8 @@ from tests.tables import make_table
 
 def make_study(**sections):
     keys = {"input": {"path": "cells.csv", "kind": "exposures"}, "publish": {"formats": []}}
+    if "hmd" in sections.get("publish", {}).get("formats", ()):
+        keys["life_table"] = {}
     return parse_study(keys | sections, Path("."))
 
 

@@ -73,12 +73,6 @@ def provenance(view: View) -> Iterator[Block]:
         rest=_MANIFEST,
     )
     study = public_study(view.study)
-    if graduate := view.study.graduate:
-        # A cause takes the keys that it does not set from the section, not from the defaults.
-        own = {
-            cause: keys.model_dump(exclude_unset=True) for cause, keys in graduate.causes.items()
-        }
-        study["graduate"]["causes"] = own
     settings = {
         f"[{section}]": text
         for section, keys in study.items()
