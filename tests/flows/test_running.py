@@ -71,7 +71,8 @@ def test_unchanged_input_and_settings_publish_nothing_and_say_so(folder):
 def test_a_changed_setting_redoes_only_the_stages_from_there_on(folder, old, new, first):
     study = write_study(folder, STAGES.replace(old, new))
     assert steps_done(study) == EVERY_STEP[EVERY_STEP.index(first) :]
-    xr.testing.assert_equal(open_release(folder / "out").ex, build(load_study(study))[0].ex)
+    in_memory, _, _ = examine(load_study(study), Watcher())
+    xr.testing.assert_equal(open_release(folder / "out").ex, in_memory.ex)
 
 
 def test_new_content_is_noticed_under_the_same_size_and_time(folder):
