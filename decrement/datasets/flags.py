@@ -26,7 +26,7 @@ class Flag(Enum):
         5,
         "estimate",
         "The estimate lies outside 0 to 1. It is kept, but gives no dependent or total "
-        'probability. Use wider classes under [grid], or method = "DEG" or "DMG".',
+        "probability. Use wider classes under [grid], or the defaults under [estimate].",
     )
     NO_PROBABILITY = (
         6,
@@ -180,4 +180,6 @@ def with_flag(table: xr.Dataset, flag: Flag, where: xr.DataArray) -> xr.Dataset:
 
 def flagged(table: xr.Dataset, flag: Flag) -> xr.DataArray:
     """Where the table has this flag."""
+    if "flag" not in table:
+        table = with_flag(table, flag, xr.DataArray(False))
     return (table["flag"] & flag.mask) != 0

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import exprel
 
 from decrement.models.arrays import Array
-from decrement.models.conversions import CONSTANT_FORCE, Conversion, quotient
+from decrement.models.conversions import CONSTANT_FORCE, Conversion
+from decrement.models.division import quotient
 
 ROUNDING = 1e-9
 """How far rounding alone may take a probability, or a sum of them, past 1."""

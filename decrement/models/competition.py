@@ -12,7 +12,8 @@ from decrement.models.assumptions import (
     over_causes,
     possible,
 )
-from decrement.models.conversions import CONSTANT_FORCE, Conversion, quotient
+from decrement.models.conversions import CONSTANT_FORCE, Conversion
+from decrement.models.division import quotient
 
 
 @dataclass(frozen=True)

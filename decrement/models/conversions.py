@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decrement.models.arrays import Array
+from decrement.models.division import quotient
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,6 @@ class Conversion:
 
     probability: Callable[[Array], Array]
     rate: Callable[[Array], Array]
-
-
-def quotient(numerator: Array, denominator: Array) -> Array:
-    """The quotient, missing wherever the denominator is not positive."""
-    return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
 def _constant_force_probability(rate: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from decrement.models.arrays import Array
-from decrement.models.conversions import quotient
+from decrement.models.division import quotient
 
 _SERIES_BELOW = 0.05
 _SMOOTHED_OVER = 4

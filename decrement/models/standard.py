@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from decrement.models.arrays import Array, Integers
+from decrement.models.division import quotient
 from decrement.models.poisson import amount_interval
 
 
@@ -38,6 +39,6 @@ def standardised_rate(
     """
     weighed = population > 0
     events, exposure = (np.add.reduceat(x, firsts, -1)[..., weighed] for x in (events, exposure))
-    weight = population[weighed] / population.sum() / np.where(exposure > 0, exposure, np.nan)
+    weight = quotient(population[weighed] / population.sum(), exposure)
     rate = (weight * events).sum(-1)
     return rate, *amount_interval(rate, (weight**2 * events).sum(-1), weight.max(-1))

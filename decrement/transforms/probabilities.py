@@ -8,7 +8,7 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.config.refusal import Refusal, suggest
-from decrement.models.assumptions import ASSUMPTIONS, NEARLY_ONE
+from decrement.models.assumptions import ASSUMPTIONS, NEARLY_ONE, ROUNDING
 from decrement.models.competition import Competition
 from decrement.models.conversions import CONVERSIONS
 
@@ -26,6 +26,11 @@ def total_probability(dependent: xr.DataArray) -> xr.DataArray:
     """The chance of leaving by any cause. Rounding never takes certainty off 1."""
     total = dependent.sum("cause", skipna=False)
     return total.where(~(total > NEARLY_ONE), 1)
+
+
+def impossible(q: xr.DataArray) -> xr.DataArray:
+    """Where an estimate of a probability lies outside 0 to 1."""
+    return (q < 0) | (q > 1 + ROUNDING)
 
 
 def competition(causes: xr.DataArray, settings: Estimate) -> Competition:

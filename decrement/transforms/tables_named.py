@@ -1,4 +1,4 @@
-"""Naming life tables, each a year and a group, in the words of a note."""
+"""Naming classes, periods and tables, each a year and a group, in the words of a note."""
 
 import numpy as np
 import xarray as xr
@@ -7,10 +7,22 @@ from decrement.config.refusal import listing
 from decrement.datasets.table import ALL, NO_CALENDAR
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 cell` or `1,200 cells`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def class_name(first: int, end: float) -> str:
+    """The ages or years from the first up to the end, such as "17", "0-4" or "90+"."""
+    if np.isinf(end):
+        return f"{first}+"
+    return f"{first}-{end - 1:.0f}" if end - first > 1 else str(first)
+
+
 def period_name(table: xr.Dataset, at: int) -> str:
     """A period as users write it, such as "2019" or "2017-2019"."""
     first, width = int(table["calendar"][at]), int(table["calendar_width"][at])
-    return f"{first}-{first + width - 1}" if width > 1 else str(first)
+    return class_name(first, first + width)
 
 
 def tables_named(table: xr.Dataset, where: xr.DataArray) -> str:
@@ -30,10 +42,10 @@ def tables_named(table: xr.Dataset, where: xr.DataArray) -> str:
     if list(table["group"].values) != [ALL]:
         labels = listing(table["group"].values[groups], most=4)
         parts.append(f"group{'s' * (len(groups) > 1)} {labels}")
-    return f"{chosen.sum():,} table{'s' * bool(chosen.sum() > 1)} ({'; '.join(parts)})"
+    return f"{counted(int(chosen.sum()), 'table')} ({'; '.join(parts)})"
 
 
-def value_range(values: xr.DataArray, form: str) -> str:
+def value_range(values: xr.DataArray | np.ndarray, form: str) -> str:
     """The one value that there is, or the least and the greatest."""
     least, most = (format(float(each), form) for each in (values.min(), values.max()))
     return least if least == most else f"{least} to {most}"

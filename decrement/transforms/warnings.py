@@ -8,6 +8,7 @@ from decrement.datasets.flags import Flag
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, DIMS, NO_CALENDAR
 from decrement.models.arrays import Integers
+from decrement.transforms.tables_named import class_name, counted
 
 _MOST_NAMED = 6
 
@@ -41,7 +42,7 @@ def _cells(table: xr.Dataset, where: np.ndarray) -> str:
         parts.append(_labels("cause", table["cause"].values, causes))
     if list(table["group"].values) != [ALL]:
         parts.append(_labels("group", table["group"].values, groups))
-    return f"{count:,} cell{'s' * (count > 1)} ({'; '.join(parts)})"
+    return f"{counted(count, 'cell')} ({'; '.join(parts)})"
 
 
 def _spans(noun: str, edges: Integers, widths: np.ndarray) -> str:
@@ -49,7 +50,7 @@ def _spans(noun: str, edges: Integers, widths: np.ndarray) -> str:
     ends = edges + widths
     breaks = np.flatnonzero(edges[1:] != ends[:-1])
     spans = [
-        f"{first}+" if np.isinf(end) else f"{first}" + f"-{end - 1:.0f}" * bool(end - first > 1)
+        class_name(first, end)
         for first, end in zip(edges[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]], strict=True)
     ]
     if len(spans) > _MOST_NAMED:

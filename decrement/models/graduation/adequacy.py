@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.division import quotient
 
 TESTS = ("chi-square", "signs", "runs", "cumulative deviation", "serial correlation")
 FEWEST_EXPECTED = 5.0
@@ -34,7 +35,7 @@ class Adequacy:
 
 def standardised(events: Array, expected: Array) -> Array:
     """``(events - expected) / sqrt(expected)``; missing where nothing is expected."""
-    return (events - expected) / np.sqrt(np.where(expected > 0, expected, np.nan))
+    return quotient(events - expected, np.sqrt(expected))
 
 
 def pools(expected: Array) -> Integers:
@@ -105,7 +106,7 @@ def _runs(z: Array, cells: Array, edf: Array) -> tuple[Array, Array]:
     spread = np.sqrt(mixed * (mixed - 1) / (cells - 1))
     # The count of signs already allows for the fitted level, which is one degree of freedom.
     centre = 1 + mixed + np.maximum(edf - 1, 0) / np.pi
-    return runs, ndtr((runs - centre) / np.where(spread > 0, spread, np.nan))
+    return runs, ndtr(quotient(runs - centre, spread))
 
 
 def _cumulative_deviation(

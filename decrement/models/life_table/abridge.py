@@ -3,7 +3,8 @@
 import numpy as np
 
 from decrement.models.arrays import Array, Integers
-from decrement.models.life_table.survival import Survival, along_age, ratio
+from decrement.models.division import quotient
+from decrement.models.life_table.survival import Survival, along_age
 
 
 def abridge(survival: Survival, starts: Integers) -> Survival:
@@ -21,6 +22,6 @@ def abridge(survival: Survival, starts: Integers) -> Survival:
     time = along_age(survival.age - own_start, leaving) + survival.nax
     width = np.append(np.diff(age), np.inf)
     hazard = np.where(survival.inside[starts], gathered(survival.hazard), np.nan)
-    nax = ratio(gathered(leaving * time), gathered(leaving))
+    nax = quotient(gathered(leaving * time), gathered(leaving))
     nax = np.where(hazard == 0, along_age(width, hazard) / 2, nax)
     return Survival(age, width, hazard, np.where(np.isnan(hazard), np.nan, nax))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from decrement.models.arrays import Array
+from decrement.models.division import quotient, signed_quotient
 from decrement.models.life_table import within_class
 from decrement.models.life_table.survival import (
     Survival,
     accumulate,
     first_of,
     in_next_class,
-    ratio,
     sum_onwards,
 )
 
@@ -31,7 +31,7 @@ def expectancy_without(survival: Survival, share: Array) -> Array:
     npx = np.where(is_open, 0, np.exp(-remaining * hazard))
     time = within_class.mean(survival.tilt[:, None] - share * hazard)
     lived = survival.span[:, None] * (npx + (1 - npx) * time)
-    lived = np.where(is_open, ratio(survival.nax[:, None], remaining), lived)
+    lived = np.where(is_open, quotient(survival.nax[:, None], remaining), lived)
     return accumulate(lived, np.where(survival.inside[:, None], np.nan_to_num(npx), np.nan))
 
 
@@ -45,7 +45,7 @@ def arriaga(base: Survival, base_rate: Array, other: Survival, other_rate: Array
     shared = base.inside & other.inside
     last = shared & (base.open | other.open)
     lx = np.where(
-        shared, ratio(base.lx, np.where(first_of(shared), base.lx, 0).sum(axis=0)), np.nan
+        shared, quotient(base.lx, np.where(first_of(shared), base.lx, 0).sum(axis=0)), np.nan
     )
     weighted_gap = lx * (other.ex - base.ex)
     by_age = (weighted_gap - in_next_class(weighted_gap))[:, None]
@@ -58,13 +58,15 @@ def arriaga(base: Survival, base_rate: Array, other: Survival, other_rate: Array
     # Where the causes' changes cancel, the quotient is 0/0 and its limit is the slope of ex in m.
     closed = base.lived * base.nax + base.span * base.npx * in_next_class(other.ex)
     slope = -(lx * np.where(last, base.ex**2, closed))[:, None]
-    spread = np.where(total == 0, 1 / change.shape[1], ratio(before, total))
+    spread = np.where(total == 0, 1 / change.shape[1], quotient(before, total))
     return np.where(
-        level, slope * change + (by_age - slope * net) * spread, ratio(by_age, net) * change
+        level,
+        slope * change + (by_age - slope * net) * spread,
+        signed_quotient(by_age, net) * change,
     )
 
 
 def _open_at(last: np.ndarray, survival: Survival, rate: Array) -> Array:
     """The rates, with those of the `last` class taken over it and all later ages."""
     years = (survival.lx * survival.lived)[:, None]
-    return np.where(last[:, None], ratio(sum_onwards(years * rate), sum_onwards(years)), rate)
+    return np.where(last[:, None], quotient(sum_onwards(years * rate), sum_onwards(years)), rate)

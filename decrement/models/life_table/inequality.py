@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import entr
 
 from decrement.models.arrays import Array
+from decrement.models.division import quotient
 from decrement.models.life_table import within_class
 from decrement.models.life_table.survival import (
     Survival,
     accumulate,
     along_age,
     in_next_class,
-    ratio,
 )
 
 
@@ -39,7 +39,7 @@ def median(survival: Survival) -> Array:
 def relative_mean_deviation(survival: Survival) -> Array:
     """``S = mean |T - ex| / (2 ex)``, which is the share of years lived beyond the mean."""
     mean_age = along_age(survival.age, survival.ex) + survival.ex
-    return ratio(survival.years_beyond(mean_age), survival.lx * survival.ex)
+    return quotient(survival.years_beyond(mean_age), survival.lx * survival.ex)
 
 
 def pietra_bounds(deviation: Array) -> tuple[Array, Array]:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decrement.models.arrays import Array, Mask
+from decrement.models.division import quotient
 from decrement.models.life_table import within_class
-from decrement.models.life_table.survival import Survival, along_age, ratio
+from decrement.models.life_table.survival import Survival, along_age
 
 Rule = Callable[[Array, Array, Array, Array | float], Array]
 
@@ -80,11 +81,11 @@ def survival_from_rates(
     """
     n = np.where(is_open | np.isnan(rate), np.nan, along_age(width, rate))
     constant = np.isnan(nax)
-    hazard = np.where(constant, n * rate, np.log1p(ratio(n * rate, 1 - nax * rate)))
+    hazard = np.where(constant, n * rate, np.log1p(quotient(n * rate, 1 - nax * rate)))
     nax = np.where(constant, n * within_class.mean(n * rate), nax)
     return Survival(
         age,
         width,
         hazard=np.where(is_open, np.inf, hazard),
-        nax=np.where(is_open, ratio(1, rate), np.where(np.isnan(n), np.nan, nax)),
+        nax=np.where(is_open, quotient(1, rate), np.where(np.isnan(n), np.nan, nax)),
     )

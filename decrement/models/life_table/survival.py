@@ -7,17 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.division import quotient
 from decrement.models.life_table import within_class
 
 
 def along_age(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     """A vector, shaped to broadcast along the first axis of another array."""
     return np.reshape(values, (-1,) + (1,) * (like.ndim - 1))
-
-
-def ratio(numerator: Array | float, denominator: Array) -> Array:
-    """The quotient, missing where the denominator is 0."""
-    return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
 def first_of(cells: Mask) -> Mask:
@@ -155,7 +151,7 @@ class Survival:
         hazard = self._on_every_table(hazard)
         at = _picker(self._last_class_within(hazard))
         staying = np.exp(np.minimum(at(self.hazard_before) - hazard, 0))
-        part = np.clip(ratio(staying - at(self.npx), at(self.nqx)), 0, 1)
+        part = np.clip(quotient(staying - at(self.npx), at(self.nqx)), 0, 1)
         start = np.broadcast_to(along_age(self.age, self.hazard), self.hazard.shape)
         return at(start) + at(self.span) * within_class.share_when_left(at(self.tilt), part)
 

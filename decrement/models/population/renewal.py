@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 
 from decrement.models.arrays import Array, Integers
-from decrement.models.life_table.survival import Survival, along_age, ratio, sum_onwards
+from decrement.models.division import quotient
+from decrement.models.life_table.survival import Survival, along_age, sum_onwards
 
 
 @dataclass(frozen=True)
@@ -28,22 +29,24 @@ class Renewal:
         lived = np.concatenate([-np.diff(beyond[:-1], axis=0), beyond[-2:-1]])
         padded = np.zeros(lived.shape)
         padded[: len(fertility)] = fertility
-        return cls(lived, padded, ratio(beyond[-1], beyond[-2]))
+        return cls(lived, padded, quotient(beyond[-1], beyond[-2]))
 
     def at_replacement(self) -> Self:
         """The same with fertility scaled to a net reproduction rate of 1."""
         net_rate = (self.lived * self.fertility).sum(axis=0)
-        return type(self)(self.lived, ratio(self.fertility, net_rate), self.staying_in_last)
+        return type(self)(self.lived, quotient(self.fertility, net_rate), self.staying_in_last)
 
     def spread(self, population: Array, edges: Integers) -> Array:
         """A population in classes with these lower edges, on single years as if stationary."""
         own = np.searchsorted(edges, np.arange(len(self.lived)), "right") - 1
         in_class = np.add.reduceat(self.lived, edges, axis=0)
-        return np.where(population[own] == 0, 0, population[own] * ratio(self.lived, in_class[own]))
+        return np.where(
+            population[own] == 0, 0, population[own] * quotient(self.lived, in_class[own])
+        )
 
     def project(self, population: Array, years: int) -> tuple[Array, Array]:
         """The population's size at the start of years 0 to `years`, and the births in each."""
-        onward = np.nan_to_num(ratio(self.lived[1:], self.lived[:-1]))
+        onward = np.nan_to_num(quotient(self.lived[1:], self.lived[:-1]))
         staying = np.nan_to_num(self.staying_in_last)
         onward[-1] *= 1 - staying
         sizes, births = np.empty((2, years + 1, *population.shape[1:]))
@@ -66,4 +69,4 @@ class Renewal:
         to_come = (sum_onwards(net) - net / 2) / np.where(self.lived == 0, 1, self.lived)
         mean_age = (along_age(np.arange(len(net)) + 0.5, net) * net).sum(axis=0)
         births = (population * to_come).sum(axis=0) / mean_age
-        return ratio(births * self.lived.sum(axis=0), population.sum(axis=0))
+        return quotient(births * self.lived.sum(axis=0), population.sum(axis=0))

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from decrement.models.arrays import Array
-from decrement.models.life_table.survival import Survival, along_age, gauss_nodes, ratio
+from decrement.models.division import quotient, signed_quotient
+from decrement.models.life_table.survival import Survival, along_age, gauss_nodes
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,13 @@ class Maternity:
     def generation_length(self) -> Array:
         """``ln(nrr) / r``, which tends to the mothers' mean age as r tends to 0."""
         r = self.growth_rate
-        mean_age = ratio((self.age * self.net).sum(axis=0), self.net_rate)
+        mean_age = quotient((self.age * self.net).sum(axis=0), self.net_rate)
         logarithm = np.log(np.where(self.net_rate > 0, self.net_rate, np.nan))
-        return np.where(np.abs(r) < 1e-9, mean_age, ratio(logarithm, r))
+        return np.where(np.abs(r) < 1e-9, mean_age, signed_quotient(logarithm, r))
 
     def fertility_factor(self, reduction: float = 0.0) -> Array:
         """The alpha that is stationary when every force of mortality is cut by this share, beta."""
-        return ratio(1, (self.net * np.exp(reduction * self.hazard)).sum(axis=0))
+        return quotient(1, (self.net * np.exp(reduction * self.hazard)).sum(axis=0))
 
     def mortality_reduction(self, factor: float = 1.0) -> Array:
         """The beta that is stationary when fertility is multiplied by alpha; missing if none is."""
@@ -78,16 +79,16 @@ class Maternity:
 
 def factor_by_series(terms: Array, reduction: float) -> Array:
     """Zwinggi's ``k / (k + sum of (-beta)^i S_i)``: alpha for a population that was stationary."""
-    return ratio(terms[0], np.tensordot((-reduction) ** np.arange(len(terms)), terms, axes=1))
+    return quotient(terms[0], np.tensordot((-reduction) ** np.arange(len(terms)), terms, axes=1))
 
 
 def stable_shares(survival: Survival, growth_rate: Array) -> Array:
     """Each class's share of ``exp(-r x) p``; missing if that has no finite integral."""
     closed = survival.integral(lambda time, staying: np.exp(-growth_rate * time) * staying)
     decay = 1 / survival.nax + growth_rate
-    lived = np.where(survival.open, 1 / np.where(decay > 0, decay, np.nan), closed)
+    lived = np.where(survival.open, quotient(1, decay), closed)
     size = np.exp(-growth_rate * along_age(survival.age, lived)) * survival.lx * lived
-    return ratio(size, np.where(survival.inside, size, 0).sum(axis=0))
+    return quotient(size, np.where(survival.inside, size, 0).sum(axis=0))
 
 
 def entrants(survival: Survival, members: float, entry_age: int, exit_age: int | None) -> Array:
@@ -96,7 +97,7 @@ def entrants(survival: Survival, members: float, entry_age: int, exit_age: int |
     years = survival.years_beyond(entry)
     if exit_age is not None:
         years = years - survival.years_beyond(np.array([exit_age], float))
-    return ratio(members * survival.surviving(entry), years)[0]
+    return quotient(members * survival.surviving(entry), years)[0]
 
 
 def _discount_to_one(weight: Array, time: Array) -> Array:

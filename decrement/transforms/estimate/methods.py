@@ -13,8 +13,8 @@ from decrement.models import quotients
 from decrement.models.arrays import Array
 from decrement.models.quotients import Movements
 from decrement.transforms.estimate.movements import from_movements, with_counted_moments
-from decrement.transforms.estimate.rates import per
 from decrement.transforms.probabilities import probabilities_from_rates
+from decrement.transforms.rates import per
 
 
 @dataclass(frozen=True)

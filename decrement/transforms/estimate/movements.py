@@ -7,8 +7,8 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.models.arrays import Array
 from decrement.models.quotients import Movements
-from decrement.transforms.estimate.rates import per
 from decrement.transforms.probabilities import across_causes, competition
+from decrement.transforms.rates import per
 
 Formula = Callable[[Movements], Array]
 

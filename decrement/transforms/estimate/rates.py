@@ -9,14 +9,10 @@ from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
 from decrement.models.poisson import amount_interval, poisson_interval
 from decrement.transforms.probabilities import probabilities_from_rates
+from decrement.transforms.rates import per
 
 SELECT = "select_"
 PROBABILITIES = ("q_independent", "q_dependent", "q_total")
-
-
-def per(events: xr.DataArray, exposed: xr.DataArray) -> xr.DataArray:
-    """Events over what was exposed to them; missing where nothing was."""
-    return events / exposed.where(exposed > 0)
 
 
 def add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:

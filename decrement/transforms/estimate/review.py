@@ -6,12 +6,15 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
+from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.models.assumptions import ROUNDING
 from decrement.transforms.estimate.methods import chosen_method, kind_of
-from decrement.transforms.estimate.rates import per
 from decrement.transforms.estimate.temporary import temporary_cause
+from decrement.transforms.probabilities import impossible
+from decrement.transforms.rates import per
+from decrement.transforms.tables_named import counted
 
 _STAGE = "estimate"
 _NEAR_THE_MOMENT = 0.1  # years
@@ -80,12 +83,13 @@ def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[N
         apart = gap.where(abs(gap) > error).compute()
         if apart.count():
             yield _parting(other, method, apart, int(gap.count()))
-        else:
+        elif gap.count():
             agreeing.append(other)
-        if impossible := int(_impossible(q).sum()):
-            yield Note(_STAGE, f"{other} lies outside 0 to 1 in {_cells(impossible)}.")
+        if outside := int(impossible(q).sum()):
+            yield Note(_STAGE, f"{other} lies outside 0 to 1 in {counted(outside, 'cell')}.")
     if agreeing:
-        text = f"Within the sampling error of {method} in every cell: {', '.join(agreeing)}."
+        cells = "every cell" + " shown" * bool(flagged(table, Flag.SUPPRESSED).any())
+        text = f"Within the sampling error of {method} in {cells}: {', '.join(agreeing)}."
         yield Note(_STAGE, text)
 
 
@@ -98,7 +102,7 @@ def _parting(other: str, method: str, apart: xr.DataArray, compared: int) -> Not
     return Note(
         _STAGE,
         f"{other} parts from {method} by more than the sampling error in {count:,} of "
-        f"{_cells(compared)}, at {span}, where it is {side}. "
+        f"{counted(compared, 'cell')}, at {span}, where it is {side}. "
         f"The widest gap is at {_largest(abs(apart))}.",
     )
 
@@ -106,7 +110,7 @@ def _parting(other: str, method: str, apart: xr.DataArray, compared: int) -> Not
 def _beyond_flags(table: xr.Dataset) -> Iterator[Note]:
     """`flag` speaks of the main table by lives; these are the same doubts about the others."""
     doubts = {
-        f"{name} lies outside 0 to 1 and gives no dependent probability": _impossible(table[name])
+        f"{name} lies outside 0 to 1 and gives no dependent probability": impossible(table[name])
         for name in _UNFLAGGED
         if name in table
     }
@@ -115,7 +119,7 @@ def _beyond_flags(table: xr.Dataset) -> Iterator[Note]:
         doubts["The select table has events with no exposure, and so no rate,"] = unexposed
     for doubt, where in doubts.items():
         if count := int(where.sum()):
-            text = f"{doubt} in {_cells(count)}, first at {_largest(where)}."
+            text = f"{doubt} in {counted(count, 'cell')}, first at {_largest(where)}."
             yield Note(_STAGE, text, warning=True)
 
 
@@ -128,14 +132,6 @@ def _other_causes(table: xr.Dataset, temporary: str) -> Note:
         "group. The q_temporary variables are right either way.",
         warning=True,
     )
-
-
-def _impossible(q: xr.DataArray) -> xr.DataArray:
-    return (q < 0) | (q > 1 + ROUNDING)
-
-
-def _cells(count: int) -> str:
-    return f"{count:,} cell{'s' * (count != 1)}"
 
 
 def _largest(values: xr.DataArray) -> str:

@@ -6,7 +6,6 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import with_variables
-from decrement.models.assumptions import ROUNDING
 from decrement.transforms.estimate.methods import METHODS, chosen_method, independent_by, kind_of
 from decrement.transforms.estimate.movements import shared_exposure
 from decrement.transforms.estimate.published import complete_published
@@ -26,6 +25,7 @@ from decrement.transforms.probabilities import (
     across_causes,
     check_timing,
     competition,
+    impossible,
     total_probability,
 )
 
@@ -105,5 +105,4 @@ def _flag_missing(table: xr.Dataset) -> xr.Dataset:
 
 
 def _flag_impossible(table: xr.Dataset) -> xr.Dataset:
-    q = table["q_independent"]
-    return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, (q < 0) | (q > 1 + ROUNDING))
+    return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))

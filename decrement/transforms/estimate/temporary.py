@@ -14,8 +14,8 @@ from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import with_variables
 from decrement.datasets.variables.estimate import TEMPORARY_CAUSE
 from decrement.models.temporary import spells_in_new_group, spells_while_members_leave
-from decrement.transforms.estimate.rates import per
 from decrement.transforms.probabilities import require_cause
+from decrement.transforms.rates import per
 
 
 def temporary_cause(table: xr.Dataset, settings: Estimate) -> str | None:

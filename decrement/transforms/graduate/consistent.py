@@ -4,6 +4,7 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.transforms.probabilities import probabilities_from_rates
+from decrement.transforms.rates import acting_rates
 
 
 def graduated_probabilities(
@@ -11,12 +12,9 @@ def graduated_probabilities(
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Independent, dependent and total probabilities from the graduated rates.
 
-    A cause with no graduated rate has no graduated probability, but still competes with the others,
-    at its crude rate. If it has no event at any age `along` the curve, that rate is 0 throughout.
+    A cause with no graduated rate has no graduated probability, but still competes with the others.
     """
-    crude = (events / exposure.where(exposure > 0)).transpose(*rate.dims)
-    never = events.sum(along, min_count=1) == 0
-    acting = rate.fillna(crude.where(~never, 0))
+    acting = acting_rates(rate, events, exposure, along)
     independent, dependent, total = probabilities_from_rates(acting, estimate)
     graduated = rate.notnull()
     return (

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.graduate import Graduate
+from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.notes import Note
-from decrement.transforms.tables_named import period_name
+from decrement.transforms.tables_named import counted, period_name, value_range
 
 STAGE = "graduate"
 LEVEL = 0.05
@@ -37,14 +38,15 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     methods = ", ".join(dict.fromkeys(each.method for each in keys if each.method != "none"))
     yield Note(
         STAGE,
-        f"Graduated {_count(fitted.size, 'curve')} ({methods}), with {_span(fitted)} effective "
-        f"degrees of freedom{' each' if fitted.size > 1 else ''}.",
+        f"Graduated {counted(fitted.size, 'curve')} ({methods}), with "
+        f"{value_range(fitted, ',.1f')} effective degrees of freedom"
+        f"{' each' if fitted.size > 1 else ''}.",
     )
     periods = table.sizes["calendar"]
     if any(each.method == "whittaker-2d" and periods <= each.calendar_order for each in keys):
         yield Note(
             STAGE,
-            f"whittaker-2d cannot smooth across {_count(periods, 'period')}, so it smoothed along "
+            f"whittaker-2d cannot smooth across {counted(periods, 'period')}, so it smoothed along "
             "age alone. Use more periods under [grid], or a lower calendar_order.",
             warning=True,
         )
@@ -56,8 +58,16 @@ def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
             continue
         if table[f"{prefix}test_p"].notnull().any():
             yield from _verdicts(table[f"{prefix}test_p"].load(), subject)
+        elif _withheld(table, prefix):
+            yield Note(STAGE, f"The tests of {subject} are withheld with the small counts.")
         elif table[f"{prefix}graduation_edf"].notnull().any():
             yield Note(STAGE, f"The events are too few to give tests of {subject}.")
+
+
+def _withheld(table: xr.Dataset, prefix: str = "") -> bool:
+    """Select cells carry no flags, but records report them all, so a missing one is withheld."""
+    cells = table["select_events"].isnull() if prefix else flagged(table, Flag.SUPPRESSED)
+    return bool(cells.any())
 
 
 def _verdicts(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
@@ -65,7 +75,7 @@ def _verdicts(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
     verdict = f"{failed or 'none'} failed at the {LEVEL:.0%} level"
     if failed:
         verdict += f", where chance would fail about {made * LEVEL:,.1f}"
-    yield Note(STAGE, f"Of {_count(made, 'test')} of {subject}, {verdict}.")
+    yield Note(STAGE, f"Of {counted(made, 'test')} of {subject}, {verdict}.")
     # So strict that a sound graduation is warned of in one run in twenty, however many curves.
     clear = p_values < LEVEL / made
     for test, meaning in _MEANING.items():
@@ -87,8 +97,8 @@ def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         advice = "If the curve has the right shape, widen_intervals = true allows for this."
     yield Note(
         STAGE,
-        f"Events vary {_span(factors)} times as much as Poisson counts for {_named(scattered)}. "
-        f"{advice}",
+        f"Events vary {value_range(factors, ',.1f')} times as much as Poisson counts for "
+        f"{_named(scattered)}. {advice}",
     )
 
 
@@ -136,10 +146,13 @@ def _sharing(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         p_values = table["kullback_p"].sel(pair=pair, drop=True).load()
         made = int(p_values.notnull().sum())
         differ = p_values < LEVEL / max(1, made)
-        if not made:
+        if not made and _withheld(table):
+            verdict = "it is withheld with the small counts"
+        elif not made:
             verdict = "the events are too few to say whether one table serves both"
         elif not differ.any():
-            verdict = "no clear difference in level, so one table may serve both"
+            where = f" for {_named(p_values.notnull())}" if made < differ.size else ""
+            verdict = f"no clear difference in level{where}, so one table may serve both"
         else:
             where = f" for {_named(differ)}" if differ.size > 1 else ""
             verdict = f"the levels differ{where}, so one table does not serve both"
@@ -161,7 +174,7 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
             warning=True,
         )
     if unseen := int((given.any("cause") & ~(table["select_exposure"] > 0)).sum()):
-        cells = _count(unseen, "select cell")
+        cells = counted(unseen, "select cell")
         yield Note(STAGE, f"The graduation fills in {cells} where nobody was exposed.")
 
 
@@ -182,11 +195,3 @@ def _name(curves: xr.DataArray, place: np.ndarray) -> str:
             label = curves[dim].values[at]
             words.append(f"duration {label}" if dim == "duration" else f'"{label}"')
     return " ".join(words) or "the table"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _span(values: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys(f"{value:,.1f}" for value in (values.min(), values.max())))

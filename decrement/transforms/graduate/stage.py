@@ -6,7 +6,7 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.refusal import Refusal
-from decrement.datasets.flags import with_flag
+from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import with_variables
 from decrement.transforms.graduate.block import (
     CURVES_AT_ONCE,
@@ -20,6 +20,7 @@ from decrement.transforms.graduate.plan import Plan, extended, make_plan
 from decrement.transforms.graduate.select import graduate_select
 from decrement.transforms.graduate.sharing import compare_groups
 from decrement.transforms.graduate.threads import on_one_thread
+from decrement.transforms.probabilities import impossible
 
 LAST_REPORTED_AGE = "last_reported_age"
 _LONG_NAMES = {"test": "test of the graduation", "parameter": "law and parameter", "law": "law"}
@@ -46,6 +47,7 @@ def graduate(table: xr.Dataset, settings: Graduate, estimate: Estimate) -> xr.Da
         q_dependent_graduated=dependent,
         q_total_graduated=total,
     )
+    table = with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(independent))
     if "select_events" in table:
         table = graduate_select(table, settings, estimate)
     return compare_groups(table, settings, plan)

@@ -7,8 +7,8 @@ from decrement.config.life_table import Gap
 from decrement.config.refusal import Refusal, listing, suggest
 from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates, with_variables
 from decrement.models.arrays import Array, Integers
+from decrement.models.division import quotient
 from decrement.models.life_table.causes import arriaga
-from decrement.models.life_table.survival import ratio
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.cells import causes_second, survival_of
 
@@ -76,4 +76,4 @@ def _split(table: xr.Dataset) -> xr.Dataset:
 def _rates(table: xr.Dataset) -> Array:
     """The rates by cause; 0 in classes that so few reach that they live no time there."""
     years = table["nLx"].values[:, None]
-    return np.where(years == 0, 0, ratio(causes_second(table["ndx_cause"].values), years))
+    return np.where(years == 0, 0, quotient(causes_second(table["ndx_cause"].values), years))

@@ -7,9 +7,10 @@ from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
+from decrement.models.division import quotient
 from decrement.models.life_table import causes, inequality, precision
 from decrement.models.life_table.extent import Extent, find_extent, rests_on_last_class
-from decrement.models.life_table.survival import Survival, ratio
+from decrement.models.life_table.survival import Survival
 from decrement.transforms.life_table.cells import causes_second, with_cell_flags
 from decrement.transforms.life_table.rates import Errors, Rates
 
@@ -32,7 +33,7 @@ def columns(survival: Survival, radix: Array | float) -> dict[str, Array]:
     """The classical columns of a life table."""
     lx = radix * survival.lx
     return {
-        "nmx": ratio(survival.nqx, survival.lived),
+        "nmx": quotient(survival.nqx, survival.lived),
         "nax": survival.nax,
         "nqx": survival.nqx,
         "lx": lx,

@@ -10,11 +10,13 @@ import xarray as xr
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
 from decrement.models.arrays import Array, Mask
+from decrement.models.division import quotient
 from decrement.models.life_table.old_age import FITTED_FROM, smooth_old_ages
 from decrement.models.life_table.rules import RULES, possible_nax, survival_from_rates
-from decrement.models.life_table.survival import Survival, along_age, ratio
+from decrement.models.life_table.survival import Survival, along_age
 from decrement.transforms.life_table.cells import with_cell_flags
 from decrement.transforms.life_table.hmd import MALE_SHARE, SMOOTH_FROM
+from decrement.transforms.rates import acting_rates
 
 # Those who are certain to leave within a year stay half of it.
 _RATE_IF_CERTAIN = 2.0
@@ -69,16 +71,18 @@ def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Ra
     by_cause = crude
     if "rate_graduated" in table:
         graduated = table["rate_graduated"].notnull().values
-        by_cause = np.where(graduated, table["rate_graduated"].values, crude)
+        by_cause = acting_rates(
+            table["rate_graduated"], table["events"], table["exposure"], "age"
+        ).values
         unfitted = _fit_failed(table) & ~graduated & ~np.isnan(crude)
         table = with_cell_flags(table, {Flag.CRUDE_RATE_USED: unfitted})
     total = by_cause.sum(axis=2)
     share = _shares(by_cause)
     certain, errors = np.zeros(total.shape, bool), None
     if "exposure" in table:
-        errors = _errors(table, graduated)
+        errors = _errors(table, by_cause, graduated)
     else:
-        total, share, certain = _published(table, total, share, graduated, settings)
+        total, share, certain = _published(table, total, share, settings)
     if errors and SMOOTH_FROM in table:
         table, total, share, errors = _smoothed(table, total, share, errors, graduated)
     nax, fell_back = _nax(table, total, settings)
@@ -97,9 +101,9 @@ def _shares(by_cause: Array) -> Array:
     return by_cause / np.where(total == 0, 1, total)
 
 
-def _errors(table: xr.Dataset, graduated: Mask) -> Errors:
+def _errors(table: xr.Dataset, by_cause: Array, graduated: Mask) -> Errors:
     exposure = table["exposure"].values[:, :, None]
-    variance = np.where(graduated, 0, ratio(table["rate"].values, exposure)).sum(axis=2)
+    variance = np.where(graduated | (by_cause == 0), 0, quotient(by_cause, exposure)).sum(axis=2)
     fitted = np.logical_or.reduce(graduated, axis=2)
     if "rate_graduated_covariance" not in table:
         return Errors(np.where(fitted, np.nan, variance))
@@ -111,12 +115,12 @@ def _among(cells: Mask, covariance: Array) -> Array:
 
 
 def _published(
-    table: xr.Dataset, total: Array, share: Array, graduated: Mask, settings: LifeTable
+    table: xr.Dataset, total: Array, share: Array, settings: LifeTable
 ) -> tuple[Array, Array, Mask]:
     """A table of probabilities may end in 1, and under a constant force keeps them exactly."""
     if "q_total" not in table:
         return total, share, np.zeros(total.shape, bool)
-    q = np.where(graduated.any(axis=2), np.nan, table["q_total"].values)
+    q = table["q_total"].values
     certain = q >= 1 - 1e-12
     given = certain | (~np.isnan(q) & (settings.rules == "constant-force"))
     rate = np.where(certain, _RATE_IF_CERTAIN, -np.log1p(-np.where(certain, 0, q)))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.standard import Standard
+from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL
 from decrement.transforms.tables_named import tables_named, value_range
@@ -34,6 +35,8 @@ def _comparison(table: xr.Dataset) -> Iterator[Note]:
             parts = [_ratio(segment, "smr", "lives")]
             parts += [_ratio(segment, "smr_amount", "amounts")] if "smr_amount" in table else []
             yield Note(STAGE, f"Actual over expected{label}: {'; '.join(parts)}.")
+        elif np.isnan(segment["smr_actual"]):
+            yield Note(STAGE, f"Actual over expected{label} is withheld with the small counts.")
     if remarks := table["smr"].attrs.get("comment"):
         yield Note(STAGE, remarks)
 
@@ -58,11 +61,15 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
     if total.notnull().any():
         text += f" All causes: {value_range(total * _PER, ',.1f')} per {_PER:,} a year."
     yield Note(STAGE, text.strip())
-    if (missing := total.isnull()).any():
+    withheld = total.isnull() & flagged(table, Flag.SUPPRESSED).any(("age", "cause"))
+    if withheld.any():
+        where = tables_named(table, withheld)
+        yield Note(STAGE, f"The standardised rate is withheld with the small counts for {where}.")
+    if (missing := total.isnull() & ~withheld).any():
         yield Note(
             STAGE,
             f"There is no standardised rate for {tables_named(table, missing)}: a class of the "
-            "standard population has no exposure, or its events are unreported or withheld. "
+            "standard population has no exposure, or its events are unreported. "
             "Narrow ages under [standard], or pool years under [grid].",
             warning=True,
         )

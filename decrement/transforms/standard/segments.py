@@ -13,6 +13,7 @@ from decrement.config.standard import Standard
 from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates, with_variables
 from decrement.models.arrays import Array, Integers
 from decrement.models.standard import actual_over_expected, full_credibility
+from decrement.transforms.tables_named import class_name
 
 MOST_SEGMENTS = 200_000
 _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
@@ -139,10 +140,5 @@ def _words(part: xr.Dataset, name: str, band: int) -> list[str]:
     ends = values + (part[f"{name}_width"].values if f"{name}_width" in part.coords else 1)
     bands = values if name == "calendar" else values // band
     noun = "year" if name == "calendar" else name.replace("_", " ")
-    return [f"{noun} {_span(values[bands == each][0], ends[bands == each][-1])}" for each in bands]
-
-
-def _span(first: int, end: float) -> str:
-    if np.isinf(end):
-        return f"{first}+"
-    return f"{first}-{end - 1:.0f}" if end - first > 1 else str(first)
+    spans = (class_name(values[bands == each][0], ends[bands == each][-1]) for each in bands)
+    return [f"{noun} {span}" for span in spans]

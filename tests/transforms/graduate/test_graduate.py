@@ -6,11 +6,13 @@ from pydantic import ValidationError
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
+from decrement.config.publish import Publish
 from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked, with_variables
 from decrement.models.laws import Gompertz, Kannisto
 from decrement.transforms.graduate import graduate, review_graduate
+from decrement.transforms.suppress import suppress
 from tests.tables import make_table, nothing_computed
 
 AGE = np.arange(50, 90)
@@ -263,3 +265,28 @@ def test_a_table_of_probabilities_is_refused():
 def test_keys_that_conflict_or_do_nothing_are_refused(keys, words):
     with pytest.raises(ValidationError, match=words):
         Graduate(**keys)
+
+
+def test_tests_that_are_withheld_are_not_said_to_lack_events():
+    table = suppress(run(sampled(years=1)), Publish(suppress_below=1000))
+    text = " ".join(note.text for note in review_graduate(table, Graduate()))
+    assert "tests of the graduation are withheld" in text
+    assert "a against b: it is withheld" in text
+    assert "too few" not in text
+
+
+def test_groups_are_said_to_share_a_table_only_for_the_curves_tested():
+    text = said(sampled(years=1), causes={"lapse": {"method": "none"}})
+    assert 'no clear difference in level for "death", so' in text
+
+
+def test_kullbacks_note_names_a_pooled_period_in_full():
+    table = sampled(years=2, levels=np.array([1, 2]))
+    table = table.assign_coords(calendar=[2005, 2015], calendar_width=("calendar", [10, 10]))
+    assert '2015-2024 "death"' in said(table)
+
+
+def test_a_graduated_probability_above_one_is_flagged():
+    table = graduate(exact(np.full(40, 3.0)), Graduate(), Estimate(conversion="uniform"))
+    assert_allclose(table["q_independent_graduated"], 3 / 2.5)
+    assert flagged(table, Flag.IMPOSSIBLE_PROBABILITY).all()

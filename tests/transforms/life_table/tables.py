@@ -5,7 +5,7 @@ import numpy as np
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import with_variables
-from decrement.models.life_table.survival import ratio
+from decrement.models.division import quotient
 from decrement.transforms.life_table import life_table
 from tests.tables import make_table
 
@@ -15,7 +15,7 @@ def rated(age, *, open_class=True, **keys):
     width = np.diff(age, append=np.inf if open_class else age[-1] + 1)
     table = make_table(age, age_width=width, **keys)
     return with_variables(
-        table, rate=ratio(table["events"].values, table["exposure"].values[:, :, None])
+        table, rate=quotient(table["events"].values, table["exposure"].values[:, :, None])
     )
 
 

@@ -92,3 +92,17 @@ def test_a_table_that_is_only_withheld_is_not_said_to_have_failed():
     settings = LifeTable(survivors={"lives": 5})
     table = life_table(rated([0, 1], events=[1, 2], exposure=10), settings)
     assert review_life_table(suppress(table, Publish(suppress_below=5)), settings) == []
+
+
+def test_a_cause_with_no_events_changes_nothing_where_the_others_are_filled_in_or_extrapolated():
+    age = np.arange(60, 80)
+    exposure = np.where(age == 70, 0, 1000)
+    events = np.column_stack([exposure * 3e-5 * 1.1**age, np.zeros(20)])[:, None]
+    table = make_table(age, causes=("death", "rare"), events=events, exposure=exposure)
+    settings = Graduate(method="gompertz", extrapolate_to=110)
+    both, alone = (
+        life_table(graduate(estimate(each, Estimate()), settings, Estimate()), LifeTable())
+        for each in (table, table.sel(cause=["death"]))
+    )
+    assert both["ex_lower"].notnull().all()
+    xr.testing.assert_allclose(both[["ex", "ex_lower"]], alone[["ex", "ex_lower"]])

@@ -6,12 +6,14 @@ from pydantic import ValidationError
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
+from decrement.config.publish import Publish
 from decrement.config.refusal import Refusal
 from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import DIMS, chunked, empty_table, with_variables
 from decrement.transforms.graduate import graduate
 from decrement.transforms.standard import compare_with_standard, review_standard
+from decrement.transforms.suppress import suppress
 from tests.tables import make_table, nothing_computed
 
 AGE = np.arange(60, 70)
@@ -248,3 +250,13 @@ def test_a_group_with_an_unexposed_class_has_no_standardised_rate_and_is_named()
 def test_a_population_that_does_not_fit_the_ages_is_refused(population, words):
     with pytest.raises(Refusal, match=words):
         standardise(experience(), population)
+
+
+def test_withheld_figures_are_said_to_be_withheld_and_give_no_warning():
+    settings = Standard(table="x", population="x")
+    table = compare_with_standard(
+        experience(), settings, table=side(0.01), population=side(1, "population")
+    )
+    notes = review_standard(suppress(table, Publish(suppress_below=50)), settings)
+    assert sum("is withheld with the small counts" in note.text for note in notes) == 2
+    assert not any(note.warning for note in notes)
