@@ -8,6 +8,7 @@ from decrement.models.life_table import within_class
 from decrement.models.life_table.survival import (
     Survival,
     accumulate,
+    along_age,
     first_of,
     in_next_class,
     sum_onwards,
@@ -29,8 +30,10 @@ def expectancy_without(survival: Survival, share: Array) -> Array:
     hazard = np.where(survival.open, 0, survival.hazard)[:, None]
     remaining = 1 - share
     npx = np.where(is_open, 0, np.exp(-remaining * hazard))
-    time = within_class.mean(survival.tilt[:, None] - share * hazard)
-    lived = survival.span[:, None] * (npx + (1 - npx) * time)
+    # Without the cause, a steep class may be lived to its end. Its force is constant.
+    tilt = np.where(survival.steep[:, None], hazard, survival.tilt[:, None])
+    time = within_class.mean(tilt - share * hazard)
+    lived = along_age(survival.width, share) * (npx + (1 - npx) * time)
     lived = np.where(is_open, quotient(survival.nax[:, None], remaining), lived)
     return accumulate(lived, np.where(survival.inside[:, None], np.nan_to_num(npx), np.nan))
 

@@ -81,12 +81,16 @@ class Survival:
         return first_of(self.inside)
 
     @cached_property
+    def steep(self) -> Mask:
+        """The classes that all leave long before their end, the open one among them."""
+        return self.hazard > within_class.STEEPEST
+
+    @cached_property
     def span(self) -> Array:
-        """The width of each class. The open one is as wide as it takes for all to leave."""
-        width = along_age(self.width, self.hazard)
-        return np.where(
-            self.open, within_class.STEEPEST * self.nax, np.where(self.inside, width, np.nan)
-        )
+        """The width of each class. A steep one is only as wide as it takes for all to leave."""
+        width = np.where(self.open, np.inf, along_age(self.width, self.hazard))
+        until_empty = np.minimum(width, within_class.STEEPEST * self.nax)
+        return np.where(self.steep, until_empty, np.where(self.inside, width, np.nan))
 
     @cached_property
     def tilt(self) -> Array:

@@ -184,3 +184,14 @@ def test_intervals_cover_the_true_life_expectancy_95_times_in_100(settings, meth
     found = expectancy(np.random.default_rng(3).poisson(expected, (len(age), 1000)))
     covered = (found["ex_lower"] <= truth) & (truth <= found["ex_upper"])
     xr.testing.assert_allclose(covered.mean("calendar"), xr.full_like(truth, 0.95), atol=0.02)
+
+
+def test_a_class_left_within_a_day_keeps_the_measures_of_a_constant_force():
+    events = np.array([[1, 0.001], [1, 1]])[:, None]
+    table = built(rated([90, 95], causes="ab", events=events, exposure=[1 / 365, 4]))
+    first, rate = table.isel(age=0).squeeze(), 1.001 * 365
+    np.testing.assert_allclose(first["ex_gini"], 0.5)
+    np.testing.assert_allclose([first["ex"], first["ex_sd"]], 1 / rate)
+    np.testing.assert_allclose(first["median_life"], np.log(2) / rate)
+    staying = np.exp(-5 * 0.365)
+    np.testing.assert_allclose(first["ex_deleted"][0], (1 - staying) / 0.365 + staying * 4)
