@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from decrement.config.refusal import Refusal
+from decrement.datasets.files.labels import likeness
 from decrement.datasets.icd import Span, is_range, joined, span_of, without
 
 CATCH_ALL = "*"
@@ -26,6 +27,7 @@ class CauseMap:
                 self._list(code.strip(), cause)
         self._spans = _spans(causes or {})
         self.has_ranges = bool(self._spans)
+        self._alike = {likeness(code): code for code in self._listed}
         self._listed[""] = None
 
     def cause_of(self, code: str) -> str | None:
@@ -44,6 +46,11 @@ class CauseMap:
     def lists(self, code: str) -> bool:
         """Whether the study has the code just as it is written."""
         return code.strip() in self._listed
+
+    def mistaken_for(self, code: str) -> str | None:
+        """The listed code that an unlisted one looks like, if the two differ in meaning."""
+        alike = None if self.lists(code) else self._alike.get(likeness(code))
+        return alike if alike and self._listed[alike] != self.cause_of(code) else None
 
     def cause_of_spans(self, spans: list[Span], label: str) -> str | None:
         """The cause whose ICD codes hold all of these, or None if no cause has any of them."""

@@ -30,12 +30,6 @@ _ROWS_OF_KINDS = {
     "movements": "a year of age, with those present at its start",
     "probabilities": "a cell of a published table",
 }
-_WINDOW = """
-# [time]                  # the window of observation, which a blank exit needs
-# start = 2015-01-01      # decimal years if the file has those
-# end = 2024-12-31
-# followup_unit = "years" # or "months", "days"
-"""
 _STAGES = """
 # Each of these runs if its section is there.
 # [graduate]
@@ -75,7 +69,7 @@ def _describe(file: InputFile) -> list[str]:
     if guess.kind != "records":
         return [*lines, *_columns(sheet, guess)]
     causes = ["", "# [causes]                # each cause, with its codes", '# death = ["..."]']
-    return [*lines, *_codes(sheet, guess), *_columns(sheet, guess), *causes, _WINDOW.rstrip()]
+    return [*lines, *_codes(sheet, guess), *_columns(sheet, guess), *causes, *_time(guess)]
 
 
 def _open(file: InputFile, keys: Keys) -> tuple[Sheet, Keys, list[str]]:
@@ -168,6 +162,21 @@ def _columns(sheet: Sheet, guess: Guess) -> list[str]:
     if unused := [name for place, name in enumerate(names) if name and place not in used]:
         lines += _comment(f"Other columns: {_some(unused, 40)}.")
     return lines
+
+
+def _time(guess: Guess) -> list[str]:
+    lines = [
+        "",
+        "[time]",
+        *(f"{key} = {_quoted(it)}  # as guessed" for key, it in guess.time.items()),
+    ]
+    if "followup" in guess.roles and "followup_unit" not in guess.time:
+        lines.append('followup_unit = "years"  # to do: or "months", "days"')
+    return [
+        *lines,
+        "# start = 2015-01-01      # the window; decimal years if the file has those",
+        "# end = 2024-12-31        # a blank or far-future exit needs it",
+    ]
 
 
 def _comment(text: str) -> list[str]:

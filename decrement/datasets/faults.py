@@ -1,6 +1,6 @@
 """Bad rows, gathered by kind so that one refusal reports them all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from decrement.datasets.intake import SetAside
 from decrement.models.arrays import Integers
 
 SET_ASIDE_HINT = 'Mend them, or set on_bad_row = "set-aside" under [input].'
+NO_ROW_LEFT = "No other row is left to read."
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Fault:
     """The column and value at fault in the first of the rows. It is never published."""
     lines: Integers
     mend: str = ""
+    must_be_mended: bool = False
+    """True if setting the rows aside would not make the rest right."""
 
     def __str__(self) -> str:
         more = len(self.lines) - 1
@@ -43,7 +46,15 @@ def gather(faults: Iterable[Fault]) -> list[Fault]:
 
 def refusal(faults: Iterable[Fault], hint: str = SET_ASIDE_HINT) -> Refusal:
     """The error that names every kind of fault."""
-    return Refusal("\n".join([*map(str, gather(faults)), hint]).strip())
+    kinds = gather(faults)
+    hint *= not all(fault.must_be_mended for fault in kinds)
+    return Refusal("\n".join([*map(str, kinds), hint]).strip())
+
+
+def refuse_faults(faults: Sequence[Fault], on_bad_row: str, hint: str = SET_ASIDE_HINT) -> None:
+    """Refuse the faults, but for those that `on_bad_row` sets aside."""
+    if refused := [fault for fault in faults if on_bad_row == "refuse" or fault.must_be_mended]:
+        raise refusal(refused, hint)
 
 
 def set_aside(faults: Iterable[Fault]) -> list[SetAside]:

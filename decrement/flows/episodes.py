@@ -11,7 +11,7 @@ import xarray as xr
 from decrement.config.episodes import Episodes
 from decrement.config.refusal import Refusal, suggest
 from decrement.config.study import Study
-from decrement.datasets.faults import refusal, set_aside
+from decrement.datasets.faults import refuse_faults, set_aside
 from decrement.datasets.files.find import InputFile, find_files
 from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.files.sheet import Part
@@ -62,8 +62,7 @@ def tabulate_episodes(
     log = log.rejecting(
         ~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend
     )
-    if log.faults and study.input.on_bad_row == "refuse":
-        raise refusal(log.faults)
+    refuse_faults(log.faults, study.input.on_bad_row)
     causes = _causes(study, settings, cut.account)
     table = assemble(cut.account, study.grid, causes, facts.group_columns)
     table = table.assign_attrs({TEMPORARY_CAUSE: settings.cause})

@@ -10,6 +10,7 @@ import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.checkpoints import key_of
+from decrement.datasets.faults import NO_ROW_LEFT, refusal, refuse_faults
 from decrement.datasets.files.find import InputFile
 from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.intake import Intake
@@ -18,7 +19,7 @@ from decrement.datasets.records.account import merge
 from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_suspects
 from decrement.datasets.records.overlaps import Overlaps, confirm
 from decrement.datasets.records.shelf import FileAccount
-from decrement.datasets.records.verdict import intake_of, refuse_faults, refuse_unlike
+from decrement.datasets.records.verdict import copies_among, intake_of, refuse_unlike
 from decrement.flows.episodes import tabulate_episodes
 from decrement.flows.record_files import Progress, read_files
 from decrement.transforms.assemble import assemble
@@ -34,7 +35,7 @@ def tabulate_records(
         shelf.clear(scratch)
         kept, overlaps = _read_and_check(study, files, scratch, progress)
     faults = [fault for file in kept.values() for fault in file.account.faults] + overlaps.faults
-    refuse_faults(faults, study)
+    refuse_faults(faults, study.input.on_bad_row)
 
     if overlaps.faults:
         at_fault = {fault.file for fault in overlaps.faults}
@@ -42,11 +43,15 @@ def tabulate_records(
         kept |= zip(again, read_files(again, study, progress, without=overlaps), strict=True)
     account = replace(merge([file.account for file in kept.values()]), faults=faults)
     sheets = {name: facts for file in kept.values() for name, facts in file.sheets.items()}
+    if faults and account.counts.rows_set_aside == account.counts.rows_read:
+        raise refusal(faults, NO_ROW_LEFT)
+    intake = intake_of(account, sheets, study)
+    intake.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
     if study.episodes and sheets:
-        return tabulate_episodes(study, files, sheets, overlaps, intake_of(account, sheets))
+        return tabulate_episodes(study, files, sheets, overlaps, intake)
     group_columns = next((facts.group_columns for facts in sheets.values()), [])
     table = assemble(account, study.grid, list(study.causes or ()), group_columns)
-    return table, intake_of(account, sheets)
+    return table, intake
 
 
 def _read_and_check(

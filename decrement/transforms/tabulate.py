@@ -30,17 +30,19 @@ def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
     whole = lexis.Observed(
         lifelines, spells.start, spells.end, spells.cause, spells.group, spells.count, spells.amount
     )
-    select, pieces = Tally(), []
+    select, pieces, entry_age = Tally(), [], None
     if time.select_period and spells.birth:
         entry_age = np.floor(clock.age_at(spells.birth, spells.entry) + TOLERANCE).astype(np.int64)
+    # The ultimate table goes by age at entry plus duration, so that it joins the select one.
+    aged = lifelines if entry_age is None else lifelines.older(entry_age)
+    if grid.age and grid.age[0] > 0:
+        opens = np.maximum(opens, clock.instant_at(aged, grid.age[0]))
+    if time.select_period and entry_age is not None:
         turn = clock.instant_at(lifelines, time.select_period)
         early, seen = lexis.cut(whole, opens, np.minimum(closes, turn), clock.tolerance)
         select = _tally_select(early, entry_age[seen], time.select_period, spells)
         pieces.append((early, seen))
-        # The ultimate table goes by age at entry plus duration, so that it joins the select one.
-        whole, opens = replace(whole, lifelines=lifelines.older(entry_age)), np.maximum(opens, turn)
-    if grid.age and grid.age[0] > 0:
-        opens = np.maximum(opens, clock.instant_at(whole.lifelines, grid.age[0]))
+        whole, opens = replace(whole, lifelines=aged), np.maximum(opens, turn)
     inside, seen = lexis.cut(whole, opens, closes, clock.tolerance)
     pieces.append((inside, seen))
 

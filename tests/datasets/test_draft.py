@@ -93,3 +93,9 @@ def test_the_likeliest_sheet_is_named_and_the_path_starts_from_the_studys_folder
     workbook.save(tmp_path / "a.xlsx")
     keys = tomllib.loads(draft_study(tmp_path / "a.xlsx", tmp_path / "studies"))["input"]
     assert (keys["path"], keys["sheet"]) == ("../a.xlsx", "Data")
+
+
+def test_records_with_no_ages_go_by_duration_and_the_only_codes_are_the_status(tmp_path):
+    study, _ = drafted(tmp_path, "futime,chapter\n" + "4000,\n85,Neoplasms\n" * 2)
+    assert (study.time.scale, study.time.followup_unit) == ("duration", "days")
+    assert study.input.columns.status == "chapter"

@@ -85,3 +85,11 @@ def test_the_input_and_the_ids_may_be_in_an_object_store(tmp_path):
     assert (float(table.exposure.sum()), intake.counts.rows_set_aside) == (1, 2)
     assert store.find(f"{folder}/ids")
     assert not list(tmp_path.rglob("ids-*"))
+
+
+def test_a_file_that_is_a_copy_of_another_is_warned_of(tmp_path):
+    for name in ("a.csv", "a (1).csv"):
+        (tmp_path / name).write_text("entry_age,exit_age,status\n60,61,A\n")
+    (note,) = tabulated(None, tmp_path, name="*.csv")[1].notes
+    assert note.warning
+    assert "a.csv is a copy of a (1).csv" in note.text

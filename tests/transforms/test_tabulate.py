@@ -227,3 +227,11 @@ def test_the_size_of_parts_and_batches_changes_nothing(monkeypatch, setting, val
     xr.testing.assert_allclose(split, whole, rtol=1e-12, atol=1e-9)
     assert split_intake == intake
     assert intake.set_aside[0].runs == [(302, 302)]
+
+
+def test_the_first_edge_of_age_cuts_the_select_table_too():
+    table, intake = tabulated(
+        "entry_age,exit_age,status\n39,42,D\n30,31,D", time={"select_period": 2}, grid={"age": [40]}
+    )
+    assert cells(table.select_exposure) == {(39, 1, "all"): 1}
+    assert (intake.counts.rows_outside_window, intake.counts.events_outside_window) == (1, 1)

@@ -1,6 +1,5 @@
 """Put what the layouts found on a grid, with every check on the way."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,6 @@ from decrement.config.refusal import Refusal
 from decrement.datasets import faults
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.cells import checks
-from decrement.datasets.cells.bands import plain
 from decrement.datasets.cells.block import AXES, BY_CAUSE, Block, Reading
 from decrement.datasets.cells.codes import Codes, cause_codes
 from decrement.datasets.cells.entries import Entries
@@ -20,6 +18,7 @@ from decrement.datasets.cells.filling import fill
 from decrement.datasets.cells.gathering import Gathering, gather
 from decrement.datasets.cells.placing import Placement, place
 from decrement.datasets.cells.totals import check_totals
+from decrement.datasets.files.labels import lookalike_warnings
 from decrement.datasets.table import check_size, empty_table
 from decrement.models.arrays import Array
 
@@ -54,17 +53,18 @@ def assemble(
     source: TableSource,
     causes: CauseMap,
     *,
-    hint: str | None,
+    on_bad_row: str = "refuse",
+    hint: str = "",
     events_recur: bool = False,
 ) -> Assembly:
-    """Bad entries are refused with the `hint`. If that is None they are left unreported."""
+    """Bad entries are refused with the `hint`, or else are set aside and left unreported."""
     entries = Entries(reading.blocks, _label_names(reading.blocks))
     reading.blocks.clear()
     pa.default_memory_pool().release_unused()
     role = next(role for role in BY_CAUSE if role in entries.values)
 
     def refuse() -> Refusal:
-        return faults.refusal([*reading.faults, *entries.faults], hint or "")
+        return faults.refusal([*reading.faults, *entries.faults], hint * (on_bad_row == "refuse"))
 
     placement = place(entries, source, reading)
     checks.check_figures(entries, placement)
@@ -80,7 +80,8 @@ def assemble(
     ages, periods, groups = placement.shape
     check_size(ages - 1, periods, len(gathering.causes), groups)
     for labels in (gathering.causes, *zip(*placement.groups, strict=True)):
-        _note_lookalikes(labels, reading)
+        for text in lookalike_warnings(labels):
+            reading.note(text, warning=True)
     check_totals(entries, placement, codes, gathering, reading)
 
     cubes = fill(entries, placement, gathering, source.absent == "zero", reading)
@@ -88,18 +89,8 @@ def assemble(
     for cube in cubes.values():
         cube[impossible] = np.nan
     found = [*reading.faults, *entries.faults]
-    if found and hint is not None:
-        raise refuse()
+    faults.refuse_faults(found, on_bad_row, hint)
     return Assembly(entries, placement, codes, gathering, cubes, found)
-
-
-def _note_lookalikes(labels: Sequence[str], reading: Reading) -> None:
-    seen: dict[str, str] = {}
-    for label in labels:
-        if (other := seen.setdefault(plain(label).rstrip("."), label)) != label:
-            text = f'"{other}" and "{label}" are kept apart. If they are one, spell them alike.'
-            reading.note(text, warning=True)
-            return
 
 
 def _label_names(blocks: list[Block]) -> list[str]:

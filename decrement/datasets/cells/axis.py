@@ -8,7 +8,7 @@ from statistics import multimode
 import numpy as np
 
 from decrement.config.refusal import listing
-from decrement.datasets.cells.bands import Band
+from decrement.datasets.cells.bands import Band, is_over
 from decrement.models.arrays import Array, Integers
 
 
@@ -38,6 +38,18 @@ def class_name(lower: int, width: float) -> str:
     if math.isinf(width):
         return f"{lower}+"
     return f"{lower}" if width == 1 else f"{lower}-{lower + int(width) - 1}"
+
+
+def with_over_joined(bands: dict[str, Band]) -> dict[str, Band]:
+    """Classes in which "over 85" starts at 85, if that is where the class before it stops."""
+    over = {label: band.lower - 1 for label, band in bands.items() if is_over(label)}
+    reached = max((_upper(band) for label, band in bands.items() if label not in over), default=0)
+    # A bare 80 may be the lower edge of a class that reaches a round age.
+    return bands | {
+        label: Band(age, math.inf)
+        for label, age in over.items()
+        if reached == age or (reached < age and age % 5 == 0)
+    }
 
 
 def are_lower_edges(bands: dict[str, Band]) -> bool:

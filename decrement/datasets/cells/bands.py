@@ -2,9 +2,10 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
+
+from decrement.datasets.files.labels import plain
 
 
 class Band(NamedTuple):
@@ -32,6 +33,7 @@ _UNITS = re.compile(
     r"from|von|de|da)(?![a-z])\.?"
 )
 _UNDER = r"(?:<|under|less than|below|lt|unter|moins|meno di|menos|menores|jonger dan)"
+_OVER = r"(?:>|gt|over|above|older than|more than|uber)"
 _UPWARDS = (
     r"(?:\+|-|plus|(?:and|or|&) ?(?:over|older|above|more|up|upwards)|(?:und|u\.|oder) ?"
     r"(?:alter|mehr)|(?:et|ou) (?:plus|\+)|e (?:piu|oltre|mais)|o? ?mas|(?:en|of) ouder|"
@@ -48,20 +50,13 @@ _AGES: list[tuple[str, Callable[..., Band]]] = [
     (rf"{_N} (?:and|or) (?:under|younger|less)", lambda age: Band(0, age + 1)),
     (rf"{_N} ?{_UPWARDS}", lambda age: Band(age, math.inf)),
     (rf"(?:>=|≥|ge|ab) ?{_N}", lambda age: Band(age, math.inf)),
-    (rf"(?:>|gt) ?{_N}", lambda age: Band(age + 1, math.inf)),
+    (rf"{_OVER} ?{_N}", lambda age: Band(age + 1, math.inf)),
 ]
 _PERIOD = re.compile(
     r"[xy]?(\d{1,4})(?:\.0+|-01-01(?:[ t]00:00:00(?:\.0+)?)?| ?(?:-+|/|to|bis) ?(\d{4}|\d\d))?"
     r"(?: ?(?:\*+|[pr]|\((?:[a-z]|provisional)\)))?",
     re.ASCII,
 )
-
-
-def plain(label: str) -> str:
-    """The label in lower case, without accents, with one kind of dash and single spaces."""
-    letters = unicodedata.normalize("NFD", label[:200].casefold().replace("ł", "l"))
-    text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.sub("[‐‑‒–—−]", "-", text).replace("_", " ").split())
 
 
 def is_total(label: str) -> bool:
@@ -81,6 +76,11 @@ def age_band(label: str) -> Band | None:
         if match := re.fullmatch(pattern, text, re.ASCII):
             return _forwards(make(*map(int, match.groups())))
     return None
+
+
+def is_over(label: str) -> bool:
+    """Whether a label is such as "over 85", which offices write both for 85+ and for 86+."""
+    return bool(re.fullmatch(rf"{_OVER} ?{_N}", _without_units(label), re.ASCII))
 
 
 def period_band(label: str) -> Band | None:

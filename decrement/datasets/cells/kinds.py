@@ -1,5 +1,7 @@
 """Read the study's own input, of any kind but records."""
 
+from datetime import date
+
 import numpy as np
 import xarray as xr
 
@@ -38,9 +40,15 @@ def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
     reading = read_layouts(source, KINDS[source.kind])
     if source.kind == "movements":
         _require_movements(reading)
-    hint = SET_ASIDE_HINT if source.on_bad_row == "refuse" else None
     recur = study.estimate.temporary is not None
-    assembly = assemble(reading, source, causes, hint=hint, events_recur=recur)
+    assembly = assemble(
+        reading,
+        source,
+        causes,
+        on_bad_row=source.on_bad_row,
+        hint=SET_ASIDE_HINT,
+        events_recur=recur,
+    )
     cubes = assembly.cubes
     if source.unstated_age == "spread" and "events" in cubes:
         before = np.nansum(cubes["events"][-1])
@@ -54,6 +62,7 @@ def read_cells(study: Study) -> tuple[xr.Dataset, Intake]:
     table = with_variables(assembly.axes(), **variables)
     ages, years = regroup_ages(table, study.grid), regroup_years(table, study.grid, study.time)
     _note_age_classes(table, ages, reading)
+    _note_year_left_out(table, study.time.end, reading)
     _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], reading)
     return table, account(assembly, reading, ages, years)
 
@@ -97,6 +106,15 @@ def _note_age_classes(table: xr.Dataset, ages: Regrouping, reading: Reading) -> 
         reading.note(
             "The probabilities are read as chances within one year, though their age classes are "
             "wider. If they span the class, as nqx does, give the rate (nmx) in their place.",
+            warning=True,
+        )
+
+
+def _note_year_left_out(table: xr.Dataset, end: float | date | None, reading: Reading) -> None:
+    if isinstance(end, float) and end in table["calendar"].values:
+        reading.note(
+            f"The window ends as {end:g} starts, so that year is left out. To include it, write "
+            f"end = {end:g}-12-31 under [time].",
             warning=True,
         )
 

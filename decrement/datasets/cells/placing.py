@@ -12,9 +12,10 @@ from decrement.config.input import TableSource
 from decrement.config.refusal import listing
 from decrement.datasets.cells import axis
 from decrement.datasets.cells.axis import Axis
-from decrement.datasets.cells.bands import Band, age_band, is_total, is_unstated, period_band, plain
+from decrement.datasets.cells.bands import Band, age_band, is_total, is_unstated, period_band
 from decrement.datasets.cells.block import AXES, TOTAL_LABEL, Places, Reading
 from decrement.datasets.cells.entries import Entries
+from decrement.datasets.files.labels import plain
 from decrement.datasets.table import NO_CALENDAR, check_size
 from decrement.models.arrays import Integers, Mask
 
@@ -150,6 +151,7 @@ def _place_ages(
 
 
 def _age_axis(bands: dict[str, Band], source: TableSource, reading: Reading) -> Axis:
+    bands = axis.with_over_joined(bands)
     bare = any(band.upper is None for band in bands.values())
     if axis.share_their_ends(bands):
         bands = _stopping_short(bands, reading)

@@ -25,7 +25,7 @@ def read_reference(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datase
     A select table adds `select_q_independent`, with its duration counted from 0.
     """
     reading = read_layouts(source, Wanted(one_of=tuple(roles)))
-    assembly = assemble(reading, source, CauseMap(None, None), hint="")
+    assembly = assemble(reading, source, CauseMap(None, None))
     ((role, cube),) = assembly.cubes.items()
     table = assembly.axes().assign({role: (DIMS, on_axes(role, cube))})
     if reading.select:

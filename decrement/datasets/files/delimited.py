@@ -17,8 +17,11 @@ from decrement.datasets.files.dialect import Dialect, as_delimited_utf8, split_r
 from decrement.datasets.files.encodings import ENCODING_MEND
 from decrement.datasets.files.labels import SPACES, quotable
 from decrement.datasets.files.layout import is_empty
-from decrement.datasets.files.sheet import Rows, plain_name
+from decrement.datasets.files.sheet import Rows, is_reordered, plain_name, reordered_header
 from decrement.models.arrays import Integers, Mask
+
+# A pattern of more names than this is slow to compile, so a wider header is sought only in order.
+_FEW_NAMES = 500
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,12 @@ class _Block:
         count = len(cells[places[0]]) + len(ragged)
         numbers = np.delete(np.arange(count), ragged) if ragged else np.arange(count)
         broken = self._broken_by_quotes(count) if b'"' in self.data else []
-        self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
         doubtful = self._doubtful(cells)
+        reordered = self._reordered_headers(numbers[doubtful])
+        self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
         dropped: list[Any] = [
             np.flatnonzero(np.isin(numbers, broken)) if broken else [],
-            doubtful[~self._hold_data(numbers[doubtful])],
+            doubtful[reordered | ~self._hold_data(numbers[doubtful])],
         ]
         cells, numbers = _without(dropped, cells, numbers)
         dropped = [self._check(place, column, numbers) for place, column in cells.items()]
@@ -155,13 +159,25 @@ class _Block:
 
     def _doubtful(self, cells: dict[int, pa.Array]) -> Integers:
         """The rows that may be blank or a repeated header, going by the columns at hand."""
-        rows = None
-        for place, column in cells.items():
-            texts = (column if rows is None else column.take(rows)).view(pa.string())
-            name = self.dialect.header[place] if place < len(self.dialect.header) else ""
-            found = np.flatnonzero(_may_be(texts, name))
-            rows = found if rows is None else rows[found]
+        columns = {place: column.view(pa.string()) for place, column in cells.items()}
+        rows, header = None, self.dialect.header
+        for test in (_start_as, _are_blank_or):  # the cheap test first, which leaves few rows
+            for place, texts in columns.items():
+                names = header if len(header) <= _FEW_NAMES else header[place : place + 1]
+                found = np.flatnonzero(test(texts, rows, names))
+                rows = found if rows is None else rows[found]
+                if not rows.size:
+                    return rows
         return np.arange(0) if rows is None else rows
+
+    def _reordered_headers(self, rows: Integers) -> Mask:
+        """Report which of these rows are the header in another order."""
+        texts, header = self._texts(rows), self.dialect.header
+        moved = {text: is_reordered(self._cells(text), header) for text in set(texts)}
+        reordered = np.array([moved[text] for text in texts], dtype=bool)
+        if reordered.any():
+            self.faults.append(reordered_header(self.name, self._lines(rows[reordered])))
+        return reordered
 
     def _hold_data(self, rows: Integers) -> Mask:
         """Which rows are neither blank nor the header again. Each distinct one is split once."""
@@ -223,23 +239,27 @@ class _Block:
         return f'"{quotable(self._bytes(row)[:400].decode(errors="replace"))}"'
 
 
-def _may_be(texts: pa.Array, name: str) -> Mask:
-    """Which texts may be blank or this name, going by their first byte and their length."""
+def _start_as(texts: pa.Array, rows: Integers | None, names: Sequence[str]) -> Mask:
+    """Which of the rows may be blank or one of the names, going by their first byte."""
     _, offsets, characters = texts.buffers()
     ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    first, following = (ends[:-1], ends[1:]) if rows is None else (ends[rows], ends[rows + 1])
     if not characters:
-        return np.ones(len(texts), dtype=bool)
+        return np.ones(len(first), dtype=bool)
+    initials = "".join(name[:1] for name in names)
     starts = np.zeros(256, dtype=bool)
-    starts[[*(f"{name[:1].lower()}{name[:1].upper()}-={SPACES}").encode()]] = True
-    maybe = starts[np.frombuffer(characters, np.uint8).take(ends[:-1], mode="clip")]
-    maybe |= ends[1:] == ends[:-1]
-    if maybe.any():
-        words = r"[\s\pZ]*".join(
-            re.sub(r"([^\w\x80-\U0010ffff])", r"\\\1", w) for w in name.split()
-        )
-        pattern = rf"(?i)^[{SPACES}]*(?:{words}|[-=]{{3,}})?[{SPACES}]*$"
-        maybe[maybe] = pc.match_substring_regex(texts.filter(maybe), pattern).to_numpy(False)
-    return maybe
+    starts[[*f"{initials.lower()}{initials.upper()}-={SPACES}".encode()]] = True
+    maybe = starts[np.frombuffer(characters, np.uint8).take(first, mode="clip")]
+    return maybe | (first == following)
+
+
+def _are_blank_or(texts: pa.Array, rows: Integers | None, names: Sequence[str]) -> Mask:
+    """Which of the rows are blank, a ruled line, or one of the names in any case or spacing."""
+    escaped = (re.sub(r"([^\w\s\x80-\U0010ffff])", r"\\\1", name) for name in names)
+    words = "|".join(r"[\s\pZ]*".join(name.split()) for name in escaped)
+    pattern = rf"(?i)^[{SPACES}]*(?:{words}|[-=]{{3,}})?[{SPACES}]*$"
+    some = texts if rows is None else texts.take(rows)
+    return pc.match_substring_regex(some, pattern).to_numpy(zero_copy_only=False)
 
 
 def _without(

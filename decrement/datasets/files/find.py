@@ -95,8 +95,8 @@ def _local_files(pattern: str, folder: Path) -> list[InputFile]:
     pattern = os.path.expanduser(pattern)
     literal = folder / pattern
     if os.path.isdir(literal):
-        raise Refusal(f'{pattern} is a folder. Name its files, such as "{Path(pattern)}/*.csv".')
-    if os.path.isfile(literal):
+        paths = [_table_of_release(literal, pattern)]
+    elif os.path.isfile(literal):
         paths = [literal]
     else:
         matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
@@ -107,6 +107,17 @@ def _local_files(pattern: str, folder: Path) -> list[InputFile]:
         raise Refusal(_not_found(pattern, literal.parent))
     outside = os.path.isabs(pattern)
     return [InputFile(_shown(path, folder, outside), str(path.absolute())) for path in paths]
+
+
+def _table_of_release(folder: Path, pattern: str) -> Path:
+    """The table in a release's folder, or in the latest release of an output folder."""
+    # Late, since that package brings in every writer.
+    from decrement.datasets.release.layout import LATEST, MANIFEST, TABLE
+
+    for release in (folder, folder / LATEST):
+        if (release / MANIFEST).is_file() and (release / TABLE).is_file():
+            return release / TABLE
+    raise Refusal(f'{pattern} is a folder. Name its files, such as "{Path(pattern)}/*.csv".')
 
 
 def _shown(path: Path, folder: Path, absolute: bool) -> str:

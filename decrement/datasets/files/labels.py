@@ -1,6 +1,8 @@
 """Cells as text: codes, groups and other labels."""
 
+import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, time
 from decimal import Decimal
@@ -54,6 +56,27 @@ def quotable(text: str, most: int = 60) -> str:
     text = text.strip(SPACES)
     shown = "".join(char if char.isprintable() else " " for char in text[:most])
     return shown + "..." * (len(text) > most)
+
+
+def plain(label: str) -> str:
+    """The label in lower case, without accents, with one kind of dash and single spaces."""
+    letters = unicodedata.normalize("NFD", label[:200].casefold().replace("ł", "l"))
+    text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.sub("[‐‑‒–—−]", "-", text).replace("_", " ").split())
+
+
+def likeness(label: str) -> str:
+    """What is the same in labels that were probably meant as one: `M` and `m`, `1` and `1.0`."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", plain(label)).rstrip(".")
+
+
+def lookalike_warnings(labels: Iterable[str]) -> list[str]:
+    """A warning of the first two labels that were probably meant as one, if there are such."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (other := seen.setdefault(likeness(label), label)) != label:
+            return [f'"{other}" and "{label}" are kept apart. If they are one, spell them alike.']
+    return []
 
 
 def text_of(cell: object) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from decrement.config.grid import OLDEST_AGE
 from decrement.datasets.files.dates import parse_dates
 from decrement.datasets.files.labels import parse_labels
 from decrement.datasets.files.numbers import parse_numbers
@@ -46,6 +47,7 @@ _NAMES = {
     "group": "group|sex|gender|smok(?:er|ing)(?:status)?|geschlecht|sexe|sesso|sexo",
 }
 _TIMES = ("birth", "entry", "exit", "entry_age", "exit_age", "followup")
+_AGES = ("birth", "entry_age", "exit_age")
 _AXES = ("age", "calendar", "cause")
 _FIGURES = ("q_independent", "q_dependent", "rate")
 ROLES = {
@@ -69,6 +71,8 @@ class Guess:
     """The other columns that have few distinct labels, with those labels."""
     missing: list[str]
     """The roles that the kind needs and no column was found for."""
+    time: dict[str, str]
+    """The keys of `[time]` that the columns call for."""
 
 
 def guess_roles(sheet: Sheet) -> Guess:
@@ -91,8 +95,21 @@ def guess_roles(sheet: Sheet) -> Guess:
         roles = {role: place for role, place in roles.items() if role not in spare}
     others = [i for i in range(len(sample)) if i not in (*roles.values(), *groups, *dates)]
     coded = {i: texts for i in others if sheet.header[i] and (texts := _few_labels(sample[i]))}
+    if kind == "records" and "status" not in roles and len(coded) == 1:
+        roles["status"], _ = coded.popitem()
     ordered = {role: roles[role] for role in ROLES[kind] if role in roles}
-    return Guess(kind, ordered, groups, coded, _missing(kind, set(roles)))
+    time = _time_keys(sheet, sample, roles) if kind == "records" else {}
+    return Guess(kind, ordered, groups, coded, _missing(kind, set(roles)), time)
+
+
+def _time_keys(sheet: Sheet, sample: list[pa.Array], roles: dict[str, int]) -> dict[str, str]:
+    keys = {} if roles.keys() & set(_AGES) else {"scale": "duration"}
+    if (place := roles.get("followup")) is not None:
+        named = re.search("days|months", plain_name(sheet.header[place]))
+        lengths = parse_numbers(sample[place], Style(".")).values
+        if named or (lengths > 12 * OLDEST_AGE).any():
+            keys["followup_unit"] = named[0] if named else "days"
+    return keys
 
 
 def _places(sheet: Sheet, role: str) -> list[int]:
@@ -103,7 +120,7 @@ def _places(sheet: Sheet, role: str) -> list[int]:
 
 
 def _kind(roles: set[str], date_columns: int) -> str:
-    if date_columns > 1 or roles & {"birth", "entry_age", "exit_age"}:
+    if date_columns > 1 or roles & set(_AGES):
         return "records"
     if {"events", "exposure"} <= roles:
         return "exposures"
@@ -129,7 +146,7 @@ def _with_times(roles: dict[str, int], ages: list[int], dates: dict[int, float])
 def _missing(kind: str, roles: set[str]) -> list[str]:
     needs: dict[str, list[tuple[str, ...]]] = {
         "records": [
-            ("birth", "entry_age", "exit_age"),
+            _AGES,
             ("entry", "entry_age"),
             ("exit", "exit_age", "followup"),
             ("status",),

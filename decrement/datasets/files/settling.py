@@ -27,13 +27,19 @@ _GLANCE = 5_000
 
 
 def settle(
-    sheet: Sheet, source: Source, *, numbers: Sequence[int] = (), times: Sequence[int] = ()
+    sheet: Sheet,
+    source: Source,
+    *,
+    numbers: Sequence[int] = (),
+    times: Sequence[int] = (),
+    ages: Sequence[int] = (),
 ) -> Style:
     """The style of these columns of numbers and of times (dates or decimal years).
 
+    `ages` are those of the numbers that never reach a thousand, so that 50.125 has one reading.
     Parts after the first are read only while a value seen so far could be read in two ways.
     """
-    evidence = _Evidence(sheet, source)
+    evidence = _Evidence(sheet, source, ages)
     places = [*numbers, *times]
     for rows in read_in_turn(sheet, places) if places else ():
         for some in (slice(_GLANCE), slice(_GLANCE, None)):
@@ -142,8 +148,8 @@ class _Question:
 class _Evidence:
     """What the cells seen so far say."""
 
-    def __init__(self, sheet: Sheet, source: Source) -> None:
-        self.sheet, self.source = sheet, source
+    def __init__(self, sheet: Sheet, source: Source, ages: Sequence[int]) -> None:
+        self.sheet, self.source, self.ages = sheet, source, ages
         self.kinds: dict[int, Counter[str]] = {}
         self.decimal = _Question(
             "decimal",
@@ -169,6 +175,8 @@ class _Evidence:
     def weigh_numbers(self, cells: _Cells) -> None:
         if not self.source.decimal:
             readings = {mark: read_numbers(cells.texts, mark) for mark in ".,"}
+            if cells.place in self.ages:
+                readings = {mark: np.where(x < 1000, x, np.nan) for mark, x in readings.items()}
             usual = "decimal" in self.sheet.customs and ~matching(cells.texts, ".*,.*")
             self.decimal.weigh(cells, readings, usual)
 

@@ -117,3 +117,22 @@ def read_whole(sheet: Sheet, columns: Sequence[int]) -> Rows:
 def _joined(pieces: list[pa.Array]) -> pa.Array:
     tables = [pa.table({"cells": piece}) for piece in pieces]
     return pa.concat_tables(tables, promote_options="permissive")["cells"].combine_chunks()
+
+
+def is_reordered(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row is the header again, with its names in other places."""
+    ours, theirs = ([plain_name(name) for name in names] for names in (header, row))
+    moved = any(one != other for one, other in zip(ours, theirs, strict=False))
+    return moved and sorted(filter(None, ours)) == sorted(filter(None, theirs))
+
+
+def reordered_header(file: str, lines: Integers) -> Fault:
+    """The fault of such rows, which put every row below them in doubt."""
+    return Fault(
+        file,
+        "the header is repeated in another order",
+        "the header is repeated with its columns in another order",
+        lines,
+        "Give each of the joined tables its own file or sheet, and list them all.",
+        must_be_mended=True,
+    )

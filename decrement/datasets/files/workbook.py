@@ -1,20 +1,30 @@
 """Excel and OpenDocument workbooks."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from decrement.config.refusal import Refusal, listing
 from decrement.config.source import Source
+from decrement.datasets.faults import Fault
 from decrement.datasets.files import layout, workbook_survey
 from decrement.datasets.files.archives import chosen, damaged
 from decrement.datasets.files.columnar import column_of
 from decrement.datasets.files.copies import Content
 from decrement.datasets.files.labels import quotable, text_of
-from decrement.datasets.files.sheet import Choice, Rows, Sheet
+from decrement.datasets.files.sheet import (
+    Choice,
+    Rows,
+    Sheet,
+    is_reordered,
+    plain_name,
+    reordered_header,
+)
 
 _PERIOD = r"(19|20)\d\d|\d+ ?[-–] ?\d+|\d+\+"
 
@@ -28,10 +38,12 @@ class Cells:
 
     grid: Grid
     lines: list[int]
+    faults: list[Fault]
 
     def read(self, columns: Sequence[int]) -> Rows:
         cells = [column_of([row[place] for row in self.grid]) for place in columns]
-        return Rows(cells, np.array(self.lines, dtype=np.int64), max(self.lines, default=0))
+        lines = np.array(self.lines, dtype=np.int64)
+        return Rows(cells, lines, max(self.lines, default=0), self.faults)
 
 
 def open_workbook(file: Content, source: Source) -> list[Sheet]:
@@ -92,6 +104,11 @@ class _Book:
         head = layout.find_head(top, source, f"{name} {source.range}" if source.range else name)
         body, footer = _body_and_footer(grid, head, source)
 
+        repeats = _repeated_headers(grid, body, head.header)
+        reordered = [i for i, cells in repeats.items() if is_reordered(cells, head.header)]
+        faults = [reordered_header(name, rows.start + np.array(reordered) + 1)] if reordered else []
+        body = sorted({*body} - {*repeats})
+
         # Only now, since a title that is merged across the table would look like its header.
         _fill_merged(whole, merged)
         *title, header = _texts([row[columns] for row in whole[rows][: head.title_rows + 1]])
@@ -103,7 +120,7 @@ class _Book:
         return Sheet(
             name,
             header,
-            [Cells(grid, [rows.start + i + 1 for i in body])],
+            [Cells(grid, [rows.start + i + 1 for i in body], faults)],
             title,
             [line for line in footer if line],
             layout.detected(source, title_rows=head.title_rows, footer_rows=len(footer)),
@@ -143,8 +160,7 @@ def _body_and_footer(grid: Grid, head: layout.Head, source: Source) -> tuple[lis
         last -= 1
     tail = _texts(grid[max(first, last - layout.SAMPLE_ROWS - (source.footer_rows or 0)) : last])
     footer = tail[len(tail) - layout.count_footer(tail, head.header, source) :]
-    header = grid[head.title_rows] if head.named else None
-    body = [i for i in range(first, last - len(footer)) if grid[i] != header and _has_data(grid[i])]
+    body = [i for i in range(first, last - len(footer)) if _has_data(grid[i])]
     return body, [" ".join(filter(None, row)) for row in footer]
 
 
@@ -154,6 +170,16 @@ def _texts(grid: Grid) -> list[list[str]]:
 
 def _has_data(row: list[Any]) -> bool:
     return float in map(type, row) or not layout.is_empty(list(map(text_of, row)))
+
+
+def _repeated_headers(grid: Grid, body: list[int], header: list[str]) -> dict[int, list[str]]:
+    """The cells of the rows that hold the header's names again, in any order."""
+    names = Counter(map(plain_name, header))
+    filled = next((place for place, name in enumerate(header) if name), 0)
+    is_name = cache(lambda cell: plain_name(text_of(cell)) in names)
+    likely = [i for i in body if filled < len(grid[i]) and is_name(grid[i][filled])]
+    rows = zip(likely, _texts([grid[i] for i in likely]), strict=True)
+    return {i: cells for i, cells in rows if Counter(map(plain_name, cells)) == names}
 
 
 def _without_margins(grid: Grid, width: int, name: str) -> Grid:

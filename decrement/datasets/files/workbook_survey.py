@@ -4,6 +4,7 @@ Calamine holds a sheet as a full rectangle, so two distant cells can exhaust mem
 an error such as #REF! as a blank, which would turn a lost date of exit into "still observed".
 """
 
+import io
 import posixpath
 import re
 import zipfile
@@ -30,9 +31,10 @@ _NEVER_CALCULATED = "a formula with no saved value"
 
 @dataclass
 class Survey:
-    """A workbook's sheets as its XML tells of them. An xls file is only measured."""
+    """A workbook's sheets, as far as they can be told without calamine."""
 
     file: Content
+    is_xls: bool = False
     from_1904: bool = False
     paths: dict[str, str] = field(default_factory=dict)
     errors: dict[str, Errors] = field(default_factory=dict)
@@ -44,6 +46,8 @@ class Survey:
         if tab in self.paths and tab not in self.errors:
             with open_zip(self.file) as archive:
                 self.errors[tab] = _scan_xlsx_sheet(self, tab, archive)
+        elif self.is_xls and tab not in self.errors:
+            self.errors[tab] = _xls_errors(self.file, tab)
         return self.errors.get(tab, {})
 
 
@@ -53,7 +57,7 @@ def survey(file: Content) -> Survey:
     with file.open() as stream:
         if stream.read(2) != b"PK":
             _check_xls(file, stream.read(limits.WORKBOOK_BYTES))
-            return found
+            return Survey(file, is_xls=True)
     with open_zip(file) as archive:
         limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
         if sum(item.file_size for item in archive.infolist()) > limit:
@@ -117,6 +121,30 @@ def _check_xls(file: Content, content: bytes) -> None:
     for number, size in enumerate(_XLS_DIMENSIONS.findall(content), start=1):
         rows, columns = (int.from_bytes(each, "little") for each in size)
         check_extent(file, f"sheet {number}", rows, columns, len(content) // 20)
+
+
+def _xls_errors(file: Content, tab: str) -> Errors:
+    import xlrd
+
+    with file.open() as stream:
+        content = stream.read(limits.WORKBOOK_BYTES)
+    try:
+        with xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            on_demand=True,
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+        ) as book:
+            sheet = book.sheet_by_name(tab)
+    except Exception as error:  # xlrd raises errors of many kinds on a damaged file
+        raise damaged(file, error) from None
+    return {
+        (row, column): xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR")
+        for row in range(sheet.nrows)
+        for column, kind in enumerate(sheet.row_types(row))
+        if kind == xlrd.XL_CELL_ERROR
+    }
 
 
 def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:

@@ -24,6 +24,8 @@ class Account:
     """Things to warn of, each with the number of rows that it concerns."""
     id_runs: list[IdRun] = field(default_factory=list)
     line_count: int = 0
+    censors: bool = False
+    """Whether any row has one of the study's `censored` codes."""
 
 
 def merge(accounts: Sequence[Account]) -> Account:
@@ -45,4 +47,5 @@ def merge(accounts: Sequence[Account]) -> Account:
         dict(sum((Counter(account.remarks) for account in accounts), Counter())),
         runs,
         before,
+        any(account.censors for account in accounts),
     )

@@ -70,12 +70,16 @@ def layout_of(sheet: Sheet, study: Study) -> Layout:
     used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
     instants = [used[role] for role in INSTANTS if role in used]
     numbers = [place for role, place in used.items() if role not in (*INSTANTS, "status", "id")]
-    style = settle(sheet, study.input, numbers=numbers, times=list(dict.fromkeys(instants)))
+    ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
+    style = settle(
+        sheet, study.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
+    )
     if style.dated and (decimal := set(instants) - style.dated):
         dates, years = (listing(sheet.header[n] for n in ns) for ns in (style.dated, decimal))
         raise Refusal(
             f"{sheet.name}: {dates} holds dates, but {years} holds decimal years. "
-            "Write birth, entry and exit in the same way."
+            "Write birth, entry and exit in the same way; if all are counts of days, say whose "
+            'with date_numbers = "sas" or "r" beside path.'
         )
     unused = [sheet.header[places[role]] for role in spare]
     return Layout(

@@ -69,7 +69,8 @@ def _fault(here: pd.DataFrame, everywhere: pd.DataFrame) -> Fault:
         f'this spell of id "{quotable(first["id"])}" overlaps the one on line '
         f"{other['file_line']}{where}",
         here["file_line"].to_numpy(),
-        "A life can be observed only once at a time."
+        'A life can be observed only once at a time; to count each of its policies, set id = "" '
+        "under [input.columns]."
         + ' If a spell starts on the day that the last one ends, set exit_day = "excluded" under '
         "[time]." * bool(one_day),
     )

@@ -7,7 +7,7 @@ from decrement.config.refusal import listing
 from decrement.config.study import Study
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.faults import Fault
-from decrement.datasets.files.labels import parse_labels, quotable
+from decrement.datasets.files.labels import Labels, parse_labels, quotable
 from decrement.datasets.files.numbers import parse_numbers
 from decrement.datasets.files.sheet import Rows
 from decrement.datasets.intake import Counts
@@ -21,8 +21,6 @@ from decrement.models.arrays import Array, Integers
 from decrement.models.clock import clock
 from decrement.models.lexis import CENSORED
 
-# These faults are gaps in the study, not bad rows, so they are never set aside.
-UNKNOWN_CODE = "unknown status code"
 BLANK_GROUP = "(blank)"
 _LARGEST_WEIGHT = 1e15
 
@@ -33,7 +31,8 @@ def read_spells(
     """The good rows as spells, and the account of the bad ones and of the `excluded` lines."""
     rows = Inspection(block, layout)
     on = clock(study.time.year if layout.dated else "decimal")
-    cause, causes = _causes(rows, study)
+    status = parse_labels(rows.column("status"))
+    cause, causes = _causes(rows, status, study)
     event = cause != CENSORED
     count = _weights(rows, "count") if "count" in layout.places else np.ones(len(cause))
     amount = _weights(rows, "amount") if "amount" in layout.places else None
@@ -63,20 +62,24 @@ def read_spells(
     counts = Counts(
         rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
     )
-    account = Account(counts=counts, faults=rows.faults, remarks=rows.remarks)
+    censors = any(code.strip() in status.texts for code in study.input.censored or ())
+    account = Account(counts=counts, faults=rows.faults, remarks=rows.remarks, censors=censors)
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, account
 
 
-def _causes(rows: Inspection, study: Study) -> tuple[Integers, list[str]]:
-    status = parse_labels(rows.column("status"))
+def _causes(rows: Inspection, status: Labels, study: Study) -> tuple[Integers, list[str]]:
     meanings, unknown = CauseMap(study.causes, study.input.censored), []
     found: list[str | None] = []
-    for code in status.texts:
+    for place, code in enumerate(status.texts):
         try:
             found.append(meanings.cause_of(code))
         except KeyError:
             found.append(None)
             unknown.append(code)
+            continue
+        if alike := meanings.mistaken_for(code):
+            text = f'The status "{code}" is not the code "{alike}", so it counts as the cause'
+            rows.remark(status.codes == place, f'{text} "{found[-1]}". If they are one, list both')
     if unknown:
         rows.faults.append(_unknown_codes(rows, status.codes, status.texts, unknown))
     causes = sorted({cause for cause in found if cause is not None})
@@ -96,10 +99,11 @@ def _unknown_codes(
     also = f", nor is {listing(others, most=20)}" if others else ""
     return Fault(
         rows.layout.file,
-        UNKNOWN_CODE,
+        "unknown status code",
         f'{column} "{quotable(first)}" is not a status code of the study{also}',
         rows.lines[where],
         "Add each code to a cause under [causes], or to censored under [input].",
+        must_be_mended=True,
     )
 
 

@@ -54,6 +54,7 @@ def store(kept: FileAccount, folder: Path) -> None:
         "faults": [vars(fault) | {"lines": None} for fault in account.faults],
         "remarks": account.remarks,
         "id_runs": [asdict(run) for run in account.id_runs],
+        "censors": account.censors,
     }
     folder.mkdir(parents=True, exist_ok=True)
     np.savez(
@@ -81,6 +82,7 @@ def fetch(folder: Path) -> FileAccount | None:
         ],
         remarks=record["remarks"],
         id_runs=[IdRun(**run) for run in record["id_runs"]],
+        censors=record["censors"],
     )
     sheets = {name: SheetFacts(**facts) for name, facts in record["sheets"].items()}
     return FileAccount(record["sha256"], account, sheets)

@@ -1,16 +1,17 @@
 """What the accounts of all files come to: a refusal, or the intake that the release reports."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 
 from decrement.config.refusal import Refusal, listing
 from decrement.config.study import Study
-from decrement.datasets.faults import SET_ASIDE_HINT, Fault, refusal, set_aside
+from decrement.datasets.causes import CATCH_ALL
+from decrement.datasets.faults import set_aside
+from decrement.datasets.files.labels import lookalike_warnings
 from decrement.datasets.intake import Intake
 from decrement.datasets.notes import Note
 from decrement.datasets.records.account import Account
-from decrement.datasets.records.reading import UNKNOWN_CODE
-from decrement.datasets.records.shelf import SheetFacts
+from decrement.datasets.records.shelf import FileAccount, SheetFacts
 
 _STAGE = "tabulate"
 
@@ -31,16 +32,7 @@ def refuse_unlike(sheets: Mapping[str, SheetFacts]) -> None:
             )
 
 
-def refuse_faults(faults: Sequence[Fault], study: Study) -> None:
-    """Refuse bad rows, unless the study sets them aside."""
-    unknown = [fault for fault in faults if fault.reason == UNKNOWN_CODE]
-    if faults and study.input.on_bad_row == "refuse":
-        raise refusal(faults, SET_ASIDE_HINT if len(unknown) < len(faults) else "")
-    if unknown:
-        raise refusal(unknown, "")
-
-
-def intake_of(account: Account, sheets: Mapping[str, SheetFacts]) -> Intake:
+def intake_of(account: Account, sheets: Mapping[str, SheetFacts], study: Study) -> Intake:
     """The counts, the rows set aside, what was detected and what to warn of."""
     warnings = [
         f"{text} ({rows:,} row{'s' * (rows > 1)})." for text, rows in account.remarks.items()
@@ -52,9 +44,36 @@ def intake_of(account: Account, sheets: Mapping[str, SheetFacts]) -> Intake:
             f"Spells run on into the future, to {account.years[1]}. If their exit stands for "
             '"still in force", set end under [time].'
         )
+    warnings += _label_warnings(account, study)
     return Intake(
         account.counts,
         set_aside(account.faults),
         {name: facts.detected for name, facts in sheets.items()},
         [Note(_STAGE, text, warning=True) for text in warnings],
     )
+
+
+def _label_warnings(account: Account, study: Study) -> list[str]:
+    """Signs that a code or a group is misspelt, in the study or in the file."""
+    causes, groups = (
+        sorted({*account.tally.axes[dim], *account.select.axes[dim]}) for dim in ("cause", "group")
+    )
+    columns = [causes, *zip(*groups, strict=True)]
+    warnings = [text for labels in columns for text in lookalike_warnings(labels)]
+    takes_any_code = not study.causes or any(CATCH_ALL in codes for codes in study.causes.values())
+    if study.input.censored and takes_any_code and causes and not account.censors:
+        warnings.append(
+            f"No row has the status {listing(study.input.censored)}, so every status that is not "
+            "blank counts as an event. Check censored under [input]."
+        )
+    return warnings
+
+
+def copies_among(files: Mapping[str, FileAccount]) -> list[Note]:
+    """A warning for each file that is byte for byte another, as a glob may well pick up."""
+    firsts: dict[str, str] = {}
+    return [
+        Note(_STAGE, f"{name} is a copy of {first}, so its rows count twice.", warning=True)
+        for name, file in files.items()
+        if file.account.counts.rows_used and (first := firsts.setdefault(file.sha256, name)) != name
+    ]

@@ -76,3 +76,31 @@ def test_rates_are_divided_as_the_study_or_else_the_header_says(tmp_path, header
 def test_probabilities_on_wide_classes_are_warned_of(tmp_path):
     _, intake = read(tmp_path, "age,q_independent | 60-64,0.1", kind="probabilities")
     assert "within one year" in warnings(intake)
+
+
+def test_a_header_repeated_in_another_order_is_never_set_aside(tmp_path):
+    rows = "age,events,exposure | 50,1,10 | Age,Exposure,Events | 51,10,1"
+    assert "line 3: the header is repeated" in refused(tmp_path, rows, 'on_bad_row = "set-aside"')
+
+
+def test_a_role_that_the_kind_does_not_read_is_refused(tmp_path):
+    text = refused(tmp_path, "age,events,exposure,n | 50,1,10,2", 'columns = {count = "n"}')
+    assert "count under columns is no role" in text
+
+
+def test_a_window_that_ends_as_a_year_of_the_table_starts_is_warned_of(tmp_path):
+    rows = "age,calendar,events,exposure | 50,2018,1,10 | 50,2019,1,10"
+    assert "end = 2019-12-31" in warnings(read(tmp_path, rows, "[time]\nend = 2019")[1])
+
+
+def test_a_rate_per_million_is_known_by_its_header(tmp_path):
+    keys = 'columns = {rate = "rate per million"}'
+    table, _ = read(tmp_path, "age,rate per million | 50,250", keys, "probabilities")
+    assert flat(table.rate) == [0.00025]
+
+
+@pytest.mark.parametrize("label", ["over 85", ">85 years"])
+@pytest.mark.parametrize(("before", "edge"), [("80-84", 85), ("81-85", 86), ("85", 86)])
+def test_over_an_age_starts_where_the_class_before_it_stops(tmp_path, label, before, edge):
+    table, _ = read(tmp_path, f"age,events,exposure | {before},1,10 | {label},1,10")
+    assert (flat(table.age)[1:], flat(table.age_width)[1:]) == ([edge], [float("inf")])

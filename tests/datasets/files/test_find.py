@@ -81,3 +81,11 @@ def test_a_frame_is_hashed_by_its_values_and_names():
     hashes = [find_files(Source().holding(each))[0].sha256() for each in frames]
     assert hashes[0] == hashes[1]
     assert len(set(hashes)) == 3
+
+
+@pytest.mark.parametrize("path", ["out", "out/latest"])
+def test_the_folder_of_a_release_stands_for_its_table(tmp_path, path):
+    (tmp_path / "out/latest").mkdir(parents=True)
+    for name in ("table.nc", "manifest.json"):
+        (tmp_path / "out/latest" / name).touch()
+    assert [file.name for file in found(tmp_path, path)] == ["out/latest/table.nc"]

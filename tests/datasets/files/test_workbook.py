@@ -68,7 +68,8 @@ def test_each_kind_of_workbook_gives_the_same_cells(tmp_path, write):
 
 
 def test_titles_blank_rows_and_footers_are_taken_off_and_lines_are_excels(tmp_path):
-    rows = [["Deaths"], [], TABLE[0], TABLE[1], [], TABLE[0], TABLE[2], [], ["Source: a survey"]]
+    again = [name.upper() for name in TABLE[0]]
+    rows = [["Deaths"], [], TABLE[0], TABLE[1], [], again, TABLE[2], [], ["Source: a survey"]]
     only = read(book(tmp_path, {"a": rows}, merged=["A1:C1"]))
     assert (only.table, only.lines, only.sheet.footer) == (TEXTS, [4, 7], ["Source: a survey"])
     assert only.sheet.detected == {"title_rows": "2", "footer_rows": "2"}
@@ -191,3 +192,20 @@ def test_a_workbook_that_is_cut_short_is_refused(tmp_path, write):
     path.write_bytes(path.read_bytes()[:700])
     with pytest.raises(Refusal, match="damaged"):
         read(path)
+
+
+def test_an_error_in_an_xls_file_is_not_blank(tmp_path):
+    workbook = xlwt.Workbook()
+    sheet = workbook.add_sheet("a")
+    for i, row in enumerate([["entry", "status", "exit"], [1, "A"], [1, "A", 2]]):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    sheet.row(1).set_cell_error(2, "#REF!")
+    workbook.save(tmp_path / "book.xls")
+    assert read(tmp_path / "book.xls").rows == [["1", "A", "#REF!"], ["1", "A", "2"]]
+
+
+def test_a_header_repeated_in_another_order_must_be_mended(tmp_path):
+    only = read(book(tmp_path, {"a": [TABLE[0], TABLE[1], TABLE[0][::-1], TABLE[2][::-1]]}))
+    assert only.bad_lines == [3]
+    assert only.faults[0].must_be_mended

@@ -171,3 +171,46 @@ def test_a_policy_number_as_group_is_refused():
 def test_a_study_that_does_not_fit_its_records_is_refused_with_the_mend(text, sections, words):
     with pytest.raises(Refusal, match=words):
         tabulated(text, **sections)
+
+
+def warned(rows, **sections):
+    _, intake = tabulated("entry_age,exit_age,status,group\n" + rows, **sections)
+    return " ".join(note.text for note in intake.notes if note.warning)
+
+
+@pytest.mark.parametrize(("code", "listed"), [("a", "A"), ("0.0", "0")])
+@pytest.mark.parametrize("causes", [{}, {"causes": {"death": ["D"], "other": ["*"]}}])
+def test_a_status_that_only_looks_like_a_censored_code_is_warned_of(code, listed, causes):
+    rows = f"60,61,{code},f\n60,61,{listed},f\n60,61,D,f"
+    text = warned(rows, input={"censored": [listed]}, **causes)
+    assert f'"{code}" is not the code "{listed}"' in text
+
+
+def test_censored_codes_that_no_row_has_are_warned_of_where_any_code_is_a_cause():
+    assert 'No row has the status "A"' in warned("60,61,alive,f\n60,61,D,f")
+    assert not warned("60,61,D,f", causes={"death": ["D"]})
+    assert not warned("60,61,A,f\n60,61,D,f")
+
+
+def test_groups_and_causes_that_differ_only_in_case_are_warned_of():
+    text = warned("60,61,A,f\n60,61,D,F\n60,61,d,F")
+    assert '"D" and "d" are kept apart' in text
+    assert '"F" and "f" are kept apart' in text
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("61,60,D", r'line 2: exit_age "60" is before(?s:.*)No other row is left'),
+        ("60,61,D\nexit_age,entry_age,status\n61,61,D", "line 3: .* in another order"),
+    ],
+)
+def test_what_setting_rows_aside_cannot_mend_is_refused(rows, message):
+    with pytest.raises(Refusal, match=message):
+        tabulated("entry_age,exit_age,status\n" + rows, input={"on_bad_row": "set-aside"})
+
+
+@pytest.mark.parametrize("row", ["50.125;51.250;A", "50,125;51,250;A"])
+def test_an_age_with_three_decimals_is_not_taken_for_thousands(row):
+    table, _ = tabulated("entry_age;exit_age;status\n" + row)
+    assert float(table.exposure.sum()) == 1.125

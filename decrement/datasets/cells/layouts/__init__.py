@@ -7,7 +7,7 @@ import xarray as xr
 from decrement.config.input import Layout, TableSource
 from decrement.config.refusal import Refusal, listing
 from decrement.datasets import faults
-from decrement.datasets.cells.block import Reading, Wanted
+from decrement.datasets.cells.block import AXES, Reading, Wanted
 from decrement.datasets.cells.layouts.arrays import is_netcdf, open_dataset, open_netcdf
 from decrement.datasets.cells.layouts.columns import Selection, read_columns
 from decrement.datasets.cells.layouts.hmd import recognise_hfd, recognise_hmd
@@ -26,6 +26,7 @@ PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
 
 def read_layouts(source: TableSource, wanted: Wanted) -> Reading:
     """The wanted figures of every file of the source."""
+    _refuse_other_roles(source, wanted)
     reading, selection = Reading(), Selection()
     alone = len(find_files(source)) == 1
     sheets = []
@@ -37,7 +38,7 @@ def read_layouts(source: TableSource, wanted: Wanted) -> Reading:
     selection.require_all_met()
     if not reading.blocks:
         if reading.faults:
-            raise faults.refusal(reading.faults, "No other row is left to read.")
+            raise faults.refusal(reading.faults, faults.NO_ROW_LEFT)
         raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
 
     roles = {role for block in reading.blocks for role in block.values}
@@ -48,6 +49,17 @@ def read_layouts(source: TableSource, wanted: Wanted) -> Reading:
     if len(given := sorted(roles & set(wanted.one_of))) > 1:
         raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
     return reading
+
+
+def _refuse_other_roles(source: TableSource, wanted: Wanted) -> None:
+    """A column named for a role that is not read would be passed over in silence."""
+    roles = (*AXES, "group", *wanted.roles)
+    for layout in source.layouts():
+        for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
+            raise Refusal(
+                f"{role} under columns is no role of this table, whose roles are "
+                f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
+            )
 
 
 def _open(

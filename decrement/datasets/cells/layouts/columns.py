@@ -24,6 +24,7 @@ MOST_CLASS_LABELS = 2_000
 
 _PER = r"(?:\b(?:per|pro|pour|por|x)|[×/]) ?(?:{})\b(?![ ,.]\d)"
 _SCALES = {
+    _PER.format("1[ ,.]?000[ ,.]?000|million"): 1_000_000,
     _PER.format("100[ ,.]?000|100k|hundred thousand"): 100_000,
     _PER.format("10[ ,.]?000"): 10_000,
     _PER.format("1[ ,.]?000|thousand|mille|mil") + "|‰|^1[ ,.]?000 ?[qm]": 1_000,
