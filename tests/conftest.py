@@ -1,6 +1,13 @@
 """Settings for every test."""
 
+import gc
+import os
+
 from hypothesis import HealthCheck, settings
+
+# The tests run side by side, and idle threads of the linear algebra would spin on their cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
@@ -11,3 +18,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with Prefect's tests, which are the longest, so that the rest run while they wait."""
+    items.sort(key=lambda item: item.path.parent.name != "orchestration")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from sweeping the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(10_000)

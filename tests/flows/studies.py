@@ -98,7 +98,7 @@ def wait_for(condition, seconds=600):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(2)
+        time.sleep(1)
     return found
 
 

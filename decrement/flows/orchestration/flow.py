@@ -34,7 +34,7 @@ _PASSING_ERRORS = (errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.EHO
 
 @flow(name=FLOW_NAME, persist_result=False)
 def run_study(study: str, out: str | None = None) -> str:
-    """Run a study file and publish its table. This is the entry point for deployments."""
+    """Run a study file and publish its table. Deployments name it, so it must not move."""
     folder = output_folder(study, out)
     return str(_reported(lambda: Run(load_study(Path(study)), folder, Watcher())).release)
 

@@ -4,6 +4,7 @@ It prints its address once it is ready. It stops when its standard input closes,
 outlives its parent, even one that is killed.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -43,6 +44,9 @@ def main(home: Path, port: int | None) -> None:
     os.environ["PREFECT_UI_API_URL"] = url
     # By default the interface is unpacked inside Prefect's own folder, which may be read-only.
     os.environ.setdefault("PREFECT_UI_STATIC_DIRECTORY", str(home / "ui"))
+
+    # Building the API makes a great many objects that last, and sweeping them slows the start.
+    gc.set_threshold(100_000)
 
     from prefect.server.api.server import create_app
 

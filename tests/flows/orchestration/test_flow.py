@@ -1,6 +1,8 @@
+import re
 import socket
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 from decrement.datasets.release import list_releases
 from tests.flows.studies import events, write_study
@@ -21,6 +23,13 @@ def flaky(file):
 
 InputFile.sha256 = flaky
 main(sys.argv[1:])
+"""
+LOAD = """
+import sys
+from prefect.flows import load_flow_from_entrypoint
+
+flow = load_flow_from_entrypoint(sys.argv[1])
+print(flow.name, *flow.parameters.properties)
 """
 
 
@@ -67,6 +76,13 @@ def test_a_server_that_does_not_answer_is_named(tmp_path, python):
             _, said = process.communicate(timeout=300)
     assert process.returncode == 1
     assert said.startswith(f"The Prefect server at {url} does not answer")
+
+
+def test_the_entry_point_in_the_manual_is_a_flow_with_its_parameters(python):
+    manual = (Path(__file__).parents[3] / "docs" / "scheduling.md").read_text(encoding="utf-8")
+    entry_point = re.search(r"entrypoint: (\S+)", manual)[1]
+    with python("-c", LOAD, entry_point) as process:
+        assert process.communicate(timeout=300)[0] == "decrement study out\n"
 
 
 def test_a_direct_run_never_imports_prefect(tmp_path, python):

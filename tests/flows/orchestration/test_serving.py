@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
+import decrement
 from decrement.datasets.release import latest_release
 from tests.flows.studies import CSV_ONLY, events, wait_for, write_cells, write_study
 
@@ -55,24 +56,24 @@ def serving(python, study, stop):
         assert "Traceback" not in log.read()
 
 
-def test_a_schedule_fires_survives_bad_input_and_a_restart_and_picks_up_a_change(tmp_path, python):
+def test_a_schedule_survives_bad_input_and_a_restart_then_fires_and_picks_up_a_change(
+    tmp_path, python
+):
     study, out = write_study(tmp_path, EVERY_MINUTE), tmp_path / "out"
+    first = decrement.run(study, direct=True).release
+    (tmp_path / "cells.csv").write_text("age,events,exposure\n60,many,10\n")
     with serving(python, study, stop=signal.SIGTERM) as (api, deployment):
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Rome"
-        assert wait_for(lambda: runs_of(api, deployment, "COMPLETED"))[0]["auto_scheduled"]
-        first = latest_release(out)
-        assert events(out) == 4000
-
-        # Asking for the later runs saves waiting a minute for each.
-        (tmp_path / "cells.csv").write_text("age,events,exposure\n60,many,10\n")
+        # Asking for this run saves waiting for the minute.
         post(f"{api}/deployments/{deployment['id']}/create_flow_run")
         failed = wait_for(lambda: runs_of(api, deployment, "FAILED"))
         assert "cells.csv, line 2" in failed[0]["state"]["message"]
-        assert latest_release(out) == first
+        assert (latest_release(out), events(out)) == (first, 4000)
 
     write_cells(tmp_path, scale=2)
     with serving(python, study, stop=signal.SIGINT) as (api, again):
         assert again["id"] == deployment["id"]
         assert [each["active"] for each in again["schedules"]] == [True]
-        wait_for(lambda: latest_release(out) != first)
+        wait_for(lambda: any(run["auto_scheduled"] for run in runs_of(api, again, "COMPLETED")))
+        assert latest_release(out) != first
         assert events(out) == 8000
