@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
@@ -49,6 +50,9 @@ class _Record:
     intake: Intake
 
 
+_RECORD_JSON = TypeAdapter(_Record)
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     """The table after one stage: that stage's file, laid over those of the stages before it."""
@@ -58,9 +62,15 @@ class Checkpoint:
 
     def open(self) -> tuple[xr.Dataset, Intake]:
         """The whole table, lazy if it has several chunks, and the account of all that was read."""
+        table, intake = self._content
+        return table.copy(), intake
+
+    # Kept, since each later stage would otherwise read all the earlier files again.
+    @cached_property
+    def _content(self) -> tuple[xr.Dataset, Intake]:
         own = read_netcdf(self.path, load_small=True)
-        record = TypeAdapter(_Record).validate_json(own.attrs.pop(_RECORD))
-        earlier = self.before.open()[0].variables if self.before else {}
+        record = _RECORD_JSON.validate_json(own.attrs.pop(_RECORD))
+        earlier = self.before._content[0].variables if self.before else {}
         known = {**earlier, **own.variables}
         variables = {name: known[name] for name in record.variables}
         return xr.Dataset(variables, own.coords, own.attrs), record.intake
@@ -91,7 +101,7 @@ class Slot:
         same = [name for name in table if given is not None and _untouched(name, table, given)]
         record = _Record([str(name) for name in table], intake)
         own = table.drop_vars(same).assign_attrs(
-            {_RECORD: TypeAdapter(_Record).dump_json(record, ensure_ascii=True).decode()}
+            {_RECORD: _RECORD_JSON.dump_json(record, ensure_ascii=True).decode()}
         )
         self.folder.mkdir(parents=True, exist_ok=True)
         aside = self.folder / f".{self._name('new')}.part"

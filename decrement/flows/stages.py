@@ -74,7 +74,7 @@ def conclude(table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Datase
     """
     table = suppress(table, study.publish)
     findings = [note for stage in stages_of(study) for note in stage.review(table, study)]
-    return table, [*intake.notes, *flag_warnings(table), *findings]
+    return table, list(dict.fromkeys([*intake.notes, *flag_warnings(table), *findings]))
 
 
 def _read_side_table(

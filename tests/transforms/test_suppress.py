@@ -216,6 +216,13 @@ def test_smoothed_old_ages_keep_life_expectancy_in_a_table_of_one_cause():
     assert flagged(table, Flag.FITTED_TO_SUPPRESSED).sum() == 1
 
 
+def test_smoothed_old_ages_keep_their_causes_if_only_a_young_age_has_a_small_count():
+    tables = [run(counted("exposures", secret, 3, ABRIDGED), **HMD) for secret in (3, 7)]
+    published = [suppress(table, TEN) for table in tables]
+    assert telling(*published) == []
+    assert published[0].ex_deleted.sel(age=slice(15, 100)).notnull().all()
+
+
 def test_a_graduation_gives_the_count_back_unless_it_is_withheld_too():
     """Fitted events sum to the observed. This is the limit that the flag warns of."""
 

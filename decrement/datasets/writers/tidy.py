@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import or_
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -110,8 +109,15 @@ def _flags(bits: xr.Variable, home: Home, stages: set[str]) -> xr.Variable:
     if home.name == "decrements":
         return bits
     covered = [dim for dim in DIMS if dim not in home.dims]
-    masks = [flag.mask for flag in Flag if flag.stage in {*stages, "publish"}]
-    return reduce(or_, ((bits & mask).max(covered) for mask in masks))
+    mask = sum(flag.mask for flag in Flag if flag.stage in {*stages, "publish"})
+    return xr.apply_ufunc(
+        np.bitwise_or.reduce,
+        bits & mask,
+        input_core_dims=[covered],
+        kwargs={"axis": tuple(range(-len(covered), 0))},
+        dask="parallelized",
+        output_dtypes=[bits.dtype],
+    )
 
 
 def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:

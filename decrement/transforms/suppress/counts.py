@@ -5,6 +5,8 @@ from functools import cached_property
 
 import xarray as xr
 
+from decrement.models.life_table.old_age import FITTED_FROM
+
 # A fitted rate this close to the crude one is the crude one.
 _SAME_RATE = 1e-6
 
@@ -71,7 +73,8 @@ class SmallCounts:
         classes = self.rates_in_use.any("cause") & ~self.smoothed
         # Where the law stands in, the causes still share it by their crude counts.
         if self.fits_too or self.table.sizes["cause"] > 1:
-            classes = classes | (self.smoothed & small.any("age"))
+            old = small & (self.table["age"] >= FITTED_FROM)
+            classes = classes | (self.smoothed & old.any("age"))
         # A given ax is often a formula in the crude rate.
         return classes | (small & self.table["ax"].notnull()) if "ax" in self.table else classes
 

@@ -151,3 +151,7 @@ def _with_other_causes(own: xr.DataArray, table: xr.Dataset, name: str) -> xr.Da
     rate = table.get(name.replace("q_independent", "rate"), np.nan)
     restates_rate = abs(table[name] + np.expm1(-rate)) <= 1e-14
     return own | (own.any("cause") & ~restates_rate)
+
+
+# The rules that look at the variable itself. Any other gives all its variables one mask.
+BY_NAME = (crude_probability, graduated_probability)

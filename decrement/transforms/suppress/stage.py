@@ -7,7 +7,7 @@ import xarray as xr
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
 from decrement.transforms.suppress.counts import SmallCounts
-from decrement.transforms.suppress.reach import anywhere, classes_from
+from decrement.transforms.suppress.reach import BY_NAME, anywhere, classes_from
 from decrement.transforms.suppress.rules import RULES
 
 _SELECT = "select_"
@@ -23,13 +23,17 @@ def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
         return table
     small = SmallCounts(table, settings.suppress_below, settings.suppress_graduated)
     select = replace(small, prefix=_SELECT)
+    masks: dict[object, xr.DataArray | None] = {}
     shown = {}
     for name in map(str, table.data_vars):
         rule, values = RULES.get(name, anywhere), table.variables[name]
         if rule is classes_from:
             values = _coarsened(values, small.classes.variable.any("age"))
-        withheld = rule(select if name.startswith(_SELECT) else small, name)
-        if withheld is not None:
+        counts = select if name.startswith(_SELECT) else small
+        shared = name if rule in BY_NAME else (rule, counts.prefix)
+        if shared not in masks:
+            masks[shared] = rule(counts, name)
+        if (withheld := masks[shared]) is not None:
             shown[name] = _without(values, withheld.variable)
     return _flagged(table.assign(shown), small)
 
