@@ -88,8 +88,10 @@ def _ex_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterato
     if "ex" not in table:
         yield f"{gate}: cannot be checked, since the study has no [life_table]."
     elif "ex" in previous:
-        pair = paired(*common_cells(previous, table), "ex").isel(age=slice(1))
-        yield from _moved(gate, "ex", pair, limit, relative=False)
+        pair = paired(*common_cells(previous, table), "ex")
+        # The life table of a thin year or group may start later than the others.
+        known = pair["before"].notnull()
+        yield from _moved(gate, "ex", pair.where(known.cumsum("age") == 1), limit, relative=False)
 
 
 def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool) -> Iterator[str]:

@@ -103,6 +103,11 @@ def test_life_expectancy_is_held_in_years_at_the_first_age():
     assert "[life_table]" in failures(table(), before, max_ex_change=0.5)[0]
 
 
+def test_a_life_table_that_starts_later_is_held_at_its_own_first_age():
+    [failure] = failures(table(ex=[np.nan, 18]), table(ex=[np.nan, 19]), max_ex_change=0.5)
+    assert "ex at age 61: 19 -> 18" in failure
+
+
 def test_a_group_may_come_but_not_go():
     assert failures(table(groups=["F", "X"]), table(groups=["F", "M"]), keep_labels=True) == [
         'keep_labels: the table no longer has the group "M".'
