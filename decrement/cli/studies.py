@@ -34,8 +34,17 @@ def example(
     say("\nTo write one out:\ndecrement example NAME [DIR]")
 
 
-def check(study: StudyPath) -> None:
-    """Validate a study and its input; publish nothing."""
+def check(
+    study: StudyPath,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="As for run. The gates compare with its latest release."),
+    ] = None,
+) -> None:
+    """Validate a study and its input; publish nothing.
+
+    It runs every stage in memory, and says what a run would refuse or warn of.
+    """
     from decrement.config.loading import load_study
 
     checked = load_study(study)
@@ -43,9 +52,13 @@ def check(study: StudyPath) -> None:
     with Terminal() as terminal:
         from decrement.cli.summary import say_account
         from decrement.flows.building import examine
+        from decrement.flows.folder import output_folder
+        from decrement.flows.publishing import foresee
 
-        _, intake, notes = examine(checked, terminal)
+        table, intake, notes = examine(checked, terminal)
+    failed = foresee(table, intake.counts, checked, output_folder(study, out))
     say_account(intake, notes)
+    say_list("Gates that a run would fail", failed, fg="yellow")
     say("\nThe study and its input are valid. Nothing was published.", fg="green")
 
 

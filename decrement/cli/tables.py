@@ -11,7 +11,9 @@ import xarray as xr
 
 from decrement.cli.printing import say, say_table
 from decrement.config.refusal import Refusal, listing, suggest
+from decrement.datasets.scale import scale_of
 from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.writers.text import class_label
 
 # The usual columns, each the first of its choices that the table has.
 _USUAL = (
@@ -135,13 +137,14 @@ def _say_block(block: xr.Dataset, names: list[str]) -> None:
         labels = list(product(*(_labels(block, dim) for dim in dims)))
         columns = [_numbers(block[name].values.ravel()) for name in same]
         rows = [[*label, *row] for label, *row in zip(labels, *columns, strict=True)]
-        say_table([[*map(str, dims), *same], *rows], labels=len(dims))
+        axes = [scale_of(block) if dim == "age" else str(dim) for dim in dims]
+        say_table([[*axes, *same], *rows], labels=len(dims))
 
 
 def _heading(block: xr.Dataset) -> str:
     parts = []
     if "calendar" in block.coords and block["calendar"] != NO_CALENDAR:
-        parts.append(_span(block["calendar"].item(), block["calendar_width"].item()))
+        parts.append(class_label(block["calendar"].item(), block["calendar_width"].item()))
     for dim in ("cause", "group"):
         if dim in block.coords and block[dim] != ALL:
             parts.append(f"{dim} {block[dim].item()}".replace("\n", " "))
@@ -150,14 +153,8 @@ def _heading(block: xr.Dataset) -> str:
 
 def _labels(block: xr.Dataset, dim: Any) -> list[str]:
     if dim == "age":
-        return list(map(_span, block["age"].values, block["age_width"].values))
+        return list(map(class_label, block["age"].values, block["age_width"].values))
     return [str(label) for label in block[dim].values]
-
-
-def _span(first: int, width: float) -> str:
-    if math.isinf(width):
-        return f"{first}+"
-    return f"{first}-{first + width - 1:.0f}" if width > 1 else f"{first}"
 
 
 def _numbers(values: np.ndarray) -> list[str]:

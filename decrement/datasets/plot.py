@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.config.refusal import Refusal, listing, suggest
 from decrement.datasets.report.scales import centres, suits_log
+from decrement.datasets.scale import scale_of
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.datasets.writers.text import class_label
 
@@ -40,7 +41,7 @@ def plot(
     shown = [series[each].values for each in ("rate", "rate_graduated") if each in series]
     if suits_log(np.concatenate(shown)):
         ax.set_yscale("log")
-    ax.set(xlabel="Age, years", ylabel="Rate a year")
+    ax.set(xlabel=f"{scale_of(series).title()}, years", ylabel="Rate a year")
     # A label is the user's text: a pair of dollar signs in it is no formula.
     ax.set_title("" if earlier else name, parse_math=False)
     for text in ax.legend(frameon=False).get_texts():

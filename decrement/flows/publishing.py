@@ -21,6 +21,10 @@ from decrement.datasets.release import (
     verify_release,
     write_release,
 )
+from decrement.datasets.release.latest import check_latest_is_ours
+from decrement.datasets.writers.disclosure import published_variables
+from decrement.datasets.writers.tidy import tidy_tables
+from decrement.datasets.writers.workbook.book import check_workbook_size
 from decrement.flows.folder import taking_turns
 from decrement.flows.outcome import Outcome
 from decrement.flows.stages import conclude
@@ -43,6 +47,14 @@ def publish(
     if not failed:
         promote(release, out)
     return Outcome(out, release, not found, False, intake, notes, failed)
+
+
+def foresee(table: xr.Dataset, counts: Counts, study: Study, out: Path) -> list[str]:
+    """Refuse what publishing would refuse, and give the gates that would fail. Writes nothing."""
+    if "xlsx" in study.publish.formats:
+        check_workbook_size(tidy_tables(published_variables(table)))
+    check_latest_is_ours(out)
+    return _failed_gates(table, counts, latest_release(out), study.gates)
 
 
 def accept(path: Path, watcher: Watcher) -> Path:

@@ -11,6 +11,7 @@ from decrement.config.refusal import Refusal, listing
 from decrement.config.study import Study
 from decrement.datasets.files.find import InputFile, find_files
 from decrement.datasets.intake import Intake
+from decrement.datasets.scale import by_duration
 from decrement.flows.compute import tabulating_on
 
 TABULATE = "tabulate"
@@ -32,13 +33,14 @@ def tabulate(
         from decrement.flows.tabulation import tabulate_records
 
         with tabulating_on(study.compute):
-            return tabulate_records(study, files["input"], scratch, progress)
+            table, intake = tabulate_records(study, files["input"], scratch, progress)
+    else:
+        from decrement.datasets.cells import read_cells
+        from decrement.transforms.regrid import regrid
 
-    from decrement.datasets.cells import read_cells
-    from decrement.transforms.regrid import regrid
-
-    table, intake = read_cells(study)
-    return regrid(table, study.grid, study.time), intake
+        table, intake = read_cells(study)
+        table = regrid(table, study.grid, study.time)
+    return (by_duration(table) if study.time.scale == "duration" else table), intake
 
 
 def files_of(study: Study, sections: tuple[str, ...]) -> Files:

@@ -3,9 +3,11 @@ import sys
 from importlib.metadata import version
 
 import pytest
+from matplotlib.figure import Figure
 
 from decrement.config.loading import load_study
 from decrement.datasets.examples import list_examples
+from decrement.datasets.plot import plot
 from decrement.datasets.release import open_release
 from tests.flows.studies import CSV_ONLY, events, write_cells, write_study
 
@@ -76,10 +78,25 @@ def test_a_failed_gate_exits_with_1_and_says_how_to_accept(decrement, tmp_path):
     study = write_study(tmp_path, f"{CSV_ONLY}[gates]\nmax_rate_change = 0.1")
     decrement("run", study, "--direct")
     write_cells(tmp_path, scale=2)
+    assert "would fail\n- max_rate_change = 0.1: 40 of 40" in decrement("check", study).out
     done = decrement("run", study, "--direct")
     assert (done.status, "failed a gate" in done.err, events("out")) == (1, True, 4000)
     assert decrement(*done.err.splitlines()[-1].split()[1:]).status == 0
     assert events("out") == 8000
+
+
+def test_the_check_refuses_a_workbook_that_a_run_would_refuse(decrement, tmp_path, monkeypatch):
+    monkeypatch.setattr("decrement.datasets.writers.workbook.book.MOST_VALUES", 100)
+    done = decrement("check", write_study(tmp_path, '[publish]\nformats = ["xlsx"]'))
+    assert (done.status, "past the limit of 100" in done.err) == (2, True)
+
+
+def test_durations_are_not_called_ages(decrement, tmp_path):
+    study = write_study(tmp_path, f'{CSV_ONLY}[time]\nscale = "duration"\n[life_table]')
+    assert "\nduration  exposure" in decrement("run", study, "--direct").out
+    table = open_release("out")
+    assert table.age.long_name == "lower edge of duration since entry"
+    assert plot(table, group="F", ax=Figure().subplots()).get_xlabel() == "Duration, years"
 
 
 def test_control_codes_in_a_title_are_spelt_out(decrement, tmp_path):

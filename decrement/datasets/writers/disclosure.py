@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import Any
 
+import xarray as xr
+
 from decrement.config.study import Study
 from decrement.datasets.intake import Counts
 from decrement.datasets.notes import Note
@@ -28,13 +30,9 @@ _LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 def for_readers(edition: Edition) -> Edition:
     """The edition as every writer gets it. A total that is withheld is NaN."""
     intake = edition.intake
-    hidden = [name for name in edition.table.data_vars if not VARIABLES[str(name)].published]
-    table = edition.table.drop_vars(hidden)
-    used = {dim for variable in table.data_vars.values() for dim in variable.dims}
-    unused = set(table.dims) - used - set(DIMS)
     return replace(
         edition,
-        table=table.drop_dims(unused),
+        table=published_variables(edition.table),
         inputs=_by_public_name(edition.inputs),
         notes=[_public_note(note, edition) for note in edition.notes],
         intake=replace(
@@ -45,6 +43,13 @@ def for_readers(edition: Edition) -> Edition:
             notes=[_public_note(note, edition) for note in intake.notes],
         ),
     )
+
+
+def published_variables(table: xr.Dataset) -> xr.Dataset:
+    """The table without the variables that only pass between stages, or their dimensions."""
+    table = table.drop_vars([name for name in table if not VARIABLES[str(name)].published])
+    used = {dim for variable in table.data_vars.values() for dim in variable.dims}
+    return table.drop_dims(set(table.dims) - used - set(DIMS))
 
 
 def public_study(study: Study) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def write_workbook(edition: Edition, folder: Path) -> None:
     import xlsxwriter
 
     tables = tidy_tables(edition.table)
-    _check_size(tables)
+    check_workbook_size(tables)
     # Rows wait in files of their own. Here they are cleared with the rest if the run is killed.
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
@@ -49,7 +49,8 @@ def _add_sheets(book: Book, edition: Edition, tables: list[TidyTable]) -> None:
     write_variables(variables, tables)
 
 
-def _check_size(tables: list[TidyTable]) -> None:
+def check_workbook_size(tables: list[TidyTable]) -> None:
+    """Refuse tables that would make a workbook too large to open."""
     values = sum(tidy.rows * len(tidy.columns) for tidy in tables)
     if values > MOST_VALUES:
         raise Refusal(
