@@ -44,12 +44,19 @@ class Outcome:
         """What became of the release."""
         latest = self.out / LATEST
         if self.failed_gates:
+            release = shlex.quote(str(self.release))
+            compare = [
+                "To see what changed:",
+                f"decrement diff {shlex.quote(str(latest))} {release}",
+            ]
             return "\n".join(
                 [
                     f"The run failed a gate, so {latest} stays as it was.",
                     *self.failed_gates,
-                    f"The release is kept for review in {self.release}. To make it the latest:",
-                    f"decrement accept {shlex.quote(str(self.release))}",
+                    f"The release is kept for review in {self.release}.",
+                    *(compare if latest.exists() else []),
+                    "To make it the latest:",
+                    f"decrement accept {release}",
                 ]
             )
         if self.is_new:

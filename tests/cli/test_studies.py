@@ -74,14 +74,16 @@ def test_a_refusal_goes_to_standard_error_with_status_2(decrement, tmp_path, com
     assert "[red]x" in done.err
 
 
-def test_a_failed_gate_exits_with_1_and_says_how_to_accept(decrement, tmp_path):
+def test_a_failed_gate_exits_with_1_and_says_how_to_compare_and_accept(decrement, tmp_path):
     study = write_study(tmp_path, f"{CSV_ONLY}[gates]\nmax_rate_change = 0.1")
     decrement("run", study, "--direct")
     write_cells(tmp_path, scale=2)
     assert "would fail\n- max_rate_change = 0.1: 40 of 40" in decrement("check", study).out
     done = decrement("run", study, "--direct")
     assert (done.status, "failed a gate" in done.err, events("out")) == (1, True, 4000)
-    assert decrement(*done.err.splitlines()[-1].split()[1:]).status == 0
+    compare, accept = (line.split()[1:] for line in done.err.splitlines()[-3::2])
+    assert "cells.csv: changed" in decrement(*compare).out
+    assert decrement(*accept).status == 0
     assert events("out") == 8000
 
 
