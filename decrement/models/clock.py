@@ -104,9 +104,9 @@ class Clock:
         birthday, following = self.marks[mark], self.marks[mark + 1]
         return mark - lives.cohort + (unshifted - birthday) / (following - birthday)
 
-    def age_bounds(self, lives: Lifelines, start: Array, end: Array) -> tuple[int, int]:
-        """Whole ages that no life is below at its start, nor above at its end. They are loose."""
-        first, last = self.year_of(start.min()) - FIRST_YEAR, self.year_of(end.max()) - FIRST_YEAR
+    def age_bounds(self, lives: Lifelines, start: float, end: float) -> tuple[int, int]:
+        """Whole ages that no life is below at `start`, nor above at `end`. They are loose."""
+        first, last = self.year_of(start) - FIRST_YEAR, self.year_of(end) - FIRST_YEAR
         return max(first - int(lives.cohort.max()) - 2, 0), last - int(lives.cohort.min()) + 2
 
     @cached_property

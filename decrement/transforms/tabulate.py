@@ -89,7 +89,7 @@ def _labelled(sums: dict[str, Array], ages: Integers, periods: Integers, spells:
 def _ages(inside: lexis.Observed, grid: Grid, clock: Clock) -> Integers:
     if grid.age:
         return np.array(grid.age)
-    youngest, oldest = clock.age_bounds(inside.lifelines, inside.start, inside.end)
+    youngest, oldest = clock.age_bounds(inside.lifelines, inside.starts[0], inside.last_end)
     oldest = min(oldest, OLDEST_AGE + 1)
     if grid.open_age is not None:
         youngest, oldest = min(youngest, grid.open_age), min(oldest, grid.open_age)
@@ -108,14 +108,14 @@ def _periods(inside: lexis.Observed, grid: Grid, spells: Spells) -> Integers:
 def _years(inside: lexis.Observed, clock: Clock) -> tuple[int, ...]:
     if not len(inside.start):
         return ()
-    first = inside.start.min() + clock.tolerance
-    last = max(inside.end.max() - clock.tolerance, inside.start.max() + clock.tolerance)
+    first, latest = (start + clock.tolerance for start in inside.starts)
+    last = max(inside.last_end - clock.tolerance, latest)
     return clock.year_of(first), clock.year_of(last)
 
 
 def _counts(whole: lexis.Observed, pieces: list[tuple[lexis.Observed, Mask]]) -> Counts:
     def events(spells: lexis.Observed) -> float:
-        return float((spells.count * (spells.cause != lexis.CENSORED)).sum())
+        return float(np.einsum("i,i", spells.count, spells.cause != lexis.CENSORED))
 
     rows, read = len(whole.start), events(whole)
     used = int(np.count_nonzero(np.logical_or.reduce([seen for _, seen in pieces])))

@@ -45,7 +45,9 @@ def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tup
     _check_order(rows, points, finish, clock, roles)
     if rows.layout.dated and "exit" in roles and study.time.exit_day == "included":
         finish = finish + 1
-    _check_ages(rows, points, np.where(event, finish, np.minimum(finish, closes)), clock, roles)
+    if _may_be_too_old(points, finish, clock):
+        last_seen = np.where(event, finish, np.minimum(finish, closes))
+        _check_ages(rows, points, last_seen, clock, roles)
     return points, finish
 
 
@@ -103,14 +105,19 @@ def _check_order(
         rows.reject(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
 
 
+def _may_be_too_old(points: Timeline, finish: Array, clock: Clock) -> bool:
+    if not len(finish) or points.birth is None:
+        return len(finish) > 0
+    latest = finish.max()
+    return clock.age_bounds(points.birth, latest, latest)[1] > OLDEST_AGE
+
+
 def _check_ages(
     rows: Inspection, points: Timeline, last_seen: Array, clock: Clock, roles: list[str]
 ) -> None:
     lives = points.birth or clock.born_at(points.entry)
     # An end that is infinite has been rejected, and a later one than this is impossible anyway.
     last_seen = np.clip(last_seen, points.entry, clock.new_year(10_001))
-    if not len(last_seen) or clock.age_bounds(lives, points.entry, last_seen)[1] <= OLDEST_AGE:
-        return
     years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
     example = _all(roles, f"give {what} above {OLDEST_AGE} years")
     mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)

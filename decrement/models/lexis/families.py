@@ -74,7 +74,7 @@ class Bins:
         self.age, self.group = self.pieces.mark - families.cohort[family], families.group[family]
         self._length = clock.lengths[self.pieces.mark]
         # Small numbers lose less in long sums.
-        origin = np.floor(spells.start.min())
+        origin = np.floor(spells.start[0])
         self._edge = self.pieces.edge - origin
         self._start, self._end = spells.start - origin, spells.end - origin
 

@@ -1,6 +1,7 @@
 """Spells as stretches of lifelines, and what a window sees of them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,15 @@ class Observed:
     group: Integers
     count: Array
     amount: Array | None = None
+
+    @cached_property
+    def starts(self) -> tuple[float, float]:
+        """The first start and the last."""
+        return self.start.min(), self.start.max()
+
+    @cached_property
+    def last_end(self) -> float:
+        return self.end.max()
 
     def __getitem__(self, rows: Integers | slice) -> "Observed":
         return Observed(
@@ -43,10 +53,10 @@ def cut(
     """
     start, end = np.maximum(spells.start, opens), np.minimum(spells.end, closes)
     seen = end - start > tolerance
-    instant = spells.end - spells.start <= tolerance
-    if instant.any():
+    if not (all_seen := seen.all()):
+        instant = spells.end - spells.start <= tolerance
         seen |= instant & (spells.start >= opens - tolerance) & (spells.start < closes - tolerance)
         end = np.where(instant, start, end)
     cause = np.where(spells.end <= closes + tolerance, spells.cause, CENSORED)
     inside = replace(spells, start=start, end=end, cause=cause)
-    return inside if seen.all() else inside[np.flatnonzero(seen)], seen
+    return inside if all_seen else inside[np.flatnonzero(seen)], seen
