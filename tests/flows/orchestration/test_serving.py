@@ -2,8 +2,10 @@ import json
 import re
 import signal
 import sys
+import urllib.error
 import urllib.request
 from contextlib import contextmanager
+from http import HTTPStatus
 
 import psutil
 import pytest
@@ -22,8 +24,17 @@ def post(url, **body):
         url, json.dumps(body).encode(), {"Content-Type": "application/json"}
     )
     without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with without_proxy.open(request, timeout=120) as response:
-        return json.load(response)
+
+    def answer():
+        try:
+            with without_proxy.open(request, timeout=120) as response:
+                return response.read()
+        except urllib.error.HTTPError as error:
+            # The server asks for another try while its database is busy.
+            if error.code != HTTPStatus.SERVICE_UNAVAILABLE:
+                raise
+
+    return json.loads(wait_for(answer))
 
 
 def runs_of(api, deployment, *states):
