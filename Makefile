@@ -9,7 +9,7 @@ demo: .venv/has-package
 	$(BIN)/decrement run demo/study.toml
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .
@@ -36,7 +36,7 @@ test-lowest: .venv/has-lint
 	$(BIN)/uv venv --quiet --clear build/lowest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python build/lowest \
 		--resolution lowest-direct --editable ".[test]"
-	build/lowest/bin/python -m pytest -n auto
+	build/lowest/bin/python -m pytest -n auto --dist worksteal
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -1,4 +1,4 @@
-"""The error that a user can mend."""
+"""The error that a user can mend, and the phrases that messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -21,3 +21,8 @@ def listing(words: Iterable[object], most: int = 8) -> str:
     quoted = [f'"{word}"' for word in words]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 cell" or "1,200 cells"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

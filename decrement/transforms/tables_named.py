@@ -3,13 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import listing
+from decrement.config.refusal import counted, listing
 from decrement.datasets.table import ALL, NO_CALENDAR
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 cell` or `1,200 cells`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def class_name(first: int, end: float) -> str:

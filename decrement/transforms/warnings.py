@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import listing
+from decrement.config.refusal import counted, listing
 from decrement.datasets.flags import Flag
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, DIMS, NO_CALENDAR
 from decrement.models.arrays import Integers
-from decrement.transforms.tables_named import class_name, counted
+from decrement.transforms.tables_named import class_name
 
 _MOST_NAMED = 6
 

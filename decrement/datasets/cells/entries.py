@@ -88,11 +88,6 @@ def figure(value: float) -> str:
     return f"{value:,.10g}"
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 cell` or `1,200 cells`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _or(values: np.ndarray | None, default: float, block: Block) -> np.ndarray:
     return np.broadcast_to(default, len(block.lines)) if values is None else values
 

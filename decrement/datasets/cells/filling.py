@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from decrement.config.refusal import counted
 from decrement.datasets.cells.block import BY_CAUSE, Reading
-from decrement.datasets.cells.entries import Entries, counted, sums_at
+from decrement.datasets.cells.entries import Entries, sums_at
 from decrement.datasets.cells.gathering import Gathering, additive, from_additive
 from decrement.datasets.cells.placing import NOWHERE, Placement
 from decrement.models.arrays import Array, Mask

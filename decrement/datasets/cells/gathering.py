@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.config.refusal import Refusal, listing
+from decrement.config.refusal import Refusal, counted, listing
 from decrement.datasets.causes import CATCH_ALL, CauseMap
 from decrement.datasets.cells.block import Places, Reading
 from decrement.datasets.cells.codes import (
@@ -15,7 +15,7 @@ from decrement.datasets.cells.codes import (
     meanings_of,
     note_nesting,
 )
-from decrement.datasets.cells.entries import NO_CAUSE, Entries, counted, figure, sums_at
+from decrement.datasets.cells.entries import NO_CAUSE, Entries, figure, sums_at
 from decrement.datasets.cells.nesting import NO_PARENT, Nesting, nesting_of, parents
 from decrement.datasets.cells.placing import NOWHERE, Placement
 from decrement.datasets.table import MOST_CAUSES, check_size

@@ -5,14 +5,14 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal, listing
+from decrement.config.refusal import Refusal, counted, listing
 from decrement.config.study import Study
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.cells.assembly import assemble
 from decrement.datasets.cells.axis import class_name
 from decrement.datasets.cells.block import BY_CAUSE, PROBABILITIES, Reading, Wanted
 from decrement.datasets.cells.counting import account
-from decrement.datasets.cells.entries import counted, figure
+from decrement.datasets.cells.entries import figure
 from decrement.datasets.cells.filling import spread_unstated
 from decrement.datasets.cells.layouts import read_layouts
 from decrement.datasets.cells.window import Regrouping, regroup_ages, regroup_years

@@ -53,8 +53,3 @@ def counts(values: np.ndarray) -> list[str]:
 def between(lower: str, upper: str) -> str:
     """An interval from its printed limits."""
     return MISSING if MISSING in (lower, upper) else f"{lower} to {upper}"
-
-
-def plural(number: int, noun: str) -> str:
-    """Such as "1 group" or "1,200 groups"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
+from decrement.config.refusal import counted
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.notes import Note
 from decrement.datasets.table import ALL, NO_CALENDAR
@@ -14,7 +15,6 @@ from decrement.transforms.estimate.methods import chosen_method, kind_of
 from decrement.transforms.estimate.temporary import temporary_cause
 from decrement.transforms.probabilities import impossible
 from decrement.transforms.rates import per
-from decrement.transforms.tables_named import counted
 
 _STAGE = "estimate"
 _NEAR_THE_MOMENT = 0.1  # years

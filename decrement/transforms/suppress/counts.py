@@ -64,7 +64,7 @@ class SmallCounts:
         if "nmx" not in table or "rate" not in table:
             return xr.zeros_like(table["group"], bool)
         rates = table.get("rate_graduated", table["rate"]).fillna(table["rate"])
-        return table["nmx"].notnull() & ~_same(table["nmx"], rates.sum("cause", skipna=False))
+        return table["nmx"].notnull() & ~_same(table["nmx"], rates.sum("cause", min_count=1))
 
     @cached_property
     def classes(self) -> xr.DataArray:

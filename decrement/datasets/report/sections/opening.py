@@ -6,15 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.datasets.report.numbers import (
-    MISSING,
-    WITHHELD,
-    between,
-    count,
-    fixed,
-    percent,
-    plural,
-)
+from decrement.config.refusal import counted
+from decrement.datasets.report.numbers import MISSING, WITHHELD, between, count, fixed, percent
 from decrement.datasets.report.sections.graduation import LEVEL
 from decrement.datasets.report.view import View
 from decrement.datasets.table import ALL
@@ -41,7 +34,7 @@ def scope(view: View) -> list[str]:
         years = table["calendar"].values
         parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
     named = (dim for dim in ("cause", "group") if list(table[dim].values) != [ALL])
-    return [*parts, *(plural(table.sizes[dim], dim) for dim in named)]
+    return [*parts, *(counted(table.sizes[dim], dim) for dim in named)]
 
 
 def headlines(view: View) -> list[Headline]:
