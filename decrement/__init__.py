@@ -19,11 +19,11 @@ if TYPE_CHECKING:
         estimate,
         graduate,
         life_table,
+        run,
         stationary,
         tabulate,
     )
     from decrement.flows.outcome import Held
-    from decrement.flows.running import run
 
 __all__ = [
     "Held",
@@ -46,7 +46,6 @@ _HOMES = dict.fromkeys(set(__all__), "flows.notebook") | {
     "Held": "flows.outcome",
     "open_release": "datasets.release",
     "plot": "datasets.plot",
-    "run": "flows.running",
 }
 
 

@@ -1,9 +1,9 @@
-"""The stages as functions, for use from Python with no study file."""
+"""A run, and each of its stages, as functions for use from Python."""
 
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,7 +19,7 @@ from decrement.datasets.netcdf import is_one_chunk
 from decrement.datasets.notes import Note
 from decrement.datasets.table import chunked
 from decrement.datasets.variables import BY_STAGE
-from decrement.flows import reading
+from decrement.flows import reading, running
 from decrement.flows.stages import STAGES
 from decrement.transforms.warnings import flag_warnings
 
@@ -31,6 +31,22 @@ _ESTIMATE = "estimate_settings"
 
 class TableWarning(UserWarning):
     """Something in a table that should be read before the table is used."""
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    direct: bool = False,
+) -> Path:
+    """Run a study, a file or a dict like one, and give the path of the release that it publishes.
+
+    It runs as a Prefect flow or, if `direct`, without Prefect. `out` is by default `out` beside
+    the study. Raises `Refusal` for a bad study or input, and `Held` if the release fails a gate.
+    """
+    outcome = running.run(study, out, direct=direct)
+    _warn(outcome.notes, depth=3)
+    return outcome.release
 
 
 def tabulate(
@@ -136,10 +152,13 @@ def _check_order(table: xr.Dataset, place: int) -> None:
             )
 
 
-def _with_notes(table: xr.Dataset, notes: Iterable[Note], depth: int) -> xr.Dataset:
-    findings = table.attrs.get("findings", "").splitlines()
+def _with_notes(table: xr.Dataset, notes: Sequence[Note], depth: int) -> xr.Dataset:
+    _warn(notes, depth + 1)
+    findings = [*table.attrs.get("findings", "").splitlines(), *(note.text for note in notes)]
+    return table.assign_attrs(findings="\n".join(findings))
+
+
+def _warn(notes: Sequence[Note], depth: int) -> None:
     for note in notes:
-        findings.append(note.text)
         if note.warning:
             warnings.warn(note.text, TableWarning, stacklevel=depth)
-    return table.assign_attrs(findings="\n".join(findings))

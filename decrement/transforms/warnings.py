@@ -6,6 +6,7 @@ import xarray as xr
 from decrement.config.refusal import counted, listing
 from decrement.datasets.flags import Flag
 from decrement.datasets.notes import Note
+from decrement.datasets.scale import scale_of
 from decrement.datasets.table import ALL, DIMS, NO_CALENDAR
 from decrement.models.arrays import Integers
 from decrement.transforms.tables_named import class_name
@@ -34,7 +35,7 @@ def _cells(table: xr.Dataset, where: np.ndarray) -> str:
     # A doubt about the cell as a whole is set on every cause, and is counted once.
     whole = bool((where == where[:, :, :1]).all())
     count = int(where[:, :, 0].sum() if whole else where.sum())
-    parts = [_spans("age", table["age"].values[ages], table["age_width"].values[ages])]
+    parts = [_spans(scale_of(table), table["age"].values[ages], table["age_width"].values[ages])]
     if table["calendar"].values[0] != NO_CALENDAR:
         widths = table["calendar_width"].values
         parts.append(_spans("year", table["calendar"].values[years], widths[years]))

@@ -1,6 +1,7 @@
 import numpy as np
 
 from decrement.datasets.flags import Flag, with_flag
+from decrement.datasets.scale import by_duration
 from decrement.transforms.warnings import flag_warnings
 from tests.tables import make_table
 
@@ -42,3 +43,8 @@ def test_each_flag_has_a_warning_of_its_own():
         table = with_flag(table, flag, table.age == age)
     expected = [f"1 cell (age {age}): {flag.warning}" for age, flag in enumerate(Flag)]
     assert [note.text for note in flag_warnings(table)] == expected
+
+
+def test_a_cell_of_a_table_of_durations_is_named_by_its_duration():
+    table = by_duration(make_table(range(3)))
+    assert cells(table, table.age == 1) == "1 cell (duration 1)"

@@ -31,10 +31,10 @@ def open_release(path: str | os.PathLike[str]) -> xr.Dataset:
     except PermissionError:
         raise
     except (OSError, ValueError) as error:
-        raise Refusal(
-            f"{file} cannot be read as the table of a release. "
-            "`decrement verify` says whether the release is damaged."
-        ) from error
+        mend = "`decrement verify` says whether the release is damaged."
+        if file.suffix != ".nc":
+            mend = f"Name the release's folder, or its {TABLE}."
+        raise Refusal(f"{file} cannot be read as the table of a release. {mend}") from error
     if "format_version" not in table.attrs:
         raise Refusal(f"{file} is not the table of a release: it has no format_version.")
     check_format(int(table.attrs["format_version"]), file)
