@@ -71,7 +71,7 @@ def test_a_schedule_survives_bad_input_and_a_restart_then_fires_and_picks_up_a_c
     tmp_path, python
 ):
     study, out = write_study(tmp_path, EVERY_MINUTE), tmp_path / "out"
-    first = decrement.run(study, direct=True).release
+    first = decrement.run(study, direct=True)
     (tmp_path / "cells.csv").write_text("age,events,exposure\n60,many,10\n")
     with serving(python, study, stop=signal.SIGTERM) as (api, deployment):
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Rome"
