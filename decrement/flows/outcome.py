@@ -17,7 +17,7 @@ _MOST_LISTED = 5
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished run."""
+    """A finished run. It can be used as the path of its release."""
 
     out: Path
     release: Path
@@ -27,6 +27,12 @@ class Outcome:
     intake: Intake
     notes: list[Note]
     failed_gates: list[str]
+
+    def __fspath__(self) -> str:
+        return str(self.release)
+
+    def __repr__(self) -> str:
+        return f"<{self.verdict}>"
 
     @property
     def table(self) -> xr.Dataset:
