@@ -5,7 +5,6 @@ this module calls the library itself, and every call is made under one lock.
 """
 
 import errno
-import math
 import os
 import threading
 import uuid
@@ -20,8 +19,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from decrement.datasets import table as tables
-from decrement.datasets.table import DIMS, chunked
+from decrement.datasets.table import DIMS, chunked, is_one_chunk
 
 Compression = Literal["zlib", "zstd"]
 
@@ -74,12 +72,6 @@ def read_netcdf(path: Path, *, load_small: bool = False) -> xr.Dataset:
             if name not in coords
         }
     )
-
-
-def is_one_chunk(table: xr.Dataset) -> bool:
-    """Whether `chunked` would leave the table whole."""
-    cells = math.prod(table.sizes[dim] for dim in DIMS)
-    return cells <= tables.CELLS_PER_CHUNK or table.sizes["group"] == 1
 
 
 class _File:

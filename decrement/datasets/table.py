@@ -1,5 +1,6 @@
 """The shape of the table: its axes, and how variables are put on them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -93,6 +94,17 @@ def chunked(table: xr.Dataset) -> xr.Dataset:
     return table.chunk(
         dict.fromkeys(table.dims, -1) | {"group": max(1, CELLS_PER_CHUNK // per_group)}
     ).assign_coords(table.coords.to_dataset().compute().coords)
+
+
+def is_one_chunk(table: xr.Dataset) -> bool:
+    """Whether `chunked` would leave the table whole."""
+    cells = math.prod(table.sizes[dim] for dim in DIMS)
+    return cells <= CELLS_PER_CHUNK or table.sizes["group"] == 1
+
+
+def chunked_if_large(table: xr.Dataset) -> xr.Dataset:
+    """The table as a stage takes it: dask would only slow down a table of one chunk."""
+    return table if is_one_chunk(table) else chunked(table)
 
 
 def check_size(ages: int, periods: int, causes: int, groups: int) -> None:

@@ -7,9 +7,8 @@ import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.intake import Intake
-from decrement.datasets.netcdf import is_one_chunk
 from decrement.datasets.notes import Note
-from decrement.datasets.table import chunked
+from decrement.datasets.table import chunked_if_large
 from decrement.flows.compute import on_threads
 from decrement.flows.reading import TABULATE, TABULATE_SECTIONS, steady_files, tabulate
 from decrement.flows.stages import conclude, stages_of
@@ -26,7 +25,7 @@ def examine(study: Study, watcher: Watcher) -> tuple[xr.Dataset, Intake, list[No
         watcher.finished(TABULATE, reused=False)
         for stage in stages_of(study):
             watcher.started(stage.name)
-            given = table if is_one_chunk(table) else chunked(table)
+            given = chunked_if_large(table)
             table, intake = stage.apply(given, intake, study)
             table = table.compute()
             watcher.finished(stage.name, reused=False)

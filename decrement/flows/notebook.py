@@ -15,9 +15,8 @@ from decrement.config.input import TableSource
 from decrement.config.loading import parse_study
 from decrement.config.refusal import Refusal
 from decrement.datasets.intake import Intake
-from decrement.datasets.netcdf import is_one_chunk
 from decrement.datasets.notes import Note
-from decrement.datasets.table import chunked
+from decrement.datasets.table import chunked_if_large
 from decrement.datasets.variables import BY_STAGE
 from decrement.flows import reading, running
 from decrement.flows.stages import STAGES
@@ -129,7 +128,7 @@ def _apply(section: str, table: xr.Dataset, keys: dict[str, Any]) -> xr.Dataset:
     sections = {"input": {"kind": "exposures"}, "estimate": remembered}
     sections[section] = sections.get(section, {}) | keys
     study = parse_study(sections, Path.cwd())
-    given = table if is_one_chunk(table) else chunked(table)
+    given = chunked_if_large(table)
     result, intake = stage.apply(given, Intake(), study)
     result = result.compute().assign_attrs(table.attrs)
     result.attrs[_ESTIMATE] = study.estimate.model_dump_json(exclude_unset=True)

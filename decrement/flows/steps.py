@@ -9,8 +9,7 @@ from typing import Any
 
 from decrement.config.study import Study
 from decrement.datasets.checkpoints import Checkpoint, Slot, key_of, prune_checkpoints
-from decrement.datasets.netcdf import is_one_chunk
-from decrement.datasets.table import chunked
+from decrement.datasets.table import chunked_if_large
 from decrement.flows.compute import on_threads
 from decrement.flows.folder import CHECKPOINTS, taking_turns
 from decrement.flows.outcome import Held, Outcome
@@ -77,7 +76,7 @@ class Run:
         except InputChanged:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
-        checkpoint = found or slot.save(table if is_one_chunk(table) else chunked(table), intake)
+        checkpoint = found or slot.save(chunked_if_large(table), intake)
         self.watcher.finished(TABULATE, reused=bool(found))
         return Reached(checkpoint, slot.key, inputs)
 

@@ -19,9 +19,9 @@ def assemble(
 ) -> xr.Dataset:
     """The table, with no holes, and no wider than what was observed or asked for."""
     tally, select = account.tally, account.select
-    if not _observed(tally, "age"):
+    if not (ages := _observed(tally, "age")):
         raise Refusal(_nothing_observed(account))
-    age, age_width = _age_classes(grid, _observed(tally, "age"))
+    age, age_width = _age_classes(grid, ages)
     calendar, calendar_width = _periods(grid, account.years)
     axes: Axes = {
         "age": age.tolist(),

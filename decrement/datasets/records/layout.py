@@ -40,6 +40,10 @@ class Layout:
         return bool(self.style.dated)
 
     @property
+    def has_calendar(self) -> bool:
+        return any(role in self.places for role in INSTANTS)
+
+    @property
     def columns(self) -> list[int]:
         """The places of the columns to read, each once."""
         return sorted({*self.places.values(), *self.group_places})

@@ -13,7 +13,7 @@ from decrement.datasets.files.sheet import Rows
 from decrement.datasets.intake import Counts
 from decrement.datasets.records.account import Account
 from decrement.datasets.records.inspection import Inspection
-from decrement.datasets.records.layout import INSTANTS, Layout
+from decrement.datasets.records.layout import Layout
 from decrement.datasets.records.spells import Spells
 from decrement.datasets.records.times import read_times
 from decrement.datasets.table import check_size
@@ -42,7 +42,7 @@ def read_spells(
     group, groups = _groups(rows)
     spells = Spells(
         clock=on,
-        has_calendar=any(role in layout.places for role in INSTANTS),
+        has_calendar=layout.has_calendar,
         birth=points.birth,
         entry=points.entry,
         start=points.entry,

@@ -23,8 +23,7 @@ _LONGEST = 2 * OLDEST_AGE
 def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tuple[Timeline, Array]:
     """The points of each spell, and the instant at which it ends: infinite if it is still open."""
     roles = [role for role in LINKS if role in rows.layout.places]
-    has_calendar = any(role in INSTANTS for role in roles)
-    _, closes = window(study.time, study.grid, clock, has_calendar)
+    _, closes = window(study.time, study.grid, clock, rows.layout.has_calendar)
     may_be_open = _role_that_only_ends(roles)
     given, still_open = {}, np.zeros(len(event), dtype=bool)
     for role in roles:

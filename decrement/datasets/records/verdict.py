@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from decrement.config.refusal import Refusal, listing
+from decrement.config.refusal import Refusal, counted, listing
 from decrement.config.study import Study
 from decrement.datasets.causes import CATCH_ALL
 from decrement.datasets.faults import set_aside
@@ -34,9 +34,7 @@ def refuse_unlike(sheets: Mapping[str, SheetFacts]) -> None:
 
 def intake_of(account: Account, sheets: Mapping[str, SheetFacts], study: Study) -> Intake:
     """The counts, the rows set aside, what was detected and what to warn of."""
-    warnings = [
-        f"{text} ({rows:,} row{'s' * (rows > 1)})." for text, rows in account.remarks.items()
-    ]
+    warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in account.remarks.items()]
     if unused := sorted({column for facts in sheets.values() for column in facts.unused}):
         warnings.append(f"Other columns fix the spells, so {listing(unused)} is not used.")
     if account.years and account.years[1] > date.today().year:
