@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -24,7 +23,7 @@ from decrement.datasets.records.overlaps import Overlaps
 from decrement.datasets.records.reading import read_spells
 from decrement.datasets.records.shelf import SheetFacts
 from decrement.datasets.variables.estimate import TEMPORARY_CAUSE
-from decrement.flows.graph import reduce_in_order
+from decrement.flows.graph import Graph
 from decrement.models.arrays import Integers
 from decrement.transforms.assemble import assemble
 from decrement.transforms.episodes import NO_LIFE, lives_of, tabulate_with_episodes
@@ -72,14 +71,14 @@ def tabulate_episodes(
 def _cut_files(
     files: Sequence[InputFile], study: Study, overlaps: Overlaps, log: EpisodeLog
 ) -> _Cut:
-    shared = dask.delayed(log, traverse=False)
-    parts = []
+    graph, parts = Graph(), []
+    shared = graph.add("episodes", lambda: log)
     for sheet in (sheet for file in files for sheet in open_sheets(file, study.input)):
         layout = layout_of(sheet, study)
         for number, part in enumerate(sheet.parts):
             job = partial(_cut_part, part, layout, study, overlaps.lines.get((sheet.name, number)))
-            parts.append(dask.delayed(job)(shared))
-    return reduce_in_order(parts, _joined).compute()
+            parts.append(graph.add("cut", job, shared))
+    return graph.compute([graph.reduce_in_order(parts, _joined)])[0]
 
 
 def _cut_part(

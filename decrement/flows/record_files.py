@@ -5,9 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-import dask
 import numpy as np
-from dask.delayed import Delayed
+from dask.system import CPU_COUNT
 
 from decrement.config.study import Study
 from decrement.datasets.files.find import InputFile
@@ -19,7 +18,7 @@ from decrement.datasets.records.layout import Layout, group_columns, layout_of
 from decrement.datasets.records.overlaps import Overlaps
 from decrement.datasets.records.reading import read_spells
 from decrement.datasets.records.shelf import FileAccount, SheetFacts
-from decrement.flows.graph import compute_with_ticks, reduce_in_order
+from decrement.flows.graph import Graph, Key
 from decrement.models.arrays import Integers
 from decrement.transforms.tabulate import tabulate_spells
 
@@ -49,10 +48,10 @@ def read_files(
 ) -> list[FileAccount]:
     """Each file's account. Its runs of ids go to its folder in `ids_at`, if that is given."""
     excluded = without.lines if without else {}
-    with ThreadPoolExecutor(study.compute.workers or dask.system.CPU_COUNT) as pool:
+    with ThreadPoolExecutor(study.compute.workers or CPU_COUNT) as pool:
         opened = list(pool.map(partial(_open, study=study), files))
         hashes = pool.map(_digest, files)
-        totals, rows = [], []
+        graph, totals, rows = Graph(), [], []
         for n, sheets in enumerate(opened):
             by_sheet = []
             for s, (sheet, layout) in enumerate(sheets):
@@ -67,12 +66,11 @@ def read_files(
                     )
                     for p, part in enumerate(sheet.parts)
                 )
-                # A partial hides its arguments from dask, which would take them apart.
-                parts = [dask.delayed(partial(_account_of, job))() for job in jobs]
-                rows += [dask.delayed(_rows_read)(part) for part in parts]
-                by_sheet.append(dask.delayed(_closed)(reduce_in_order(parts, merge)))
-            totals.append(reduce_in_order(by_sheet, merge))
-        accounts = _compute(totals, rows, progress)
+                parts = [graph.add("read", partial(_account_of, job)) for job in jobs]
+                rows += [graph.add("count", _rows_read, part) for part in parts]
+                by_sheet.append(graph.add("close", _closed, graph.reduce_in_order(parts, merge)))
+            totals.append(graph.reduce_in_order(by_sheet, merge))
+        accounts = _compute(graph, totals, rows, progress)
         return [
             FileAccount(sha256, account, _facts(sheets, account, study))
             for sha256, account, sheets in zip(hashes, accounts, opened, strict=True)
@@ -128,7 +126,7 @@ def _closed(account: Account) -> Account:
     return replace(account, line_count=0)
 
 
-def _compute(totals: list[Delayed], rows: list[Delayed], progress: Progress) -> list[Account]:
+def _compute(graph: Graph, totals: list[Key], rows: list[Key], progress: Progress) -> list[Account]:
     read = done = 0
 
     def on_part(rows_read: int) -> None:
@@ -136,7 +134,7 @@ def _compute(totals: list[Delayed], rows: list[Delayed], progress: Progress) -> 
         read, done = read + rows_read, done + 1
         progress(read, done / len(rows))
 
-    return compute_with_ticks(totals, rows, on_part)
+    return graph.compute(totals, rows, on_part)
 
 
 def _facts(

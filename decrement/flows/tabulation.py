@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import dask
 import xarray as xr
 
 from decrement.config.study import Study
@@ -21,6 +20,7 @@ from decrement.datasets.records.overlaps import Overlaps, confirm
 from decrement.datasets.records.shelf import FileAccount
 from decrement.datasets.records.verdict import copies_among, intake_of, refuse_unlike
 from decrement.flows.episodes import tabulate_episodes
+from decrement.flows.graph import Graph
 from decrement.flows.record_files import Progress, read_files
 from decrement.transforms.assemble import assemble
 
@@ -90,8 +90,10 @@ def _overlaps(kept: dict[InputFile, FileAccount], study: Study) -> Overlaps:
     runs = [run for file in kept.values() for run in file.account.id_runs]
     if not runs:
         return Overlaps()
-    passes = [dask.delayed(partial(find_suspects, runs, some))() for some in bucket_ranges(runs)]
-    found = dask.compute(*passes)
+    graph = Graph()
+    found = graph.compute(
+        [graph.add("overlaps", partial(find_suspects, runs, some)) for some in bucket_ranges(runs)]
+    )
     names = {runs[run].sheet for suspects in found for run in set(suspects.run.tolist())}
     if not names:
         return Overlaps()
