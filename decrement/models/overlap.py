@@ -1,4 +1,4 @@
-"""Which spells of one life share time, and hashes that tell lives apart."""
+"""Which spells of one life share time, and the keys that tell lives apart."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from decrement.models.arrays import Array, Mask
 
 _WORD = 8
+_NEIGHBOUR_BITS = 10
 _KEEP_BYTES = np.array([(1 << 8 * n) - 1 for n in range(_WORD + 1)], np.uint64)
 # An odd number with well mixed bits: 2^64 over the golden ratio.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
@@ -25,6 +26,19 @@ def overlapping(life: np.ndarray, start: Array, end: Array, tolerance: float) ->
     found[order[1:]] = same & (twins | (start[1:] < latest[:-1] - tolerance))
     found[order[:-1]] |= same & (twins | (start[1:] < end[:-1] - tolerance))
     return found
+
+
+def buckets_of(keys: NDArray[np.uint64]) -> NDArray[np.uint8]:
+    """One of 256 buckets for each key. Neighbouring keys share one, and so stay in their order."""
+    return ((keys >> _NEIGHBOUR_BITS) * _SCRAMBLE >> 56).astype(np.uint8)
+
+
+def has_repeats(keys: np.ndarray) -> bool:
+    """Whether any key comes twice."""
+    if (keys[1:] > keys[:-1]).all():
+        return False
+    ordered = np.sort(keys)
+    return bool((ordered[1:] == ordered[:-1]).any())
 
 
 def fingerprints(text: NDArray[np.uint8], offsets: NDArray[np.int32]) -> NDArray[np.uint64]:

@@ -1,28 +1,28 @@
 """The check for overlapping spells, out of core.
 
-Each part of the input leaves a run on disk: a hash of each `id`, with the spell's start, end and
-line, shared out into buckets by the hash. A life's spells all fall in one bucket, so the check
+Each part of the input leaves a run on disk: the key of each `id`, with the spell's start, end and
+line, shared out into buckets by the key. A life's spells all fall in one bucket, so the check
 holds only a few buckets at a time, however many records there are.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import fsspec
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from decrement.datasets.files.labels import SPACES, as_text, bytes_of
+from decrement.datasets.records.id_keys import keys_of
 from decrement.datasets.records.spells import Spells
-from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.overlap import fingerprints, overlapping
+from decrement.models.arrays import Array, Integers
+from decrement.models.overlap import buckets_of, has_repeats, overlapping
 
 BUCKETS = 256
 SPELLS_AT_ONCE = 2_000_000
 
-# A run is 64-bit words: where each bucket starts, a checksum of each column in each bucket, and
-# then the columns hash, start, end and line.
+# A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
+# bucket. Then come the columns.
+_KEY, _START, _END, _LINE = range(4)
 _COLUMNS = 4
 _HEADER = BUCKETS + 1 + _COLUMNS * BUCKETS
 
@@ -39,13 +39,15 @@ class IdRun:
     sheet: str
     part: int
     spells: int
+    types: list[str]
+    """The type of each column, which is no wider than it need be."""
     tolerance: float
     lines_before: int = 0
 
 
 @dataclass(frozen=True)
 class Suspects:
-    """Spells that overlap another of the same hash: their runs, lines in the part and times."""
+    """Spells that overlap another of the same key: their runs, lines in the part and times."""
 
     run: Integers
     line: Integers
@@ -55,31 +57,22 @@ class Suspects:
 
 def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     """Write the run of a block. Spells with a blank `id` are left out of it."""
-    hashes, known = _hashes(spells.ids)
-    bucket = (hashes >> np.uint64(56)).astype(np.uint8)
+    keys, known = keys_of(spells.ids)
+    bucket = buckets_of(keys)
     order = np.argsort(bucket, kind="stable")
     if not known.all():
         order = order[known[order]]
     edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
     edges = np.append(edges, len(order))
-    columns = [
-        x.view(np.uint64).take(order) for x in (hashes, spells.start, spells.end, spells.lines)
-    ]
+    lines = spells.lines.astype(np.min_scalar_type(spells.lines.max(initial=0)))
+    columns = [column.take(order) for column in (keys, spells.start, spells.end, lines)]
     system, path = fsspec.core.url_to_fs(url)
     system.makedirs(system._parent(path), exist_ok=True)
     with system.open(path, "wb") as file:
-        for words in (edges, *(_checksums(column, edges) for column in columns), *columns):
-            file.write(words.data.cast("B") if len(words) else b"")
-    return IdRun(url, sheet, part, len(order), spells.clock.tolerance)
-
-
-def _hashes(ids: pa.Array) -> tuple[np.ndarray, Mask]:
-    """Each id's hash, and whether it has an id. The number 7 and the text "7" are one id."""
-    texts = as_text(ids)
-    characters, offsets = bytes_of(texts)
-    if (characters.view(np.int8) <= ord(" ")).any():
-        characters, offsets = bytes_of(pc.utf8_trim(texts, SPACES))
-    return fingerprints(characters, offsets), offsets[1:] > offsets[:-1]
+        for values in (edges, *(_checksums(column, edges) for column in columns), *columns):
+            file.write(values.view(np.uint8).data)
+    types = [column.dtype.str for column in columns]
+    return IdRun(url, sheet, part, len(order), types, spells.clock.tolerance)
 
 
 def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
@@ -91,43 +84,61 @@ def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
 
 def find_suspects(runs: Sequence[IdRun], buckets: range) -> Suspects:
     """The overlaps among some of the buckets."""
-    pieces = [_read(run, buckets, 0) for run in runs]
-    hashes = np.concatenate(pieces)
-    ordered = np.sort(hashes)
-    if (ordered[1:] != ordered[:-1]).all():
+    slices = [_Slice(run, buckets) for run in runs]
+    keys = [some.read(_KEY) for some in slices]
+    by_bucket = (some.by_bucket(column) for some, column in zip(slices, keys, strict=True))
+    if not any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True)):
         return Suspects(*(np.zeros(0, kind) for kind in (np.int64, np.int64, float, float)))
-    run_of = np.repeat(np.arange(len(runs)), [len(piece) for piece in pieces])
-    start, end, line = (np.concatenate([_read(run, buckets, n) for run in runs]) for n in (1, 2, 3))
-    start, end = start.view(float), end.view(float)
-    found = overlapping(hashes, start, end, runs[0].tolerance)
-    return Suspects(run_of[found], line.view(np.int64)[found], start[found], end[found])
+    run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
+    start, end, line = (
+        np.concatenate([some.read(column) for some in slices], dtype=kind)
+        for column, kind in ((_START, float), (_END, float), (_LINE, np.int64))
+    )
+    found = overlapping(np.concatenate(keys), start, end, runs[0].tolerance)
+    return Suspects(run_of[found], line[found], start[found], end[found])
 
 
-def _read(run: IdRun, buckets: range, column: int) -> np.ndarray:
-    system, path = fsspec.core.url_to_fs(run.url)
+class _Slice:
+    """Some neighbouring buckets of one run."""
 
-    def words(first: int, count: int) -> np.ndarray:
-        data = system.cat_file(path, 8 * first, 8 * (first + count)) if count > 0 else b""
-        return np.frombuffer(data, np.uint64, count)
-
-    try:
-        header = words(0, _HEADER)
+    def __init__(self, run: IdRun, buckets: range) -> None:
+        self._run = run
+        self._system, self._path = fsspec.core.url_to_fs(run.url)
+        header = self._values(0, _HEADER, np.dtype(np.uint64))
         edges = header[buckets.start : buckets.stop + 1].astype(np.int64)
-        if edges[0] < 0 or edges[-1] > run.spells or (np.diff(edges) < 0).any():
-            raise ValueError("the buckets are out of order")
-        values = words(_HEADER + column * run.spells + int(edges[0]), int(edges[-1] - edges[0]))
-        written = header[BUCKETS + 1 :].reshape(_COLUMNS, BUCKETS)[column, buckets]
-        if header[BUCKETS] != run.spells or (_checksums(values, edges - edges[0]) != written).any():
-            raise ValueError("the checksums differ")
-    except (FileNotFoundError, ValueError) as error:
-        raise DamagedRun(
-            f"The working file for the ids of {run.sheet} is missing or damaged. On a cluster, "
-            "set scratch under [compute] to a place that every worker can write to."
-        ) from error
-    return values
+        if header[BUCKETS] != run.spells or (np.diff(np.r_[0, edges, run.spells]) < 0).any():
+            raise self._damaged()
+        self._first, self._edges = int(edges[0]), edges - edges[0]
+        self._sums = header[BUCKETS + 1 :].reshape(_COLUMNS, BUCKETS)[:, buckets]
+
+    def read(self, column: int) -> np.ndarray:
+        *earlier, kind = map(np.dtype, self._run.types[: column + 1])
+        offset = 8 * _HEADER + self._run.spells * sum(each.itemsize for each in earlier)
+        values = self._values(offset + self._first * kind.itemsize, int(self._edges[-1]), kind)
+        if (_checksums(values, self._edges) != self._sums[column]).any():
+            raise self._damaged()
+        return values
+
+    def by_bucket(self, values: np.ndarray) -> list[np.ndarray]:
+        return [values[first:stop] for first, stop in pairwise(self._edges.tolist())]
+
+    def _values(self, offset: int, count: int, kind: np.dtype) -> np.ndarray:
+        stop = offset + count * kind.itemsize
+        try:
+            data = self._system.cat_file(self._path, offset, stop) if count else b""
+            return np.frombuffer(data, kind, count)
+        except (FileNotFoundError, ValueError) as error:
+            raise self._damaged() from error
+
+    def _damaged(self) -> DamagedRun:
+        return DamagedRun(
+            f"The working file for the ids of {self._run.sheet} is missing or damaged. On a "
+            "cluster, set scratch under [compute] to a place that every worker can write to."
+        )
 
 
-def _checksums(words: np.ndarray, edges: Integers) -> np.ndarray:
+def _checksums(values: np.ndarray, edges: Integers) -> np.ndarray:
+    words = values.view(f"u{values.itemsize}")
     sums, filled = np.zeros(len(edges) - 1, np.uint64), edges[1:] > edges[:-1]
-    sums[filled] = np.add.reduceat(words, edges[:-1][filled])
+    sums[filled] = np.add.reduceat(words, edges[:-1][filled], dtype=words.dtype)
     return sums

@@ -1,4 +1,4 @@
-"""From spells that share a hash and some time, to the lines and ids at fault."""
+"""From spells that share a key and some time, to the lines and ids at fault."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class Overlaps:
 def confirm(
     found: Sequence[Suspects], runs: Sequence[IdRun], sheets: Mapping[str, Sheet], id_column: str
 ) -> Overlaps:
-    """Read the suspects' ids again, so that two ids with one hash are not taken for one life."""
+    """Read the suspects' ids again, so that two ids with one key are not taken for one life."""
     spells = pd.concat([pd.DataFrame(vars(suspects)) for suspects in found], ignore_index=True)
     spells = spells.sort_values(["run", "line"], ignore_index=True)
     spells["id"] = np.concatenate(

@@ -1,4 +1,5 @@
 import random
+from datetime import date
 from itertools import combinations
 
 import numpy as np
@@ -6,7 +7,8 @@ import pyarrow as pa
 import pytest
 
 from decrement.config.refusal import Refusal
-from decrement.datasets.records import id_runs
+from decrement.datasets.records import id_keys, id_runs
+from decrement.models.overlap import buckets_of
 from tests.records import tabulated
 
 HEADER = "id,entry_age,exit_age,status\n"
@@ -57,7 +59,7 @@ def test_spells_that_share_only_their_changeover_day_point_to_exit_day():
 
 
 def test_two_ids_with_one_hash_are_two_lives(monkeypatch):
-    monkeypatch.setattr(id_runs, "fingerprints", lambda _, ends: np.ones(len(ends) - 1, np.uint64))
+    monkeypatch.setattr(id_keys, "fingerprints", lambda _, ends: np.ones(len(ends) - 1, np.uint64))
     table, _ = tabulated(HEADER + "P,60,62,A\nQ,61,63,D")
     assert float(table.exposure.sum()) == 4
 
@@ -73,8 +75,40 @@ def test_an_empty_name_turns_off_a_role_that_would_be_found():
     assert float(table.exposure.sum()) == 4
 
 
+def test_an_id_has_one_key_whatever_its_type_and_its_neighbours():
+    def key_of_first(*cells):
+        return id_keys.keys_of(pa.array(cells))[0][0]
+
+    for number in (0, 7, -7, 10**18 - 1, 10**18):
+        typed = [(number,), (number, None), (number, -1), (number, 2**62)]
+        written = [(f"{number}", other) for other in ("8", "", "P8", "9" * 30, " 8")]
+        keys = {key_of_first(*cells) for cells in (*typed, *written, (f" {number}\xa0",))}
+        assert len(keys) == 1
+    assert key_of_first(7.0) == key_of_first(7) != key_of_first(8)
+
+
+def test_ids_that_differ_by_leading_zeros_are_two_lives():
+    table, _ = tabulated(HEADER + "7,60,62,A\n007,61,63,D")
+    assert float(table.exposure.sum()) == 4
+
+
+@pytest.mark.parametrize("again", [0, 1023, 1024, 2999])
+def test_one_repeat_is_found_among_ids_that_are_in_order(again):
+    ids = sorted([*range(3000), again])
+    _, intake = tabulated(HEADER + "\n".join(f"{n},60,62,A" for n in ids), input=ASIDE)
+    assert lines_set_aside(intake) == {again + 2, again + 3}
+
+
+def test_a_spell_that_is_still_open_overlaps_one_after_the_window():
+    text = """id,birth,entry,exit,status
+        1,1960-01-01,2015-01-01,,A
+        1,1960-01-01,2019-01-01,2020-01-01,D"""
+    with pytest.raises(Refusal, match="overlaps the one on line 3"):
+        tabulated(text, time={"end": date(2016, 12, 31)})
+
+
 def test_long_ids_that_differ_anywhere_get_different_hashes_in_all_buckets():
     ids = [f"{'x' * before}{n}{'y' * 9}" for n in range(2000) for before in (0, 7, 20)]
-    hashes, _ = id_runs._hashes(pa.array([*ids, f" {ids[-1]}\xa0"]))
+    hashes, _ = id_keys.keys_of(pa.array([*ids, f" {ids[-1]}\xa0"]))
     assert len(set(hashes.tolist())) == len(ids)
-    assert len(set((hashes >> np.uint64(56)).tolist())) == id_runs.BUCKETS
+    assert len(set(buckets_of(hashes).tolist())) == id_runs.BUCKETS
