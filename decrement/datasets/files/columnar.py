@@ -13,10 +13,13 @@ from decrement.config.source import Source
 from decrement.datasets.files.archives import damaged
 from decrement.datasets.files.copies import Content
 from decrement.datasets.files.find import InputFile
-from decrement.datasets.files.labels import text_of
-from decrement.datasets.files.sheet import HeldRows, Part, Rows, Sheet
+from decrement.datasets.files.labels import is_text, text_of
+from decrement.datasets.files.sheet import Part, Rows, Sheet
+from decrement.models.arrays import Mask
 
-PART_ROWS = 150_000
+PART_ROWS = 350_000
+
+_NOT_A_TIME = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,17 @@ class RowGroups:
         return numbered([table[name].combine_chunks() for name in names], len(self.rows))
 
 
+@dataclass(frozen=True)
+class FrameRows:
+    """Some rows of a DataFrame."""
+
+    columns: list[pa.Array]
+    count: int
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        return numbered([self.columns[place] for place in columns], self.count)
+
+
 def open_parquet(file: Content, source: Source) -> list[Sheet]:
     """A Parquet file, with small row groups joined into one part and huge ones split."""
     with _parquet(file) as parquet:
@@ -54,7 +68,7 @@ def open_parquet(file: Content, source: Source) -> list[Sheet]:
         count += size
         if count >= PART_ROWS or group == len(sizes):
             # A part decodes the rows before its own, so a group is split as little as will do.
-            rows, step = range(count), 8 * PART_ROWS
+            rows, step = range(count), 4 * PART_ROWS
             groups = tuple(range(first, group))
             parts += [RowGroups(file, groups, rows[i : i + step]) for i in rows[::step]]
             first, count = group, 0
@@ -84,7 +98,7 @@ def open_frame(file: InputFile) -> list[Sheet]:
     parts: list[Part] = []
     for start in range(0, max(len(frame), 1), PART_ROWS):
         count = min(PART_ROWS, len(frame) - start)
-        parts.append(HeldRows(numbered([cells.slice(start, count) for cells in columns], count)))
+        parts.append(FrameRows([cells.slice(start, count) for cells in columns], count))
     return [Sheet(file.name, list(map(text_of, frame.columns)), parts, customs={"decimal": "."})]
 
 
@@ -98,13 +112,34 @@ def columns_of(frame: Any) -> list[pa.Array]:
     columns = []
     for _, series in frame.items():
         try:
-            cells = pa.array(series, from_pandas=True)
+            cells = _in_arrow(series)
         except (pa.ArrowException, TypeError, OverflowError):
             cells = None
         if cells is None or isinstance(cells.type, pa.BaseExtensionType):
             cells = column_of(series.astype(object).where(series.notna(), None).tolist())
-        columns.append(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
+        columns.append(cells)
     return columns
+
+
+def _in_arrow(series: Any) -> pa.Array:
+    """Arrow would go through dates and categories one at a time, to find the missing ones."""
+
+    def viewed(values: np.ndarray, kind: pa.DataType, given: Mask) -> pa.Array:
+        parts = np.packbits(given, bitorder="little"), np.ascontiguousarray(values)
+        return pa.Array.from_buffers(kind, len(values), list(map(pa.py_buffer, parts)))
+
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
+        ticks = series.to_numpy().view(np.int64)
+        return viewed(ticks, pa.from_numpy_dtype(series.dtype), ticks != _NOT_A_TIME)
+    if series.dtype == "category" and is_text((labels := pa.array(series.cat.categories)).type):
+        codes = series.array.codes
+        places = viewed(codes, pa.from_numpy_dtype(codes.dtype), codes >= 0)
+        return pa.DictionaryArray.from_arrays(places, _whole(labels), safe=False)
+    return _whole(pa.array(series, from_pandas=True))
+
+
+def _whole(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
 def column_of(cells: Sequence[object]) -> pa.Array:

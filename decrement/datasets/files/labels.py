@@ -137,6 +137,12 @@ def bytes_of(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 def _numbered(values: np.ndarray) -> tuple[Integers, Integers]:
     """The place of each small whole number among those that occur, and those numbers."""
+    if values.itemsize == 1 and values.size:
+        # Searching and translating bytes is several times quicker than counting them.
+        raw, table = values.tobytes(), np.zeros(256, np.uint8)
+        used = np.array([n for n in range(values.min(), int(values.max()) + 1) if n in raw])
+        table[used] = np.arange(len(used))
+        return np.frombuffer(raw.translate(table.tobytes()), np.uint8).astype(np.int64), used
     values = values.astype(np.int64)
     present = np.bincount(values) > 0
     return values if present.all() else (present.cumsum() - 1).take(values), np.flatnonzero(present)

@@ -11,6 +11,7 @@ from decrement.datasets.variables.variable import CELL
 from decrement.models.arrays import Array, Integers
 
 Axes = dict[str, list[Any]]
+_Places = range | Integers
 
 
 @dataclass(frozen=True)
@@ -39,25 +40,29 @@ def _add_on(axes: Axes, tallies: Sequence[Tally]) -> Tally:
     places = {dim: {label: n for n, label in enumerate(axes[dim])} for dim in DIMS}
     sums: dict[str, Array] = {}
     for tally in tallies:
-        targets = {
-            dim: np.array([places[dim].get(label, -1) for label in tally.axes[dim]], np.int64)
-            for dim in DIMS
-        }
+        routes = {dim: _route(tally.axes[dim], places[dim]) for dim in DIMS}
         for name, values in tally.sums.items():
             dims = DIMS if values.ndim == len(DIMS) else CELL
             if name not in sums:
                 sums[name] = np.zeros([len(axes[dim]) for dim in dims])
-            _add_at(sums[name], [targets[dim] for dim in dims], values)
+            sources, targets = zip(*(routes[dim] for dim in dims), strict=True)
+            sums[name][_block(targets)] += values[_block(sources)]
     return Tally(axes, sums)
 
 
-def _add_at(total: Array, targets: list[Integers], values: Array) -> None:
-    for axis, target in enumerate(targets):
-        if (target < 0).any():
-            values, targets[axis] = values.compress(target >= 0, axis), target[target >= 0]
-    if values.size == 0:
-        return
-    if all((np.diff(target) == 1).all() for target in targets):
-        total[tuple(slice(target[0], target[-1] + 1) for target in targets)] += values
-    else:
-        total[np.ix_(*targets)] += values
+def _route(labels: list[Any], places: dict[Any, int]) -> tuple[_Places, _Places]:
+    """Which of the labels have a place, and those places."""
+    kept = [n for n, label in enumerate(labels) if label in places]
+    return _as_run(kept), _as_run([places[labels[n]] for n in kept])
+
+
+def _as_run(places: list[int]) -> _Places:
+    run = range(places[0], places[0] + len(places)) if places else range(0)
+    return run if places == list(run) else np.array(places)
+
+
+def _block(axes: Sequence[_Places]) -> tuple[Any, ...]:
+    """The index of these places on each axis. Slices are far quicker, but fit only one array."""
+    if sum(not isinstance(axis, range) for axis in axes) > 1:
+        return np.ix_(*axes)
+    return tuple(slice(axis.start, axis.stop) if isinstance(axis, range) else axis for axis in axes)

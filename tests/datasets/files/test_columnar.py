@@ -61,7 +61,7 @@ def test_statas_codes_are_read_if_two_share_a_label(tmp_path):
     assert read(tmp_path / "a").rows == [["1"], ["2"]]
 
 
-@pytest.mark.parametrize(("group_rows", "parts"), [(1, 10), (7, 8), (50, 2)])
+@pytest.mark.parametrize(("group_rows", "parts"), [(1, 10), (7, 8), (50, 3)])
 def test_row_groups_are_joined_or_split_into_parts(tmp_path, monkeypatch, group_rows, parts):
     monkeypatch.setattr(columnar, "PART_ROWS", 5)
     pq.write_table(pa.table({"id": range(50)}), tmp_path / "a", row_group_size=group_rows)
