@@ -1,6 +1,7 @@
 """Tabulates one block of spells, on just the cells that it touches."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from decrement.datasets.records.tally import Tally
 from decrement.datasets.records.window import window
 from decrement.datasets.table import NO_CALENDAR, check_size
 from decrement.models import lexis
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Instants, Integers, Mask, Places
 from decrement.models.clock import TOLERANCE, Clock
 
 _POOLED = np.array([NO_CALENDAR])
@@ -22,7 +23,7 @@ _POOLED = np.array([NO_CALENDAR])
 def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
     """The sums of the spells inside the window, and the counts of those inside and outside."""
     clock = spells.clock
-    opens: Array | float
+    opens: Instants | float
     opens, closes = window(time, grid, clock, spells.has_calendar)
     by_duration = time.scale == "duration" or time.select_period
     lifelines = clock.born_at(spells.entry) if by_duration else spells.birth
@@ -32,18 +33,18 @@ def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
     )
     select, pieces, entry_age = Tally(), [], None
     if time.select_period and spells.birth:
-        entry_age = np.floor(clock.age_at(spells.birth, spells.entry) + TOLERANCE).astype(np.int64)
+        entry_age = np.floor(clock.age_at(spells.birth, spells.entry) + TOLERANCE).astype(np.int32)
     # The ultimate table goes by age at entry plus duration, so that it joins the select one.
     aged = lifelines if entry_age is None else lifelines.older(entry_age)
     if grid.age and grid.age[0] > 0:
-        opens = np.maximum(opens, clock.instant_at(aged, grid.age[0]))
+        opens = np.maximum(opens, clock.birthday(aged, grid.age[0]))
     if time.select_period and entry_age is not None:
-        turn = clock.instant_at(lifelines, time.select_period)
-        early, seen = lexis.cut(whole, opens, np.minimum(closes, turn), clock.tolerance)
+        turn = clock.birthday(lifelines, time.select_period)
+        early, seen = lexis.cut(whole, opens, np.minimum(closes, turn), clock)
         select = _tally_select(early, entry_age[seen], time.select_period, spells)
         pieces.append((early, seen))
         whole, opens = replace(whole, lifelines=aged), np.maximum(opens, turn)
-    inside, seen = lexis.cut(whole, opens, closes, clock.tolerance)
+    inside, seen = lexis.cut(whole, opens, closes, clock)
     pieces.append((inside, seen))
 
     years = [year for piece, _ in pieces for year in _years(piece, clock) if spells.has_calendar]
@@ -64,7 +65,7 @@ def _tally(inside: lexis.Observed, grid: Grid, spells: Spells) -> Tally:
     return _labelled(lexis.tabulate(inside, spells.clock, cells), ages, periods, spells)
 
 
-def _tally_select(early: lexis.Observed, entry_age: Integers, period: int, spells: Spells) -> Tally:
+def _tally_select(early: lexis.Observed, entry_age: Places, period: int, spells: Spells) -> Tally:
     if not len(early.start):
         return Tally()
     durations, entry_ages = np.arange(period), np.arange(entry_age.min(), entry_age.max() + 1)
@@ -115,10 +116,12 @@ def _years(inside: lexis.Observed, clock: Clock) -> tuple[int, ...]:
 
 def _counts(whole: lexis.Observed, pieces: list[tuple[lexis.Observed, Mask]]) -> Counts:
     def events(spells: lexis.Observed) -> float:
-        return float(np.einsum("i,i", spells.count, spells.cause != lexis.CENSORED))
+        if spells.count is None:
+            return float(np.count_nonzero(spells.has_event))
+        return float(np.einsum("i,i", spells.count, spells.has_event))
 
     rows, read = len(whole.start), events(whole)
-    used = int(np.count_nonzero(np.logical_or.reduce([seen for _, seen in pieces])))
+    used = int(np.count_nonzero(reduce(np.logical_or, (seen for _, seen in pieces))))
     tabulated = sum(events(piece) for piece, _ in pieces)
     return Counts(
         rows_read=rows,

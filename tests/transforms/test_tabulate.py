@@ -62,6 +62,21 @@ def test_dated_spells_equal_a_day_by_day_count(seed, year):
     assert_same(table, count_slowly(lives, CAUSES))
 
 
+@pytest.mark.parametrize("year", ["anniversary", "365.25"])
+@pytest.mark.parametrize("seed", range(10, 13))
+def test_more_single_lives_than_days_equal_a_day_by_day_count(seed, year):
+    """So many that each day is looked up, and not worked out for each life."""
+    copies, records = 200, [(*r[:5], r[6]) for r in random_records(seed)]
+    rows = [",".join(map(str, record)) for record in records] * copies
+    text = "\n".join(["birth,entry,exit,status,group,amount", *rows])
+    table, _ = tabulated(text, causes=CAUSES, time={"year": year})
+    lives = [
+        (slices_by_day(birth, entry, exit_, year), MEANING[status], group, copies, amount)
+        for birth, entry, exit_, status, group, amount in records
+    ]
+    assert_same(table, count_slowly(lives, CAUSES))
+
+
 @pytest.mark.parametrize("seed", range(4, 6))
 def test_duration_in_a_window_and_in_periods_equals_a_day_by_day_count(seed):
     records = list(random_records(seed))
@@ -215,8 +230,8 @@ def test_a_window_that_sees_nobody_is_refused():
     ("setting", "value"),
     [
         ("decrement.datasets.files.text.PART_BYTES", 1500),
-        ("decrement.models.lexis.tabulation.BATCH", 7),
-        ("decrement.models.lexis.tabulation.MOST_BINS", 100),
+        ("decrement.models.lexis.families.MOST_BINS", 1),
+        ("decrement.models.lexis.families.MOST_BINS", 100),
     ],
 )
 def test_the_size_of_parts_and_batches_changes_nothing(monkeypatch, setting, value):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from decrement.datasets.files.labels import as_text, distinct, matching
 from decrement.datasets.files.numbers import (
@@ -65,7 +66,7 @@ _SHORT_YEAR_FIRST = rf"(?P<year>\d\d){_MARK}?(?P<month>\d\d){_MARK}?(?P<day>\d\d
 class Dates:
     """A column of dates. `days` counts from 1 January 1970, and is 0 where a mask is set."""
 
-    days: Integers
+    days: NDArray[np.int32]
     blank: Mask
     unreadable: Mask
 
@@ -88,7 +89,7 @@ def parse_dates(column: pa.Array, style: Style) -> Dates:
         days = np.where(np.isnan(days), counted, days)
     blank = matching(texts, NO_DATE)
     unreadable = np.isnan(days) & ~blank
-    return Dates(np.nan_to_num(days).astype(np.int64)[codes], blank[codes], unreadable[codes])
+    return Dates(np.nan_to_num(days).astype(np.int32)[codes], blank[codes], unreadable[codes])
 
 
 def is_dated(kind: pa.DataType) -> bool:
@@ -138,9 +139,9 @@ def _from_typed(column: pa.Array) -> Dates:
     days = column.cast(pa.date32(), safe=False).view(pa.int32())
     none = np.zeros(len(days), dtype=bool)
     if not days.null_count:
-        return Dates(days.to_numpy().astype(np.int64), none, none.copy())
+        return Dates(days.to_numpy(), none, none.copy())
     blank = days.is_null().to_numpy(zero_copy_only=False)
-    return Dates(days.fill_null(0).to_numpy().astype(np.int64), blank, none)
+    return Dates(days.fill_null(0).to_numpy(), blank, none)
 
 
 def _from_fields(found: pa.StructArray, style: Style) -> Array:

@@ -17,7 +17,7 @@ from decrement.datasets.records.layout import Layout
 from decrement.datasets.records.spells import Spells
 from decrement.datasets.records.times import read_times
 from decrement.datasets.table import check_size
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import clock
 from decrement.models.lexis import CENSORED
 
@@ -34,7 +34,7 @@ def read_spells(
     status = parse_labels(rows.column("status"))
     cause, causes = _causes(rows, status, study)
     event = cause != CENSORED
-    count = _weights(rows, "count") if "count" in layout.places else np.ones(len(cause))
+    count = _weights(rows, "count") if "count" in layout.places else None
     amount = _weights(rows, "amount") if "amount" in layout.places else None
     points, end = read_times(rows, on, study, event)
     if excluded is not None:
@@ -58,7 +58,7 @@ def read_spells(
     )
     bad = np.flatnonzero(rows.bad)
     aside = len(bad) + sum(len(fault.lines) for fault in block.faults)
-    events = float((count[bad] * event[bad]).sum())
+    events = float(event[bad].sum() if count is None else count[bad] @ event[bad])
     counts = Counts(
         rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
     )
@@ -67,7 +67,7 @@ def read_spells(
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, account
 
 
-def _causes(rows: Inspection, status: Labels, study: Study) -> tuple[Integers, list[str]]:
+def _causes(rows: Inspection, status: Labels, study: Study) -> tuple[Places, list[str]]:
     meanings, unknown = CauseMap(study.causes, study.input.censored), []
     found: list[str | None] = []
     for place, code in enumerate(status.texts):
@@ -85,7 +85,7 @@ def _causes(rows: Inspection, status: Labels, study: Study) -> tuple[Integers, l
     causes = sorted({cause for cause in found if cause is not None})
     check_size(1, 1, len(causes), 1)
     places = {cause: place for place, cause in enumerate(causes)}
-    lookup = np.array([CENSORED if c is None else places[c] for c in found], np.int64)
+    lookup = np.array([CENSORED if c is None else places[c] for c in found], np.int32)
     return lookup.take(status.codes), causes
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pyarrow as pa
 
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Array, Instants, Integers, Places
 from decrement.models.clock import Clock, Lifelines
 
 
@@ -18,18 +18,18 @@ class Spells:
     """False if the records give only ages or durations; instants then are those."""
     birth: Lifelines | None
     """None if the study does not need ages."""
-    entry: Array
+    entry: Instants
     """Where duration counts from."""
-    start: Array
-    end: Array
-    """Infinite if the life is still observed."""
-    cause: Integers
+    start: Instants
+    end: Instants
+    """`NEVER` or later if the life is still observed."""
+    cause: Places
     """A place in `causes`, or `CENSORED`."""
     causes: list[str]
     group: Integers
     """A place in `groups`."""
     groups: list[tuple[str, ...]]
-    count: Array
+    count: Array | None
     amount: Array | None
     ids: pa.Array | None
     lines: Integers

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decrement.config.time import Time
-from decrement.models.arrays import Array
+from decrement.models.arrays import Array, Instants
 from decrement.models.clock import DAYS_PER_YEAR, Clock, Lifelines
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
@@ -16,11 +16,11 @@ class Timeline:
     """The three points of each spell. An exit date is here the start of its day."""
 
     birth: Lifelines | None
-    entry: Array
-    exit: Array
+    entry: Instants
+    exit: Instants
 
 
-def timeline(given: dict[str, Array], clock: Clock, time: Time) -> Timeline:
+def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
     """Work out the points from the roles that `Layout` chose, none of them blank."""
     if not given.keys() & {"birth", "entry", "exit"}:
         zero = np.zeros_like(next(iter(given.values())))
@@ -39,7 +39,7 @@ def timeline(given: dict[str, Array], clock: Clock, time: Time) -> Timeline:
     return Timeline(birth, entry, exit_)
 
 
-def _birth(given: dict[str, Array], clock: Clock, time: Time) -> Lifelines | None:
+def _birth(given: dict[str, Instants], clock: Clock, time: Time) -> Lifelines | None:
     if "birth" in given:
         return clock.born_at(given["birth"])
     for point in ("entry", "exit"):
@@ -52,7 +52,7 @@ def _birth(given: dict[str, Array], clock: Clock, time: Time) -> Lifelines | Non
     return None
 
 
-def _after(instant: Array, length: Array, clock: Clock, time: Time) -> Array:
+def _after(instant: Instants, length: Array, clock: Clock, time: Time) -> Array:
     if clock.kind == "decimal":
         return instant + length / PER_YEAR[time.followup_unit]
     if time.followup_unit == "days":

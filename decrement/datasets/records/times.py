@@ -11,8 +11,8 @@ from decrement.datasets.records.inspection import Inspection
 from decrement.datasets.records.layout import INSTANTS, LINKS
 from decrement.datasets.records.timeline import PER_YEAR, Timeline, timeline
 from decrement.datasets.records.window import window
-from decrement.models.arrays import Array, Mask
-from decrement.models.clock import Clock
+from decrement.models.arrays import Instants, Mask
+from decrement.models.clock import NEVER, Clock
 
 _ENDS = ("exit", "exit_age", "followup")
 _SET_END = "If such rows are still observed, set end under [time]."
@@ -20,8 +20,10 @@ _SET_END = "If such rows are still observed, set end under [time]."
 _LONGEST = 2 * OLDEST_AGE
 
 
-def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tuple[Timeline, Array]:
-    """The points of each spell, and the instant at which it ends: infinite if it is still open."""
+def read_times(
+    rows: Inspection, clock: Clock, study: Study, event: Mask
+) -> tuple[Timeline, Instants]:
+    """The points of each spell, and the instant at which it ends: `NEVER` if it is still open."""
     roles = [role for role in LINKS if role in rows.layout.places]
     _, closes = window(study.time, study.grid, clock, rows.layout.has_calendar)
     may_be_open = _role_that_only_ends(roles)
@@ -35,17 +37,19 @@ def read_times(rows: Inspection, clock: Clock, study: Study, event: Mask) -> tup
     if may_be_open:
         example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
         rows.reject(still_open & event, f"event with a blank {may_be_open}", example)
-        if np.isinf(closes):
+        if closes == NEVER:
             example = f"{{{may_be_open}}} is blank, and the window has no end"
             rows.reject(still_open, f"blank {may_be_open}", example, _SET_END)
 
     points = timeline(given, clock, study.time)
-    finish = np.where(still_open, np.inf, points.exit) if still_open.any() else points.exit
-    _check_order(rows, points, finish, clock, roles)
+    finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
+    _check_order(rows, points, given.get("birth"), finish, clock, roles)
     if rows.layout.dated and "exit" in roles and study.time.exit_day == "included":
         finish = finish + 1
-    if _may_be_too_old(points, finish, clock):
-        last_seen = np.where(event, finish, np.minimum(finish, closes))
+    last_seen = finish
+    if (unseen := (finish > closes) & ~event).any():
+        last_seen = np.where(unseen, closes, finish)
+    if _may_be_too_old(points, last_seen, clock):
         _check_ages(rows, points, last_seen, clock, roles)
     return points, finish
 
@@ -56,12 +60,13 @@ def _role_that_only_ends(roles: list[str]) -> str | None:
     return ends[0] if len(ends) == 1 else None
 
 
-def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Array, Mask]:
+def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
     column, style, cell = rows.column(role), rows.layout.style, f"{{{role}}}"
+    values: Instants
     if role in INSTANTS and rows.layout.dated:
         dates = parse_dates(column, style)
-        values, blank = dates.days.astype(float), dates.blank
+        values, blank = dates.days, dates.blank
         rows.reject(dates.unreadable, f"unreadable {role}", f"{cell} is not a date")
     else:
         numbers = parse_numbers(column, style)
@@ -87,35 +92,43 @@ def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Arra
         wild = (values < lowest) | (values > highest)
         mend = "Check followup_unit under [time]." * (role == "followup")
         rows.reject(wild, f"impossible {role}", f"{cell} {problem}", mend)
-        values = np.where(wild, 0.0, values)
+        values = np.where(wild, 0, values)
     return values, blank
 
 
 def _check_order(
-    rows: Inspection, points: Timeline, finish: Array, clock: Clock, roles: list[str]
+    rows: Inspection,
+    points: Timeline,
+    born: Instants | None,
+    finish: Instants,
+    clock: Clock,
+    roles: list[str],
 ) -> None:
-    backwards = finish < points.entry - clock.tolerance
+    backwards = clock.before(finish, points.entry)
     example = _quoting(roles, ("exit", "entry"), ("exit_age", "entry_age"), joint="is before")
     rows.reject(backwards, "exit before entry", example or _all(roles, "put exit before entry"))
     if points.birth:
-        born = clock.marks.take(points.birth.cohort) + points.birth.shift
         example = _quoting(roles, ("birth", "entry"), joint="is after")
-        unborn = points.entry < born - clock.tolerance
+        unborn = clock.before(
+            points.entry, clock.birthday(points.birth, 0) if born is None else born
+        )
         rows.reject(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
 
 
-def _may_be_too_old(points: Timeline, finish: Array, clock: Clock) -> bool:
-    if not len(finish) or points.birth is None:
-        return len(finish) > 0
-    latest = finish.max()
+def _may_be_too_old(points: Timeline, last_seen: Instants, clock: Clock) -> bool:
+    if not len(last_seen):
+        return False
+    latest = last_seen.max()
+    if points.birth is None:
+        return latest - points.entry.min() > OLDEST_AGE * clock.year_length
     return clock.age_bounds(points.birth, latest, latest)[1] > OLDEST_AGE
 
 
 def _check_ages(
-    rows: Inspection, points: Timeline, last_seen: Array, clock: Clock, roles: list[str]
+    rows: Inspection, points: Timeline, last_seen: Instants, clock: Clock, roles: list[str]
 ) -> None:
     lives = points.birth or clock.born_at(points.entry)
-    # An end that is infinite has been rejected, and a later one than this is impossible anyway.
+    # An end that never comes has been rejected, and a later one than this is impossible anyway.
     last_seen = np.clip(last_seen, points.entry, clock.new_year(10_001))
     years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
     example = _all(roles, f"give {what} above {OLDEST_AGE} years")

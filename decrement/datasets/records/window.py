@@ -2,12 +2,10 @@
 
 from datetime import date
 
-import numpy as np
-
 from decrement.config.grid import Grid
 from decrement.config.refusal import Refusal
 from decrement.config.time import Time
-from decrement.models.clock import Clock, clock
+from decrement.models.clock import NEVER, Clock, clock
 
 
 def window(time: Time, grid: Grid, on: Clock, has_calendar: bool) -> tuple[float, float]:
@@ -19,8 +17,8 @@ def window(time: Time, grid: Grid, on: Clock, has_calendar: bool) -> tuple[float
             "Name a birth, entry or exit column under [input.columns], or take out start and "
             "end under [time] and calendar under [grid]."
         )
-    opens = -np.inf if time.start is None else _instant("start", time.start, on)
-    closes = np.inf if time.end is None else _instant("end", time.end, on)
+    opens = -NEVER if time.start is None else _instant("start", time.start, on)
+    closes = NEVER if time.end is None else _instant("end", time.end, on)
     if edges:
         opens, closes = max(opens, on.new_year(edges[0])), min(closes, on.new_year(edges[-1]))
     return opens, closes
@@ -35,7 +33,7 @@ def _instant(key: str, moment: date | float, on: Clock) -> float:
             f"[time] {key} = {moment:g} is a decimal year, but the records have dates. "
             f"Write it as a date, such as {key} = {int(moment)}-{day}."
         )
-    day_number = float((moment - date(1970, 1, 1)).days + (key == "end"))
+    day_number = (moment - date(1970, 1, 1)).days + (key == "end")
     if on.kind != "decimal":
         return day_number
     first, following = (clock("anniversary").new_year(moment.year + n) for n in (0, 1))

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.clock import Lifelines
+from decrement.models.arrays import Array, Instants, Integers, Mask, Places
+from decrement.models.clock import Clock, Lifelines
 
 CENSORED = -1
 
@@ -16,12 +16,17 @@ class Observed:
     """Stretches of lifelines, each open at its start and closed at its end."""
 
     lifelines: Lifelines
-    start: Array
-    end: Array
-    cause: Integers
+    start: Instants
+    end: Instants
+    cause: Places
     group: Integers
-    count: Array
+    count: Array | None = None
+    """The lives that each spell stands for, if not just one."""
     amount: Array | None = None
+
+    @cached_property
+    def has_event(self) -> Mask:
+        return self.cause != CENSORED
 
     @cached_property
     def starts(self) -> tuple[float, float]:
@@ -39,24 +44,26 @@ class Observed:
             self.end[rows],
             self.cause[rows],
             self.group[rows],
-            self.count[rows],
+            None if self.count is None else self.count[rows],
             None if self.amount is None else self.amount[rows],
         )
 
 
 def cut(
-    spells: Observed, opens: Array | float, closes: Array | float, tolerance: float
+    spells: Observed, opens: Instants | float, closes: Instants | float, clock: Clock
 ) -> tuple[Observed, Mask]:
     """What a window sees of the spells, and which of them it sees.
 
     An event after the window is censored at its end. A spell of no length lies where it starts.
     """
     start, end = np.maximum(spells.start, opens), np.minimum(spells.end, closes)
-    seen = end - start > tolerance
+    seen = clock.before(start, end)
     if not (all_seen := seen.all()):
-        instant = spells.end - spells.start <= tolerance
-        seen |= instant & (spells.start >= opens - tolerance) & (spells.start < closes - tolerance)
+        instant = ~clock.before(spells.start, spells.end)
+        seen |= instant & ~clock.before(spells.start, opens) & clock.before(spells.start, closes)
         end = np.where(instant, start, end)
-    cause = np.where(spells.end <= closes + tolerance, spells.cause, CENSORED)
+    cause = spells.cause
+    if (later := clock.before(closes, spells.end)).any():
+        cause = np.where(later, CENSORED, cause)
     inside = replace(spells, start=start, end=end, cause=cause)
     return inside if all_seen else inside[np.flatnonzero(seen)], seen

@@ -7,16 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import FIRST_YEAR, Clock
-from decrement.models.lexis.ends import EARLY, LATE, ON_BIRTHDAY, Ends, ends_of
+from decrement.models.lexis.ends import EARLY, LATE, ON_BIRTHDAY, ends_of
 from decrement.models.lexis.families import Bins, families_of
-from decrement.models.lexis.observed import CENSORED, Observed
-
-# Spells are taken this many at a time, so that the arrays stay in the processor's cache.
-BATCH = 170_000
-# A batch that needs more bins, having very many groups, is halved.
-MOST_BINS = 1_000_000
+from decrement.models.lexis.observed import Observed
 
 _BY_CELL = ("at_start", "entries", "exits", "net_early")
 _BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
@@ -53,10 +48,8 @@ def tabulate(spells: Observed, clock: Clock, cells: Cells) -> Sums:
     sums = {name: np.zeros(size) for name in (*_BY_CELL, *(f"exposure{x}" for x in weighted))}
     for name in (*_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
         sums[name] = np.zeros((cells.causes, size))
-    batches = -(-len(spells.start) // BATCH)
-    for n in range(batches):
-        first, last = (len(spells.start) * edge // batches for edge in (n, n + 1))
-        _add_batch(sums, spells[first:last], clock, cells)
+    if len(spells.start):
+        _add_spells(sums, spells, clock, cells)
     return {
         name: x.reshape(cells.shape)
         if x.ndim == 1
@@ -65,41 +58,44 @@ def tabulate(spells: Observed, clock: Clock, cells: Cells) -> Sums:
     }
 
 
-def _weights(spells: Observed) -> dict[str, Array]:
+def _weights(spells: Observed) -> dict[str, Array | None]:
     """Each weight, under the ending that it gives to the names of exposure and events."""
     if spells.amount is None:
         return {"": spells.count}
-    amount = spells.count * spells.amount
+    amount = spells.amount if spells.count is None else spells.count * spells.amount
     return {"": spells.count, "_amount": amount, "_amount_squared": amount * spells.amount}
 
 
-def _add_batch(sums: Sums, spells: Observed, clock: Clock, cells: Cells) -> None:
+def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells) -> None:
     first, last = ends_of(spells, clock)
     families = families_of(spells, first, last, clock)
-    if families.bins > MOST_BINS and len(spells.start) > 1:
-        for half in (slice(len(spells.start) // 2), slice(len(spells.start) // 2, None)):
-            _add_batch(sums, spells[half], clock, cells)
+    if (batches := families.batches()) is not None:
+        del first, last, families
+        for rows in batches:
+            _add_spells(sums, spells[rows], clock, cells)
         return
     bins = Bins(spells, first, last, families, clock)
     cell = cells.place(bins.age, bins.pieces.year + FIRST_YEAR, bins.group)
     weights = _weights(spells)
-    lives = None if (spells.count == 1).all() else spells.count
     for suffix, weight in weights.items():
-        years, arriving = bins.exposure(weight if suffix else lives)
+        years, arriving = bins.exposure(weight)
         np.add.at(sums[f"exposure{suffix}"], cell, years)
         if not suffix:
             _add_passages(sums, bins, cell, arriving)
 
-    starts = bins.count(bins.start_bin, first.when, lives)
-    ends = bins.count(bins.end_bin, last.when, spells.count * (spells.cause == CENSORED))
+    starts, ends = bins.starts, bins.censored
     np.add.at(sums["at_start"], cell, starts[ON_BIRTHDAY])
     np.add.at(sums["entries"], cell, starts[EARLY] + starts[LATE])
     np.add.at(sums["exits"], cell, ends[EARLY] + ends[LATE])
     np.add.at(sums["net_early"], cell, starts[EARLY] - ends[EARLY])
 
-    event = np.flatnonzero(spells.cause != CENSORED)
-    place = spells.cause.take(event) * len(sums["exits"]) + bins.spread(cell, bins.end_bin[event])
-    for name, weight in _of_events(event, weights, last, clock).items():
+    event = np.flatnonzero(spells.has_event)
+    ending = bins.of_ends(event)
+    place = cell.take(ending) + spells.cause.take(event) * len(sums["exits"])
+    unshifted = spells.end.take(event) - spells.lifelines.shift.take(event)
+    next_birthday = clock.marks[bins.pieces.mark + 1]
+    rest = (next_birthday.take(ending) - unshifted) / bins.length.take(ending)
+    for name, weight in _of_events(event, weights, last.when.take(event), rest).items():
         np.add.at(sums[name].ravel(), place, weight)
 
 
@@ -114,12 +110,15 @@ def _add_passages(sums: Sums, bins: Bins, cell: Integers, arriving: Array) -> No
     np.add.at(sums["net_early"], before, -moving * bins.pieces.early)
 
 
-def _of_events(event: Integers, weights: dict[str, Array], last: Ends, clock: Clock) -> Sums:
+def _of_events(
+    event: Integers, weights: dict[str, Array | None], when: Places, rest: Array
+) -> Sums:
     """What each event adds to its cause. One at the very end of its year of age is no exit."""
-    adds = {f"events{suffix}": weight.take(event) for suffix, weight in weights.items()}
-    when = last.when.take(event)
+    adds = {
+        f"events{suffix}": np.ones(len(event)) if weight is None else weight.take(event)
+        for suffix, weight in weights.items()
+    }
     leaving = adds["events"] * (when != ON_BIRTHDAY)
-    rest = 1 - last.since_birthday.take(event) / clock.lengths.take(last.mark.take(event))
     early = leaving * (when == EARLY)
     return adds | {"rest_of_year": leaving * rest, "leaving": leaving, "leaving_early": early}
 

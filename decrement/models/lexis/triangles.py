@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Instants, Integers, Mask
 from decrement.models.clock import Clock
 
 # No shift is more than a year, so birthdays and new years are never this many places apart.
@@ -36,7 +36,7 @@ class Triangles:
         return Triangles(*(table.take(places) for table in vars(self).values()))
 
 
-def kind_bounds(clock: Clock, numbers: range, shift: Array) -> Array:
+def kind_bounds(clock: Clock, numbers: range, shift: Instants) -> Array:
     """The shifts between which the kinds lie: on both sides of each that meets a 1 January."""
     marks = _places(numbers)[:, None]
     points = np.stack([clock.marks[marks], clock.marks[marks] + clock.lengths[marks] / 2])
