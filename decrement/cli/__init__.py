@@ -15,7 +15,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 2 if it is refused and 1 otherwise."""
     # Sweeping the libraries' objects again and again, and once more at exit, is a tenth of a
     # small run.
-    gc.set_threshold(10_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="decrement")

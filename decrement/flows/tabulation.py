@@ -19,7 +19,6 @@ from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_s
 from decrement.datasets.records.overlaps import Overlaps, confirm
 from decrement.datasets.records.shelf import FileAccount
 from decrement.datasets.records.verdict import copies_among, intake_of, refuse_unlike
-from decrement.flows.episodes import tabulate_episodes
 from decrement.flows.graph import Graph
 from decrement.flows.record_files import Progress, read_files
 from decrement.transforms.assemble import assemble
@@ -48,6 +47,8 @@ def tabulate_records(
     intake = intake_of(account, sheets, study)
     intake.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
     if study.episodes and sheets:
+        from decrement.flows.episodes import tabulate_episodes
+
         return tabulate_episodes(study, files, sheets, overlaps, intake)
     group_columns = next((facts.group_columns for facts in sheets.values()), [])
     table = assemble(account, study.grid, list(study.causes or ()), group_columns)

@@ -12,7 +12,7 @@ from decrement.config.source import Source
 from decrement.datasets.files.dates import EPOCHS, NO_DATE, is_dated, read_dates, uniform_dates
 from decrement.datasets.files.labels import as_text, distinct, matching, quotable
 from decrement.datasets.files.numbers import is_numeric, read_numbers
-from decrement.datasets.files.sheet import Sheet, read_in_turn
+from decrement.datasets.files.sheet import Rows, Sheet, read_in_turn
 from decrement.datasets.files.style import Style
 from decrement.models.arrays import Array, Integers, Mask
 
@@ -37,18 +37,23 @@ def settle(
     """The style of these columns of numbers and of times (dates or decimal years).
 
     `ages` are those of the numbers that never reach a thousand, so that 50.125 has one reading.
-    Parts after the first are read only while a value seen so far could be read in two ways.
+    Parts after the second are read only while a value seen so far could be read in two ways.
     """
     evidence = _Evidence(sheet, source, ages)
     places = [*numbers, *times]
-    for rows in read_in_turn(sheet, places) if places else ():
-        for some in (slice(_GLANCE), slice(_GLANCE, None)):
-            for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
-                weigh = evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times
-                weigh(_Cells.of(place, sheet.header[place], column[some], rows.lines[some]))
-            if len(rows.lines) <= _GLANCE or evidence.is_enough(numbers, times):
-                break
-        if not evidence.is_open() and (evidence.kinds or not times):
+
+    def weigh(rows: Rows, some: slice) -> None:
+        for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
+            cells = _Cells.of(place, sheet.header[place], column[some], rows.lines[some])
+            (evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times)(cells)
+
+    for number, rows in enumerate(read_in_turn(sheet, places) if places else ()):
+        weigh(rows, slice(_GLANCE))
+        if evidence.is_enough(numbers, times):
+            break
+        if len(rows.lines) > _GLANCE:
+            weigh(rows, slice(_GLANCE, None))
+        if number and not evidence.is_open() and (evidence.kinds or not times):
             break
     return evidence.style(times)
 
@@ -70,7 +75,8 @@ class _Cells:
             column = column.dictionary_decode()
         kind = column.type
         if is_dated(kind) or is_numeric(kind):
-            column = column.drop_null()[:1000]  # no ambiguity here, so a sample tells the kind
+            # No ambiguity here, so a sample tells the kind.
+            column = column.drop_null()[: 10 if is_dated(kind) else 1000]
         codes, texts = distinct(as_text(column))
         if pa.types.is_union(kind):
             typed = column.field(0).is_valid().to_numpy(zero_copy_only=False)
