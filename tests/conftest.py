@@ -2,12 +2,16 @@
 
 import gc
 import os
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 # The tests run side by side, and idle threads of the linear algebra would spin on their cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiled loops check their indices here. That code is slower, so it is kept apart.
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache" / "numba")
 
 settings.register_profile(
     "seeded",

@@ -9,6 +9,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from decrement.config.study import Study
+from decrement.datasets.files.byte_range import with_compiled_code, worth_compiling
 from decrement.datasets.files.find import InputFile
 from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.files.sheet import Part, Sheet
@@ -36,6 +37,7 @@ class _Job:
     study: Study
     ids_url: str | None
     excluded: Integers | None
+    compiled: bool
 
 
 def read_files(
@@ -48,9 +50,11 @@ def read_files(
 ) -> list[FileAccount]:
     """Each file's account. Its runs of ids go to its folder in `ids_at`, if that is given."""
     excluded = without.lines if without else {}
-    with ThreadPoolExecutor(study.compute.workers or CPU_COUNT) as pool:
+    workers = study.compute.workers or CPU_COUNT
+    with ThreadPoolExecutor(workers) as pool:
         opened = list(pool.map(partial(_open, study=study), files))
         hashes = pool.map(_digest, files)
+        long = worth_compiling((sheet for sheets in opened for sheet, _ in sheets), workers)
         graph, totals, rows = Graph(), [], []
         for n, sheets in enumerate(opened):
             by_sheet = []
@@ -63,6 +67,7 @@ def read_files(
                         study,
                         f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
                         excluded.get((sheet.name, p)),
+                        long,
                     )
                     for p, part in enumerate(sheet.parts)
                 )
@@ -98,14 +103,15 @@ def _keep_freed_memory() -> None:
 
 def _account_of(job: _Job) -> Account:
     _keep_freed_memory()
-    block = job.part.read(job.layout.columns)
+    part = with_compiled_code(job.part) if job.compiled else job.part
+    block = part.read(job.layout.columns)
     spells, rejected = read_spells(block, job.layout, job.study, job.excluded)
     if job.ids_url and spells.ids is not None:
         run = write_run(spells, job.ids_url, job.layout.file, job.number)
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
             rejected.remarks["Spells with a blank id are not checked for overlaps"] = blank
-    account = tabulate_spells(spells, job.study.time, job.study.grid)
+    account = tabulate_spells(spells, job.study.time, job.study.grid, job.compiled)
     counts = account.counts + rejected.counts
     return replace(
         rejected,

@@ -20,7 +20,7 @@ from decrement.models.clock import TOLERANCE, Clock
 _POOLED = np.array([NO_CALENDAR])
 
 
-def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
+def tabulate_spells(spells: Spells, time: Time, grid: Grid, compiled: bool = False) -> Account:
     """The sums of the spells inside the window, and the counts of those inside and outside."""
     clock = spells.clock
     opens: Instants | float
@@ -41,7 +41,7 @@ def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
     if time.select_period and entry_age is not None:
         turn = clock.birthday(lifelines, time.select_period)
         early, seen = lexis.cut(whole, opens, np.minimum(closes, turn), clock)
-        select = _tally_select(early, entry_age[seen], time.select_period, spells)
+        select = _tally_select(early, entry_age[seen], time.select_period, spells, compiled)
         pieces.append((early, seen))
         whole, opens = replace(whole, lifelines=aged), np.maximum(opens, turn)
     inside, seen = lexis.cut(whole, opens, closes, clock)
@@ -49,23 +49,25 @@ def tabulate_spells(spells: Spells, time: Time, grid: Grid) -> Account:
 
     years = [year for piece, _ in pieces for year in _years(piece, clock) if spells.has_calendar]
     return Account(
-        _tally(inside, grid, spells),
+        _tally(inside, grid, spells, compiled),
         select,
         (min(years), max(years)) if years else (),
         _counts(whole, pieces),
     )
 
 
-def _tally(inside: lexis.Observed, grid: Grid, spells: Spells) -> Tally:
+def _tally(inside: lexis.Observed, grid: Grid, spells: Spells, compiled: bool) -> Tally:
     if not len(inside.start):
         return Tally()
     ages, periods = _ages(inside, grid, spells.clock), _periods(inside, grid, spells)
     check_size(len(ages), len(periods), max(len(spells.causes), 1), len(spells.groups))
     cells = lexis.Cells(ages, periods, len(spells.causes), len(spells.groups))
-    return _labelled(lexis.tabulate(inside, spells.clock, cells), ages, periods, spells)
+    return _labelled(lexis.tabulate(inside, spells.clock, cells, compiled), ages, periods, spells)
 
 
-def _tally_select(early: lexis.Observed, entry_age: Places, period: int, spells: Spells) -> Tally:
+def _tally_select(
+    early: lexis.Observed, entry_age: Places, period: int, spells: Spells, compiled: bool
+) -> Tally:
     if not len(early.start):
         return Tally()
     durations, entry_ages = np.arange(period), np.arange(entry_age.min(), entry_age.max() + 1)
@@ -76,7 +78,7 @@ def _tally_select(early: lexis.Observed, entry_age: Places, period: int, spells:
     cells = lexis.Cells(durations, _POOLED, len(spells.causes), len(entry_ages) * groups)
     sums = {
         name: np.moveaxis(x[:, 0].reshape(*x[:, 0].shape[:-1], len(entry_ages), groups), -2, 1)
-        for name, x in lexis.tabulate(split, spells.clock, cells).items()
+        for name, x in lexis.tabulate(split, spells.clock, cells, compiled).items()
         if name.startswith(("events", "exposure"))
     }
     return _labelled(sums, durations, entry_ages, spells)

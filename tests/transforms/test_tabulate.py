@@ -244,6 +244,19 @@ def test_the_size_of_parts_and_batches_changes_nothing(monkeypatch, setting, val
     assert intake.set_aside[0].runs == [(302, 302)]
 
 
+@pytest.mark.parametrize("time", [{}, {"year": "365.25"}, {"select_period": 2}])
+@pytest.mark.parametrize("weights", [{}, {"count": "", "amount": ""}])
+def test_compiled_code_gives_the_same_table_to_the_last_bit(monkeypatch, time, weights):
+    text = as_csv(random_records(9, size=300)) + "\n2001-01-01,2000-01-01,2002-01-01,D,F,1,1"
+    keys = {"input": {"on_bad_row": "set-aside", "columns": weights}, "time": time}
+    expected, expected_intake = tabulated(text, **keys)
+    monkeypatch.setattr("decrement.datasets.files.byte_range.WORTH_COMPILING", 0)
+    monkeypatch.delattr("decrement.models.lexis.bins.Side._indices")
+    table, intake = tabulated(text, **keys)
+    xr.testing.assert_identical(table, expected)
+    assert intake == expected_intake
+
+
 def test_the_first_edge_of_age_cuts_the_select_table_too():
     table, intake = tabulated(
         "entry_age,exit_age,status\n39,42,D\n30,31,D", time={"select_period": 2}, grid={"age": [40]}

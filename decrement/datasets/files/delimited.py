@@ -1,8 +1,8 @@
-"""Reading a range of bytes of a text file into columns."""
+"""Splitting rows of text into columns, and finding the rows that cannot be split."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,43 +11,24 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from decrement.datasets.faults import Fault
-from decrement.datasets.files import limits, quoting
-from decrement.datasets.files.copies import Content
+from decrement.datasets.files import quoting
 from decrement.datasets.files.dialect import Dialect, as_delimited_utf8, split_row
 from decrement.datasets.files.encodings import ENCODING_MEND
 from decrement.datasets.files.labels import SPACES, quotable
 from decrement.datasets.files.layout import is_empty
-from decrement.datasets.files.sheet import Rows, is_reordered, plain_name, reordered_header
+from decrement.datasets.files.sheet import (
+    Rows,
+    is_reordered,
+    plain_name,
+    reordered_header,
+)
 from decrement.models.arrays import Integers, Mask
 
 # A pattern of more names than this is slow to compile, so a wider header is sought only in order.
 _FEW_NAMES = 500
 
 
-@dataclass(frozen=True)
-class ByteRange:
-    """The rows that start in a range of a file's bytes."""
-
-    file: Content
-    dialect: Dialect
-    body: range
-    start: int
-    stop: int
-    lines_before: int = 0
-
-    def read(self, columns: Sequence[int]) -> Rows:
-        name, separator = self.file.name, self.dialect.separator
-        with self.file.open() as stream:
-            start, stop = (
-                quoting.row_start(stream, offset, self.body, separator, name)
-                for offset in (self.start, self.stop)
-            )
-            data = quoting.read_range(stream, start, stop)
-        quoting.check_line_lengths(data, name)
-        return _Block(name, self.dialect, data, self.lines_before).rows(columns)
-
-
-class _Block:
+class Block:
     """Whole rows of text. Arrow splits them, and only the odd ones are looked at one by one."""
 
     def __init__(self, name: str, dialect: Dialect, data: bytes, lines_before: int) -> None:
@@ -58,13 +39,14 @@ class _Block:
         self.first_lines: Integers | None = None
         """The line on which each row starts, then the number of lines, if a row has several."""
 
-    def rows(self, columns: Sequence[int]) -> Rows:
+    def rows(self, columns: Sequence[int], compiled: bool) -> Rows:
         named = len(self.dialect.header)
         places = list(dict.fromkeys([*columns, *range(named, self.dialect.width)])) or [0]
-        cells, ragged = self._split(places)
+        plain = self._split_plain(places) if compiled else None
+        cells, ragged = (plain, []) if plain else self._split(places)
         count = len(cells[places[0]]) + len(ragged)
         numbers = np.delete(np.arange(count), ragged) if ragged else np.arange(count)
-        broken = self._broken_by_quotes(count) if b'"' in self.data else []
+        broken = self._broken_by_quotes(count) if not plain and b'"' in self.data else []
         doubtful = self._doubtful(cells)
         reordered = self._reordered_headers(numbers[doubtful])
         self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
@@ -75,9 +57,19 @@ class _Block:
         cells, numbers = _without(dropped, cells, numbers)
         dropped = [self._check(place, column, numbers) for place, column in cells.items()]
         cells, numbers = _without(dropped, cells, numbers)
-        texts = [cells[place].view(pa.string()) for place in columns]
+        read = [cells[n].view(pa.string()) if _is_bytes(cells[n]) else cells[n] for n in columns]
         line_count = count if self.first_lines is None else int(self.first_lines[-1])
-        return Rows(texts, self._lines(numbers), self.lines_before + line_count, self.faults)
+        return Rows(read, self._lines(numbers), self.lines_before + line_count, self.faults)
+
+    def _split_plain(self, places: list[int]) -> dict[int, pa.Array] | None:
+        from decrement.datasets.files.plain import split_plain
+
+        header = self.dialect.header
+        typed = [place for place in places if place < len(header)]
+        # A typed cell is taken as proof that its row is not the header again.
+        if any(re.fullmatch(r"\d[-\d]*", name) for name in header):
+            typed = []
+        return split_plain(self.data, self.separator, self.dialect.width, places, typed)
 
     def _split(self, places: list[int]) -> tuple[dict[int, pa.Array], list[int]]:
         """The columns as bytes, and the numbers of the rows with too few or too many fields."""
@@ -105,7 +97,7 @@ class _Block:
             pa.py_buffer(data),
             read_options=pyarrow.csv.ReadOptions(
                 use_threads=False,
-                block_size=2 * limits.LINE_BYTES if b'"' not in data else len(data) + 1,
+                block_size=len(data) + 1,
                 column_names=list(map(str, range(self.dialect.width))),
             ),
             parse_options=pyarrow.csv.ParseOptions(
@@ -159,8 +151,13 @@ class _Block:
 
     def _doubtful(self, cells: dict[int, pa.Array]) -> Integers:
         """The rows that may be blank or a repeated header, going by the columns at hand."""
-        columns = {place: column.view(pa.string()) for place, column in cells.items()}
+        columns = {place: c.view(pa.string()) for place, c in cells.items() if _is_bytes(c)}
         rows, header = None, self.dialect.header
+        if typed := [column for column in cells.values() if not _is_bytes(column)]:
+            if not all(column.null_count for column in typed):
+                return np.arange(0)
+            blank = reduce(pc.and_, (column.is_null() for column in typed))
+            rows = np.flatnonzero(blank.to_numpy(zero_copy_only=False))
         for test in (_start_as, _are_blank_or):  # the cheap test first, which leaves few rows
             for place, texts in columns.items():
                 names = header if len(header) <= _FEW_NAMES else header[place : place + 1]
@@ -200,7 +197,7 @@ class _Block:
             reason = "the row has a value beyond the header's last column"
             mend = "Put quotes round a value that holds the separator."
         else:
-            bad = _invalid_texts(column)
+            bad = _invalid_texts(column) if _is_bytes(column) else []
             reason = f"the row is not {self.dialect.encoding} text"
             mend = ENCODING_MEND
         if bad:
@@ -237,6 +234,10 @@ class _Block:
 
     def _quoted(self, row: int) -> str:
         return f'"{quotable(self._bytes(row)[:400].decode(errors="replace"))}"'
+
+
+def _is_bytes(column: pa.Array) -> bool:
+    return column.type == pa.binary()
 
 
 def _start_as(texts: pa.Array, rows: Integers | None, names: Sequence[str]) -> Mask:

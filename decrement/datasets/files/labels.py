@@ -37,6 +37,9 @@ def parse_labels(column: pa.Array) -> Labels:
     if pa.types.is_dictionary(column.type) and not column.null_count:
         codes, used = _numbered(column.indices.to_numpy())
         cells = as_text(column.dictionary.take(used))
+    elif _are_small_numbers(column):
+        codes, used = _numbered(column.to_numpy().astype(np.uint8))
+        cells = as_text(pa.array(used))
     else:
         codes, cells = distinct(as_text(column))
     places: dict[str, int] = {}
@@ -44,6 +47,13 @@ def parse_labels(column: pa.Array) -> Labels:
     if len(places) < len(merged):
         codes = np.array(merged)[codes]
     return Labels(codes, list(places))
+
+
+def _are_small_numbers(column: pa.Array) -> bool:
+    if not pa.types.is_integer(column.type) or column.null_count or not len(column):
+        return False
+    numbers = column.to_numpy()
+    return numbers.min() >= 0 and numbers.max() < 256
 
 
 def cell_text(column: pa.Array, row: int) -> str:

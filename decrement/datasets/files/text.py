@@ -4,12 +4,14 @@ import codecs
 import csv
 import re
 from collections import Counter
+from itertools import pairwise
+from operator import methodcaller
 
 from decrement.config.refusal import Refusal
 from decrement.config.source import Source
 from decrement.datasets.files import aligned, layout, limits, quoting
+from decrement.datasets.files.byte_range import ByteRange
 from decrement.datasets.files.copies import Content, Copy
-from decrement.datasets.files.delimited import ByteRange
 from decrement.datasets.files.dialect import Dialect, split_row
 from decrement.datasets.files.encodings import (
     ENCODING_MEND,
@@ -17,15 +19,17 @@ from decrement.datasets.files.encodings import (
     keeps_ascii,
     transcode,
 )
-from decrement.datasets.files.labels import text_of
+from decrement.datasets.files.labels import SPACES, text_of
 from decrement.datasets.files.sheet import Part, Sheet
 
-PART_BYTES = 8 * limits.MEGABYTE
+PART_BYTES = 16 * limits.MEGABYTE
 
 _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 # How much of each end of a file is looked at for its title and its footer.
 _END_BYTES = 1 << 17
 _FEW_LINES = 12
+# The first part is read once more to settle the style, so it is short.
+_FIRST_PART_BYTES = limits.MEGABYTE
 _SEPARATOR_LINES = 150
 _SEPARATORS = "\t;|, "
 _CUSTOMS = {",": {"decimal": ".", "thousands": ","}, " ": {"decimal": "."}}
@@ -161,8 +165,9 @@ def _rows(
         return list(map(_unquoted, cells)), following
     rows: list[list[str]] = [[] for _ in lines]
     reader, first = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    trimmed = methodcaller("strip", SPACES) if all(map(str.isascii, lines)) else text_of
     for row in reader:
-        rows[first] = [text_of(cell) if cell else "" for cell in row[: limits.COLUMNS + 1]]
+        rows[first] = list(map(trimmed, row[: limits.COLUMNS + 1]))
         following[first] = first = reader.line_num
     return rows, following
 
@@ -252,9 +257,11 @@ def _runs_on(lines: list[str], dialect: Dialect) -> bool:
 
 
 def _parts(file: Content, dialect: Dialect, body: range, lines_before: int) -> list[Part]:
-    count = max(1, -(-len(body) // PART_BYTES))
-    edges = [body.start + len(body) * i // count for i in range(count + 1)]
+    rest = body[_FIRST_PART_BYTES:] if len(body) > 2 * _FIRST_PART_BYTES else body
+    count = max(1, -(-len(rest) // PART_BYTES))
+    edges = [rest.start + len(rest) * i // count for i in range(count + 1)]
+    edges = [body.start] * (rest.start > body.start) + edges
     return [
-        ByteRange(file, dialect, body, edges[i], edges[i + 1], 0 if i else lines_before)
-        for i in range(count)
+        ByteRange(file, dialect, body, start, stop, 0 if i else lines_before)
+        for i, (start, stop) in enumerate(pairwise(edges))
     ]

@@ -9,8 +9,9 @@ import numpy as np
 
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import FIRST_YEAR, Clock
+from decrement.models.lexis.bins import Bins, Flow
 from decrement.models.lexis.ends import EARLY, LATE, ON_BIRTHDAY, ends_of
-from decrement.models.lexis.families import Bins, families_of
+from decrement.models.lexis.families import families_of
 from decrement.models.lexis.observed import Observed
 
 _BY_CELL = ("at_start", "entries", "exits", "net_early")
@@ -39,17 +40,18 @@ class Cells:
         return (row * len(self.calendar) + column) * self.groups + group
 
 
-def tabulate(spells: Observed, clock: Clock, cells: Cells) -> Sums:
+def tabulate(spells: Observed, clock: Clock, cells: Cells, compiled: bool = False) -> Sums:
     """Sums by age, calendar, perhaps cause, and group.
 
-    The sums of two blocks add up, even if each has causes that the other lacks.
+    The sums of two blocks add up, even if each has causes that the other lacks. Compiled
+    code gives the same sums sooner, once it is loaded.
     """
     size, weighted = int(np.prod(cells.shape)), _weights(spells[:0])
     sums = {name: np.zeros(size) for name in (*_BY_CELL, *(f"exposure{x}" for x in weighted))}
     for name in (*_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
         sums[name] = np.zeros((cells.causes, size))
     if len(spells.start):
-        _add_spells(sums, spells, clock, cells)
+        _add_spells(sums, spells, clock, cells, compiled)
     return {
         name: x.reshape(cells.shape)
         if x.ndim == 1
@@ -66,28 +68,22 @@ def _weights(spells: Observed) -> dict[str, Array | None]:
     return {"": spells.count, "_amount": amount, "_amount_squared": amount * spells.amount}
 
 
-def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells) -> None:
+def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compiled: bool) -> None:
     first, last = ends_of(spells, clock)
     families = families_of(spells, first, last, clock)
     if (batches := families.batches()) is not None:
         del first, last, families
         for rows in batches:
-            _add_spells(sums, spells[rows], clock, cells)
+            _add_spells(sums, spells[rows], clock, cells, compiled)
         return
-    bins = Bins(spells, first, last, families, clock)
+    bins = Bins(spells, (first, last), families, clock, compiled)
     cell = cells.place(bins.age, bins.pieces.year + FIRST_YEAR, bins.group)
     weights = _weights(spells)
     for suffix, weight in weights.items():
-        years, arriving = bins.exposure(weight)
-        np.add.at(sums[f"exposure{suffix}"], cell, years)
+        flow = bins.flow(weight)
+        np.add.at(sums[f"exposure{suffix}"], cell, flow.years)
         if not suffix:
-            _add_passages(sums, bins, cell, arriving)
-
-    starts, ends = bins.starts, bins.censored
-    np.add.at(sums["at_start"], cell, starts[ON_BIRTHDAY])
-    np.add.at(sums["entries"], cell, starts[EARLY] + starts[LATE])
-    np.add.at(sums["exits"], cell, ends[EARLY] + ends[LATE])
-    np.add.at(sums["net_early"], cell, starts[EARLY] - ends[EARLY])
+            _add_movements(sums, bins, cell, flow)
 
     event = np.flatnonzero(spells.has_event)
     ending = bins.of_ends(event)
@@ -99,15 +95,19 @@ def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells) -> Non
         np.add.at(sums[name].ravel(), place, weight)
 
 
-def _add_passages(sums: Sums, bins: Bins, cell: Integers, arriving: Array) -> None:
+def _add_movements(sums: Sums, bins: Bins, cell: Integers, flow: Flow) -> None:
     """Those who pass a birthday are at the start; those who pass into a new period move."""
-    np.add.at(sums["at_start"], cell, arriving * bins.pieces.on_birthday)
-    before = np.roll(cell, 1)
-    moving = arriving * (bins.pieces.crossed & (cell != before))
-    np.add.at(sums["entries"], cell, moving)
-    np.add.at(sums["exits"], before, moving)
-    np.add.at(sums["net_early"], cell, moving * bins.pieces.early)
-    np.add.at(sums["net_early"], before, -moving * bins.pieces.early)
+    pieces, starting, censored = bins.pieces, flow.starting, flow.censored
+    coming = flow.arriving * (pieces.crossed & (cell != np.roll(cell, 1)))
+    going, going_early = (np.roll(lives, -1) for lives in (coming, coming * pieces.early))
+    movements = {
+        "at_start": starting[ON_BIRTHDAY] + flow.arriving * pieces.on_birthday,
+        "entries": starting[EARLY] + starting[LATE] + coming,
+        "exits": censored[EARLY] + censored[LATE] + going,
+        "net_early": starting[EARLY] + coming * pieces.early - (censored[EARLY] + going_early),
+    }
+    for name, lives in movements.items():
+        np.add.at(sums[name], cell, lives)
 
 
 def _of_events(

@@ -1,0 +1,135 @@
+"""What spells add up to in each bin: one for each family and piece of lifeline.
+
+A family's time in a piece is the sum of the instants at which its members leave it, less that of
+the instants at which they come. Those who pass an edge do so at a new year, or at a mark plus their
+shift, so their running weight and running weighted shift give that sum for all of them at once.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decrement.models.arrays import Array, Integers, Places
+from decrement.models.clock import Clock
+from decrement.models.lexis.ends import ON_BIRTHDAY, Ends
+from decrement.models.lexis.families import Families
+from decrement.models.lexis.observed import Observed
+from decrement.models.lexis.triangles import triangles
+
+# The sums of a bin: the weight that comes or goes at each time of the year of age, the weight that
+# goes by an event, and the weighted shifts and instants of all of these.
+_EVENT, _SHIFT, _INSTANT, _SUMS = range(ON_BIRTHDAY + 1, ON_BIRTHDAY + 5)
+
+
+@dataclass(frozen=True)
+class Side:
+    """The starts of some spells, or their ends."""
+
+    size: int
+    bins: Places
+    how: Places
+    shift: Array
+    instant: Array
+    compiled: bool
+
+    def sums(self, weight: Array | None) -> Array:
+        """Each sum (rows) in each bin (columns). No weight is a weight of 1."""
+        if self.compiled:
+            from decrement.models.lexis.one_pass import add_ends
+
+            sums = np.zeros((self.size, _SUMS))
+            each = np.ones(len(self.bins)) if weight is None else np.ascontiguousarray(weight)
+            add_ends(sums, self.bins, self.how, self.shift, self.instant, each)
+            return np.ascontiguousarray(sums.T)
+        bins, slots = self._indices
+        weighted = (x if weight is None else x * weight for x in (self.shift, self.instant))
+        lives = np.bincount(slots, weight, _SHIFT * self.size).reshape(_SHIFT, self.size)
+        return np.vstack([lives, *(np.bincount(bins, x, self.size) for x in weighted)])
+
+    @cached_property
+    def _indices(self) -> tuple[Integers, Integers]:
+        return self.bins.astype(np.intp), (self.bins + self.how * self.size).astype(np.intp)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What one weight comes to in each bin that someone is in."""
+
+    years: Array
+    arriving: Array
+    """Those who come from the bin before."""
+    starting: Array
+    """By the time of the year of age (rows), as is `censored`."""
+    censored: Array
+
+
+class Bins:
+    """The bins that someone is in, family after family and in order of time."""
+
+    def __init__(
+        self,
+        spells: Observed,
+        ends: tuple[Ends, Ends],
+        families: Families,
+        clock: Clock,
+        compiled: bool,
+    ) -> None:
+        first, last = ends
+        self._width = width = len(families.numbers)
+        size, offset = families.bins, families.of_spell * width - families.numbers.start
+        # Small numbers lose less in long sums.
+        origin, shift = np.floor(float(spells.start[0])), spells.lifelines.shift.astype(float)
+        leaving = last.when | spells.has_event.view(np.int8) * _EVENT
+        self._sides = [
+            Side(size, offset + first.piece, first.when, shift, spells.start - origin, compiled),
+            Side(size, offset + last.piece, leaving, shift, spells.end - origin, compiled),
+        ]
+        self._counted = starts, stops = [side.sums(None) for side in self._sides]
+        self._places = np.flatnonzero(self._staying(starts, stops) + stops[:_SHIFT].sum(axis=0))
+
+        family, column = np.divmod(self._places, width)
+        kinds = triangles(clock, families.numbers, families.bounds)
+        self.pieces = kinds.take(families.kind[family] * width + column)
+        self.age, self.group = self.pieces.mark - families.cohort[family], families.group[family]
+        self.length = clock.lengths[self.pieces.mark]
+        self._edge = self.pieces.edge - origin
+        self._anyone = self._anyone_arrives(*self._counted)
+
+    def flow(self, weight: Array | None) -> Flow:
+        """The years lived and the movements, by a weight."""
+        places, anyone = self._places, self._anyone
+        starts, stops = self._counted if weight is None else self._sums(weight)
+        if weight is not None and not weight.all():
+            anyone = self._anyone_arrives(*self._sums(np.sign(weight)))
+        arriving = self._staying(starts, stops)[places - 1] * anyone
+        shifts = self._running(starts[_SHIFT] - stops[_SHIFT])[places - 1]
+        came = arriving * self._edge + shifts * (anyone & self.pieces.on_birthday)
+        time = (stops[_INSTANT] - starts[_INSTANT])[places] + (np.append(came[1:], 0) - came)
+        has_length = self.pieces.on_birthday | self.pieces.crossed
+        return Flow(
+            np.maximum(time, 0) * has_length / self.length,
+            arriving,
+            *(sums[:_EVENT].take(places, axis=1) for sums in (starts, stops)),
+        )
+
+    def of_ends(self, spells: Integers) -> Integers:
+        """The bin in which each of these spells ends, as a place among those that someone is in."""
+        side = self._sides[1]
+        ranks = np.empty(side.size, np.intp)
+        ranks[self._places] = np.arange(len(self._places))
+        return ranks.take(side.bins.take(spells))
+
+    def _sums(self, weight: Array) -> list[Array]:
+        return [side.sums(weight) for side in self._sides]
+
+    def _anyone_arrives(self, starts: Array, stops: Array) -> np.ndarray:
+        """Heads are counted exactly, so what rounding leaves over never passes for exposure."""
+        return self._staying(starts, stops)[self._places - 1] > 0
+
+    def _staying(self, starts: Array, stops: Array) -> Array:
+        """The weight that passes from each bin to the next."""
+        return self._running(starts[:_SHIFT].sum(axis=0) - stops[:_SHIFT].sum(axis=0))
+
+    def _running(self, steps: Array) -> Array:
+        return steps.reshape(-1, self._width).cumsum(axis=1).ravel()
