@@ -1,5 +1,6 @@
 """Splitting rows of text into columns, and finding the rows that cannot be split."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from functools import reduce
@@ -73,7 +74,7 @@ class Block:
 
     def _split(self, places: list[int]) -> tuple[dict[int, pa.Array], list[int]]:
         """The columns as bytes, and the numbers of the rows with too few or too many fields."""
-        if not self.data:
+        if self.data in (b"", codecs.BOM_UTF8):
             return dict.fromkeys(places, pa.array([], pa.binary())), []
         ragged: list[int] = []
 

@@ -4,6 +4,7 @@ Rows are plain if each is one line with all its fields, and no quoted field hold
 column prints as the very text that it was read from, so it means the same to every parser.
 """
 
+import codecs
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -14,7 +15,6 @@ from decrement.datasets.files.scanning import BLANK, DATE, DONE, LENGTH, NOT_PLA
 from decrement.models.arrays import Integers
 
 _SEPARATORS = ",;|\t"
-_BYTE_ORDER_MARK = "\ufeff".encode()
 
 
 def split_plain(
@@ -24,7 +24,7 @@ def split_plain(
 
     A column among `typed` is dates or whole numbers if all its filled cells are, and else bytes.
     """
-    if separator not in _SEPARATORS or not data or data.startswith(_BYTE_ORDER_MARK):
+    if separator not in _SEPARATORS or not data or data.startswith(codecs.BOM_UTF8):
         return None
     codes = np.frombuffer(data if data.endswith(b"\n") else data + b"\n", np.uint8)
     lines = scanning.count_lines(codes)

@@ -8,6 +8,8 @@ import pytest
 
 from decrement.config.refusal import Refusal
 from decrement.datasets.files import copies, limits, quoting, text
+from decrement.datasets.files.delimited import Block
+from decrement.datasets.files.dialect import Dialect
 from decrement.datasets.files.sheet import read_whole
 from tests.datasets.files.reading import read_text
 
@@ -77,3 +79,8 @@ def test_a_line_past_the_limit_is_refused_wherever_it_is(tmp_path, small_parts, 
     monkeypatch.setattr(text, "_END_BYTES", 100)
     with pytest.raises(Refusal, match="longer than the limit"):
         read_text(tmp_path, "id,name\n" + "1,a\n" * 99 + "2," + "b" * 300 + "\n" + "3,c\n" * 99)
+
+
+def test_a_part_that_is_only_a_byte_order_mark_has_no_rows():
+    block = Block("f", Dialect("utf-8", ",", ("a", "b"), 2), "\ufeff".encode(), 0)
+    assert len(block.rows([0], compiled=False).lines) == 0
