@@ -51,9 +51,9 @@ def _add_on(axes: Axes, tallies: Sequence[Tally]) -> Tally:
 
 
 def _route(labels: list[Any], places: dict[Any, int]) -> tuple[_Places, _Places]:
-    """Which of the labels have a place, and those places."""
-    kept = [n for n, label in enumerate(labels) if label in places]
-    return _as_run(kept), _as_run([places[labels[n]] for n in kept])
+    """Which of the labels have a place, and those places in order."""
+    pairs = sorted((places[label], n) for n, label in enumerate(labels) if label in places)
+    return _as_run([n for _, n in pairs]), _as_run([place for place, _ in pairs])
 
 
 def _as_run(places: list[int]) -> _Places:

@@ -85,8 +85,10 @@ class Bins:
             Side(size, offset + first.piece, first.when, shift, spells.start - origin, compiled),
             Side(size, offset + last.piece, leaving, shift, spells.end - origin, compiled),
         ]
-        self._counted = starts, stops = [side.sums(None) for side in self._sides]
-        self._places = np.flatnonzero(self._staying(starts, stops) + stops[:_SHIFT].sum(axis=0))
+        self._counted = starts, stops = self._sums(None)
+        staying = self._staying(starts, stops)
+        self._places = np.flatnonzero(staying + stops[:_SHIFT].sum(axis=0))
+        self._heads = staying[self._places - 1]
 
         family, column = np.divmod(self._places, width)
         kinds = triangles(clock, families.numbers, families.bounds)
@@ -94,15 +96,19 @@ class Bins:
         self.age, self.group = self.pieces.mark - families.cohort[family], families.group[family]
         self.length = clock.lengths[self.pieces.mark]
         self._edge = self.pieces.edge - origin
-        self._anyone = self._anyone_arrives(*self._counted)
 
     def flow(self, weight: Array | None) -> Flow:
         """The years lived and the movements, by a weight."""
-        places, anyone = self._places, self._anyone
-        starts, stops = self._counted if weight is None else self._sums(weight)
-        if weight is not None and not weight.all():
-            anyone = self._anyone_arrives(*self._sums(np.sign(weight)))
-        arriving = self._staying(starts, stops)[places - 1] * anyone
+        places, heads, arriving = self._places, self._heads, self._heads
+        starts, stops = self._counted
+        if weight is not None:
+            if not weight.all():
+                heads = self._staying(*self._sums(np.sign(weight)))[places - 1]
+            starts, stops = self._sums(weight)
+            arriving = self._staying(starts, stops)[places - 1]
+        # Heads are counted exactly, so what rounding leaves over never passes for exposure.
+        anyone = heads > 0
+        arriving = arriving * anyone
         shifts = self._running(starts[_SHIFT] - stops[_SHIFT])[places - 1]
         came = arriving * self._edge + shifts * (anyone & self.pieces.on_birthday)
         time = (stops[_INSTANT] - starts[_INSTANT])[places] + (np.append(came[1:], 0) - came)
@@ -120,12 +126,8 @@ class Bins:
         ranks[self._places] = np.arange(len(self._places))
         return ranks.take(side.bins.take(spells))
 
-    def _sums(self, weight: Array) -> list[Array]:
+    def _sums(self, weight: Array | None) -> list[Array]:
         return [side.sums(weight) for side in self._sides]
-
-    def _anyone_arrives(self, starts: Array, stops: Array) -> np.ndarray:
-        """Heads are counted exactly, so what rounding leaves over never passes for exposure."""
-        return self._staying(starts, stops)[self._places - 1] > 0
 
     def _staying(self, starts: Array, stops: Array) -> Array:
         """The weight that passes from each bin to the next."""

@@ -49,7 +49,8 @@ def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Fami
     possible = (int(lives.cohort.max()) - oldest + 1) * kinds * groups
     key = (lives.cohort - oldest) * kinds + by_day(partial(_kind, bounds), lives.shift)
     keys: Integers
-    if possible * len(numbers) < min(len(key), MOST_BINS):
+    # A few empty bins cost less than finding out which families occur.
+    if possible * len(numbers) < min(len(key) // 8, MOST_BINS):
         keys, of_spell = np.arange(possible), key * groups + spells.group.astype(np.int32)
     else:
         keys, of_spell = _occurring(key * np.int64(groups) + spells.group, possible)
@@ -59,9 +60,9 @@ def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Fami
 
 def _kind(bounds: Array, shift: Instants) -> Places:
     """The place of each shift among the bounds, which are too few for a search to be quicker."""
-    kind = np.zeros(len(shift), np.int16)
+    kind = np.zeros(len(shift), np.min_scalar_type(len(bounds)))
     for edge in bounds[1:-1]:
-        kind += shift > edge
+        kind += (shift > edge).view(np.uint8)
     return kind
 
 
