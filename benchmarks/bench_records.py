@@ -5,6 +5,7 @@ the amounts and the movements. pyears gets one kind of event, by lives only.
 """
 
 import argparse
+import os
 import shutil
 import sys
 import tempfile
@@ -51,12 +52,15 @@ def main() -> None:
     if not shutil.which("Rscript"):
         raise SystemExit("R is needed: apt-get install r-cran-survival r-cran-data.table")
     rows = []
-    for lives in options.sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            rows += beside_peers(simulate(Path(folder), lives), lives)
-    if options.huge:
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append(row(HUGE, "decrement, CSV to release", run(simulate(Path(folder), HUGE))))
+    with tempfile.TemporaryDirectory() as compiled:
+        os.environ["NUMBA_CACHE_DIR"] = compiled
+        for lives in options.sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                rows += beside_peers(simulate(Path(folder), lives), lives)
+        if options.huge:
+            with tempfile.TemporaryDirectory() as folder:
+                cost = run(simulate(Path(folder), HUGE))
+                rows.append(row(HUGE, "decrement, CSV to release", cost))
     print_table(["Records", "Work", "Seconds", "Peak MB", "Times pyears' speed"], rows)
 
     help_ = best(DECREMENT, "--help").seconds
@@ -72,6 +76,9 @@ def simulate(folder: Path, lives: int) -> Path:
 def beside_peers(study: Path, lives: int) -> list[list[str]]:
     records, their_table = study.with_name("policies.csv"), study.with_name("pyears.csv")
     pyears = measure("Rscript", HERE / "pyears.R", records, their_table)
+    # With no compiled code kept, a run is the first of a new installation.
+    shutil.rmtree(os.environ["NUMBA_CACHE_DIR"], ignore_errors=True)
+    first = run(study)
     check_agreement(study, their_table, lives)
     pyears_alone = float(pyears.output)
     ours = min((run(study) for _ in range(REPEATS)), key=lambda cost: cost.seconds)
@@ -79,6 +86,7 @@ def beside_peers(study: Path, lives: int) -> list[list[str]]:
         row(lives, "pyarrow, parsing alone", best(sys.executable, "-c", PARSE, records)),
         row(lives, "pyears, CSV to table", pyears),
         row(lives, "decrement, CSV to release", ours, pyears.seconds),
+        row(lives, "decrement, the first run after installing", first, pyears.seconds),
         row(lives, "pyears, in memory", pyears_alone),
     ]
     for work, dropped in (("in memory", ["id", "amount"]), ("in memory, with ids and amounts", [])):
