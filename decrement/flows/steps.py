@@ -105,7 +105,10 @@ class Run:
     ) -> tuple[Slot, dict[str, str]]:
         """Where the stage's checkpoint belongs, and the SHA-256 of each file that it reads."""
         hashes = [(file.name, file.sha256()) for found in files.values() for file in found]
-        settings = self.study.model_dump(mode="json", include=set(sections))
+        keys: dict[str, Any] = dict.fromkeys(sections, True)
+        if stage == TABULATE and self.study.input.kind == "movements":
+            keys["estimate"] = {"temporary"}  # such a cause may have more events than lives
+        settings = self.study.model_dump(mode="json", include=keys)
         key = key_of(stage, before and before.key, settings, hashes)
         slot = Slot(self.out / CHECKPOINTS, stage, key, before.checkpoint if before else None)
         return slot, dict(hashes)

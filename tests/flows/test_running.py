@@ -75,6 +75,16 @@ def test_a_changed_setting_redoes_only_the_stages_from_there_on(folder, old, new
     xr.testing.assert_equal(open_release(folder / "out").ex, in_memory.ex)
 
 
+def test_cells_set_aside_come_back_once_their_cause_is_called_temporary(tmp_path):
+    rows = "age,cause,at_start,events,net_entries\n20,illness,10,3,0\n21,illness,10,14,0\n"
+    (tmp_path / "cells.csv").write_text(rows)
+    study = '[input]\npath = "cells.csv"\nkind = "movements"\non_bad_row = "set-aside"\n' + CSV_ONLY
+    temporary = '[estimate]\ntemporary = "illness"\n'
+    for more, expected in (("", 3), (temporary, 17)):
+        (tmp_path / "study.toml").write_text(study + more)
+        assert events(run(tmp_path, direct=True)) == expected
+
+
 def test_new_content_is_noticed_under_the_same_size_and_time(folder):
     before = (folder / "cells.csv").stat()
     write_cells(folder, scale=2)
