@@ -43,6 +43,15 @@ def tabulate(
     return (by_duration(table) if study.time.scale == "duration" else table), intake
 
 
+def has_new_records(study: Study, files: Files, scratch: Path) -> bool:
+    """Whether the input has a file of records that must be read, whatever its hash."""
+    if study.input.kind != "records":
+        return False
+    from decrement.flows.tabulation import all_read_before
+
+    return not all_read_before(study, files["input"], scratch)
+
+
 def files_of(study: Study, sections: tuple[str, ...]) -> Files:
     """The files that these sections name."""
     return {

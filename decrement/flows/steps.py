@@ -19,6 +19,7 @@ from decrement.flows.reading import (
     TABULATE_SECTIONS,
     Files,
     InputChanged,
+    has_new_records,
     steady_files,
     tabulate,
 )
@@ -68,8 +69,8 @@ class Run:
         try:
             with steady_files(self.study, TABULATE_SECTIONS) as files:
                 read = partial(tabulate, self.study, files, scratch, self.watcher.read)
-                # Records are hashed while they are read, so they cannot be looked up first.
-                made = read() if self.study.input.kind == "records" else None
+                # New records are hashed while they are read, so they are not looked up first.
+                made = read() if has_new_records(self.study, files, scratch) else None
                 slot, inputs = self._slot(TABULATE, TABULATE_SECTIONS, files, None)
                 if not (found := slot.find()):
                     table, intake = made or read()

@@ -55,13 +55,15 @@ def tabulate_records(
     return table, intake
 
 
+def all_read_before(study: Study, files: Sequence[InputFile], scratch: Path) -> bool:
+    """Whether some version of every file has been read under these settings."""
+    return all(folder.is_dir() for folder in _folders(study, files, scratch).values())
+
+
 def _read_and_check(
     study: Study, files: Sequence[InputFile], scratch: Path, progress: Progress
 ) -> tuple[dict[InputFile, FileAccount], Overlaps]:
-    settings = study.model_dump(mode="json", include={"input", "causes", "time", "grid"})
-    del settings["input"]["path"]
-    settings["scratch"] = study.compute.scratch
-    folders = {file: scratch.absolute() / key_of(file.name, settings)[:24] for file in files}
+    folders = _folders(study, files, scratch)
     kept = {
         file: found
         for file in files
@@ -80,6 +82,14 @@ def _read_and_check(
     if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:
         refuse_unlike(sheets)
     return kept, _overlaps(kept, study)
+
+
+def _folders(study: Study, files: Sequence[InputFile], scratch: Path) -> dict[InputFile, Path]:
+    """Where each file's sums are kept under these settings."""
+    settings = study.model_dump(mode="json", include={"input", "causes", "time", "grid"})
+    del settings["input"]["path"]
+    settings["scratch"] = study.compute.scratch
+    return {file: scratch.absolute() / key_of(file.name, settings)[:24] for file in files}
 
 
 def _place_for_ids(folder: Path, shared: str | None) -> str:

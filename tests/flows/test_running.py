@@ -94,6 +94,13 @@ def test_new_content_is_noticed_under_the_same_size_and_time(folder):
     assert events(folder / "out") == 8000
 
 
+def test_unchanged_records_are_not_added_up_or_checked_again(tmp_path, monkeypatch):
+    study = write_records(tmp_path)
+    first = run(study, direct=True)
+    monkeypatch.delattr("decrement.flows.tabulation.tabulate_records")
+    assert run(study, direct=True).release == first.release
+
+
 def test_changed_records_are_noticed_under_the_same_size_and_time(tmp_path):
     study = write_records(tmp_path)
     assert events(run(study, direct=True)) == 600
