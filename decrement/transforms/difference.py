@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import listing
+from decrement.config.refusal import counted, listing
+from decrement.datasets.scale import scale_of
 from decrement.datasets.writers.batches import group_batches
 from decrement.datasets.writers.text import class_label
 
@@ -103,7 +104,7 @@ def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.
 
 def paired(before: xr.Dataset, after: xr.Dataset, name: str) -> xr.Dataset:
     """One variable of two tables on their common cells, as `before` and `after`."""
-    labels = {dim: after[dim].values for dim in after[name].dims}
+    labels = {dim: after[dim].variable for dim in after[name].dims}
     return xr.Dataset({"before": before[name].variable, "after": after[name].variable}, labels)
 
 
@@ -155,11 +156,15 @@ def _cell_name(cell: xr.Dataset, dims: list[str]) -> str:
     labels = {dim: cell[dim].item() for dim in dims}
     unsaid = {("calendar", 0), ("cause", "all"), ("group", "all")}
     words = [
-        f'{dim} "{label}"' if isinstance(label, str) else f"{dim} {label}"
+        f'{dim} "{label}"' if isinstance(label, str) else f"{_axis_name(cell, dim)} {label}"
         for dim, label in labels.items()
         if (dim, label) not in unsaid
     ]
     return ", ".join(words).replace("calendar ", "year ", 1) or "the whole table"
+
+
+def _axis_name(table: xr.Dataset, dim: str) -> str:
+    return scale_of(table) if dim == "age" else dim
 
 
 def _number(value: float) -> str:
@@ -167,8 +172,7 @@ def _number(value: float) -> str:
 
 
 def _tally(names: list[str], found: dict[str, tuple[int, list[Move]]]) -> str:
-    cells = {name: found[name][0] for name in names}
-    return ", ".join(f"{name} ({n:,} cell{'s' * (n > 1)})" for name, n in cells.items())
+    return ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in names)
 
 
 def _changed_inputs(before: Mapping[str, str], after: Mapping[str, str]) -> list[str]:
@@ -206,7 +210,8 @@ def _setting(value: Any, absent: str) -> str:
 def _changed_axes(before: xr.Dataset, after: xr.Dataset) -> Iterator[str]:
     for dim in after.indexes:
         if dim in before.indexes:
-            yield from _come_and_gone(str(dim), _labels(before, dim), _labels(after, dim))
+            name = _axis_name(after, str(dim))
+            yield from _come_and_gone(name, _labels(before, dim), _labels(after, dim))
 
 
 def _labels(table: xr.Dataset, dim: Any) -> list[str]:

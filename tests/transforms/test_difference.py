@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from decrement.datasets.scale import by_duration
 from decrement.datasets.table import chunked
 from decrement.datasets.writers import batches
 from decrement.transforms.difference import difference
@@ -38,6 +39,13 @@ def test_inputs_settings_and_counts_that_changed_are_named():
         ],
         "Counts": ["rows_read: 1000 -> 1200"],
     }
+
+
+def test_durations_are_not_called_ages():
+    after = by_duration(make_table([60, 61, 62, 63], rate=[0.1, 0.1, np.nan, 0.3]))
+    found = compare(after, by_duration(TABLE))
+    assert found.axes == ['duration added: "63"']
+    assert list(map(str, found.moves)) == ["rate at duration 61: 0.2 -> 0.1 (-50.00%)"]
 
 
 def test_the_largest_move_comes_first_and_a_new_value_last():
