@@ -14,6 +14,7 @@ from pathlib import Path
 import xarray as xr
 from pydantic import TypeAdapter
 
+from decrement.datasets.checksum import sha256
 from decrement.datasets.intake import Intake
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
 
@@ -125,8 +126,7 @@ def prune_checkpoints(folder: Path) -> None:
 
 
 def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
+    return sha256(path)[:_DIGITS]
 
 
 def _untouched(name: object, table: xr.Dataset, given: xr.Dataset) -> bool:

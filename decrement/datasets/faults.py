@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decrement.config.refusal import Refusal
+from decrement.config.refusal import Refusal, counted
 from decrement.datasets.intake import SetAside
 from decrement.models.arrays import Integers
 
@@ -29,7 +29,7 @@ class Fault:
 
     def __str__(self) -> str:
         more = len(self.lines) - 1
-        others = f" (and {more:,} more row{'s' * (more > 1)})" if more else ""
+        others = f" (and {counted(more, 'more row')})" if more else ""
         return f"{self.file}, line {self.lines[0]}: {self.example}{others}. {self.mend}".strip()
 
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from decrement.config.refusal import counted
 from decrement.datasets.faults import Fault
 from decrement.datasets.files import quoting
 from decrement.datasets.files.dialect import Dialect, as_delimited_utf8, split_row
@@ -144,7 +145,7 @@ class Block:
             self._report(
                 self._lines(rows),
                 "the row has more or fewer fields than the header",
-                f"{found} field{'s' * (found != 1)} where there should be {self.dialect.width}, "
+                f"{counted(found, 'field')} where there should be {self.dialect.width}, "
                 f"in {self._quoted(rows[0])}",
                 "Put quotes round a value that holds the separator; "
                 "set footer_rows if these are notes below the table.",

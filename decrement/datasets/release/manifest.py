@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from decrement.config.refusal import Refusal
+from decrement.datasets.checksum import sha256
 from decrement.datasets.release.layout import MANIFEST
 from decrement.datasets.writers.disclosure import public_study
 from decrement.datasets.writers.edition import Edition
@@ -88,9 +89,3 @@ def files_in(folder: Path) -> list[str]:
     """The files of a release, but its manifest, as the manifest names them."""
     names = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
     return sorted(name for name in names if name != MANIFEST)
-
-
-def sha256(path: Path) -> str:
-    """The checksum of a file."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
+from decrement.datasets.checksum import sha256
 from decrement.datasets.release.layout import LATEST, MANIFEST
 from decrement.datasets.release.manifest import (
     DamagedManifest,
     files_in,
     load_manifest,
     own_checksum,
-    sha256,
 )
 from decrement.datasets.release.opening import locate_release
 
