@@ -21,6 +21,11 @@ class Unreachable(ConnectionError):
     """A scheduler or server that the run needs does not answer."""
 
 
+def workers_of(compute: Compute) -> int:
+    """How many threads or local processes work at once."""
+    return compute.workers or CPU_COUNT
+
+
 def on_threads(compute: Compute) -> AbstractContextManager[object]:
     """A context in which dask uses this process's threads."""
     # Given the scheduler's name instead, dask would take a second to import distributed.
@@ -46,7 +51,7 @@ def _local_cluster(compute: Compute) -> Iterator["Client"]:
 
     with (
         LocalCluster(
-            n_workers=compute.workers or CPU_COUNT,
+            n_workers=workers_of(compute),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,

@@ -11,6 +11,7 @@ from decrement.config.episodes import Episodes
 from decrement.config.refusal import Refusal, suggest
 from decrement.config.study import Study
 from decrement.datasets.faults import refuse_faults, set_aside
+from decrement.datasets.files.byte_range import with_compiled_code, worth_compiling
 from decrement.datasets.files.find import InputFile, find_files
 from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.files.sheet import Part
@@ -23,6 +24,7 @@ from decrement.datasets.records.overlaps import Overlaps
 from decrement.datasets.records.reading import read_spells
 from decrement.datasets.records.shelf import SheetFacts
 from decrement.datasets.variables.estimate import TEMPORARY_CAUSE
+from decrement.flows.compute import workers_of
 from decrement.flows.graph import Graph
 from decrement.models.arrays import Integers
 from decrement.transforms.assemble import assemble
@@ -73,9 +75,13 @@ def _cut_files(
 ) -> _Cut:
     graph, parts = Graph(), []
     shared = graph.add("episodes", lambda: log)
-    for sheet in (sheet for file in files for sheet in open_sheets(file, study.input)):
+    sheets = [sheet for file in files for sheet in open_sheets(file, study.input)]
+    long = worth_compiling(sheets, workers_of(study.compute))
+    for sheet in sheets:
         layout = layout_of(sheet, study)
-        for number, part in enumerate(sheet.parts):
+        for number, part in enumerate(
+            map(with_compiled_code, sheet.parts) if long else sheet.parts
+        ):
             job = partial(_cut_part, part, layout, study, overlaps.lines.get((sheet.name, number)))
             parts.append(graph.add("cut", job, shared))
     return graph.compute([graph.reduce_in_order(parts, _joined)])[0]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
-from dask.system import CPU_COUNT
 
 from decrement.config.study import Study
 from decrement.datasets.files.byte_range import with_compiled_code, worth_compiling
@@ -19,6 +18,7 @@ from decrement.datasets.records.layout import Layout, group_columns, layout_of
 from decrement.datasets.records.overlaps import Overlaps
 from decrement.datasets.records.reading import read_spells
 from decrement.datasets.records.shelf import FileAccount, SheetFacts
+from decrement.flows.compute import workers_of
 from decrement.flows.graph import Graph, Key
 from decrement.models.arrays import Integers
 from decrement.transforms.tabulate import tabulate_spells
@@ -50,7 +50,7 @@ def read_files(
 ) -> list[FileAccount]:
     """Each file's account. Its runs of ids go to its folder in `ids_at`, if that is given."""
     excluded = without.lines if without else {}
-    workers = study.compute.workers or CPU_COUNT
+    workers = workers_of(study.compute)
     with ThreadPoolExecutor(workers) as pool:
         opened = list(pool.map(partial(_open, study=study), files))
         hashes = pool.map(_digest, files)
