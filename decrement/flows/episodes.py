@@ -79,9 +79,8 @@ def _cut_files(
     long = worth_compiling(sheets, workers_of(study.compute))
     for sheet in sheets:
         layout = layout_of(sheet, study)
-        for number, part in enumerate(
-            map(with_compiled_code, sheet.parts) if long else sheet.parts
-        ):
+        blocks = map(with_compiled_code, sheet.parts) if long else sheet.parts
+        for number, part in enumerate(blocks):
             job = partial(_cut_part, part, layout, study, overlaps.lines.get((sheet.name, number)))
             parts.append(graph.add("cut", job, shared))
     return graph.compute([graph.reduce_in_order(parts, _joined)])[0]

@@ -37,7 +37,9 @@ def assert_same(outcome, expected):
     assert outcome.intake == expected.intake
 
 
-def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads):
+def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads, monkeypatch):
+    monkeypatch.setattr("decrement.datasets.files.byte_range.WORTH_COMPILING", 0)
+
     class Inspector(Watcher):
         def read(self, rows, share):
             ours = [psutil.Process(), *psutil.Process().children(recursive=True)]

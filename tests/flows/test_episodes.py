@@ -62,6 +62,14 @@ def test_a_dated_episode_starts_as_an_exit_on_that_day_would(run, exit_day, age)
     assert total(table, "time_away") == pytest.approx(10 / 365)
 
 
+def test_ids_that_compiled_code_reads_as_numbers_find_their_episodes(run, monkeypatch):
+    records = "id,birth,entry,exit,status\n7,1961-05-10,2020-01-01,2021-12-31,\n"
+    episodes = "id,start,end\n7,2021-05-10,2021-05-20\n"
+    expected, _ = run(records, episodes)
+    monkeypatch.setattr("decrement.datasets.files.byte_range.WORTH_COMPILING", 0)
+    assert run(records + "\n", episodes)[0].identical(expected)
+
+
 def test_a_lag_ends_the_window_early_for_lives_still_observed(run):
     records = "id,birth,entry,exit,status\na,1990,2020,,\nb,1990,2020,2099,\n"
     table, _ = run(records, "id,start\n", time={"end": 2023.0}, lag=0.75)
