@@ -17,7 +17,7 @@ DAYS_PER_YEAR = 365.25
 MARCH_TO_JANUARY = 306  # days
 TOLERANCE = 1e-9  # years; an instant this near to an edge lies on it
 FIRST_YEAR, LAST_YEAR = -400, 10_400  # a lifetime to spare on both sides of any date
-NEVER = 2**30  # later than any instant, and unlike infinity an integer
+NEVER = 2**30  # beyond any instant in either direction, and unlike infinity an integer
 
 
 def are_whole(*instants: Instants | float) -> bool:

@@ -79,7 +79,7 @@ def test_cells_set_aside_come_back_once_their_cause_is_called_temporary(tmp_path
     rows = "age,cause,at_start,events,net_entries\n20,illness,10,3,0\n21,illness,10,14,0\n"
     (tmp_path / "cells.csv").write_text(rows)
     study = '[input]\npath = "cells.csv"\nkind = "movements"\non_bad_row = "set-aside"\n' + CSV_ONLY
-    temporary = '[estimate]\ntemporary = "illness"\n'
+    temporary = '[estimate]\ntemporary = "illness"\nmean_duration = 0.1\n'
     for more, expected in (("", 3), (temporary, 17)):
         (tmp_path / "study.toml").write_text(study + more)
         assert events(run(tmp_path, direct=True)) == expected

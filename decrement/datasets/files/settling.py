@@ -47,12 +47,16 @@ def settle(
             cells = _Cells.of(place, sheet.header[place], column[some], rows.lines[some])
             (evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times)(cells)
 
+    glance = _GLANCE
     for number, rows in enumerate(read_in_turn(sheet, places) if places else ()):
-        weigh(rows, slice(_GLANCE))
-        if evidence.is_enough(numbers, times):
-            break
-        if len(rows.lines) > _GLANCE:
-            weigh(rows, slice(_GLANCE, None))
+        first = min(glance, len(rows.lines))
+        if first:
+            weigh(rows, slice(first))
+            glance -= first
+            if not glance and evidence.is_enough(numbers, times):
+                break
+        if len(rows.lines) > first:
+            weigh(rows, slice(first, None))
         if number and not evidence.is_open() and (evidence.kinds or not times):
             break
     return evidence.style(times)

@@ -23,7 +23,7 @@ _LONGEST = 2 * OLDEST_AGE
 def read_times(
     rows: Inspection, clock: Clock, study: Study, event: Mask
 ) -> tuple[Timeline, Instants]:
-    """The points of each spell, and the instant at which it ends: `NEVER` if it is still open."""
+    """The points of each spell, and the instant at which it ends: `NEVER` or later if it is open."""
     roles = [role for role in LINKS if role in rows.layout.places]
     _, closes = window(study.time, study.grid, clock, rows.layout.has_calendar)
     may_be_open = _role_that_only_ends(roles)
@@ -48,7 +48,7 @@ def read_times(
         finish = finish + 1
     last_seen = finish
     if (unseen := (finish > closes) & ~event).any():
-        last_seen = np.where(unseen, closes, finish)
+        last_seen = np.where(unseen, np.maximum(closes, points.entry), finish)
     if _may_be_too_old(points, last_seen, clock):
         _check_ages(rows, points, last_seen, clock, roles)
     return points, finish

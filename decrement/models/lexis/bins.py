@@ -20,6 +20,7 @@ from decrement.models.lexis.triangles import triangles
 # The sums of a bin: the weight that comes or goes at each time of the year of age, the weight that
 # goes by an event, and the weighted shifts and instants of all of these.
 _EVENT, _SHIFT, _INSTANT, _SUMS = range(ON_BIRTHDAY + 1, ON_BIRTHDAY + 5)
+_WEIGHTS = _EVENT + 1
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Side:
             return np.ascontiguousarray(sums.T)
         bins, slots = self._indices
         weighted = (x if weight is None else x * weight for x in (self.shift, self.instant))
-        lives = np.bincount(slots, weight, _SHIFT * self.size).reshape(_SHIFT, self.size)
+        lives = np.bincount(slots, weight, _WEIGHTS * self.size).reshape(_WEIGHTS, self.size)
         return np.vstack([lives, *(np.bincount(bins, x, self.size) for x in weighted)])
 
     @cached_property
@@ -80,14 +81,14 @@ class Bins:
         size, offset = families.bins, families.of_spell * width - families.numbers.start
         # Small numbers lose less in long sums.
         origin, shift = np.floor(float(spells.start[0])), spells.lifelines.shift.astype(float)
-        leaving = last.when | spells.has_event.view(np.int8) * _EVENT
+        leaving = np.maximum(last.when, spells.has_event.view(np.int8) * _EVENT)
         self._sides = [
             Side(size, offset + first.piece, first.when, shift, spells.start - origin, compiled),
             Side(size, offset + last.piece, leaving, shift, spells.end - origin, compiled),
         ]
         self._counted = starts, stops = self._sums(None)
         staying = self._staying(starts, stops)
-        self._places = np.flatnonzero(staying + stops[:_SHIFT].sum(axis=0))
+        self._places = np.flatnonzero(staying + stops[:_WEIGHTS].sum(axis=0))
         self._heads = staying[self._places - 1]
 
         family, column = np.divmod(self._places, width)
@@ -131,7 +132,7 @@ class Bins:
 
     def _staying(self, starts: Array, stops: Array) -> Array:
         """The weight that passes from each bin to the next."""
-        return self._running(starts[:_SHIFT].sum(axis=0) - stops[:_SHIFT].sum(axis=0))
+        return self._running(starts[:_WEIGHTS].sum(axis=0) - stops[:_WEIGHTS].sum(axis=0))
 
     def _running(self, steps: Array) -> Array:
         return steps.reshape(-1, self._width).cumsum(axis=1).ravel()

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from decrement.config.refusal import Refusal
-from decrement.datasets.files import text
+from decrement.datasets.files import settling, text
 from decrement.datasets.files.settling import settle
 from tests.datasets.files.reading import read_text
 
@@ -27,8 +27,14 @@ def test_the_last_date_of_a_file_can_settle_the_order(style_of, last, order):
     assert (style.dated, style.detected) == ({1}, {"date_order": f"{order}-first"})
 
 
-def test_no_later_part_is_read_once_the_first_has_settled_it(style_of):
+def test_no_later_part_is_read_once_the_first_has_settled_it(style_of, monkeypatch):
+    monkeypatch.setattr(settling, "_GLANCE", 10)
     style = style_of("times", ["13/02/2020"] * 200, parts=lambda parts: [parts[0], None])
+    assert style.date_order == "day-first"
+
+
+def test_the_rows_of_a_short_first_part_do_not_settle_it_alone(style_of):
+    style = style_of("times", ["2020-01-31"] * 40 + ["13/02/2020"] * 40)
     assert style.date_order == "day-first"
 
 

@@ -214,3 +214,10 @@ def test_what_setting_rows_aside_cannot_mend_is_refused(rows, message):
 def test_an_age_with_three_decimals_is_not_taken_for_thousands(row):
     table, _ = tabulated("entry_age;exit_age;status\n" + row)
     assert float(table.exposure.sum()) == 1.125
+
+
+@pytest.mark.parametrize("exit_", ["", "2916-01-01"])
+def test_an_entry_at_an_impossible_age_is_refused_though_it_is_after_the_window(exit_):
+    text = f"birth,entry,exit,status\n1950-03-01,2015-01-01,,A\n1950-03-01,2915-01-01,{exit_},A"
+    with pytest.raises(Refusal, match=r"line 3: .* an age above 130"):
+        tabulated(text, time={"end": date(2024, 12, 31)})
