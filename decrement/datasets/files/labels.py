@@ -27,6 +27,13 @@ class Labels:
     def blank(self) -> Mask:
         return np.array([not text for text in self.texts], dtype=bool)[self.codes]
 
+    def renamed(self, texts: list[str]) -> "Labels":
+        """The same cells with a new text for each old one. Texts that are equal become one."""
+        places: dict[str, int] = {}
+        merged = [places.setdefault(text, len(places)) for text in texts]
+        codes = np.array(merged)[self.codes] if len(places) < len(merged) else self.codes
+        return Labels(codes, list(places))
+
     def tolist(self) -> list[str]:
         """The text of every cell."""
         return [self.texts[code] for code in self.codes.tolist()]
@@ -42,11 +49,8 @@ def parse_labels(column: pa.Array) -> Labels:
         cells = as_text(pa.array(used))
     else:
         codes, cells = distinct(as_text(column))
-    places: dict[str, int] = {}
-    merged = [places.setdefault(text_of(cell), len(places)) for cell in cells.to_pylist()]
-    if len(places) < len(merged):
-        codes = np.array(merged)[codes]
-    return Labels(codes, list(places))
+    texts = list(map(text_of, cells.to_pylist()))
+    return Labels(codes, texts).renamed(texts)
 
 
 def _are_small_numbers(column: pa.Array) -> bool:

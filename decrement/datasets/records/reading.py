@@ -127,7 +127,9 @@ def _groups(rows: Inspection) -> tuple[Integers, list[tuple[str, ...]]]:
         if "" in labels.texts:
             name = quotable(rows.layout.header[place])
             rows.remark(labels.blank, f'Rows with a blank {name} form the group "{BLANK_GROUP}"')
-        texts = [text or BLANK_GROUP for text in labels.texts]
+            # Excel's pivot tables write a blank in just this way, so the two are one group.
+            labels = labels.renamed([text or BLANK_GROUP for text in labels.texts])
+        texts = labels.texts
         if groups == [()]:
             group, pairs = labels.codes, np.arange(len(texts))
         else:

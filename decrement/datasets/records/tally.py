@@ -24,6 +24,11 @@ class Tally:
     axes: Axes = field(default_factory=lambda: {dim: [] for dim in DIMS})
     sums: dict[str, Array] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Of two sums under one label, adding up would keep only the last.
+        if any(len(set(labels)) < len(labels) for labels in self.axes.values()):
+            raise ValueError("A label is twice on one axis of a tally.")
+
     def on(self, axes: Axes) -> "Tally":
         """The same sums on other axes: 0 at new labels, and gone at labels left out."""
         return _add_on(axes, [self])

@@ -221,3 +221,12 @@ def test_an_entry_at_an_impossible_age_is_refused_though_it_is_after_the_window(
     text = f"birth,entry,exit,status\n1950-03-01,2015-01-01,,A\n1950-03-01,2915-01-01,{exit_},A"
     with pytest.raises(Refusal, match=r"line 3: .* an age above 130"):
         tabulated(text, time={"end": date(2024, 12, 31)})
+
+
+@pytest.mark.parametrize("columns", [["region"], ["sex", "region"], ["region", "sex"]])
+def test_a_blank_group_and_one_written_as_blank_are_one_and_lose_no_event(columns):
+    rows = [f"60,61,D,F,{region}" for region in ("", "(blank)", "x", "", "(blank)")]
+    text = "\n".join(["entry_age,exit_age,status,sex,region", *rows])
+    table, _ = tabulated(text, input={"columns": {"group": columns}})
+    assert table.events.values.ravel().tolist() == [4, 1]
+    assert table.exposure.values.ravel().tolist() == [4, 1]
