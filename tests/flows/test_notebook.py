@@ -75,3 +75,17 @@ def test_a_table_of_rates_keeps_its_given_ax():
 @pytest.mark.parametrize("module", [decrement, decrement.formulas])
 def test_every_public_name_is_there_and_documented(module):
     assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_bands_made_by_pandas_can_be_the_groups():
+    size = pd.cut([1, 20, 30], [0, 10, 100])
+    frame = pd.DataFrame({"entry_age": 60, "exit_age": 61, "status": "D", "group": size})
+    table = decrement.tabulate(frame, kind="records", censored=[])
+    assert table.events.squeeze().to_series().to_dict() == {"(0, 10]": 1, "(10, 100]": 2}
+
+
+def test_a_date_beyond_the_year_9999_is_refused_by_its_line():
+    exits = np.array(["2020-01-01", "20000-01-01"], "datetime64[s]")
+    frame = pd.DataFrame({"entry_age": 60, "entry": exits[0], "exit": exits, "status": "D"})
+    with pytest.raises(decrement.Refusal, match=r'line 2: exit "20000-01-01.* not in the years'):
+        decrement.tabulate(frame, kind="records", censored=[])

@@ -13,7 +13,7 @@ from decrement.config.source import Source
 from decrement.datasets.files.archives import damaged
 from decrement.datasets.files.copies import Content
 from decrement.datasets.files.find import InputFile
-from decrement.datasets.files.labels import is_text, text_of
+from decrement.datasets.files.labels import text_of
 from decrement.datasets.files.sheet import Part, Rows, Sheet
 from decrement.models.arrays import Mask
 
@@ -131,10 +131,14 @@ def _in_arrow(series: Any) -> pa.Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
         ticks = series.to_numpy().view(np.int64)
         return viewed(ticks, pa.from_numpy_dtype(series.dtype), ticks != _NOT_A_TIME)
-    if series.dtype == "category" and is_text((labels := pa.array(series.cat.categories)).type):
+    if series.dtype == "category":
+        categories = series.cat.categories
+        if categories.inferred_type in ("interval", "period"):
+            categories = categories.map(str)
+        labels = _whole(pa.array(categories))
         codes = series.array.codes
         places = viewed(codes, pa.from_numpy_dtype(codes.dtype), codes >= 0)
-        return pa.DictionaryArray.from_arrays(places, _whole(labels), safe=False)
+        return pa.DictionaryArray.from_arrays(places, labels, safe=False)
     return _whole(pa.array(series, from_pandas=True))
 
 

@@ -119,7 +119,10 @@ def as_text(column: pa.Array) -> pa.Array:
         column = pa.array(map(text_of, column.to_pylist()), pa.string())
     else:
         encoded = column.dictionary_encode()
-        texts = pa.array(map(text_of, encoded.dictionary.to_pylist()), pa.string())
+        try:
+            texts = pa.array(map(text_of, encoded.dictionary.to_pylist()), pa.string())
+        except OverflowError:  # a date beyond the years that Python has
+            texts = encoded.dictionary.cast(pa.string())
         column = texts.take(encoded.indices)
     return column.fill_null("") if column.null_count else column
 
