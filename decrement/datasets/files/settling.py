@@ -13,17 +13,16 @@ from decrement.datasets.files.dates import EPOCHS, NO_DATE, is_dated, read_dates
 from decrement.datasets.files.labels import as_text, distinct, matching, quotable
 from decrement.datasets.files.numbers import is_numeric, read_numbers
 from decrement.datasets.files.sheet import Rows, Sheet, read_in_turn
-from decrement.datasets.files.style import Style
+from decrement.datasets.files.style import SLIPS, Style
 from decrement.models.arrays import Array, Integers, Mask
 
-# A few cells against the rest are slips, and are unreadable. More than this is a mixed file.
-_SLIPS = 0.1
 # Any year will do to see whether a date with two digits for its year is one.
 _SOME_YEAR = 2050
 # Like the year 9999, a count of days above this says "still in force" and tells nothing more.
 _FAR_FUTURE = 370_000
 # So many rows are looked at first, since they nearly always settle everything.
 _GLANCE = 5_000
+_RIVALS = {".": ",", ",": ".", "day-first": "month-first", "month-first": "day-first"}
 
 
 def settle(
@@ -145,7 +144,7 @@ class _Question:
                 raise Refusal(f"{file}, {self.doubt} {self.doubt_text}")
             return custom
         (answer, most), *others = self.votes.most_common()
-        if others and others[0][1] > _SLIPS * most:
+        if others and others[0][1] > SLIPS * most:
             other = others[0][0]
             raise Refusal(
                 f'{file}, {self.examples[answer]} needs {self.key} = "{answer}", but '
@@ -217,7 +216,7 @@ class _Evidence:
         }
         dates = ~np.isnan(np.fmax.reduce(list(readings.values())))
         short = dates & ~matching(cells.texts, r".*\d{4}.*")
-        if not until and cells.count(short) > _SLIPS * cells.count(dates):
+        if not until and cells.count(short) > SLIPS * cells.count(dates):
             raise Refusal(
                 f"{self.sheet.name}, {cells.example(short)} has a year of two digits, which "
                 "leaves the century open. Set two_digit_years_until beside path to the last "
@@ -260,6 +259,11 @@ class _Evidence:
             date_numbers,
             _dated(times, kinds, certain),
             {key: value for key, value in found.items() if value},
+            {
+                key: _RIVALS[answer]
+                for key, answer in (("decimal", decimal), ("date_order", order))
+                if answer and not getattr(source, key)
+            },
         )
 
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+# A few cells against the rest are slips, and are unreadable. More than this is a mixed file.
+SLIPS = 0.1
+
 
 @dataclass(frozen=True)
 class Style:
@@ -15,3 +18,5 @@ class Style:
     """The places of the time columns that hold dates. The others hold decimal years."""
     detected: dict[str, str] = field(default_factory=dict)
     """What the file's values settled, under the study key that overrides it."""
+    rivals: dict[str, str] = field(default_factory=dict)
+    """The other answer to `decimal` and to `date_order`, where the study has not set them."""

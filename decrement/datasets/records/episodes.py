@@ -11,10 +11,8 @@ import pyarrow.compute as pc
 from decrement.config.episodes import Episodes
 from decrement.config.refusal import Refusal, suggest
 from decrement.datasets.faults import Fault
-from decrement.datasets.files.dates import parse_dates
 from decrement.datasets.files.find import InputFile
 from decrement.datasets.files.labels import SPACES, as_text, quotable
-from decrement.datasets.files.numbers import parse_numbers
 from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.files.settling import settle
 from decrement.datasets.files.sheet import Rows, Sheet, read_in_turn
@@ -134,12 +132,11 @@ def _read(rows: Inspection, sheet: int) -> tuple[pa.Array, np.ndarray]:
 
 def _times(rows: Inspection, role: str) -> Array:
     """A column of times, infinite where it is blank."""
-    column, style = rows.column(role), rows.layout.style
     if rows.layout.dated:
-        dates = parse_dates(column, style)
+        dates = rows.dates(role)
         rows.reject(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
         return np.where(dates.blank, np.inf, dates.days)
-    numbers = parse_numbers(column, style)
+    numbers = rows.numbers(role)
     rows.reject(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
     return np.where(numbers.blank, np.inf, numbers.values)
 

@@ -4,7 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from decrement.datasets.faults import Fault
+from decrement.datasets.files.dates import Dates, parse_dates
 from decrement.datasets.files.labels import cell_text, quotable
+from decrement.datasets.files.mixing import change_of_style
+from decrement.datasets.files.numbers import Numbers, parse_numbers
 from decrement.datasets.files.sheet import Rows
 from decrement.datasets.records.layout import Layout
 from decrement.models.arrays import Mask
@@ -26,6 +29,18 @@ class Inspection:
             role_or_place = self.layout.places[role_or_place]
         return self._columns[role_or_place]
 
+    def dates(self, role: str) -> Dates:
+        """The cells of a role as dates."""
+        dates = parse_dates(self.column(role), self.layout.style)
+        self._check_style("date_order", role, dates.unreadable)
+        return dates
+
+    def numbers(self, role: str) -> Numbers:
+        """The cells of a role as numbers."""
+        numbers = parse_numbers(self.column(role), self.layout.style)
+        self._check_style("decimal", role, numbers.unreadable)
+        return numbers
+
     def reject(self, where: Mask, reason: str, example: str, mend: str = "") -> None:
         """Note a fault. In `example`, a role in braces stands for its column and value."""
         if not where.any() or not (rows := np.flatnonzero(where & ~self.bad)).size:
@@ -40,6 +55,13 @@ class Inspection:
         """Count rows that are used but deserve a warning."""
         if rows := int(np.count_nonzero(where & ~self.bad)):
             self.remarks[text] = rows
+
+    def _check_style(self, key: str, role: str, unreadable: Mask) -> None:
+        layout, cells = self.layout, self.column(role)
+        name = layout.header[layout.places[role]]
+        self.faults += change_of_style(
+            key, layout.style, cells, unreadable, self.lines, layout.file, name
+        )
 
     def _quote(self, role: str, row: int) -> str:
         name, text = self.layout.header[self.layout.places[role]], cell_text(self.column(role), row)

@@ -8,7 +8,6 @@ from decrement.config.study import Study
 from decrement.datasets.causes import CauseMap
 from decrement.datasets.faults import Fault
 from decrement.datasets.files.labels import Labels, parse_labels, quotable
-from decrement.datasets.files.numbers import parse_numbers
 from decrement.datasets.files.sheet import Rows
 from decrement.datasets.intake import Counts
 from decrement.datasets.records.account import Account
@@ -108,7 +107,7 @@ def _unknown_codes(
 
 
 def _weights(rows: Inspection, role: str) -> Array:
-    numbers, cell = parse_numbers(rows.column(role), rows.layout.style), f"{{{role}}}"
+    numbers, cell = rows.numbers(role), f"{{{role}}}"
     rows.reject(numbers.blank, f"missing {role}", f"{cell} is missing")
     rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
     rows.reject(numbers.values < 0, f"negative {role}", f"{cell} is negative")

@@ -4,9 +4,8 @@ import numpy as np
 
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Study
-from decrement.datasets.files.dates import parse_dates
 from decrement.datasets.files.labels import as_text, distinct, matching
-from decrement.datasets.files.numbers import NULL_MARKS, parse_numbers
+from decrement.datasets.files.numbers import NULL_MARKS
 from decrement.datasets.records.inspection import Inspection
 from decrement.datasets.records.layout import INSTANTS, LINKS
 from decrement.datasets.records.timeline import PER_YEAR, Timeline, timeline
@@ -23,7 +22,7 @@ _LONGEST = 2 * OLDEST_AGE
 def read_times(
     rows: Inspection, clock: Clock, study: Study, event: Mask
 ) -> tuple[Timeline, Instants]:
-    """The points of each spell, and the instant at which it ends: `NEVER` or later if it is open."""
+    """The points of each spell, and the instant of its end: `NEVER` or later if it is open."""
     roles = [role for role in LINKS if role in rows.layout.places]
     _, closes = window(study.time, study.grid, clock, rows.layout.has_calendar)
     may_be_open = _role_that_only_ends(roles)
@@ -62,14 +61,14 @@ def _role_that_only_ends(roles: list[str]) -> str | None:
 
 def _read(rows: Inspection, role: str, clock: Clock, study: Study) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
-    column, style, cell = rows.column(role), rows.layout.style, f"{{{role}}}"
+    column, cell = rows.column(role), f"{{{role}}}"
     values: Instants
     if role in INSTANTS and rows.layout.dated:
-        dates = parse_dates(column, style)
+        dates = rows.dates(role)
         values, blank = dates.days, dates.blank
         rows.reject(dates.unreadable, f"unreadable {role}", f"{cell} is not a date")
     else:
-        numbers = parse_numbers(column, style)
+        numbers = rows.numbers(role)
         values, blank = np.nan_to_num(numbers.values), numbers.blank
         unreadable = numbers.unreadable
         if blank.any():

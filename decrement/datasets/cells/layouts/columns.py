@@ -13,6 +13,7 @@ from decrement.datasets.cells.block import AXES, PROBABILITIES, Block, Labels, R
 from decrement.datasets.cells.layouts.plan import Piece
 from decrement.datasets.faults import Fault
 from decrement.datasets.files.labels import cell_text, parse_labels
+from decrement.datasets.files.mixing import change_of_style
 from decrement.datasets.files.numbers import parse_numbers
 from decrement.datasets.files.settling import settle
 from decrement.datasets.files.sheet import Sheet, read_in_turn
@@ -130,6 +131,10 @@ class _Part:
                     Fault(name, f"unreadable {role}", text, self.lines[bad], mend)
                 )
                 unreadable[bad] = True
+                cells, where = self.columns[place], (self.lines, name, header[place])
+                reading.faults += change_of_style(
+                    "decimal", self.style, cells, numbers.unreadable & kept, *where
+                )
         labels = {kind: self.labels(at) for kind, at in piece.labels.items()}
         labels = {kind: Labels(each.codes[rows], each.names) for kind, each in labels.items()}
         places = piece.labels | piece.figures
