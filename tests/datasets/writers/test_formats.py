@@ -33,6 +33,7 @@ def release(tmp_path_factory):
     notes = [Note("estimate", "Read this first.", warning=True)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batches, "VALUES_PER_BATCH", 1)
+        patch.setattr("decrement.datasets.writers.csv.ROWS_AT_ONCE", 7)
         formats = ("csv", "parquet", "xlsx", "xtbml")
         return publish(tmp_path_factory.mktemp("out"), *formats, table=TABLE, notes=notes)
 
