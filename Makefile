@@ -42,9 +42,11 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# Python's byte code and numba's machine code are made here, and not in a first run.
 .venv/has-package: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
 	$(BIN)/python -m compileall -q decrement
+	$(BIN)/python -c 'import decrement.datasets.files.scanning, decrement.models.lexis.one_pass'
 	touch $@
 
 .venv/has-%: .venv/has-package
