@@ -15,7 +15,7 @@ from decrement.datasets.files.opening import open_sheets
 from decrement.datasets.intake import Intake
 from decrement.datasets.records import shelf
 from decrement.datasets.records.account import merge
-from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_suspects
+from decrement.datasets.records.id_runs import DamagedRun, bucket_ranges, find_suspects, in_doubt
 from decrement.datasets.records.overlaps import Overlaps, confirm
 from decrement.datasets.records.shelf import FileAccount
 from decrement.datasets.records.verdict import copies_among, intake_of, refuse_unlike
@@ -98,7 +98,7 @@ def _place_for_ids(folder: Path, shared: str | None) -> str:
 
 
 def _overlaps(kept: dict[InputFile, FileAccount], study: Study) -> Overlaps:
-    runs = [run for file in kept.values() for run in file.account.id_runs]
+    runs = in_doubt([run for file in kept.values() for run in file.account.id_runs])
     if not runs:
         return Overlaps()
     graph = Graph()

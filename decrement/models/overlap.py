@@ -33,9 +33,14 @@ def buckets_of(keys: NDArray[np.uint64]) -> NDArray[np.uint8]:
     return ((keys >> _NEIGHBOUR_BITS) * _SCRAMBLE >> 56).astype(np.uint8)
 
 
+def ascends(keys: np.ndarray) -> bool:
+    """Whether each key is above the one before."""
+    return bool((keys[1:] > keys[:-1]).all())
+
+
 def has_repeats(keys: np.ndarray) -> bool:
     """Whether any key comes twice."""
-    if (keys[1:] > keys[:-1]).all():
+    if ascends(keys):
         return False
     ordered = np.sort(keys)
     return bool((ordered[1:] == ordered[:-1]).any())

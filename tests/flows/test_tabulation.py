@@ -25,7 +25,7 @@ def opened(monkeypatch):
 
 @pytest.fixture
 def months(tmp_path):
-    (tmp_path / "01.csv").write_text(HEADER + "1,60,62,D,F\n9,5,4,A,F\n")
+    (tmp_path / "01.csv").write_text(HEADER + "2,50,52,D,F\n9,5,4,A,F\n")
     (tmp_path / "02.csv").write_text(HEADER + "2,61,64,L,M\n")
     return lambda: tabulated(None, tmp_path, name="*.csv", input={"on_bad_row": "set-aside"})
 

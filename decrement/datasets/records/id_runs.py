@@ -15,7 +15,7 @@ import numpy as np
 from decrement.datasets.records.id_keys import keys_of
 from decrement.datasets.records.spells import Spells
 from decrement.models.arrays import Array, Integers
-from decrement.models.overlap import buckets_of, has_repeats, overlapping
+from decrement.models.overlap import ascends, buckets_of, has_repeats, overlapping
 
 BUCKETS = 256
 SPELLS_AT_ONCE = 2_000_000
@@ -41,6 +41,10 @@ class IdRun:
     spells: int
     types: list[str]
     """The type of each column, which is no wider than it need be."""
+    span: list[int]
+    """The lowest key and the highest; none if there are no spells."""
+    ascending: bool
+    """Whether each key is above the one before."""
     tolerance: float
     lines_before: int = 0
 
@@ -72,7 +76,17 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
         for values in (edges, *(_checksums(column, edges) for column in columns), *columns):
             file.write(values.view(np.uint8).data)
     types = [column.dtype.str for column in columns]
-    return IdRun(url, sheet, part, len(order), types, spells.clock.tolerance)
+    span = [int(columns[_KEY].min()), int(columns[_KEY].max())] if len(order) else []
+    return IdRun(url, sheet, part, len(order), types, span, ascends(keys), spells.clock.tolerance)
+
+
+def in_doubt(runs: Sequence[IdRun]) -> list[IdRun]:
+    """The runs that may hold a key twice, or one that another run holds."""
+    filled = [run for run in runs if run.spells]
+    lowest, highest = (np.array([run.span[n] for run in filled], np.uint64) for n in (0, 1))
+    # Of the runs that start by the end of this one, those that do not end before its start.
+    meeting = np.sort(lowest).searchsorted(highest, "right") - np.sort(highest).searchsorted(lowest)
+    return [run for run, met in zip(filled, meeting, strict=True) if met > 1 or not run.ascending]
 
 
 def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:

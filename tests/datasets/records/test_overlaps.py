@@ -1,4 +1,5 @@
 import random
+from collections import Counter
 from datetime import date
 from itertools import combinations
 
@@ -97,6 +98,17 @@ def test_one_repeat_is_found_among_ids_that_are_in_order(again):
     ids = sorted([*range(3000), again])
     _, intake = tabulated(HEADER + "\n".join(f"{n},60,62,A" for n in ids), input=ASIDE)
     assert lines_set_aside(intake) == {again + 2, again + 3}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_files_in_order_are_checked_against_each_other_wherever_their_ids_meet(tmp_path, seed):
+    rng = random.Random(seed)
+    files = [range(first, first + rng.randrange(1, 5)) for first in rng.choices(range(24), k=7)]
+    for n, ids in enumerate([*files, [99]]):
+        (tmp_path / f"{n}.csv").write_text(HEADER + "\n".join(f"{i},60,62,A" for i in ids))
+    _, intake = tabulated(None, tmp_path, name="*.csv", input=ASIDE)
+    counts = Counter(i for ids in files for i in ids)
+    assert intake.counts.rows_set_aside == sum(n for n in counts.values() if n > 1) > 0
 
 
 def test_a_spell_that_is_still_open_overlaps_one_after_the_window():
