@@ -10,6 +10,7 @@ from decrement.config.input import TableSource
 from decrement.config.study import Study
 from decrement.datasets.intake import Intake
 from decrement.datasets.notes import Note
+from decrement.transforms.suppress import suppress
 from decrement.transforms.warnings import flag_warnings
 
 
@@ -71,10 +72,7 @@ def conclude(table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Datase
 
     Small counts are suppressed first, so that no note can give one away.
     """
-    if study.publish.suppress_below is not None:
-        from decrement.transforms.suppress import suppress
-
-        table = suppress(table, study.publish)
+    table = suppress(table, study.publish)
     findings = [note for stage in stages_of(study) for note in stage.review(table, study)]
     return table, list(dict.fromkeys([*intake.notes, *flag_warnings(table), *findings]))
 

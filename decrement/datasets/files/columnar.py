@@ -48,7 +48,7 @@ class RowGroups:
 
 @dataclass(frozen=True)
 class FrameRows:
-    """Some rows of a DataFrame."""
+    """Some rows of a DataFrame or of a Dataset's cells."""
 
     columns: list[pa.Array]
     count: int

@@ -13,10 +13,10 @@ from decrement.config.input import Layout
 from decrement.config.refusal import Refusal, listing
 from decrement.datasets.cells.block import AXES, Reading, Wanted
 from decrement.datasets.cells.layouts.known import Known
-from decrement.datasets.files.columnar import PART_ROWS, numbered
+from decrement.datasets.files.columnar import PART_ROWS, FrameRows
 from decrement.datasets.files.find import InputFile
 from decrement.datasets.files.labels import text_of
-from decrement.datasets.files.sheet import HeldRows, Part, Sheet, plain_name
+from decrement.datasets.files.sheet import Part, Sheet, plain_name
 from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, group_coordinates
 
 
@@ -67,7 +67,7 @@ def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: Wanted) ->
     columns += [pa.array(_flat(each.variable, dims, shape)) for each in variables.values()]
     count = math.prod(shape)
     pieces: list[Part] = [
-        HeldRows(numbered([c.slice(at, PART_ROWS) for c in columns], min(PART_ROWS, count - at)))
+        FrameRows([c.slice(at, PART_ROWS) for c in columns], min(PART_ROWS, count - at))
         for at in range(0, count, PART_ROWS)
     ]
     sheet = Sheet(name, [*labels, *variables], pieces, customs={"decimal": "."})
