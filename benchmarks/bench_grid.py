@@ -7,6 +7,8 @@ from pathlib import Path
 
 from measure import measure, print_table
 
+from decrement.datasets.variables import INPUT_VARIABLES
+
 GROUPS = (10, 50)
 AGES, YEARS, CAUSES = 111, 100, 20
 
@@ -29,7 +31,7 @@ def write(folder: Path, groups: int) -> None:
     import numpy as np
 
     from decrement.datasets.netcdf import write_netcdf
-    from decrement.datasets.table import chunked, empty_table, with_variables
+    from decrement.datasets.table import chunked, described, empty_table
 
     random, age = np.random.default_rng(1), np.arange(AGES)
     table = empty_table(
@@ -44,27 +46,33 @@ def write(folder: Path, groups: int) -> None:
     exposure = random.uniform(2e3, 4e3, (AGES, YEARS, groups))
     mean = (5e-4 + 2e-5 * 1.1**age)[:, None, None, None] * exposure[:, :, None] / CAUSES
     events = random.poisson(mean, (AGES, YEARS, CAUSES, groups)).astype(float)
-    table = with_variables(table, events=events, exposure=exposure)
-    write_netcdf(chunked(table), folder / "table.nc", compression="zstd")
+    table = INPUT_VARIABLES.add_to(table, events=events, exposure=exposure)
+    write_netcdf(
+        chunked(described(table, kind="exposures", scale="age")),
+        folder / "table.nc",
+        compression="zstd",
+    )
 
 
 def run(folder: Path, groups: int) -> None:
     """Print the seconds of each stage, from its input's checkpoint to its own."""
     from decrement.config.loading import parse_study
-    from decrement.datasets.checkpoints import Slot
-    from decrement.datasets.intake import Intake
     from decrement.datasets.netcdf import read_netcdf
+    from decrement.datasets.reconciliation import Reconciliation
+    from decrement.flows.checkpoints import Slot
     from decrement.flows.compute import on_threads
     from decrement.flows.stages import stages_of
 
     study = parse_study({"input": {"kind": "exposures"}, "life_table": {}}, folder)
     with on_threads(study.compute):
-        checkpoint = Slot(folder, "tabulate", "0").save(read_netcdf(folder / "table.nc"), Intake())
-        for stage in stages_of(study):
+        checkpoint = Slot(folder, "tabulate", "0").save(
+            read_netcdf(folder / "table.nc"), Reconciliation()
+        )
+        for stage, settings in stages_of(study)[1:]:
             started = time.perf_counter()
-            given, intake = checkpoint.open()
+            given, reconciliation = checkpoint.open()
             slot = Slot(folder, stage.name, "0", checkpoint)
-            checkpoint = slot.save(*stage.apply(given, intake, study), given)
+            checkpoint = slot.save(stage.apply(given, settings), reconciliation, given)
             print(time.perf_counter() - started)
 
 

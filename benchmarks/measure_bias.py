@@ -11,7 +11,8 @@ import xarray as xr
 from scipy.stats import qmc
 
 from decrement.config.estimate import Estimate, Method
-from decrement.datasets.table import empty_table, with_variables
+from decrement.datasets.table import described, empty_table
+from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.models import lexis
 from decrement.models.arrays import Array, Integers
 from decrement.models.clock import clock
@@ -68,8 +69,13 @@ def tabulated(
     cells = lexis.Cells(AGES, np.array([BORN]), 1, groups)
     sums = lexis.completed(lexis.tabulate(lives, decimal, cells))
     labels = [(str(number),) for number in range(groups)]
-    return with_variables(
-        empty_table(age=AGES, age_width=np.ones(len(AGES)), groups=labels), **sums
+    return INPUT_VARIABLES.add_to(
+        described(
+            empty_table(age=AGES, age_width=np.ones(len(AGES)), groups=labels),
+            kind="records",
+            scale="age",
+        ),
+        **sums,
     )
 
 

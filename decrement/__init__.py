@@ -7,14 +7,11 @@ private, and may change in any release.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from decrement.config.refusal import Refusal
+from decrement.errors import Held, Refusal, TableWarning
 
 if TYPE_CHECKING:
     import decrement.formulas as formulas
-    from decrement.datasets.plot import plot
-    from decrement.datasets.release import open_release
-    from decrement.flows.notebook import (
-        TableWarning,
+    from decrement.api import (
         compare_with_standard,
         estimate,
         graduate,
@@ -23,7 +20,8 @@ if TYPE_CHECKING:
         stationary,
         tabulate,
     )
-    from decrement.flows.outcome import Held
+    from decrement.outputs.plot import plot
+    from decrement.outputs.release import open_release
 
 __all__ = [
     "Held",
@@ -42,10 +40,9 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that the command starts quickly.
-_HOMES = dict.fromkeys(set(__all__), "flows.notebook") | {
-    "Held": "flows.outcome",
-    "open_release": "datasets.release",
-    "plot": "datasets.plot",
+_HOMES = dict.fromkeys(set(__all__), "api") | {
+    "open_release": "outputs.release",
+    "plot": "outputs.plot",
 }
 
 

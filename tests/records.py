@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from decrement.config.loading import parse_study
-from decrement.datasets.files.find import find_files
-from decrement.flows.tabulation import tabulate_records
+from decrement.flows.compute import Workspace
+from decrement.flows.stages import STAGES, files_of, run_stage
 
 DAY = timedelta(days=1)
 
 
 def tabulated(text, folder=None, *, name="input.csv", **sections):
-    """The table and intake of a CSV text, or of the files already in `folder`."""
+    """The table and reconciliation of a CSV text, or of the files already in `folder`."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(folder or temporary)
         if text is not None:
@@ -27,7 +27,15 @@ def tabulated(text, folder=None, *, name="input.csv", **sections):
             )
         given = {"path": name, "kind": "records", "censored": ["A"]} | sections.pop("input", {})
         study = parse_study({"input": given, **sections}, folder)
-        return tabulate_records(study, find_files(study.input), folder / "shelf", lambda *_: None)
+        return tabulate_study(study, folder / "cache")
+
+
+def tabulate_study(study, scratch):
+    """The table and the reconciliation that the first stage gives."""
+    settings = study.tabulation()
+    return run_stage(
+        STAGES[0], settings, None, files_of(settings), Workspace(scratch, study.compute)
+    )
 
 
 def cells(variable):

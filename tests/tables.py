@@ -3,8 +3,13 @@
 import dask
 import numpy as np
 
-from decrement.datasets.table import empty_table, with_variables
-from decrement.datasets.variables import VARIABLES
+from decrement.config.estimate import Estimate
+from decrement.datasets.table import described, empty_table, with_assumptions
+from decrement.datasets.variables import Variables
+from decrement.flows.stages import VARIABLES
+
+with_variables = Variables(VARIABLES).add_to
+_KINDS = {"exposure_initial": "records", "at_start": "movements", "events": "exposures"}
 
 
 def make_table(age, *, age_width=None, calendar=(0,), causes=("all",), groups=None, **variables):
@@ -23,7 +28,8 @@ def make_table(age, *, age_width=None, calendar=(0,), causes=("all",), groups=No
         values = np.asarray(values, float)
         values = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
         table = with_variables(table, **{name: np.broadcast_to(values, shape).copy()})
-    return table
+    kind = next((kind for name, kind in _KINDS.items() if name in table), "probabilities")
+    return with_assumptions(described(table, kind=kind, scale="age"), Estimate())
 
 
 def nothing_computed():

@@ -6,7 +6,7 @@ import sys
 
 from decrement.cli.commands import app
 from decrement.cli.printing import complain
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 
 FAILED, REFUSED = 1, 2
 

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import typer
 
-from decrement.flows.escaping import visible
+from decrement.flows.progress import visible
 
 _WIDEST_PROSE = 100
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from decrement.cli.printing import say
-from decrement.flows.watcher import Watcher
+from decrement.flows.progress import ProgressListener
 
 # Is told the rows done so far, and their share of the whole.
 Advance = Callable[[int, float], None]
@@ -37,7 +37,7 @@ def live_line(label: str) -> Iterator[Advance]:
         yield advance
 
 
-class Terminal(Watcher, ExitStack):
+class Terminal(ProgressListener, ExitStack):
     """Shows a run's progress. Leaving it as a context clears the live line."""
 
     def waiting(self, out: Path) -> None:

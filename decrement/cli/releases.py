@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from decrement.cli.printing import complain, say, say_list
 from decrement.cli.progress import Terminal
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 
 ReleasePath = Annotated[
     Path, Argument(metavar="DIR", help="An output folder, for its latest release, or a release.")
@@ -39,7 +39,7 @@ def show(
     --variable, --year, --cause and --group may each be given more than once.
     """
     from decrement.cli.tables import LIFE_TABLE, Choice, say_choice, say_variables
-    from decrement.datasets.release import open_release
+    from decrement.outputs.release import open_release
 
     table = open_release(path)
     if life_table and "ex" not in table:
@@ -63,9 +63,9 @@ def diff(
     cells: Annotated[int, Option(min=1, metavar="N", help="Cells to name for each variable.")] = 3,
 ) -> None:
     """Say what changed between two releases."""
-    from decrement.datasets.release import locate_release, open_release, read_manifest
     from decrement.flows.publishing import release_before
-    from decrement.transforms.difference import difference
+    from decrement.outputs.difference import difference
+    from decrement.outputs.release import locate_release, open_release, read_manifest
 
     old = locate_release(before)
     old, new = (old, locate_release(after)) if after else (release_before(old), old)
@@ -81,7 +81,7 @@ def diff(
 
 def verify(path: ReleasePath) -> None:
     """Check a release against its manifest."""
-    from decrement.datasets.release import verify_release
+    from decrement.outputs.release import verify_release
 
     if faults := verify_release(path):
         complain("\n".join([f"The release at {path} is damaged.", *faults]))

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from decrement.cli.printing import complain, say, say_list
 from decrement.cli.progress import Terminal, live_line
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 
 StudyPath = Annotated[
     Path, Argument(metavar="STUDY", help="A study file, or a folder with a study.toml.")
@@ -43,21 +43,19 @@ def check(
 ) -> None:
     """Validate a study and its input; publish nothing.
 
-    It runs every stage in memory, and says what a run would refuse or warn of.
+    It runs every stage in a temporary folder, and says what a run would refuse or warn of.
     """
     from decrement.config.loading import load_study
 
     checked = load_study(study)
     say(checked.title, bold=True)
     with Terminal() as terminal:
-        from decrement.cli.summary import say_account
-        from decrement.flows.building import examine
-        from decrement.flows.folder import output_folder
-        from decrement.flows.publishing import foresee
+        from decrement.cli.summary import say_reconciliation
+        from decrement.flows import runner
+        from decrement.flows.publishing import output_folder
 
-        table, intake, notes = examine(checked, terminal)
-    failed = foresee(table, intake.counts, checked, output_folder(study, out))
-    say_account(intake, notes)
+        publication, failed = runner.check(checked, output_folder(study, out), terminal)
+    say_reconciliation(publication.reconciliation, publication.notes)
     say_list("Gates that a run would fail", failed, fg="yellow")
     say("\nThe study and its input are valid. Nothing was published.", fg="green")
 
@@ -86,20 +84,20 @@ def run(
     say(checked.title, bold=True)
 
     from decrement.cli.summary import say_outcome
-    from decrement.flows import running
-    from decrement.flows.folder import output_folder
-    from decrement.flows.outcome import Held
+    from decrement.errors import Held
+    from decrement.flows import runner
+    from decrement.flows.publishing import output_folder
 
     try:
         with Terminal() as terminal:
             folder = output_folder(study, out)
-            outcome = running.run(checked, folder, direct=direct, watcher=terminal)
+            outcome = runner.run(checked, folder, direct=direct, listener=terminal)
     except Held as held:
         say_outcome(held.outcome)
         complain(str(held))
         raise typer.Exit(1) from None
     say_outcome(outcome)
-    say(outcome.verdict, fg="green")
+    say(outcome.message, fg="green")
 
 
 def init(
@@ -114,7 +112,7 @@ def init(
     The draft is printed as well as written. No study is overwritten.
     """
     from decrement.config.loading import STUDY_FILE, study_file
-    from decrement.datasets.draft import draft_study
+    from decrement.inputs.draft import draft_study
 
     study = study_file(out) if out else file.parent / STUDY_FILE
     # The shell leaves an empty file for `decrement init FILE > study.toml`.
@@ -142,21 +140,21 @@ def serve(
 
     It uses the Prefect server that PREFECT_API_URL names, or else starts one on 127.0.0.1.
     """
-    from decrement.flows.timetable import book
+    from decrement.flows.schedule import schedule_studies
 
-    bookings = book(studies, out)
+    scheduled = schedule_studies(studies, out)
 
     def ready(url: str) -> None:
-        for booking in bookings:
-            due = f"{booking.next_run(datetime.now(UTC)):%Y-%m-%d %H:%M}"
-            plan = [f"next run {due} {booking.schedule.timezone}", f"publishes to {booking.out}"]
-            say_list(booking.title, plan)
+        for each in scheduled:
+            due = f"{each.next_run(datetime.now(UTC)):%Y-%m-%d %H:%M}"
+            plan = [f"next run {due} {each.schedule.timezone}", f"publishes to {each.out}"]
+            say_list(each.title, plan)
         say(f"\nServing with Prefect at {url.removesuffix('/api')}. Stop with Ctrl-C.")
 
     from decrement.flows.orchestration.serving import serve_studies
 
     with Terminal() as terminal:
-        serve_studies(bookings, port, terminal, ready)
+        serve_studies(scheduled, port, terminal, ready)
 
 
 def simulate(

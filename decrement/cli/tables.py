@@ -10,10 +10,9 @@ import numpy as np
 import xarray as xr
 
 from decrement.cli.printing import say, say_table
-from decrement.config.refusal import Refusal, listing, suggest
-from decrement.datasets.scale import scale_of
-from decrement.datasets.table import ALL, NO_CALENDAR
-from decrement.datasets.writers.text import class_label
+from decrement.datasets.labels import class_label
+from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
+from decrement.errors import Refusal, listing, suggest
 
 # The usual columns, each the first of its choices that the table has.
 _USUAL = (

@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from decrement.config.mistakes import Mistake, explain
-from decrement.config.refusal import Refusal
 from decrement.config.source import Source
 from decrement.config.study import Study
 from decrement.config.toml import BACKSLASH_MEND, Place, key_lines, parse_toml, read_text
+from decrement.errors import Refusal
 
 STUDY_FILE = "study.toml"
 

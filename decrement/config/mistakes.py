@@ -10,9 +10,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from decrement.config.refusal import suggest
 from decrement.config.study import Study
 from decrement.config.toml import Place
+from decrement.errors import suggest
 
 # What a value should have been, by the start of the name of pydantic's error.
 _EXPECTED = {

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from cronsim import CronSim, CronSimError
 from pydantic import field_validator
 
-from decrement.config.refusal import suggest
 from decrement.config.section import Section
+from decrement.errors import suggest
 
 
 class Schedule(Section):

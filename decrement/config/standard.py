@@ -1,6 +1,6 @@
 """The `[standard]` section."""
 
-from typing import ClassVar, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -14,11 +14,6 @@ _SHARED_KEYS = {"table", "population", "ages"}
 
 class Standard(Section):
     """Comparison with a standard table, and rates for a standard population."""
-
-    ROLES: ClassVar[dict[str, tuple[str, ...]]] = {
-        "table": ("rate", "q_independent"),
-        "population": ("population",),
-    }
 
     table: TableSource | None = None
     """The standard table: columns `age` and `rate` or `q_independent`, perhaps by `calendar`,

@@ -1,6 +1,6 @@
 """The `[stationary]` section."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -24,11 +24,6 @@ class Scheme(Section):
 
 class Stationary(Section):
     """Stationary and stable populations."""
-
-    ROLES: ClassVar[dict[str, tuple[str, ...]]] = {
-        "fertility": ("rate",),
-        "population": ("population",),
-    }
 
     fertility: TableSource | None = None
     """Births per woman and year, in columns `age` and `rate`, perhaps by `calendar` and `group`.

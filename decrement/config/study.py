@@ -20,6 +20,18 @@ from decrement.config.stationary import Stationary
 from decrement.config.time import Time
 
 
+class Tabulation(Section):
+    """The keys of a study that decide what is read and how it is tabulated."""
+
+    input: Input
+    causes: dict[str, Texts] | None
+    time: Time
+    grid: Grid
+    episodes: Episodes | None
+    events_recur: bool
+    """Whether a cell may have more events than lives, as a temporary cause has."""
+
+
 class Study(Section):
     """Everything that a run needs to know. Only `[input]` is required."""
 
@@ -40,6 +52,12 @@ class Study(Section):
     gates: Gates = Gates()
     compute: Compute = Compute()
     schedule: Schedule | None = None
+
+    def tabulation(self) -> Tabulation:
+        """The settings of the first stage."""
+        shared = {key: value for key, value in self if key in Tabulation.model_fields}
+        recur = self.input.kind != "records" and self.estimate.temporary is not None
+        return Tabulation.model_construct(**shared, events_recur=recur)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

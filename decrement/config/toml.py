@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 
 # The way to a key from the top of the file, such as ("input", "columns", "birth").
 Place = tuple[str | int, ...]

@@ -1,1 +1,1 @@
-"""The schema of the table, and everything that reads or writes a file."""
+"""What the other packages hand on: spells, tallies, the table and its variables."""

@@ -5,7 +5,12 @@ from enum import Enum
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import DIMS, with_variables
+from decrement.datasets.labels import class_label
+from decrement.datasets.reconciliation import Note
+from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, scale_of
+from decrement.datasets.variables import INPUT_VARIABLES
+from decrement.errors import counted, listing
+from decrement.models.arrays import Integers
 
 
 class Flag(Enum):
@@ -170,7 +175,7 @@ def with_flag(table: xr.Dataset, flag: Flag, where: xr.DataArray) -> xr.Dataset:
     else:
         zeros = np.broadcast_to(np.int32(0), [table.sizes[dim] for dim in DIMS])
         bits = xr.DataArray(zeros, dims=DIMS)
-    table = with_variables(table, flag=bits | where.astype(np.int32) * np.int32(flag.mask))
+    table = INPUT_VARIABLES.add_to(table, flag=bits | where.astype(np.int32) * np.int32(flag.mask))
     table["flag"].attrs |= {
         "flag_masks": np.array([each.mask for each in Flag], np.int32),
         "flag_meanings": " ".join(each.reason for each in Flag),
@@ -183,3 +188,57 @@ def flagged(table: xr.Dataset, flag: Flag) -> xr.DataArray:
     if "flag" not in table:
         table = with_flag(table, flag, xr.DataArray(False))
     return (table["flag"] & flag.mask) != 0
+
+
+_MOST_NAMED = 6
+
+
+def flag_warnings(table: xr.Dataset) -> list[Note]:
+    """One warning for each flag that some cell has."""
+    if "flag" not in table:
+        return []
+    bits = table["flag"].transpose(*DIMS).values
+    present = np.bitwise_or.reduce(bits, axis=None)
+    return [
+        Note(flag.stage, f"{_cells(table, bits & flag.mask != 0)}: {flag.warning}", warning=True)
+        for flag in Flag
+        if present & flag.mask
+    ]
+
+
+def _cells(table: xr.Dataset, where: np.ndarray) -> str:
+    """How many cells there are, and the labels that they have along each dimension."""
+    ages, years, causes, groups = (
+        np.flatnonzero(where.any(axis=tuple({0, 1, 2, 3} - {axis}))) for axis in range(4)
+    )
+    # A doubt about the cell as a whole is set on every cause, and is counted once.
+    whole = bool((where == where[:, :, :1]).all())
+    count = int(where[:, :, 0].sum() if whole else where.sum())
+    parts = [_spans(scale_of(table), table["age"].values[ages], table["age_width"].values[ages])]
+    if table["calendar"].values[0] != NO_CALENDAR:
+        widths = table["calendar_width"].values
+        parts.append(_spans("year", table["calendar"].values[years], widths[years]))
+    if not whole:
+        parts.append(_labels("cause", table["cause"].values, causes))
+    if list(table["group"].values) != [ALL]:
+        parts.append(_labels("group", table["group"].values, groups))
+    return f"{counted(count, 'cell')} ({'; '.join(parts)})"
+
+
+def _spans(noun: str, edges: Integers, widths: np.ndarray) -> str:
+    """Classes as ranges, such as "ages 0-4, 17, 90+"."""
+    ends = edges + widths
+    breaks = np.flatnonzero(edges[1:] != ends[:-1])
+    spans = [
+        class_label(first, end - first)
+        for first, end in zip(edges[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]], strict=True)
+    ]
+    if len(spans) > _MOST_NAMED:
+        spans[_MOST_NAMED - 1 : -1] = ["..."]
+    return f"{noun}{'s' * bool(widths.sum() > 1)} {', '.join(spans)}"
+
+
+def _labels(noun: str, labels: np.ndarray, chosen: Integers) -> str:
+    if len(chosen) == len(labels) > 2:
+        return f"all {len(labels):,} {noun}s"
+    return f"{noun}{'s' * (len(chosen) > 1)} {listing(labels[chosen], most=_MOST_NAMED)}"

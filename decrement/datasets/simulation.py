@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from decrement.config.refusal import Refusal, suggest
+from decrement.errors import Refusal, suggest
 from decrement.models.cohort import (
     ENTRY_AGES,
     FORCES,

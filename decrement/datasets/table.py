@@ -1,19 +1,28 @@
-"""The shape of the table: its axes, and how variables are put on them."""
+"""The table: its axes, what it states about itself, its chunks and its limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from decrement.config.refusal import Refusal
-from decrement.datasets.variables import VARIABLES
+from decrement.config.estimate import Estimate
+from decrement.datasets.variables import INPUT_VARIABLES, SELECT, Variable
+from decrement.errors import Refusal
 
 DIMS = ("age", "calendar", "cause", "group")
 ALL = "all"
 GROUP_JOINER = " / "
 NO_CALENDAR = 0
+
+# The attributes in which a table states how its figures are meant.
+INPUT_KIND = "input_kind"
+TIME_SCALE = "time_scale"
+ASSUMPTIONS = "estimate_settings"
+LAST_REPORTED_AGE = "last_reported_age"
+TEMPORARY_CAUSE = "temporary_cause"
 
 MOST_GROUPS = 10_000
 MOST_CAUSES = 1_000
@@ -65,7 +74,11 @@ def empty_table(
     if list(group_columns) != ["group"]:
         for place, column in enumerate(group_columns):
             part = _text([group[place] for group in groups])
-            table.coords[_free_name(column, table)] = ("group", part, {"long_name": column})
+            table.coords[_free_name(column, {*table.coords, *INPUT_VARIABLES, *SELECT})] = (
+                "group",
+                part,
+                {"long_name": column},
+            )
     return table
 
 
@@ -74,18 +87,14 @@ def group_coordinates(table: xr.Dataset) -> list[str]:
     return [str(n) for n, c in table.coords.items() if c.dims == ("group",) and n != "group"]
 
 
-def with_variables(table: xr.Dataset, **variables: xr.DataArray | np.ndarray) -> xr.Dataset:
-    """The table with these variables, each ordered and described as the registry says."""
-    described = {}
-    for name, values in variables.items():
-        entry = VARIABLES[name]
-        attrs = {"long_name": entry.long_name, "units": entry.units}
-        if isinstance(values, xr.DataArray):
-            described[name] = values.transpose(*entry.dims).drop_attrs(deep=False)
-        else:
-            described[name] = xr.DataArray(values, dims=entry.dims)
-        described[name] = described[name].assign_attrs(attrs)
-    return table.assign(described)
+def with_names_free(table: xr.Dataset, variables: Mapping[str, Variable]) -> xr.Dataset:
+    """The table, with no group column under the name of one of these variables or dimensions."""
+    columns = {name: table.variables[name] for name in group_coordinates(table)}
+    table = table.drop_vars(columns)
+    taken = {*variables, *(dim for entry in variables.values() for dim in entry.dims)}
+    for labels in columns.values():
+        table.coords[_free_name(labels.attrs["long_name"], {*taken, *table.coords})] = labels
+    return table
 
 
 def chunked(table: xr.Dataset) -> xr.Dataset:
@@ -132,11 +141,85 @@ def _text(labels: Sequence[str]) -> np.ndarray:
     return np.array(list(labels), dtype=object)
 
 
-def _free_name(column: str, table: xr.Dataset) -> str:
-    """A name for a group column that netCDF takes and that no variable has, in any case."""
+def _free_name(column: str, taken: Iterable[object]) -> str:
+    """A name for a group column that netCDF takes and that is not taken, in any letter case."""
     name = "".join(c if c.isalnum() else "_" for c in column).strip("_")[:60]
-    taken = {str(n).casefold() for n in (*table.coords, *VARIABLES)}
-    taken |= {dim for entry in VARIABLES.values() for dim in entry.dims}
-    while not name[:1].isalpha() or name.casefold() in taken:
+    folded = {str(each).casefold() for each in taken}
+    while not name[:1].isalpha() or name.casefold() in folded:
         name = f"group_{name}"
     return name
+
+
+def described(table: xr.Dataset, *, kind: str, scale: str) -> xr.Dataset:
+    """The table, stating which kind of input it came from and what its `age` dimension counts."""
+    if scale == "duration":
+        names = {
+            "age": "lower edge of duration since entry",
+            "age_width": "width of the duration class, infinite if open",
+        }
+        table = table.assign_coords(
+            {
+                name: table[name].assign_attrs(long_name=text).variable
+                for name, text in names.items()
+            }
+        )
+    return table.assign_attrs({INPUT_KIND: kind, TIME_SCALE: scale})
+
+
+def with_assumptions(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
+    """The table, stating how it was estimated, so that later stages assume the same."""
+    return table.assign_attrs({ASSUMPTIONS: settings.model_dump_json(exclude_defaults=True)})
+
+
+def kind_of(table: xr.Dataset) -> str:
+    """The kind of input that the table came from, as `[input] kind` names it."""
+    return _stated(table, INPUT_KIND)
+
+
+def scale_of(table: xr.Dataset) -> str:
+    """What the `age` dimension counts: "age" or "duration"."""
+    return _stated(table, TIME_SCALE)
+
+
+def assumptions_of(table: xr.Dataset) -> Estimate:
+    """The settings under which the table was estimated."""
+    return Estimate.model_validate_json(_stated(table, ASSUMPTIONS))
+
+
+def last_reported_age(table: xr.Dataset) -> int:
+    """The input's last class. A graduation may have added older ones, to extrapolate."""
+    return int(_stated(table, LAST_REPORTED_AGE))
+
+
+def _stated(table: xr.Dataset, name: str) -> Any:
+    if name not in table.attrs:
+        raise Refusal(
+            f'The table has lost its attribute "{name}", which says how its figures are meant. '
+            "Copy the attributes back from the table that it was made from, with assign_attrs."
+        )
+    return table.attrs[name]
+
+
+VALUES_PER_BATCH = 4_000_000
+
+
+def group_batches(table: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The table in memory, in parts of whole groups."""
+    if "group" not in table.dims:
+        yield table.compute()
+        return
+    groups = table.sizes["group"]
+    variables = [table.variables[name] for name in table.data_vars]
+    fitting = VALUES_PER_BATCH * groups // max(1, len(variables) * max(v.size for v in variables))
+    # Whole chunks, since a chunk that is cut would be read once for each part.
+    chunk = max(1, *(variable.chunksizes.get("group", (1,))[0] for variable in variables))
+    step = max(1, fitting // chunk) * chunk
+    for first in range(0, groups, step):
+        yield table.isel(group=slice(first, first + step)).compute()
+
+
+def each_group(table: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The table in memory, one group at a time."""
+    for batch in group_batches(table):
+        for place in range(batch.sizes["group"]):
+            yield batch.isel(group=place)

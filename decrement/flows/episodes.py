@@ -5,30 +5,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
-from decrement.config.episodes import Episodes
-from decrement.config.refusal import Refusal, suggest
-from decrement.config.study import Study
-from decrement.datasets.faults import refuse_faults, set_aside
-from decrement.datasets.files.byte_range import with_compiled_code, worth_compiling
-from decrement.datasets.files.find import InputFile, find_files
-from decrement.datasets.files.opening import open_sheets
-from decrement.datasets.files.sheet import Part
-from decrement.datasets.intake import Counts, Intake
-from decrement.datasets.notes import Note
-from decrement.datasets.records.account import Account, merge
-from decrement.datasets.records.episodes import EpisodeLog, read_episodes
-from decrement.datasets.records.layout import Layout, layout_of
-from decrement.datasets.records.overlaps import Overlaps
-from decrement.datasets.records.reading import read_spells
-from decrement.datasets.records.shelf import SheetFacts
-from decrement.datasets.variables.estimate import TEMPORARY_CAUSE
-from decrement.flows.compute import workers_of
-from decrement.flows.graph import Graph
+from decrement.config.study import Tabulation
+from decrement.datasets.reconciliation import Counts, Note, Reconciliation
+from decrement.datasets.spells import NO_LIFE
+from decrement.datasets.tally import SpellSums, add_sums
+from decrement.errors import Refusal
+from decrement.flows.compute import Graph
+from decrement.inputs.faults import refuse_faults, set_aside
+from decrement.inputs.files.byte_range import with_compiled_code, worth_compiling
+from decrement.inputs.files.find import InputFile, find_files
+from decrement.inputs.files.opening import open_sheets
+from decrement.inputs.files.sheet import Part
+from decrement.inputs.records.episodes import EpisodeLog, read_episodes
+from decrement.inputs.records.layout import Layout, layout_of
+from decrement.inputs.records.overlaps import Overlaps
+from decrement.inputs.records.reading import read_spells
+from decrement.inputs.records.summary import SheetFacts
 from decrement.models.arrays import Integers
-from decrement.transforms.assemble import assemble
-from decrement.transforms.episodes import NO_LIFE, lives_of, tabulate_with_episodes
+from decrement.transforms.tabulate.episodes import sum_with_episodes
 
 _STAGE = "tabulate"
 
@@ -37,88 +32,83 @@ _STAGE = "tabulate"
 class _Cut:
     """What some records came to, and which lives of the log they hold."""
 
-    account: Account
+    sums: SpellSums
     lives: Integers
 
 
-def tabulate_episodes(
-    study: Study,
+def read_with_episodes(
+    settings: Tabulation,
     files: Sequence[InputFile],
     sheets: Mapping[str, SheetFacts],
     overlaps: Overlaps,
-    records: Intake,
-) -> tuple[xr.Dataset, Intake]:
-    """The table of the time at risk, and the records' intake with the episodes added to it."""
-    settings = study.episodes
-    assert settings is not None
+    records: Reconciliation,
+    workers: int,
+) -> tuple[SpellSums, Reconciliation]:
+    """The sums of the time at risk, and the reconciliation of records and episodes."""
+    episodes = settings.episodes
+    assert episodes is not None
     name, facts = next(iter(sheets.items()))
     if "id" not in facts.roles or "count" in facts.roles:
         raise Refusal(
             f"{name}: episodes belong to single lives, so the records need an id and can have no "
             "count. Name the column of id under [input.columns], or take out [episodes]."
         )
-    log = read_episodes(find_files(settings), settings, facts.dated)
-    cut = _cut_files(files, study, overlaps, log)
+    log = read_episodes(find_files(episodes), episodes, facts.dated)
+    cut = _cut_files(files, settings, overlaps, log, workers)
     mend = "Ids are matched as text, so 007 is not 7."
     log = log.rejecting(
         ~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend
     )
-    refuse_faults(log.faults, study.input.on_bad_row)
-    causes = _causes(study, settings, cut.account)
-    table = assemble(cut.account, study.grid, causes, facts.group_columns)
-    table = table.assign_attrs({TEMPORARY_CAUSE: settings.cause})
-    return table, _intake(records, log, table, settings.cause)
+    refuse_faults(log.faults, settings.input.on_bad_row)
+    return cut.sums, _reconciliation(records, log, cut.sums, episodes.cause)
 
 
 def _cut_files(
-    files: Sequence[InputFile], study: Study, overlaps: Overlaps, log: EpisodeLog
+    files: Sequence[InputFile],
+    settings: Tabulation,
+    overlaps: Overlaps,
+    log: EpisodeLog,
+    workers: int,
 ) -> _Cut:
     graph, parts = Graph(), []
     shared = graph.add("episodes", lambda: log)
-    sheets = [sheet for file in files for sheet in open_sheets(file, study.input)]
-    long = worth_compiling(sheets, workers_of(study.compute))
+    sheets = [sheet for file in files for sheet in open_sheets(file, settings.input)]
+    long = worth_compiling(sheets, workers)
     for sheet in sheets:
-        layout = layout_of(sheet, study)
+        layout = layout_of(sheet, settings)
         blocks = map(with_compiled_code, sheet.parts) if long else sheet.parts
         for number, part in enumerate(blocks):
-            job = partial(_cut_part, part, layout, study, overlaps.lines.get((sheet.name, number)))
+            job = partial(
+                _cut_part, part, layout, settings, overlaps.lines.get((sheet.name, number))
+            )
             parts.append(graph.add("cut", job, shared))
     return graph.compute([graph.reduce_in_order(parts, _joined)])[0]
 
 
 def _cut_part(
-    part: Part, layout: Layout, study: Study, excluded: Integers | None, log: EpisodeLog
+    part: Part, layout: Layout, settings: Tabulation, excluded: Integers | None, log: EpisodeLog
 ) -> _Cut:
-    assert study.episodes is not None
-    spells, _ = read_spells(part.read(layout.columns), layout, study, excluded)
-    life = lives_of(spells, log)
-    account = tabulate_with_episodes(spells, life, log, study.episodes, study.time, study.grid)
-    return _Cut(account, life[life != NO_LIFE])
+    assert settings.episodes is not None
+    spells, _ = read_spells(part.read(layout.columns), layout, settings, excluded)
+    life = log.lives_of(spells)
+    sums = sum_with_episodes(
+        spells, life, log.times, settings.episodes, settings.time, settings.grid
+    )
+    return _Cut(sums, life[life != NO_LIFE])
 
 
 def _joined(cuts: list[_Cut]) -> _Cut:
     lives = np.unique(np.concatenate([cut.lives for cut in cuts]))
-    return _Cut(merge([cut.account for cut in cuts]), lives)
+    return _Cut(add_sums([cut.sums for cut in cuts]), lives)
 
 
-def _causes(study: Study, settings: Episodes, account: Account) -> list[str]:
-    """The records' causes, and then that of the episodes."""
-    found = {*account.tally.axes["cause"], *account.select.axes["cause"]} - {settings.cause}
-    causes = list(study.causes or sorted(found))
-    for name in settings.recorded_after:
-        if name not in causes:
-            raise Refusal(
-                f'[episodes] recorded_after names "{name}", which is not a cause of exit. '
-                + (suggest(name, causes) if causes else "Take it out.")
-            )
-    return list(dict.fromkeys([*causes, settings.cause]))
-
-
-def _intake(records: Intake, log: EpisodeLog, table: xr.Dataset, cause: str) -> Intake:
+def _reconciliation(
+    records: Reconciliation, log: EpisodeLog, sums: SpellSums, cause: str
+) -> Reconciliation:
     """An episode is one more row and one more event. An exit out of risk is outside the window."""
-    events = [table[name] for name in ("events", "select_events") if name in table]
-    used = round(sum(part.sel(cause=cause).sum().item() for part in events))
-    exits = sum(part.sum().item() for part in events) - used
+    tallies = [tally for tally in (sums.main, sums.select) if tally.sums]
+    used = round(sum(t.on(t.axes | {"cause": [cause]}).sums["events"].sum() for t in tallies))
+    exits = float(sum(tally.sums["events"].sum() for tally in tallies)) - used
     outside, aside = len(log.life) - used, sum(len(fault.lines) for fault in log.faults)
     lost = records.counts.events_tabulated - exits
     episodes = [used + outside + aside, used, outside, aside]

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from decrement.datasets.intake import Counts, Intake
 from decrement.datasets.netcdf import read_netcdf
-from decrement.datasets.notes import Note
-from decrement.datasets.release.layout import LATEST, TABLE
+from decrement.datasets.reconciliation import Counts, Note, Reconciliation
+from decrement.datasets.release_files import LATEST, TABLE
 
 _MOST_LISTED = 5
 
@@ -24,15 +23,18 @@ class Outcome:
     is_new: bool
     """Whether this run wrote the release, or found it from a run on the same input and settings."""
     was_latest: bool
-    intake: Intake
+    reconciliation: Reconciliation
     notes: list[Note]
     failed_gates: list[str]
 
     def __fspath__(self) -> str:
         return str(self.release)
 
+    def __str__(self) -> str:
+        return self.message
+
     def __repr__(self) -> str:
-        return f"<{self.verdict}>"
+        return f"<{self.message}>"
 
     @property
     def table(self) -> xr.Dataset:
@@ -40,7 +42,7 @@ class Outcome:
         return read_netcdf(self.release / TABLE, load_small=True)
 
     @property
-    def verdict(self) -> str:
+    def message(self) -> str:
         """What became of the release."""
         latest = self.out / LATEST
         if self.failed_gates:
@@ -66,18 +68,7 @@ class Outcome:
         return f"Input and settings are those of {self.release}, which is now at {latest} again"
 
 
-class Held(Exception):
-    """The release failed a gate. It is kept for review, and `latest` has not moved."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome)
-        self.outcome = outcome
-
-    def __str__(self) -> str:
-        return self.outcome.verdict
-
-
-def reconciliation(counts: Counts) -> list[list[str]]:
+def counts_table(counts: Counts) -> list[list[str]]:
     """A small table of where the rows and the events went, with its header first."""
     rows = counts.rows_read, counts.rows_used, counts.rows_outside_window, counts.rows_set_aside
     events = (
@@ -93,10 +84,10 @@ def reconciliation(counts: Counts) -> list[list[str]]:
     ]
 
 
-def detections(intake: Intake) -> list[str]:
+def detections(reconciliation: Reconciliation) -> list[str]:
     """What was detected about the files, once for all files that are alike."""
     alike: dict[str, list[str]] = {}
-    for file, found in intake.detected.items():
+    for file, found in reconciliation.detected.items():
         if found:
             said = ", ".join(f"{key} = {_quoted(value)}" for key, value in found.items())
             alike.setdefault(said, []).append(file)
@@ -108,10 +99,10 @@ def detections(intake: Intake) -> list[str]:
     )
 
 
-def rows_set_aside(intake: Intake) -> list[str]:
+def rows_set_aside(reconciliation: Reconciliation) -> list[str]:
     """The rows that were left out, by file and reason."""
     lines = []
-    for rows in intake.set_aside:
+    for rows in reconciliation.set_aside:
         more = sum(last - first + 1 for first, last in rows.runs) - 1
         others = f" and {more:,} more" if more else ""
         lines.append(f"{rows.file}, line {rows.runs[0][0]}{others}: {rows.reason}")

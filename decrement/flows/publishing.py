@@ -1,16 +1,21 @@
-"""The last step of a run, and the commands that move or remove releases."""
+"""The output folder and its lock, the last step of a run, and moving or removing releases."""
 
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import xarray as xr
+from filelock import FileLock, Timeout
 
-from decrement.config.gates import Gates
-from decrement.config.refusal import Refusal
-from decrement.config.study import Study
-from decrement.datasets.checkpoints import Checkpoint
-from decrement.datasets.intake import Counts
-from decrement.datasets.release import (
-    Edition,
+from decrement.config.loading import STUDY_FILE, StudyLike, study_file
+from decrement.datasets.reconciliation import Counts
+from decrement.errors import Refusal
+from decrement.flows.outcome import Outcome
+from decrement.flows.progress import ProgressListener
+from decrement.outputs.gates import failed_gates
+from decrement.outputs.release import (
+    Publication,
     find_release,
     latest_release,
     list_releases,
@@ -21,48 +26,38 @@ from decrement.datasets.release import (
     verify_release,
     write_release,
 )
-from decrement.datasets.release.latest import check_latest_is_ours
-from decrement.datasets.writers.disclosure import published_variables
-from decrement.datasets.writers.tidy import tidy_tables
-from decrement.datasets.writers.workbook.book import check_workbook_size
-from decrement.flows.folder import taking_turns
-from decrement.flows.outcome import Outcome
-from decrement.flows.stages import conclude
-from decrement.flows.watcher import Watcher
-from decrement.transforms.gates import failed_gates
+from decrement.outputs.release.latest import check_latest_is_ours
+from decrement.outputs.writers.tidy import tidy_tables
+from decrement.outputs.writers.workbook.book import check_workbook_size
 
 
-def publish(
-    checkpoint: Checkpoint, study: Study, inputs: dict[str, str], key: str, out: Path
-) -> Outcome:
+def publish(publication: Publication, out: Path) -> Outcome:
     """Write a release unless one has this key, and make it the latest if it passes the gates."""
-    table, intake = checkpoint.open()
-    table, notes = conclude(table, intake, study)
-    found, latest = find_release(out, key), latest_release(out)
+    reconciliation, notes = publication.reconciliation, publication.notes
+    found, latest = find_release(out, publication.key), latest_release(out)
     if found and latest and found.samefile(latest):
-        return Outcome(out, found, False, True, intake, notes, [])
-    failed = _failed_gates(table, intake.counts, latest, study.gates)
-    edition = Edition(table, study, intake, notes, inputs, key)
-    release = found or write_release(edition, out, make_latest=False)
+        return Outcome(out, found, False, True, reconciliation, notes, [])
+    failed = _failed_gates(publication, latest)
+    release = found or write_release(publication, out, make_latest=False)
     if not failed:
         promote(release, out)
-    return Outcome(out, release, not found, False, intake, notes, failed)
+    return Outcome(out, release, not found, False, reconciliation, notes, failed)
 
 
-def foresee(table: xr.Dataset, counts: Counts, study: Study, out: Path) -> list[str]:
+def trial_publish(publication: Publication, out: Path) -> list[str]:
     """Refuse what publishing would refuse, and give the gates that would fail. Writes nothing."""
-    if "xlsx" in study.publish.formats:
-        check_workbook_size(tidy_tables(published_variables(table)))
+    if "xlsx" in publication.study.publish.formats:
+        check_workbook_size(tidy_tables(publication))
     check_latest_is_ours(out)
-    return _failed_gates(table, counts, latest_release(out), study.gates)
+    return _failed_gates(publication, latest_release(out))
 
 
-def accept(path: Path, watcher: Watcher) -> Path:
+def accept(path: Path, listener: ProgressListener) -> Path:
     """Make a release the latest whatever the gates said: the one named, or a folder's newest."""
     out = path if list_releases(path) else path.resolve().parent.parent
     if out != path and path.resolve() not in list_releases(out):
         raise Refusal(f"{path} is not an output folder or one of its releases.")
-    with taking_turns(out, watcher):
+    with locked(out, listener):
         release = list_releases(out)[-1] if out == path else path.resolve()
         if faults := verify_release(release):
             raise Refusal("\n".join([f"{release} is damaged, so it was not accepted.", *faults]))
@@ -70,11 +65,11 @@ def accept(path: Path, watcher: Watcher) -> Path:
     return release
 
 
-def prune(out: Path, keep: int, watcher: Watcher) -> list[Path]:
+def prune(out: Path, keep: int, listener: ProgressListener) -> list[Path]:
     """Remove all releases but the newest `keep` and the latest."""
     if not list_releases(out):
         raise Refusal(f"{out} holds no release. Name the folder that `decrement run` wrote to.")
-    with taking_turns(out, watcher):
+    with locked(out, listener):
         return prune_releases(out, keep)
 
 
@@ -86,12 +81,50 @@ def release_before(release: Path) -> Path:
     return earlier[-1]
 
 
-def _failed_gates(
-    table: xr.Dataset, counts: Counts, latest: Path | None, gates: Gates
-) -> list[str]:
+def _failed_gates(publication: Publication, latest: Path | None) -> list[str]:
+    table, counts, gates = (
+        publication.table,
+        publication.reconciliation.counts,
+        publication.study.gates,
+    )
     if latest is None or not gates.model_fields_set - {"max_set_aside"}:
         return failed_gates(table, counts, None, None, gates)
     if verify_release(latest):
         return ["The gates cannot be checked, since the latest release is damaged."]
     previous_counts = Counts(**read_manifest(latest)["counts"])
     return failed_gates(table, counts, open_release(latest), previous_counts, gates)
+
+
+_NOT_A_PLACE = (errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
+
+
+def output_folder(study: StudyLike, out: str | os.PathLike[str] | None = None) -> Path:
+    """`out` if given; else `out` beside a study.toml, and NAME-out beside a NAME.toml."""
+    if out is not None:
+        return Path(out).expanduser()
+    if not isinstance(study, str | os.PathLike):
+        return Path("out")
+    file = study_file(Path(study))
+    return file.with_name("out" if file.name == STUDY_FILE else f"{file.stem}-out")
+
+
+@contextmanager
+def locked(out: Path, listener: ProgressListener) -> Iterator[None]:
+    """Hold the folder, after any wait for another run. The system frees it if this one dies."""
+    lock = FileLock(out / ".lock")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout:
+        listener.waiting(out)
+        lock.acquire()
+    except OSError as error:
+        if error.errno not in _NOT_A_PLACE:
+            raise
+        raise Refusal(
+            f"{out} cannot be the output folder ({error.strerror}). Name another with --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

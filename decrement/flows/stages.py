@@ -1,87 +1,143 @@
-"""The stages after tabulation, in their order. Every way of running a study uses this one list."""
+"""The stages in their order, and how one is run. Every way of running a study comes here."""
 
-from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import xarray as xr
 
 from decrement.config.input import TableSource
-from decrement.config.study import Study
-from decrement.datasets.intake import Intake
-from decrement.datasets.notes import Note
-from decrement.transforms.suppress import suppress
-from decrement.transforms.warnings import flag_warnings
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A section of the study, and the function in the transform of the same name that runs it.
-
-    The transform is imported only if the study has the section, so that small runs start fast.
-    """
-
-    section: str
-    function: str
-    also_needs: tuple[str, ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self.section.replace("_", " ")
-
-    @property
-    def sections(self) -> tuple[str, ...]:
-        """The sections that the stage's result depends on, its own first."""
-        return (self.section, *self.also_needs)
-
-    def apply(self, table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Dataset, Intake]:
-        """The table with the stage's variables, and the intake with its side tables'."""
-        settings = [getattr(study, section) for section in self.sections]
-        sides: dict[str, xr.Dataset | None] = {}
-        for key, roles in getattr(settings[0], "ROLES", {}).items():
-            source = getattr(settings[0], key)
-            sides[key] = None
-            if isinstance(source, TableSource):
-                sides[key], intake = _read_side_table(source, roles, intake)
-        return self._transform(self.function)(table, *settings, **sides), intake
-
-    def review(self, table: xr.Dataset, study: Study) -> list[Note]:
-        """What the stage has to say about the finished table."""
-        return self._transform(f"review_{self.section}")(table, getattr(study, self.section))
-
-    def _transform(self, name: str) -> Any:
-        return getattr(import_module(f"decrement.transforms.{self.section}"), name)
-
+from decrement.config.loading import sources
+from decrement.config.section import Section
+from decrement.config.study import Study, Tabulation
+from decrement.datasets.flags import flag_warnings
+from decrement.datasets.reconciliation import Note, Reconciliation
+from decrement.datasets.table import with_names_free
+from decrement.datasets.tally import SpellSums
+from decrement.errors import InputChanged, Refusal, listing
+from decrement.flows.compute import Workspace, tabulating_on
+from decrement.inputs.files.find import InputFile, find_files
+from decrement.transforms import (
+    disclosure,
+    estimate,
+    graduate,
+    life_table,
+    standard,
+    stationary,
+    tabulate,
+)
+from decrement.transforms.stage import Stage
 
 STAGES = (
-    Stage("estimate", "estimate"),
-    Stage("graduate", "graduate", also_needs=("estimate",)),
-    Stage("standard", "compare_with_standard"),
-    Stage("life_table", "life_table"),
-    Stage("stationary", "stationary"),
+    tabulate.STAGE,
+    estimate.STAGE,
+    graduate.STAGE,
+    standard.STAGE,
+    life_table.STAGE,
+    stationary.STAGE,
+    disclosure.STAGE,
 )
+VARIABLES_BY_STAGE = {stage.name: stage.adds for stage in STAGES if stage.adds}
+VARIABLES = {name: entry for stage in STAGES for name, entry in stage.adds.items()}
+
+# The files behind each place in some settings that names any, such as "fertility".
+Files = dict[str, list[InputFile]]
 
 
-def stages_of(study: Study) -> list[Stage]:
-    """The stages whose section the study has."""
-    return [stage for stage in STAGES if getattr(study, stage.section) is not None]
+def stages_of(study: Study) -> list[tuple[Stage, Section]]:
+    """The stages that the study runs, each with its settings."""
+    return [(stage, settings) for stage in STAGES if (settings := stage.settings(study))]
 
 
-def conclude(table: xr.Dataset, intake: Intake, study: Study) -> tuple[xr.Dataset, list[Note]]:
-    """The table as it may be published, and every note on it.
+def run_stage(
+    stage: Stage,
+    settings: Section,
+    before: tuple[xr.Dataset, Reconciliation] | None,
+    files: Files,
+    workspace: Workspace,
+) -> tuple[xr.Dataset, Reconciliation]:
+    """Read what a stage's settings name, and apply the stage. The first has nothing `before` it."""
+    if before is None:
+        assert isinstance(settings, Tabulation)
+        given, reconciliation = _read_input(settings, files["input"], workspace)
+        return with_names_free(stage.apply(given, settings), VARIABLES), reconciliation
+    table, reconciliation = before
+    side_tables: dict[str, xr.Dataset | None] = dict.fromkeys(stage.side_tables)
+    for key, roles in stage.side_tables.items():
+        if isinstance(source := getattr(settings, key), TableSource):
+            side_tables[key], reconciliation = _read_side_table(source, roles, reconciliation)
+    return stage.apply(table, settings, **side_tables), reconciliation
 
-    Small counts are suppressed first, so that no note can give one away.
-    """
-    table = suppress(table, study.publish)
-    findings = [note for stage in stages_of(study) for note in stage.review(table, study)]
-    return table, list(dict.fromkeys([*intake.notes, *flag_warnings(table), *findings]))
+
+def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
+    """Every note on a finished table. Its small counts are gone, so no note can give one away."""
+    findings = [note for stage, keys in stages_of(study) for note in stage.review(table, keys)]
+    return list(dict.fromkeys([*reconciliation.notes, *flag_warnings(table), *findings]))
+
+
+def files_of(settings: Section) -> Files:
+    """The files that these settings name."""
+    return {".".join(map(str, place)): find_files(source) for place, source in sources(settings)}
+
+
+@contextmanager
+def steady_files(settings: Section) -> Iterator[Files]:
+    """The files that these settings name. It is an error if one changes before the block ends."""
+    files = files_of(settings)
+    before = _stamps(files)
+
+    def check() -> None:
+        try:
+            after = _stamps(files_of(settings))
+        except (Refusal, FileNotFoundError):
+            after = set()
+        if changed := sorted({name for name, _ in before ^ after}):
+            raise InputChanged(
+                f"{listing(changed)} changed during the run. "
+                "Run it again when the input is complete."
+            )
+
+    try:
+        yield files
+    except Exception:
+        # A file caught half-written looks like bad input, but the next run may find it whole.
+        check()
+        raise
+    check()
+
+
+def has_new_records(settings: Section, files: Files, workspace: Workspace) -> bool:
+    """Whether the settings name a file of records that must be read, whatever its hash."""
+    if not isinstance(settings, Tabulation) or settings.input.kind != "records":
+        return False
+    from decrement.flows.records import all_read_before
+
+    return not all_read_before(settings, files["input"], workspace)
+
+
+def _stamps(files: Files) -> set[tuple[str, object]]:
+    return {(file.name, file.stamp()) for found in files.values() for file in found}
+
+
+# The readers are imported when they are needed, since a small run is mostly imports.
+def _read_input(
+    settings: Tabulation, files: list[InputFile], workspace: Workspace
+) -> tuple[SpellSums | xr.Dataset, Reconciliation]:
+    if settings.input.kind == "records":
+        from decrement.flows.records import read_records
+
+        with tabulating_on(workspace.compute):
+            return read_records(settings, files, workspace)
+    from decrement.inputs.cells import read_cells
+
+    return read_cells(settings)
 
 
 def _read_side_table(
-    source: TableSource, roles: tuple[str, ...], intake: Intake
-) -> tuple[xr.Dataset, Intake]:
-    from decrement.datasets.cells import read_reference
+    source: TableSource, roles: tuple[str, ...], before: Reconciliation
+) -> tuple[xr.Dataset, Reconciliation]:
+    from decrement.inputs.cells import read_reference
 
-    side, found = read_reference(source, roles)
-    detected, notes = intake.detected | found.detected, intake.notes + found.notes
-    return side, replace(intake, detected=detected, notes=notes)
+    table, found = read_reference(source, roles)
+    detected, notes = before.detected | found.detected, before.notes + found.notes
+    return table, replace(before, detected=detected, notes=notes)

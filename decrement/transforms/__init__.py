@@ -1,1 +1,1 @@
-"""The stages: Dataset in, Dataset out, lazy under dask, with no I/O."""
+"""The stages, one in each folder. They read no file, and stay lazy under dask."""

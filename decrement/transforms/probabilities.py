@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal, suggest
+from decrement.errors import Refusal, suggest
 from decrement.models.assumptions import ASSUMPTIONS, NEARLY_ONE, ROUNDING
 from decrement.models.competition import Competition
 from decrement.models.conversions import CONVERSIONS

@@ -18,7 +18,7 @@ from decrement.config.input import Columns, TableSource
 from decrement.config.source import Source
 from decrement.config.study import Study
 from decrement.datasets.flags import Flag
-from decrement.datasets.variables import BY_STAGE
+from decrement.flows.stages import VARIABLES_BY_STAGE
 
 HERE = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by `make docs`. -->"
@@ -120,12 +120,12 @@ def key_row(key: str, field: FieldInfo) -> list[str]:
 
 
 def variables() -> Iterator[str]:
-    for stage, entries in BY_STAGE.items():
+    for stage, entries in VARIABLES_BY_STAGE.items():
         yield f"## {stage.capitalize()}"
         rows = [
             [f"`{name}`", entry.long_name, entry.units, ", ".join(entry.dims)]
             for name, entry in entries.items()
-            if entry.published
+            if entry.file
         ]
         yield table(["Variable", "Meaning", "Units", "Dimensions"], rows)
     yield "## Flags"

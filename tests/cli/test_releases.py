@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from decrement.datasets.release import list_releases
-from decrement.flows.running import run
+from decrement.flows.runner import run
+from decrement.outputs.release import list_releases
 from tests.flows.studies import CSV_ONLY, write_cells, write_study
 
 

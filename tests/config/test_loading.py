@@ -1,8 +1,8 @@
 import pytest
 
 from decrement.config.loading import as_study, load_study
-from decrement.config.refusal import Refusal
 from decrement.config.toml import key_lines
+from decrement.errors import Refusal
 
 INPUT = '[input]\npath = "a.csv"\nkind = "exposures"\n'
 

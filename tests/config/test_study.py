@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from decrement.config.loading import parse_study
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import xarray as xr
 
 from decrement.datasets import table as tables
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
-from decrement.datasets.table import chunked, with_variables
-from tests.tables import make_table, nothing_computed
+from decrement.datasets.table import chunked
+from tests.tables import make_table, nothing_computed, with_variables
 
 
 @pytest.fixture

@@ -5,12 +5,11 @@ import pandas as pd
 import pytest
 
 from decrement.config.loading import load_study
-from decrement.config.refusal import Refusal
 from decrement.datasets import simulation
-from decrement.datasets.files.find import find_files
 from decrement.datasets.simulation import write_cohort
-from decrement.flows.tabulation import tabulate_records
+from decrement.errors import Refusal
 from decrement.transforms.estimate import estimate
+from tests.records import tabulate_study
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +18,7 @@ def estimated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
     path = write_cohort(folder, lives=300_000, seed=1, file_format="parquet")
     study = load_study(path)
-    table, _ = tabulate_records(study, find_files(study.input), folder / "scratch", lambda *_: None)
+    table, _ = tabulate_study(study, folder / "scratch")
     table = estimate(table, study.estimate).sel(age=slice(50, 84))
     laws = re.search(r"death: (.*)\n.*lapse: (.*)", path.read_text())
     a, c, female, male, lapse = map(float, re.findall(r"\d[\d.e-]*", " ".join(laws.groups())))

@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from decrement.cli import main
-from decrement.datasets.release import open_release
-from decrement.flows.watcher import Watcher
+from decrement.flows.progress import ProgressListener
+from decrement.outputs.release import open_release
 
 INPUT = '[input]\npath = "cells.csv"\nkind = "exposures"\n'
 STAGES = '[graduate]\n[life_table]\n[stationary]\n[publish]\nformats = ["csv"]\n'
@@ -58,7 +58,7 @@ def events(out):
     return float(open_release(out)["events"].sum())
 
 
-class Diary(Watcher):
+class Diary(ProgressListener):
     """Notes the stages that did their work, as against those that reused it."""
 
     def __init__(self):
@@ -76,8 +76,8 @@ def start_command(*arguments, largest_file=None):
     context.set_forkserver_preload(
         [
             __name__,
-            "decrement.flows.running",
-            "decrement.datasets.cells",
+            "decrement.flows.runner",
+            "decrement.inputs.cells",
             *(f"decrement.transforms.{stage}" for stage in stages),
         ]
     )

@@ -5,16 +5,16 @@ import pytest
 import xarray as xr
 from distributed import LocalCluster
 
-from decrement.flows.compute import Unreachable
-from decrement.flows.running import run
-from decrement.flows.watcher import Watcher
+from decrement.errors import Unreachable
+from decrement.flows.progress import ProgressListener
+from decrement.flows.runner import run
 from tests.flows.studies import CSV_ONLY, write_records
 
 
-def run_on(folder, scheduler, watcher=None, more=""):
+def run_on(folder, scheduler, listener=None, more=""):
     compute = f'[compute]\nscheduler = "{scheduler}"\nworkers = 2\n{more}'
     study = write_records(folder, files=24, sections=CSV_ONLY + compute)
-    return run(study, direct=True, watcher=watcher)
+    return run(study, direct=True, listener=listener)
 
 
 def cluster_of(workers):
@@ -34,13 +34,13 @@ def on_threads(tmp_path_factory):
 
 def assert_same(outcome, expected):
     xr.testing.assert_allclose(outcome.table, expected.table, rtol=1e-12)
-    assert outcome.intake == expected.intake
+    assert outcome.reconciliation == expected.reconciliation
 
 
 def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads, monkeypatch):
-    monkeypatch.setattr("decrement.datasets.files.byte_range.WORTH_COMPILING", 0)
+    monkeypatch.setattr("decrement.inputs.files.byte_range.WORTH_COMPILING", 0)
 
-    class Inspector(Watcher):
+    class Inspector(ProgressListener):
         def read(self, rows, share):
             ours = [psutil.Process(), *psutil.Process().children(recursive=True)]
             sockets = [each for process in ours for each in process.net_connections()]
@@ -51,7 +51,7 @@ def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads,
 
 
 def test_a_scheduler_gives_the_same_table_though_a_worker_is_killed(tmp_path, on_threads):
-    class Killer(Watcher):
+    class Killer(ProgressListener):
         share = None
 
         def read(self, rows, share):

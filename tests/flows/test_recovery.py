@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from decrement.datasets.release import list_releases, read_manifest, verify_release
-from decrement.flows.folder import taking_turns
-from decrement.flows.watcher import Watcher
+from decrement.flows.progress import ProgressListener
+from decrement.flows.publishing import locked
+from decrement.outputs.release import list_releases, read_manifest, verify_release
 from tests.flows.studies import (
     STAGES,
     events,
@@ -70,7 +70,7 @@ def test_a_full_disk_fails_the_run_cleanly_and_harms_nothing(tmp_path):
 
 def test_two_runs_at_once_take_turns_and_publish_once(tmp_path):
     study, out = write_study(tmp_path, STAGES), tmp_path / "out"
-    with taking_turns(out, Watcher()):
+    with locked(out, ProgressListener()):
         runs = [start_command("run", study, "--direct") for _ in range(2)]
         runs[0].join(2)
         assert [path.name for path in out.iterdir()] == [".lock"]

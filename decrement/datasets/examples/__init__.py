@@ -4,7 +4,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
-from decrement.config.refusal import Refusal, listing, suggest
+from decrement.errors import Refusal, listing, suggest
 
 _FOLDER = Path(__file__).parent
 

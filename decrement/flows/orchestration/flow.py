@@ -11,8 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 
 from decrement.config.loading import load_study
-from decrement.flows.compute import Unreachable
-from decrement.flows.folder import output_folder
+from decrement.errors import Held, InputChanged, Unreachable
 from decrement.flows.orchestration.reporting import (
     Logged,
     log,
@@ -21,10 +20,10 @@ from decrement.flows.orchestration.reporting import (
     report_failure,
 )
 from decrement.flows.orchestration.server import prefect_server
-from decrement.flows.outcome import Held, Outcome
-from decrement.flows.reading import InputChanged
-from decrement.flows.steps import Run
-from decrement.flows.watcher import Watcher
+from decrement.flows.outcome import Outcome
+from decrement.flows.progress import ProgressListener
+from decrement.flows.publishing import output_folder
+from decrement.flows.runner import Run
 
 FLOW_NAME = "decrement"
 RETRY_DELAYS = [1.0, 5.0, 20.0]
@@ -36,7 +35,7 @@ _PASSING_ERRORS = (errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.EHO
 def run_study(study: str, out: str | None = None) -> str:
     """Run a study file and publish its table. Deployments name it, so it must not move."""
     folder = output_folder(study, out)
-    return str(_reported(lambda: Run(load_study(Path(study)), folder, Watcher())).release)
+    return str(_reported(lambda: Run(load_study(Path(study)), folder, ProgressListener())).release)
 
 
 def run_as_flow(run: Run) -> Outcome:
@@ -46,7 +45,7 @@ def run_as_flow(run: Run) -> Outcome:
     def this_run() -> Outcome:
         return _reported(lambda: run)
 
-    with quiet_console(), prefect_server(run.watcher):
+    with quiet_console(), prefect_server(run.listener):
         return this_run()
 
 
@@ -64,7 +63,7 @@ def _reported(prepare: Callable[[], Run]) -> Outcome:
     try:
         run = prepare()
         log(f"{run.study.title}: publishing to {run.out}")
-        outcome = replace(run, watcher=Logged(run.watcher)).perform(_as_task)
+        outcome = replace(run, listener=Logged(run.listener)).perform(_as_task)
     except Held as held:
         report(run.study.title, held.outcome)
         raise

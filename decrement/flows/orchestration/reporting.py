@@ -9,20 +9,18 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.logging.handlers import PrefectConsoleHandler
 
-from decrement.config.refusal import Refusal
-from decrement.flows.compute import Unreachable
-from decrement.flows.escaping import in_markdown, visible
-from decrement.flows.outcome import Held, Outcome, detections, reconciliation, rows_set_aside
-from decrement.flows.watcher import Watcher
+from decrement.errors import Held, Refusal, Unreachable
+from decrement.flows.outcome import Outcome, counts_table, detections, rows_set_aside
+from decrement.flows.progress import ProgressListener, in_markdown, visible
 
 _SUMMARY_KEY = "decrement-summary"
 
 
-class Logged(Watcher):
+class Logged(ProgressListener):
     """Writes a run's progress to its log, and passes it on."""
 
-    def __init__(self, watcher: Watcher) -> None:
-        self._watcher = watcher
+    def __init__(self, listener: ProgressListener) -> None:
+        self._watcher = listener
 
     def waiting(self, out: Path) -> None:
         log(f"Another run is using {out}. Waiting for it to finish.")
@@ -45,21 +43,21 @@ def log(text: str, level: int = logging.INFO) -> None:
 
 
 def report(title: str, outcome: Outcome) -> None:
-    """Log a run's warnings and verdict, and attach its summary."""
+    """Log a run's warnings and what became of its release, and attach its summary."""
     warnings = [note.text for note in outcome.notes if note.warning]
     for warning in warnings:
         log(warning, logging.WARNING)
-    log(outcome.verdict, logging.ERROR if outcome.failed_gates else logging.INFO)
-    header, *rows = reconciliation(outcome.intake.counts)
+    log(outcome.message, logging.ERROR if outcome.failed_gates else logging.INFO)
+    header, *rows = counts_table(outcome.reconciliation.counts)
     rule = ["---", *["---:"] * (len(header) - 1)]
     _attach(
         title,
-        outcome.verdict,
+        outcome.message,
         "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)),
-        _section("Set aside", rows_set_aside(outcome.intake)),
+        _section("Set aside", rows_set_aside(outcome.reconciliation)),
         _section("Warnings", warnings),
         _section("Findings", (note.text for note in outcome.notes if not note.warning)),
-        _section("Detected", detections(outcome.intake)),
+        _section("Detected", detections(outcome.reconciliation)),
     )
 
 
@@ -70,7 +68,7 @@ def report_failure(error: Exception) -> None:
 
 @contextmanager
 def quiet_console() -> Iterator[None]:
-    """Keep Prefect's log off the terminal, where the watcher speaks. The server still gets it."""
+    """Keep Prefect's log off the terminal, where the listener speaks. The server still gets it."""
     consoles = [each for each in logging.root.handlers if isinstance(each, PrefectConsoleHandler)]
 
     def nothing(record: logging.LogRecord) -> bool:

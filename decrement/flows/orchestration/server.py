@@ -15,8 +15,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-from decrement.flows.compute import Unreachable
-from decrement.flows.watcher import Watcher
+from decrement.errors import Unreachable
+from decrement.flows.progress import ProgressListener
 
 STARTING = "prefect"
 
@@ -27,7 +27,7 @@ _INSTEAD = "`decrement run --direct` needs no server."
 
 
 @contextmanager
-def prefect_server(watcher: Watcher, *, port: int | None = None) -> Iterator[str]:
+def prefect_server(listener: ProgressListener, *, port: int | None = None) -> Iterator[str]:
     """Make a server current and give its address.
 
     With a `port`, a server of our own is a full one, with the interface and the scheduler.
@@ -39,9 +39,9 @@ def prefect_server(watcher: Watcher, *, port: int | None = None) -> Iterator[str
         _check_answers(url)
         yield url
     else:
-        watcher.started(STARTING)
+        listener.started(STARTING)
         with _own_server(port) as url, temporary_settings({PREFECT_API_URL: url}):
-            watcher.finished(STARTING, reused=False)
+            listener.finished(STARTING, reused=False)
             try:
                 yield url
             finally:

@@ -7,35 +7,40 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from decrement.flows.escaping import in_markdown
 from decrement.flows.orchestration.flow import run_study
 from decrement.flows.orchestration.server import prefect_server
-from decrement.flows.timetable import Booking
-from decrement.flows.watcher import Watcher
+from decrement.flows.progress import ProgressListener, in_markdown
+from decrement.flows.schedule import ScheduledStudy
 
 
 def serve_studies(
-    bookings: Sequence[Booking], port: int, watcher: Watcher, ready: Callable[[str], None]
+    scheduled: Sequence[ScheduledStudy],
+    port: int,
+    listener: ProgressListener,
+    ready: Callable[[str], None],
 ) -> None:
     """Run each study whenever it is due, until interrupted. `ready` is told the server's address.
 
     Each run is a new process that reads the study file afresh, so none can harm the next.
     """
-    with prefect_server(watcher, port=port) as url:
-        deployments = [_deployment(booking) for booking in bookings]
+    with prefect_server(listener, port=port) as url:
+        deployments = [_deployment(each) for each in scheduled]
         ready(url)
         # Left unpaused, a run that falls due during a restart is made up afterwards.
         serve(
-            *deployments, pause_on_shutdown=False, print_starting_message=False, limit=len(bookings)
+            *deployments,
+            pause_on_shutdown=False,
+            print_starting_message=False,
+            limit=len(scheduled),
         )
 
 
-def _deployment(booking: Booking) -> RunnerDeployment:
+def _deployment(each: ScheduledStudy) -> RunnerDeployment:
     return RunnerDeployment.from_flow(
         run_study,
-        name=booking.name,
-        description=in_markdown(booking.title),
-        schedule=Cron(booking.schedule.cron, timezone=booking.schedule.timezone),
-        parameters={"study": str(booking.study), "out": str(booking.out)},
+        name=each.name,
+        description=in_markdown(each.title),
+        schedule=Cron(each.schedule.cron, timezone=each.schedule.timezone),
+        parameters={"study": str(each.study), "out": str(each.out)},
         entrypoint_type=EntrypointType.MODULE_PATH,
     )

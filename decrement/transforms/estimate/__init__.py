@@ -2,5 +2,13 @@
 
 from decrement.transforms.estimate.review import review_estimate
 from decrement.transforms.estimate.stage import estimate
+from decrement.transforms.estimate.variables import VARIABLES
+from decrement.transforms.stage import Stage
 
-__all__ = ["estimate", "review_estimate"]
+STAGE = Stage(
+    name="estimate",
+    settings=lambda study: study.estimate,
+    function=estimate,
+    adds=VARIABLES,
+    review=review_estimate,
+)

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal, listing
+from decrement.datasets.table import kind_of
+from decrement.errors import Refusal, listing
 from decrement.models import quotients
 from decrement.models.arrays import Array
 from decrement.models.quotients import Movements
@@ -73,12 +74,6 @@ METHODS = {
 }
 
 
-def kind_of(table: xr.Dataset) -> str:
-    """The kind of input that a table came from, told by the variables that it has."""
-    marks = {"exposure_initial": "records", "at_start": "movements", "events": "exposures"}
-    return next((kind for name, kind in marks.items() if name in table), "probabilities")
-
-
 def chosen_method(kind: str, settings: Estimate) -> str:
     """The study's method, once the input is known to support it and all those compared."""
     method = settings.method_for(kind)
@@ -96,6 +91,6 @@ def chosen_method(kind: str, settings: Estimate) -> str:
 def independent_by(method: str, table: xr.Dataset, settings: Estimate) -> xr.DataArray:
     """The independent probability of each cause, as one method estimates it."""
     independent = METHODS[method].independent(table, settings)
-    if settings.timing and "at_start" in table:
+    if settings.timing and kind_of(table) in _COUNTED:
         return with_counted_moments(independent, table, settings)
     return independent

@@ -5,11 +5,11 @@ from dataclasses import replace
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import with_variables
+from decrement.errors import Refusal
 from decrement.models.competition import Competition
 from decrement.transforms.estimate.rates import SELECT
+from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.probabilities import across_causes, competition, total_probability
 
 _GIVEN = ("q_independent", "q_dependent", "rate")
@@ -61,4 +61,4 @@ def _complete(table: xr.Dataset, model: Competition, prefix: str) -> xr.Dataset:
         "q_dependent": dependent,
         "q_total": total_probability(dependent),
     }
-    return with_variables(table, **{prefix + name: values for name, values in found.items()})
+    return VARIABLES.add_to(table, **{prefix + name: values for name, values in found.items()})

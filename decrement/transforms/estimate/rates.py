@@ -5,9 +5,9 @@ from collections.abc import Callable
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
 from decrement.models.poisson import amount_interval, poisson_interval
+from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.probabilities import probabilities_from_rates
 from decrement.transforms.rates import per
 
@@ -20,7 +20,7 @@ def add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     events, exposure = table[f"{prefix}events"], table[f"{prefix}exposure"]
     lower, upper = _limits(poisson_interval, events)
     counts = {"": events, "_lower": lower, "_upper": upper}
-    return with_variables(
+    return VARIABLES.add_to(
         table, **{f"{prefix}rate{end}": per(count, exposure) for end, count in counts.items()}
     )
 
@@ -32,7 +32,7 @@ def add_amount_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     typical = per(table[f"{prefix}exposure_amount_squared"], exposure)
     lower, upper = _limits(amount_interval, total, squares, typical)
     sums = {"": total, "_lower": lower, "_upper": upper, "_se": squares**0.5}
-    return with_variables(
+    return VARIABLES.add_to(
         table, **{f"{prefix}rate_amount{end}": per(part, exposure) for end, part in sums.items()}
     )
 
@@ -41,7 +41,7 @@ def add_probabilities(table: xr.Dataset, settings: Estimate, pattern: str = "{}"
     """Add the probabilities that follow from a rate, all of them named by one pattern."""
     found = probabilities_from_rates(table[pattern.format("rate")], settings)
     names = map(pattern.format, PROBABILITIES)
-    return with_variables(table, **dict(zip(names, found, strict=True)))
+    return VARIABLES.add_to(table, **dict(zip(names, found, strict=True)))
 
 
 def _limits(

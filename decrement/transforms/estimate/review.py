@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import counted
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.notes import Note
-from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.reconciliation import Note
+from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
+from decrement.errors import counted
 from decrement.models.assumptions import ROUNDING
-from decrement.transforms.estimate.methods import chosen_method, kind_of
+from decrement.transforms.estimate.methods import chosen_method
 from decrement.transforms.estimate.temporary import temporary_cause
 from decrement.transforms.probabilities import impossible
 from decrement.transforms.rates import per

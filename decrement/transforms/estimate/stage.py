@@ -5,8 +5,9 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import with_variables
-from decrement.transforms.estimate.methods import METHODS, chosen_method, independent_by, kind_of
+from decrement.datasets.table import kind_of, with_assumptions
+from decrement.datasets.variables import INPUT_VARIABLES
+from decrement.transforms.estimate.methods import METHODS, chosen_method, independent_by
 from decrement.transforms.estimate.movements import shared_exposure
 from decrement.transforms.estimate.published import complete_published
 from decrement.transforms.estimate.rates import (
@@ -21,6 +22,7 @@ from decrement.transforms.estimate.temporary import (
     with_time_away,
     with_whole_group_exposure,
 )
+from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.probabilities import (
     across_causes,
     check_timing,
@@ -36,6 +38,7 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     `rate` is always `events / exposure`, and `q_independent` is what the method gives.
     """
     kind = kind_of(table)
+    table = with_assumptions(table, settings)
     if kind == "probabilities":
         return _flag_impossible(complete_published(table, settings))
     check_timing(table["cause"], settings)
@@ -60,16 +63,16 @@ def _with_exposure(
     method = chosen_method(kind, settings)
     if kind == "movements":
         exposure = shared_exposure(METHODS[method].exposure, table, settings)
-        table = with_variables(table, exposure=exposure)
+        table = INPUT_VARIABLES.add_to(table, exposure=exposure)
     return table, method
 
 
 def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Dataset:
-    if method == "DEG" and not (settings.timing and "at_start" in table):
+    if method == "DEG" and not (settings.timing and kind_of(table) != "exposures"):
         return add_probabilities(table, settings)
     independent = independent_by(method, table, settings)
     dependent = across_causes(competition(table["cause"], settings).dependent, independent)
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         q_independent=independent,
         q_dependent=dependent,
@@ -83,7 +86,7 @@ def _add_comparison(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     labels = ("method", np.array(settings.compare, object), {"long_name": "method"})
     each = [independent_by(method, table, settings) for method in settings.compare]
     compared = xr.concat(each, "method", coords="minimal", compat="override", join="exact")
-    return with_variables(table.assign_coords(method=labels), q_compared=compared)
+    return VARIABLES.add_to(table.assign_coords(method=labels), q_compared=compared)
 
 
 def _add_select_and_amounts(table: xr.Dataset, settings: Estimate) -> xr.Dataset:

@@ -9,11 +9,12 @@ from functools import partial
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import with_variables
-from decrement.datasets.variables.estimate import TEMPORARY_CAUSE
+from decrement.datasets.table import TEMPORARY_CAUSE
+from decrement.datasets.variables import INPUT_VARIABLES
+from decrement.errors import Refusal
 from decrement.models.temporary import spells_in_new_group, spells_while_members_leave
+from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.probabilities import require_cause
 from decrement.transforms.rates import per
 
@@ -42,7 +43,7 @@ def with_time_away(table: xr.Dataset, cause: str, settings: Estimate) -> xr.Data
     if settings.mean_duration is None:
         return table
     spells = table["events"].sel(cause=cause, drop=True)
-    return with_variables(table, time_away=spells * settings.mean_duration)
+    return INPUT_VARIABLES.add_to(table, time_away=spells * settings.mean_duration)
 
 
 def with_whole_group_exposure(table: xr.Dataset, cause: str, settings: Estimate) -> xr.Dataset:
@@ -54,7 +55,7 @@ def with_whole_group_exposure(table: xr.Dataset, cause: str, settings: Estimate)
         )
     members = table["at_start"] + table["net_entries"].sel(cause=cause, drop=True) / 2
     exposure = members - table["time_away"]
-    table = with_variables(table, exposure=exposure.where(exposure >= 0))
+    table = INPUT_VARIABLES.add_to(table, exposure=exposure.where(exposure >= 0))
     return with_flag(table, Flag.AWAY_TOO_LONG, exposure < 0)
 
 
@@ -68,7 +69,7 @@ def add_temporary_quotients(table: xr.Dataset, cause: str) -> xr.Dataset:
     rate = table["rate"].sel(cause=cause, drop=True)
     steady = per(spells, membership)
     lazily = partial(xr.apply_ufunc, dask="parallelized", output_dtypes=[float])
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         mean_duration=mean_duration,
         q_temporary=steady,

@@ -2,5 +2,14 @@
 
 from decrement.transforms.graduate.review import review_graduate
 from decrement.transforms.graduate.stage import graduate
+from decrement.transforms.graduate.variables import VARIABLES
+from decrement.transforms.stage import Stage
 
-__all__ = ["graduate", "review_graduate"]
+STAGE = Stage(
+    name="graduate",
+    settings=lambda study: study.graduate,
+    function=graduate,
+    needs=("events", "exposure"),
+    adds=VARIABLES,
+    review=review_graduate,
+)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from decrement.datasets.flags import Flag
-from decrement.datasets.variables import VARIABLES
+from decrement.datasets.table import DIMS
 from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import Curves, Outcome, beyond_data, limits, observed
 from decrement.models.graduation.open_class import close_tail
 from decrement.transforms.graduate.methods import Details, graduate_cause, widened
 from decrement.transforms.graduate.plan import CausePlan, Plan
+from decrement.transforms.graduate.variables import VARIABLES
 
 COVARIANCE = "rate_graduated_covariance"
 FLAGS = (
@@ -39,7 +40,8 @@ def output_dims(plan: Plan) -> dict[str, tuple[str, ...]]:
     names += ["law_parameter", "law_parameter_se"] if plan.parameters else []
     names += ["law_aic", "law_rank"] if plan.ranked_laws else []
     order = (*_AXES, *extra_labels(plan))
-    return {name: tuple(sorted(VARIABLES[name].dims, key=order.index)) for name in [*names, "flag"]}
+    dims = {name: VARIABLES[name].dims for name in names} | {"flag": DIMS}
+    return {name: tuple(sorted(each, key=order.index)) for name, each in dims.items()}
 
 
 def graduate_block(events: Array, exposure: Array, plan: Plan) -> tuple[np.ndarray, ...]:

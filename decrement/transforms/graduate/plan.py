@@ -7,7 +7,7 @@ import xarray as xr
 
 from decrement.config.graduate import OLD_AGE_FIT_SPAN, Graduate, Graduation
 from decrement.config.grid import OLDEST_AGE
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.laws import LAWS
 from decrement.transforms.probabilities import require_cause

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.graduate import Graduate
-from decrement.config.refusal import counted
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.notes import Note
-from decrement.transforms.tables_named import period_name, value_range
+from decrement.datasets.labels import period_name, value_range
+from decrement.datasets.reconciliation import Note
+from decrement.errors import counted
 
 STAGE = "graduate"
 LEVEL = 0.05

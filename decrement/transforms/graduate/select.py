@@ -5,13 +5,13 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate, Graduation
-from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import limits, observed
 from decrement.models.graduation.whittaker import whittaker_surface
 from decrement.transforms.graduate.consistent import graduated_probabilities
 from decrement.transforms.graduate.threads import on_one_thread
+from decrement.transforms.graduate.variables import VARIABLES
 
 _CELL = ["cause", "duration", "entry_age"]
 _CORE_DIMS = {
@@ -48,7 +48,7 @@ def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -
     independent, dependent, _ = graduated_probabilities(
         results[0], events, exposure, "entry_age", estimate
     )
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         **dict(zip(_CORE_DIMS, results, strict=True)),
         select_q_independent_graduated=independent,

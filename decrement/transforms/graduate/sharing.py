@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.graduate import Graduate
-from decrement.config.refusal import Refusal, suggest
-from decrement.datasets.table import with_variables
+from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Array
 from decrement.models.graduation.adequacy import pooled, pools, standardised
 from decrement.models.graduation.belonging import belonging
@@ -13,6 +12,7 @@ from decrement.transforms.graduate.block import fitted_data
 from decrement.transforms.graduate.methods import graduate_cause
 from decrement.transforms.graduate.plan import Plan
 from decrement.transforms.graduate.threads import on_one_thread
+from decrement.transforms.graduate.variables import VARIABLES
 
 # The test has no power on fewer pooled cells in either group.
 _FEWEST_CELLS = 2
@@ -39,7 +39,7 @@ def compare_groups(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr.Data
         output_dtypes=[float] * 2,
     )
     labels = ("pair", np.array(list(pairs), object), {"long_name": "the two groups compared"})
-    return with_variables(
+    return VARIABLES.add_to(
         table.assign_coords(pair=labels), kullback=coefficient, kullback_p=p_value
     )
 

@@ -3,11 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import with_variables
+from decrement.datasets.table import LAST_REPORTED_AGE, assumptions_of
 from decrement.transforms.graduate.block import (
     CURVES_AT_ONCE,
     FLAGS,
@@ -20,28 +18,23 @@ from decrement.transforms.graduate.plan import Plan, extended, make_plan
 from decrement.transforms.graduate.select import graduate_select
 from decrement.transforms.graduate.sharing import compare_groups
 from decrement.transforms.graduate.threads import on_one_thread
+from decrement.transforms.graduate.variables import VARIABLES
 from decrement.transforms.probabilities import impossible
 
-LAST_REPORTED_AGE = "last_reported_age"
 _LONG_NAMES = {"test": "test of the graduation", "parameter": "law and parameter", "law": "law"}
 
 
-def graduate(table: xr.Dataset, settings: Graduate, estimate: Estimate) -> xr.Dataset:
+def graduate(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
     """The table with graduated rates and probabilities, and the tests of their fit."""
-    if "events" not in table or "exposure" not in table:
-        raise Refusal(
-            "[graduate] fits events to exposure, and a table of probabilities has neither. "
-            "Remove the section, or give the exposures behind the table as the input."
-        )
-    last_reported = int(table["age"][-1])
+    estimate, last_reported = assumptions_of(table), int(table["age"][-1])
     table = _in_small_chunks(extended(table, settings))
     plan = make_plan(table, settings, last_reported)
     table = _with_curves(table, plan)
-    table["rate_graduated"].attrs[LAST_REPORTED_AGE] = last_reported
+    table = table.assign_attrs({LAST_REPORTED_AGE: last_reported})
     independent, dependent, total = graduated_probabilities(
         table["rate_graduated"], table["events"], table["exposure"], "age", estimate
     )
-    table = with_variables(
+    table = VARIABLES.add_to(
         table,
         q_independent_graduated=independent,
         q_dependent_graduated=dependent,
@@ -84,4 +77,4 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
         dimension: (dimension, np.array(each, object), {"long_name": _LONG_NAMES[dimension]})
         for dimension, each in labels.items()
     }
-    return with_variables(table.assign_coords(coords), **results)
+    return VARIABLES.add_to(table.assign_coords(coords), **results)

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.config.refusal import Refusal
-from decrement.datasets.table import with_variables
+from decrement.errors import Refusal
 from decrement.models.arrays import Integers
 from decrement.models.life_table.abridge import abridge
 from decrement.models.life_table.survival import Survival
 from decrement.transforms.life_table.period import columns
+from decrement.transforms.life_table.variables import VARIABLES
 
 
 def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> xr.Dataset:
@@ -21,7 +21,7 @@ def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> 
     radix = settings.radix * wide.at_first_age(survival.lx[starts])
     label = {"long_name": "lower edge of the abridged class, the last open", "units": "year"}
     table = table.assign_coords(abridged_age=("abridged_age", age[starts], label))
-    return with_variables(
+    return VARIABLES.add_to(
         table, **{f"abridged_{name}": values for name, values in columns(wide, radix).items()}
     )
 

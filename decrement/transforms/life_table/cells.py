@@ -5,7 +5,7 @@ import xarray as xr
 
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import DIMS
-from decrement.datasets.variables.variable import CELL
+from decrement.datasets.variables import CELL
 from decrement.models.arrays import Array, Mask
 from decrement.models.life_table.survival import Survival, along_age, last_of
 

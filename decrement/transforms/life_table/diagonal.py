@@ -4,14 +4,15 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import Survivors
-from decrement.config.refusal import Refusal
-from decrement.datasets.table import NO_CALENDAR, with_variables
+from decrement.datasets.table import NO_CALENDAR
+from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers
 from decrement.models.life_table import chain
 from decrement.models.life_table.extent import find_extent, followed_extent, rests_on_last_class
 from decrement.models.life_table.survival import Survival, along_age
 from decrement.models.poisson import LEVEL
 from decrement.transforms.life_table.rates import Rates
+from decrement.transforms.life_table.variables import VARIABLES
 
 _BAND = np.array([1 - LEVEL, 1 + LEVEL]) / 2
 
@@ -38,7 +39,7 @@ def add_cohorts(table: xr.Dataset, rates: Rates, period: Survival, radix: float)
     survival = followed.survival(table, inside, is_open)
     extinct = is_open.any(axis=0)
     label = {"long_name": "calendar year less age: the year of birth", "units": "1"}
-    return with_variables(
+    return VARIABLES.add_to(
         table.assign_coords(cohort=("cohort", cohort, label)),
         cohort_nqx=survival.nqx,
         cohort_lx=radix * survival.lx,
@@ -66,7 +67,7 @@ def add_survivors(table: xr.Dataset, rates: Rates, group: Survivors) -> xr.Datas
 
     leaving = survival.lx * survival.nqx
     earliest, latest = chain.extinction_age(survival, group.lives, _BAND)
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         **_counts("chain_survivors", group.lives, survival.lx),
         **_counts("chain_deaths", group.lives, leaving),

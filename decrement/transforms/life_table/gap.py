@@ -4,13 +4,14 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import Gap
-from decrement.config.refusal import Refusal, listing, suggest
-from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates, with_variables
+from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates
+from decrement.errors import Refusal, listing, suggest
 from decrement.models.arrays import Array, Integers
 from decrement.models.division import quotient
 from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.cells import causes_second, survival_of
+from decrement.transforms.life_table.variables import VARIABLES
 
 _COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
 _BASE = "base_"
@@ -70,7 +71,7 @@ def _partners(table: xr.Dataset, label: str) -> Integers:
 def _split(table: xr.Dataset) -> xr.Dataset:
     base = table[[_BASE + name for name in _COLUMNS]].rename({_BASE + n: n for n in _COLUMNS})
     split = arriaga(survival_of(base), _rates(base), survival_of(table), _rates(table))
-    return with_variables(table, ex_gap=causes_second(split))
+    return VARIABLES.add_to(table, ex_gap=causes_second(split))
 
 
 def _rates(table: xr.Dataset) -> Array:

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.config.refusal import Refusal, listing, suggest
 from decrement.datasets.table import ALL
+from decrement.errors import Refusal, listing, suggest
 from decrement.models.life_table.old_age import first_smoothed_age
 from decrement.transforms.sexes import Sexes, find_sexes
 

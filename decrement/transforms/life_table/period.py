@@ -5,7 +5,6 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
-from decrement.datasets.table import with_variables
 from decrement.models.arrays import Array
 from decrement.models.division import quotient
 from decrement.models.life_table import causes, inequality, precision
@@ -13,6 +12,7 @@ from decrement.models.life_table.extent import Extent, find_extent, rests_on_las
 from decrement.models.life_table.survival import Survival
 from decrement.transforms.life_table.cells import causes_second, with_cell_flags
 from decrement.transforms.life_table.rates import Errors, Rates
+from decrement.transforms.life_table.variables import VARIABLES
 
 
 def add_period_tables(
@@ -22,7 +22,7 @@ def add_period_tables(
     extent = find_extent(rates.total, rates.vacant, rates.certain)
     survival = rates.survival(table, extent.inside, extent.open)
     given_rate = {"nmx": np.where(extent.inside, rates.total, np.nan)}
-    table = with_variables(table, **columns(survival, settings.radix) | given_rate)
+    table = VARIABLES.add_to(table, **columns(survival, settings.radix) | given_rate)
     if errors:
         table = _add_interval(table, survival, rates, errors, settings)
     table = _add_inequality(_add_causes(table, survival, rates), survival)
@@ -58,12 +58,12 @@ def _add_interval(
         variance += precision.variance_from_covariance(survival, slope, covariance)
     interval = precision.symmetric_interval if chiang else precision.log_interval
     lower, upper = interval(survival.ex, variance)
-    return with_variables(table, ex_lower=lower, ex_upper=upper)
+    return VARIABLES.add_to(table, ex_lower=lower, ex_upper=upper)
 
 
 def _add_causes(table: xr.Dataset, survival: Survival, rates: Rates) -> xr.Dataset:
     share = causes_second(rates.share)
-    table = with_variables(
+    table = VARIABLES.add_to(
         table,
         ndx_cause=table["ndx"].values[:, :, None] * rates.share,
         eventual_probability=causes_second(causes.chance_of_leaving(survival, share)),
@@ -76,7 +76,7 @@ def _add_causes(table: xr.Dataset, survival: Survival, rates: Rates) -> xr.Datas
 def _add_inequality(table: xr.Dataset, survival: Survival) -> xr.Dataset:
     gini = inequality.gini(survival)
     deviation, bound = inequality.pietra_bounds(inequality.relative_mean_deviation(survival))
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         ex_gini=gini,
         ex_sd=inequality.standard_deviation(survival),

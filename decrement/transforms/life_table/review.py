@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.config.refusal import listing
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.notes import Note
+from decrement.datasets.labels import period_name, tables_named, value_range
+from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.errors import listing
 from decrement.transforms.life_table.gap import base_of
-from decrement.transforms.tables_named import period_name, tables_named, value_range
 
 STAGE = "life table"
 _MOST_GROUPS_NAMED = 4

@@ -5,7 +5,6 @@ from functools import partial
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.config.refusal import Refusal
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.abridged import add_abridged
 from decrement.transforms.life_table.diagonal import add_cohorts, add_survivors
@@ -17,8 +16,6 @@ from decrement.transforms.life_table.rates import choose_rates, inputs_of
 
 def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     """Add a life table for each year and group, from graduated rates where there are any."""
-    if "rate" not in table:
-        raise Refusal("A life table needs rates. Run the estimate stage first.")
     inputs = inputs_of(table)
     if settings.rules == "hmd":
         inputs = inputs.assign(hmd_inputs(table, settings))

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal
-from decrement.datasets.table import DIMS, with_variables
+from decrement.datasets.table import DIMS
+from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.standard import standardised_rate
 from decrement.transforms.standard.rates import spans
+from decrement.transforms.standard.variables import VARIABLES
 
 _ENDS = ("", "_lower", "_upper")
 
@@ -31,7 +32,7 @@ def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Datas
             output_dtypes=[float] * len(_ENDS),
         )
         names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
-        table = with_variables(table, **dict(zip(names, results, strict=True)))
+        table = VARIABLES.add_to(table, **dict(zip(names, results, strict=True)))
     share = population.sum() / float(standard["population"].sum())
     table["rate_standardised"].attrs["comment"] = (
         f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import listing
 from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import ALL, DIMS, with_variables
-from decrement.datasets.variables.variable import SELECT_BY_CAUSE
+from decrement.datasets.table import ALL, DIMS
+from decrement.datasets.variables import SELECT_BY_CAUSE
+from decrement.errors import listing
 from decrement.models.arrays import Mask
 from decrement.transforms.standard.labels import compared_causes, matching_groups
 from decrement.transforms.standard.rates import (
@@ -17,6 +17,7 @@ from decrement.transforms.standard.rates import (
     select_rates,
 )
 from decrement.transforms.standard.segments import with_segments
+from decrement.transforms.standard.variables import VARIABLES
 
 
 def compare(table: xr.Dataset, standard: xr.Dataset, ages: Mask, settings: Standard) -> xr.Dataset:
@@ -38,10 +39,10 @@ def compare(table: xr.Dataset, standard: xr.Dataset, ages: Mask, settings: Stand
     sums = {key: _sums(table, key, rate, list(causes), summed) for key, rate in parts.items()}
 
     expected = table["exposure"] * parts[""]
-    table = with_variables(table, expected_events_total=expected.sum("cause", skipna=False))
+    table = VARIABLES.add_to(table, expected_events_total=expected.sum("cause", skipna=False))
     if not summed:
         by_cause = expected.assign_coords(cause=list(causes)).reindex(cause=table["cause"])
-        table = with_variables(table, expected_events=_chunked_as(by_cause, table["events"]))
+        table = VARIABLES.add_to(table, expected_events=_chunked_as(by_cause, table["events"]))
     inexact = xr.DataArray(averaged[:, None] | periods.averaged, dims=DIMS[:2])
     compared = table["cause"].isin(list(causes)) & (table["expected_events_total"] > 0)
     table = with_flag(table, Flag.STANDARD_AVERAGED, inexact & compared)

@@ -5,9 +5,9 @@ from itertools import islice, permutations
 
 import xarray as xr
 
-from decrement.config.refusal import Refusal, listing, suggest
 from decrement.config.standard import Standard
 from decrement.datasets.table import ALL, GROUP_JOINER, group_coordinates
+from decrement.errors import Refusal, listing, suggest
 from decrement.transforms.probabilities import require_cause
 
 _MOST_WAYS = 120

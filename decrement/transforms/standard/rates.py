@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.grid import OLDEST_AGE
-from decrement.config.refusal import Refusal, listing
 from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation.open_class import stationary_shares
 

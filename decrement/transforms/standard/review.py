@@ -7,9 +7,9 @@ import xarray as xr
 
 from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.notes import Note
+from decrement.datasets.labels import tables_named, value_range
+from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL
-from decrement.transforms.tables_named import tables_named, value_range
 
 STAGE = "standard"
 _MOST_LISTED = 6

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decrement.config.refusal import Refusal, suggest
 from decrement.config.standard import Standard
-from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates, with_variables
+from decrement.datasets.labels import class_label
+from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates
+from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Array, Integers
 from decrement.models.standard import actual_over_expected, full_credibility
-from decrement.transforms.tables_named import class_name
+from decrement.transforms.standard.variables import VARIABLES
 
 MOST_SEGMENTS = 200_000
 _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
@@ -41,7 +42,7 @@ def with_segments(table: xr.Dataset, sums: dict[str, xr.Dataset], settings: Stan
     if "amount_actual" in total:
         names = ("actual", "actual_squares", "expected", "expected_squares")
         results |= _ratios("smr_amount", [total[f"amount_{name}"] for name in names], full)
-    return with_variables(table, **results)
+    return VARIABLES.add_to(table, **results)
 
 
 def _ratios(name: str, sums: list[xr.DataArray], full: float) -> dict[str, xr.DataArray]:
@@ -140,5 +141,6 @@ def _words(part: xr.Dataset, name: str, band: int) -> list[str]:
     ends = values + (part[f"{name}_width"].values if f"{name}_width" in part.coords else 1)
     bands = values if name == "calendar" else values // band
     noun = "year" if name == "calendar" else name.replace("_", " ")
-    spans = (class_name(values[bands == each][0], ends[bands == each][-1]) for each in bands)
+    edges = ((values[bands == each][0], ends[bands == each][-1]) for each in bands)
+    spans = (class_label(first, end - first) for first, end in edges)
     return [f"{noun} {span}" for span in spans]

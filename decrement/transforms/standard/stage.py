@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal
 from decrement.config.standard import Standard
+from decrement.datasets.table import last_reported_age
+from decrement.errors import Refusal
 from decrement.models.arrays import Mask
-from decrement.transforms.graduate.stage import LAST_REPORTED_AGE
 from decrement.transforms.standard.direct import standardise
 from decrement.transforms.standard.expected import compare
 
@@ -19,11 +19,6 @@ def compare_with_standard(
     population: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The experience set against a standard `table`, and standardised to a `population`."""
-    if "events" not in experience or "exposure" not in experience:
-        raise Refusal(
-            "[standard] needs events and exposure, and a table of probabilities has neither. "
-            "Remove the section, or give the exposures behind the table as the input."
-        )
     ages = _chosen_ages(experience, settings)
     if table is not None:
         experience = compare(experience, table, ages, settings)
@@ -38,7 +33,7 @@ def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
     first, last = settings.ages or (0, np.inf)
     end = age[-1]
     if "rate_graduated" in experience:
-        end = experience["rate_graduated"].attrs.get(LAST_REPORTED_AGE, end)
+        end = last_reported_age(experience)
     chosen = (age >= first) & (age <= min(last, end))
     if not chosen.any():
         raise Refusal(

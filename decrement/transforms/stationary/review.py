@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import xarray as xr
 
 from decrement.config.stationary import Stationary
-from decrement.datasets.notes import Note
-from decrement.datasets.variables.stationary import VARIABLES
+from decrement.datasets.labels import tables_named, value_range
+from decrement.datasets.reconciliation import Note
 from decrement.transforms.sexes import find_sexes
 from decrement.transforms.stationary.sides import men
-from decrement.transforms.tables_named import tables_named, value_range
+from decrement.transforms.stationary.variables import VARIABLES
 
 STAGE = "stationary"
 

@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.refusal import Refusal, listing
-from decrement.datasets.table import ALL, GROUP_JOINER, NO_CALENDAR
+from decrement.datasets.table import ALL, GROUP_JOINER, NO_CALENDAR, last_reported_age
+from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Integers, Mask
-from decrement.transforms.graduate.stage import LAST_REPORTED_AGE
 from decrement.transforms.sexes import find_sexes
 
 DAUGHTERS = "daughters"
@@ -60,7 +59,7 @@ def women_by_age(table: xr.Dataset, population: xr.Dataset | None) -> xr.DataArr
         own = table["exposure"] / table["calendar_width"]
         if "rate_graduated" in table:
             # Nobody lives at the ages that extrapolation added.
-            oldest = table["rate_graduated"].attrs.get(LAST_REPORTED_AGE, np.inf)
+            oldest = last_reported_age(table)
             own = own.where(table["age"] <= oldest, 0)
         women = xr.DataArray(own.data, dims=(WOMEN_AGE, "calendar", "group"))
         return women.assign_coords({WOMEN_AGE: table["age"].values})

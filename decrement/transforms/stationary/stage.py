@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.config.refusal import Refusal
 from decrement.config.stationary import Scheme, Stationary
-from decrement.datasets.table import with_variables
+from decrement.errors import Refusal
 from decrement.models.life_table.survival import Survival
 from decrement.models.population.renewal import Renewal
 from decrement.models.population.stable import Maternity, entrants, factor_by_series, stable_shares
@@ -22,6 +21,7 @@ from decrement.transforms.stationary.sides import (
     daughters_by_age,
     women_by_age,
 )
+from decrement.transforms.stationary.variables import VARIABLES
 
 _YEARS_PROJECTED = 100
 
@@ -50,7 +50,7 @@ def stationary(
 def _add_populations(table: xr.Dataset, settings: Stationary) -> xr.Dataset:
     survival = survival_of(table)
     ex = survival.at_first_age(survival.ex)
-    table = with_variables(
+    table = VARIABLES.add_to(
         table, stationary_share=survival.lx * survival.lived / ex, birth_rate=1 / ex
     )
     if settings.scheme:
@@ -79,13 +79,13 @@ def _add_scheme(table: xr.Dataset, survival: Survival, scheme: Scheme) -> xr.Dat
             f"[stationary.scheme] exit_age = {scheme.exit_age} must be above the age at entry, "
             f"{entry}."
         )
-    return with_variables(
+    return VARIABLES.add_to(
         table, scheme_entrants=entrants(survival, scheme.members, entry, scheme.exit_age)
     )
 
 
 def _add_stable(table: xr.Dataset, survival: Survival, maternity: Maternity) -> xr.Dataset:
-    return with_variables(
+    return VARIABLES.add_to(
         table,
         grr=maternity.gross_rate,
         nrr=maternity.net_rate,
@@ -101,14 +101,14 @@ def _add_trades(table: xr.Dataset, maternity: Maternity, settings: Stationary) -
     if cuts := sorted(set(settings.mortality_cuts)):
         terms = maternity.series_terms()
         by_series = [factor_by_series(terms, cut / 100) for cut in cuts]
-        table = with_variables(
+        table = VARIABLES.add_to(
             _with_axis(table, "mortality_cut", cuts, "cut in every force of mortality", "percent"),
             fertility_factor_traded=np.array([maternity.fertility_factor(c / 100) for c in cuts]),
             fertility_factor_series=np.array(by_series) * maternity.fertility_factor(),
         )
     if changes := sorted(set(settings.fertility_changes)):
         reductions = [maternity.mortality_reduction(1 + change / 100) for change in changes]
-        table = with_variables(
+        table = VARIABLES.add_to(
             _with_axis(table, "fertility_change", changes, "change in fertility", "percent"),
             mortality_reduction_traded=np.array(reductions),
         )
@@ -124,7 +124,7 @@ def _add_projection(
     women = renewal.spread(table[WOMEN].values, edges)
     size, births = renewal.project(women, years)
     level_size, level_births = renewal.at_replacement().project(women, years)
-    return with_variables(
+    return VARIABLES.add_to(
         _with_axis(table, "years_ahead", list(range(years + 1)), "years projected", "year"),
         projected_population=size,
         projected_births=births,

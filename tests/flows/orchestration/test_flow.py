@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from decrement.datasets.release import list_releases
+from decrement.outputs.release import list_releases
 from tests.flows.studies import events, write_study
 
 RUN = ("-m", "decrement", "run")
@@ -12,7 +12,7 @@ RUN = ("-m", "decrement", "run")
 FLAKY = """
 import errno, sys
 from decrement.cli import main
-from decrement.datasets.files.find import InputFile
+from decrement.inputs.files.find import InputFile
 
 faults, sha256 = [OSError(errno.EIO, "Input/output error")], InputFile.sha256
 
@@ -89,5 +89,5 @@ def test_a_direct_run_never_imports_prefect(tmp_path, python):
     with python("-X", "importtime", *RUN, write_study(tmp_path), "--direct") as process:
         _, imports = process.communicate(timeout=300)
     assert process.returncode == 0
-    assert "decrement.flows.steps" in imports
+    assert "decrement.flows.runner" in imports
     assert "prefect" not in imports

@@ -3,12 +3,12 @@ import pytest
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import chunked, with_variables
+from decrement.datasets.table import chunked
+from decrement.errors import Refusal
 from decrement.models.assumptions import ASSUMPTIONS
 from decrement.transforms.estimate import estimate
-from tests.tables import make_table, nothing_computed
+from tests.tables import make_table, nothing_computed, with_variables
 
 
 def published(**given):

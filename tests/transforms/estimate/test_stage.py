@@ -6,13 +6,12 @@ import pytest
 import xarray as xr
 
 from decrement.config.estimate import Estimate, Method
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import with_variables
+from decrement.errors import Refusal
 from decrement.transforms.estimate import estimate, review_estimate
 from decrement.transforms.estimate.methods import METHODS
 from tests.gini import conceptions
-from tests.tables import make_table, nothing_computed
+from tests.tables import make_table, nothing_computed, with_variables
 
 FROM_MOVEMENTS = [name for name, method in METHODS.items() if "movements" in method.kinds]
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from decrement.config.estimate import Estimate
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, flagged
+from decrement.errors import Refusal
 from decrement.transforms.estimate import estimate, review_estimate
 from tests.tables import make_table
 

@@ -7,13 +7,13 @@ from pydantic import ValidationError
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.publish import Publish
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import chunked, with_variables
+from decrement.datasets.table import chunked, with_assumptions
+from decrement.errors import Refusal
 from decrement.models.laws import Gompertz, Kannisto
-from decrement.transforms.graduate import graduate, review_graduate
-from decrement.transforms.suppress import suppress
-from tests.tables import make_table, nothing_computed
+from decrement.transforms.disclosure import suppress
+from decrement.transforms.graduate import STAGE, graduate, review_graduate
+from tests.tables import make_table, nothing_computed, with_variables
 
 AGE = np.arange(50, 90)
 DEATH = Gompertz(3e-5, 1.1)
@@ -52,7 +52,7 @@ def with_select(table, period):
 
 
 def run(table, **keys):
-    return graduate(table, Graduate(**keys), Estimate())
+    return STAGE.apply(table, Graduate(**keys))
 
 
 def said(table, **keys):
@@ -164,7 +164,7 @@ def test_a_law_that_cannot_be_fitted_is_flagged_and_missing():
 
 @pytest.mark.parametrize("assumption", ["constant-force", "uniform-single"])
 def test_graduated_probabilities_agree_with_each_other(assumption):
-    result = graduate(sampled(1), Graduate(), Estimate(assumption=assumption))
+    result = graduate(with_assumptions(sampled(1), Estimate(assumption=assumption)), Graduate())
     total = result["q_total_graduated"]
     assert_allclose(result["q_dependent_graduated"].sum("cause"), total)
     assert_allclose(1 - (1 - result["q_independent_graduated"]).prod("cause"), total)
@@ -287,6 +287,8 @@ def test_kullbacks_note_names_a_pooled_period_in_full():
 
 
 def test_a_graduated_probability_above_one_is_flagged():
-    table = graduate(exact(np.full(40, 3.0)), Graduate(), Estimate(conversion="uniform"))
+    table = graduate(
+        with_assumptions(exact(np.full(40, 3.0)), Estimate(conversion="uniform")), Graduate()
+    )
     assert_allclose(table["q_independent_graduated"], 3 / 2.5)
     assert flagged(table, Flag.IMPOSSIBLE_PROBABILITY).all()

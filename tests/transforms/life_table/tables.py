@@ -4,10 +4,9 @@ import numpy as np
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import with_variables
 from decrement.models.division import quotient
 from decrement.transforms.life_table import life_table
-from tests.tables import make_table
+from tests.tables import make_table, with_variables
 
 
 def rated(age, *, open_class=True, **keys):

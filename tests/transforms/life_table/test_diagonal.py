@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decrement.config.refusal import Refusal
+from decrement.errors import Refusal
 from tests.transforms.life_table.tables import built, rated
 
 AGE, YEARS = np.arange(90, 95), np.arange(2000, 2008)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from decrement.config.refusal import Refusal
-from decrement.datasets.table import empty_table, with_variables
+from decrement.datasets.table import empty_table
+from decrement.errors import Refusal
+from tests.tables import with_variables
 from tests.transforms.life_table.tables import built, by_group, events_by_group, population, rated
 
 

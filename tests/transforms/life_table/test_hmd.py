@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from decrement.config.refusal import Refusal
 from decrement.datasets.flags import Flag
-from decrement.datasets.table import empty_table, with_variables
+from decrement.datasets.table import empty_table
+from decrement.errors import Refusal
+from tests.tables import with_variables
 from tests.transforms.life_table.tables import ages_with, built, population, rated
 
 AGE = np.arange(80, 111)

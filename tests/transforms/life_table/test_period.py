@@ -5,11 +5,10 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag
-from decrement.datasets.table import with_variables
 from decrement.models.life_table.rules import survival_curve
 from decrement.transforms.estimate import estimate
 from decrement.transforms.graduate import graduate
-from tests.tables import make_table
+from tests.tables import make_table, with_variables
 from tests.transforms.life_table.tables import (
     ages_with,
     built,
@@ -142,7 +141,7 @@ def test_crude_rates_that_stand_in_for_a_failed_fit_are_flagged():
     age = np.arange(60, 80)
     events = np.stack([10 + np.arange(20), age == 70], axis=1)[:, None]
     table = rated(age, causes=["common", "rare"], events=events, exposure=500)
-    table = built(graduate(table, Graduate(), Estimate()))
+    table = built(graduate(table, Graduate()))
     assert ages_with(table, Flag.CRUDE_RATE_USED, cause="common") == []
     assert 70 in ages_with(table, Flag.CRUDE_RATE_USED, cause="rare")
     assert table["ex_upper"].notnull().all()
@@ -176,7 +175,7 @@ def test_intervals_cover_the_true_life_expectancy_95_times_in_100(settings, meth
         calendar = range(1, events.shape[1] + 1)
         table = rated(age, open_class=False, calendar=calendar, events=events, exposure=exposure)
         if method:
-            table = graduate(table, Graduate(method=method), Estimate())
+            table = graduate(table, Graduate(method=method))
         return built(table, **settings).sel(age=[70, 90])
 
     expected = (force * exposure)[:, None]

@@ -6,11 +6,11 @@ from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Publish
-from decrement.datasets.variables import BY_STAGE
+from decrement.flows.stages import VARIABLES_BY_STAGE
+from decrement.transforms.disclosure import suppress
 from decrement.transforms.estimate import estimate
 from decrement.transforms.graduate import graduate
 from decrement.transforms.life_table import life_table, review_life_table
-from decrement.transforms.suppress import suppress
 from tests.tables import make_table, nothing_computed
 from tests.transforms.life_table.tables import by_group, events_by_group, population, rated
 
@@ -29,12 +29,12 @@ def said(table, settings):
 
 def test_chunked_is_lazy_and_equals_unchunked():
     table = population(groups=["female", "male", "total"])
-    table = graduate(table, Graduate(ages=(40, 90)), Estimate())
+    table = graduate(table, Graduate(ages=(40, 90)))
     with nothing_computed():
         lazy = life_table(table.chunk(group=2).assign_coords(table.coords), EVERYTHING)
     plain = life_table(table, EVERYTHING)
     xr.testing.assert_allclose(lazy.compute(), plain, rtol=1e-10)
-    assert set(plain) - set(table) == set(BY_STAGE["life table"])
+    assert set(plain) - set(table) == set(VARIABLES_BY_STAGE["life table"])
     assert all(lazy[name].attrs.keys() == plain[name].attrs.keys() for name in plain.variables)
 
 
@@ -101,7 +101,7 @@ def test_a_cause_with_no_events_changes_nothing_where_the_others_are_filled_in_o
     table = make_table(age, causes=("death", "rare"), events=events, exposure=exposure)
     settings = Graduate(method="gompertz", extrapolate_to=110)
     both, alone = (
-        life_table(graduate(estimate(each, Estimate()), settings, Estimate()), LifeTable())
+        life_table(graduate(estimate(each, Estimate()), settings), LifeTable())
         for each in (table, table.sel(cause=["death"]))
     )
     assert both["ex_lower"].notnull().all()

@@ -7,14 +7,14 @@ from pydantic import ValidationError
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.publish import Publish
-from decrement.config.refusal import Refusal
 from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import DIMS, chunked, empty_table, with_variables
+from decrement.datasets.table import DIMS, chunked, described, empty_table, with_assumptions
+from decrement.errors import Refusal
+from decrement.transforms.disclosure import suppress
 from decrement.transforms.graduate import graduate
-from decrement.transforms.standard import compare_with_standard, review_standard
-from decrement.transforms.suppress import suppress
-from tests.tables import make_table, nothing_computed
+from decrement.transforms.standard import STAGE, review_standard
+from tests.tables import make_table, nothing_computed, with_variables
 
 AGE = np.arange(60, 70)
 SEX_AND_SMOKER = {
@@ -29,6 +29,8 @@ def side(values, name="rate", age=AGE, width=None, years=(0,), **axes):
     table = empty_table(
         age=age, age_width=width, calendar=years, calendar_width=np.ones(len(years)), **axes
     )
+    kind = "exposures" if name == "events" else "probabilities"
+    table = with_assumptions(described(table, kind=kind, scale="age"), Estimate())
     shape = [table.sizes[dim] for dim in DIMS]
     return table.assign({name: (DIMS, np.broadcast_to(values, shape).astype(float))})
 
@@ -48,11 +50,11 @@ def by_sex(rates, column="sex", labels=("F", "M")):
 
 
 def compare(table, standard, **keys):
-    return compare_with_standard(table, Standard(table="x", **keys), table=standard)
+    return STAGE.apply(table, Standard(table="x", **keys), table=standard)
 
 
 def standardise(table, population, **keys):
-    return compare_with_standard(table, Standard(population="x", **keys), population=population)
+    return STAGE.apply(table, Standard(population="x", **keys), population=population)
 
 
 def smr(result, name="smr"):
@@ -86,8 +88,8 @@ def test_the_stage_is_lazy_and_chunked_equals_unchunked(monkeypatch):
     settings = Standard(table="x", population="x", by=["group", "duration", ["age", "sex"]])
     sides = {"table": by_sex([0.01, 0.04]), "population": side(along_age(AGE), "population")}
     with nothing_computed():
-        lazy = compare_with_standard(chunked(table), settings, **sides)
-    xr.testing.assert_allclose(lazy.compute(), compare_with_standard(table, settings, **sides))
+        lazy = STAGE.apply(chunked(table), settings, **sides)
+    xr.testing.assert_allclose(lazy.compute(), STAGE.apply(table, settings, **sides))
 
 
 def test_probabilities_become_constant_forces():
@@ -179,7 +181,7 @@ def test_select_cells_take_select_rates_and_then_the_ultimate_at_their_attained_
 
 
 def test_ages_left_out_or_only_extrapolated_need_no_standard():
-    table = graduate(experience(), Graduate(extrapolate_to=80), Estimate())
+    table = graduate(experience(), Graduate(extrapolate_to=80))
     result = compare(table, side(0.02, age=AGE[2:]), ages=(62, 100))
     assert smr(result, "smr_actual")["all"] == 16
 
@@ -254,9 +256,7 @@ def test_a_population_that_does_not_fit_the_ages_is_refused(population, words):
 
 def test_withheld_figures_are_said_to_be_withheld_and_give_no_warning():
     settings = Standard(table="x", population="x")
-    table = compare_with_standard(
-        experience(), settings, table=side(0.01), population=side(1, "population")
-    )
+    table = STAGE.apply(experience(), settings, table=side(0.01), population=side(1, "population"))
     notes = review_standard(suppress(table, Publish(suppress_below=50)), settings)
     assert sum("is withheld with the small counts" in note.text for note in notes) == 2
     assert not any(note.warning for note in notes)

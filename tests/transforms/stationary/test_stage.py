@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
-from decrement.config.refusal import Refusal
 from decrement.config.stationary import Stationary
 from decrement.datasets.table import DIMS
-from decrement.datasets.variables import BY_STAGE
+from decrement.errors import Refusal
+from decrement.flows.stages import VARIABLES_BY_STAGE
 from decrement.transforms.graduate import graduate
 from decrement.transforms.stationary import review_stationary, stationary
 from tests.tables import make_table, nothing_computed
@@ -120,7 +119,7 @@ def test_by_default_the_studys_own_mean_population_is_projected():
 
 def test_ages_added_by_extrapolation_hold_nobody():
     table = rated(np.arange(50), open_class=False, events=20, exposure=1000)
-    table = graduate(table, Graduate(method="exponential", extrapolate_to=60), Estimate())
+    table = graduate(table, Graduate(method="exponential", extrapolate_to=60))
     table, _ = run(table, schedule(), project_years=1)
     assert table["projected_population"][0].item() == pytest.approx(50_000)
 
@@ -163,4 +162,4 @@ def test_chunked_is_lazy_and_equals_unchunked():
         )
     plain = stationary(table, settings, fertility=schedule())
     xr.testing.assert_allclose(lazy.compute(), plain, rtol=1e-10)
-    assert set(plain) - set(table) == set(BY_STAGE["stationary"])
+    assert set(plain) - set(table) == set(VARIABLES_BY_STAGE["stationary"])

@@ -1,5 +1,0 @@
-"""`report.html`: one offline page for the person who signs the table."""
-
-from decrement.datasets.report.page import REPORT, render_report, write_report
-
-__all__ = ["REPORT", "render_report", "write_report"]

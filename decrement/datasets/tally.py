@@ -1,0 +1,101 @@
+"""Sums over some of the records. Tallies add up, whatever cells each one covers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from decrement.datasets.reconciliation import Counts
+from decrement.datasets.table import DIMS, check_size
+from decrement.datasets.variables import CELL
+from decrement.models.arrays import Array, Integers
+
+Axes = dict[str, list[Any]]
+_Places = range | Integers
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Arrays on the table's four dimensions, or on all but `cause`, and the labels along each.
+
+    A select table is tallied with duration as its age, and age at entry as its calendar.
+    """
+
+    axes: Axes = field(default_factory=lambda: {dim: [] for dim in DIMS})
+    sums: dict[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Of two sums under one label, adding up would keep only the last.
+        if any(len(set(labels)) < len(labels) for labels in self.axes.values()):
+            raise ValueError("A label is twice on one axis of a tally.")
+
+    def on(self, axes: Axes) -> "Tally":
+        """The same sums on other axes: 0 at new labels, and gone at labels left out."""
+        return _add_on(axes, [self])
+
+
+def add_up(tallies: Sequence[Tally]) -> Tally:
+    """The sum of the tallies, on the sorted union of their labels."""
+    axes = {dim: sorted({label for tally in tallies for label in tally.axes[dim]}) for dim in DIMS}
+    return _add_on(axes, tallies)
+
+
+def _add_on(axes: Axes, tallies: Sequence[Tally]) -> Tally:
+    check_size(*(max(len(axes[dim]), 1) for dim in DIMS))
+    places = {dim: {label: n for n, label in enumerate(axes[dim])} for dim in DIMS}
+    sums: dict[str, Array] = {}
+    for tally in tallies:
+        routes = {dim: _route(tally.axes[dim], places[dim]) for dim in DIMS}
+        for name, values in tally.sums.items():
+            dims = DIMS if values.ndim == len(DIMS) else CELL
+            if name not in sums:
+                sums[name] = np.zeros([len(axes[dim]) for dim in dims])
+            sources, targets = zip(*(routes[dim] for dim in dims), strict=True)
+            sums[name][_block(targets)] += values[_block(sources)]
+    return Tally(axes, sums)
+
+
+def _route(labels: list[Any], places: dict[Any, int]) -> tuple[_Places, _Places]:
+    """Which of the labels have a place, and those places in order."""
+    pairs = sorted((places[label], n) for n, label in enumerate(labels) if label in places)
+    return _as_run([n for _, n in pairs]), _as_run([place for place, _ in pairs])
+
+
+def _as_run(places: list[int]) -> _Places:
+    run = range(places[0], places[0] + len(places)) if places else range(0)
+    return run if places == list(run) else np.array(places)
+
+
+def _block(axes: Sequence[_Places]) -> tuple[Any, ...]:
+    """The index of these places on each axis. Slices are far quicker, but fit only one array."""
+    if sum(not isinstance(axis, range) for axis in axes) > 1:
+        return np.ix_(*axes)
+    return tuple(slice(axis.start, axis.stop) if isinstance(axis, range) else axis for axis in axes)
+
+
+@dataclass(frozen=True)
+class SpellSums:
+    """All that the table needs of some spells. Sums add up, in any grouping."""
+
+    main: Tally = field(default_factory=Tally)
+    select: Tally = field(default_factory=Tally)
+    years: tuple[int, ...] = ()
+    """The first and last calendar year observed; none if the records have no dates."""
+    counts: Counts = field(default_factory=Counts)
+    group_columns: tuple[str, ...] = ()
+
+    def labels(self, dim: str) -> list[Any]:
+        """The causes or groups of both tallies, in order."""
+        return sorted({*self.main.axes[dim], *self.select.axes[dim]})
+
+
+def add_sums(parts: Sequence[SpellSums]) -> SpellSums:
+    """The sums of all the parts' spells."""
+    years = [year for part in parts for year in part.years]
+    return SpellSums(
+        add_up([part.main for part in parts]),
+        add_up([part.select for part in parts]),
+        (min(years), max(years)) if years else (),
+        sum((part.counts for part in parts), Counts()),
+    )

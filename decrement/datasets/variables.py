@@ -1,0 +1,143 @@
+"""How a variable is declared, and the variables that come from the input.
+
+Each later stage declares those that it adds, in its own `variables.py`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+CELL = ("age", "calendar", "group")
+CELL_BY_CAUSE = ("age", "calendar", "cause", "group")
+POPULATION = ("calendar", "group")
+SELECT = ("entry_age", "duration", "group")
+SELECT_BY_CAUSE = ("entry_age", "duration", "cause", "group")
+
+
+@dataclass(frozen=True)
+class TidyFile:
+    """A file of a release, or a sheet of its workbook, with a row for each cell of `dims`."""
+
+    name: str
+    title: str
+    dims: tuple[str, ...]
+
+
+DECREMENTS = TidyFile("decrements", "Events, exposure, rates and probabilities", CELL_BY_CAUSE)
+SELECT_TABLE = TidyFile("select", "The select period", SELECT_BY_CAUSE)
+LIFE_TABLE = TidyFile("life_table", "The life table", CELL)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable of the table."""
+
+    long_name: str
+    units: str
+    """As the CF conventions write them: ``year``, ``year-1`` or ``1``."""
+    file: TidyFile | None
+    """None for a variable that only passes from stage to stage, and stays out of the release."""
+    dims: tuple[str, ...] = ()
+    """By default those of the file. With fewer, it is repeated there, as exposure is by cause."""
+    counts_events: bool = False
+    """Whether it is a number of events, which is personal data when it is small."""
+
+    def __post_init__(self) -> None:
+        if self.file and not self.dims:
+            object.__setattr__(self, "dims", self.file.dims)
+
+
+class Variables(dict[str, Variable]):
+    """The variables of one stage by name, in the order of their columns."""
+
+    def add_to(self, table: xr.Dataset, /, **variables: xr.DataArray | np.ndarray) -> xr.Dataset:
+        """The table with these variables, each transposed and described as it is declared."""
+        described = {}
+        for name, values in variables.items():
+            entry = self[name]
+            if isinstance(values, xr.DataArray):
+                values = values.transpose(*entry.dims).drop_attrs(deep=False)
+            else:
+                values = xr.DataArray(values, dims=entry.dims)
+            described[name] = values.assign_attrs(long_name=entry.long_name, units=entry.units)
+        return table.assign(described)
+
+
+TABULATED = Variables(
+    {
+        "events": Variable("number of events", "1", DECREMENTS, counts_events=True),
+        "exposure": Variable("central exposure", "year", DECREMENTS, CELL),
+        "exposure_initial": Variable(
+            "central exposure plus the time from each event to the end of its year of age",
+            "year",
+            DECREMENTS,
+        ),
+        "at_start": Variable("lives present at the start of a year of age", "1", DECREMENTS, CELL),
+        "entries": Variable("entries during a year of age", "1", DECREMENTS, CELL),
+        "exits": Variable("exits with no event during a year of age", "1", DECREMENTS, CELL),
+        "net_entries": Variable(
+            "entries less exits during a year of age, other causes counted as exits",
+            "1",
+            DECREMENTS,
+        ),
+        "net_entries_early": Variable(
+            "the part of net_entries that falls in the first half of the year of age",
+            "1",
+            DECREMENTS,
+        ),
+        "ax": Variable(
+            "given mean years lived in the class by those who leave in it", "year", DECREMENTS, CELL
+        ),
+        "time_away": Variable("time spent away in temporary decrements", "year", DECREMENTS, CELL),
+        "events_amount": Variable("sum of the amounts that left", "1", DECREMENTS),
+        "events_amount_squared": Variable("sum of the squared amounts that left", "1", DECREMENTS),
+        "exposure_amount": Variable(
+            "central exposure weighted by amount", "year", DECREMENTS, CELL
+        ),
+        "exposure_amount_squared": Variable(
+            "central exposure weighted by squared amount", "year", DECREMENTS, CELL
+        ),
+        "select_events": Variable(
+            "number of events in the select period", "1", SELECT_TABLE, counts_events=True
+        ),
+        "select_exposure": Variable(
+            "central exposure in the select period", "year", SELECT_TABLE, SELECT
+        ),
+        "select_events_amount": Variable(
+            "sum of the amounts that left in the select period", "1", SELECT_TABLE
+        ),
+        "select_events_amount_squared": Variable(
+            "sum of the squared amounts that left in the select period", "1", SELECT_TABLE
+        ),
+        "select_exposure_amount": Variable(
+            "central exposure in the select period, weighted by amount",
+            "year",
+            SELECT_TABLE,
+            SELECT,
+        ),
+        "select_exposure_amount_squared": Variable(
+            "central exposure in the select period, weighted by squared amount",
+            "year",
+            SELECT_TABLE,
+            SELECT,
+        ),
+        "events_away": Variable(
+            "events of lives who were away, not in events", "1", DECREMENTS, counts_events=True
+        ),
+        "flag": Variable("reasons to doubt the cell, one bit each", "1", DECREMENTS),
+    }
+)
+
+
+# What a published table may give in place of events. The estimate stage adds them to all others.
+PROBABILITIES = Variables(
+    q_independent=Variable(
+        "chance of leaving within a year if the cause acted alone", "1", DECREMENTS
+    ),
+    q_dependent=Variable(
+        "chance of leaving by the cause within a year while all causes act", "1", DECREMENTS
+    ),
+    rate=Variable("events per year of exposure", "year-1", DECREMENTS),
+)
+INPUT_VARIABLES = Variables(TABULATED | PROBABILITIES)

@@ -1,0 +1,272 @@
+"""Reads records part by part through dask, checks them against each other and adds them up.
+
+A worker reads, checks and sums one part, and returns only its summary. Each file's summary is
+kept, so that a later run reads only new or changed files.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from decrement.config.study import Tabulation
+from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.tally import SpellSums
+from decrement.flows.checkpoints import key_of
+from decrement.flows.compute import Graph, Key, Workspace, workers_of
+from decrement.flows.episodes import read_with_episodes
+from decrement.flows.progress import ProgressListener
+from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
+from decrement.inputs.files.byte_range import with_compiled_code, worth_compiling
+from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.opening import open_sheets
+from decrement.inputs.files.sheet import Part, Sheet
+from decrement.inputs.records import cache as summary_cache
+from decrement.inputs.records.id_runs import (
+    DamagedRun,
+    bucket_ranges,
+    find_suspects,
+    in_doubt,
+    write_run,
+)
+from decrement.inputs.records.layout import Layout, group_columns, layout_of
+from decrement.inputs.records.overlaps import Overlaps, confirm
+from decrement.inputs.records.reading import read_spells
+from decrement.inputs.records.summary import (
+    FileSummary,
+    SheetFacts,
+    Summary,
+    copies_among,
+    merge,
+    reconcile,
+    refuse_unlike,
+)
+from decrement.models.arrays import Integers
+from decrement.transforms.tabulate.spells import sum_spells
+
+
+def read_records(
+    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+) -> tuple[SpellSums, Reconciliation]:
+    """The sums over the files' records, and where every row went."""
+    try:
+        kept, overlaps = _read_and_check(settings, files, workspace)
+    except DamagedRun:
+        summary_cache.clear(workspace.folder)
+        kept, overlaps = _read_and_check(settings, files, workspace)
+    faults = [fault for file in kept.values() for fault in file.summary.faults] + overlaps.faults
+    refuse_faults(faults, settings.input.on_bad_row)
+
+    if overlaps.faults:
+        at_fault = {fault.file for fault in overlaps.faults}
+        again = [file for file in files if at_fault & kept[file].sheets.keys()]
+        kept |= zip(again, read_files(again, settings, workspace, without=overlaps), strict=True)
+    summary = replace(merge([file.summary for file in kept.values()]), faults=faults)
+    sheets = {name: facts for file in kept.values() for name, facts in file.sheets.items()}
+    if faults and summary.sums.counts.rows_set_aside == summary.sums.counts.rows_read:
+        raise refusal(faults, NO_ROW_LEFT)
+    reconciliation = reconcile(summary, sheets, settings)
+    reconciliation.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
+    sums = summary.sums
+    if settings.episodes and sheets:
+        sums, reconciliation = read_with_episodes(
+            settings, files, sheets, overlaps, reconciliation, workers_of(workspace.compute)
+        )
+    group_columns = next((facts.group_columns for facts in sheets.values()), [])
+    return replace(sums, group_columns=tuple(group_columns)), reconciliation
+
+
+def all_read_before(settings: Tabulation, files: Sequence[InputFile], workspace: Workspace) -> bool:
+    """Whether some version of every file has been read under these settings."""
+    return all(folder.is_dir() for folder in _folders(settings, files, workspace).values())
+
+
+def _read_and_check(
+    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+) -> tuple[dict[InputFile, FileSummary], Overlaps]:
+    folders = _folders(settings, files, workspace)
+    kept = {
+        file: found
+        for file in files
+        if (found := summary_cache.fetch(folders[file])) and found.sha256 == file.sha256()
+    }
+    new = [file for file in files if file not in kept]
+    stamps = [file.stamp() if file.data is None else None for file in new]
+    summary_cache.clear(workspace.folder.absolute(), keep=[folders[file] for file in kept])
+    ids_at = [_place_for_ids(folders[file], workspace.compute.scratch) for file in new]
+    read = read_files(new, settings, workspace, ids_at=ids_at)
+    for file, stamp, summary in zip(new, stamps, read, strict=True):
+        kept[file] = summary
+        if stamp and file.stamp() == stamp:
+            summary_cache.store(summary, folders[file])
+    kept = {file: kept[file] for file in files}
+    if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:
+        refuse_unlike(sheets)
+    return kept, _overlaps(kept, settings)
+
+
+def _folders(
+    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+) -> dict[InputFile, Path]:
+    """Where each file's sums are kept under these settings."""
+    # Without the path, so that a file keeps its summary when others join it.
+    keys = settings.model_dump(mode="json", exclude={"input": {"path"}})
+    return {
+        file: workspace.folder.absolute() / key_of(file.name, keys, workspace.compute.scratch)[:24]
+        for file in files
+    }
+
+
+def _place_for_ids(folder: Path, shared: str | None) -> str:
+    """The file's own folder or, in a place that runs share, a name that only this folder has."""
+    return f"{shared.rstrip('/')}/{key_of(str(folder))[:24]}" if shared else str(folder)
+
+
+def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overlaps:
+    runs = in_doubt([run for file in kept.values() for run in file.summary.id_runs])
+    if not runs:
+        return Overlaps()
+    graph = Graph()
+    found = graph.compute(
+        [graph.add("overlaps", partial(find_suspects, runs, some)) for some in bucket_ranges(runs)]
+    )
+    names = {runs[run].sheet for suspects in found for run in set(suspects.run.tolist())}
+    if not names:
+        return Overlaps()
+    sheets = {
+        sheet.name: sheet
+        for file, summary in kept.items()
+        if names & summary.sheets.keys()
+        for sheet in open_sheets(file, settings.input)
+    }
+    return confirm(found, runs, sheets, settings.input.columns.id or "id")
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One part to read, and all that its worker needs."""
+
+    part: Part
+    number: int
+    layout: Layout
+    settings: Tabulation
+    ids_url: str | None
+    excluded: Integers | None
+    compiled: bool
+
+
+def read_files(
+    files: Sequence[InputFile],
+    settings: Tabulation,
+    workspace: Workspace,
+    *,
+    ids_at: Sequence[str] | None = None,
+    without: Overlaps | None = None,
+) -> list[FileSummary]:
+    """Each file's summary. Its runs of ids go to its folder in `ids_at`, if that is given."""
+    excluded = without.lines if without else {}
+    workers = workers_of(workspace.compute)
+    with ThreadPoolExecutor(workers) as pool:
+        opened = list(pool.map(partial(_open, settings=settings), files))
+        hashes = pool.map(_digest, files)
+        long = worth_compiling((sheet for sheets in opened for sheet, _ in sheets), workers)
+        graph, totals, rows = Graph(), [], []
+        for n, sheets in enumerate(opened):
+            by_sheet = []
+            for s, (sheet, layout) in enumerate(sheets):
+                jobs = (
+                    _Job(
+                        part,
+                        p,
+                        layout,
+                        settings,
+                        f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
+                        excluded.get((sheet.name, p)),
+                        long,
+                    )
+                    for p, part in enumerate(sheet.parts)
+                )
+                parts = [graph.add("read", partial(_summary_of, job)) for job in jobs]
+                rows += [graph.add("count", _rows_read, part) for part in parts]
+                by_sheet.append(graph.add("close", _closed, graph.reduce_in_order(parts, merge)))
+            totals.append(graph.reduce_in_order(by_sheet, merge))
+        summaries = _compute(graph, totals, rows, workspace.listener)
+        return [
+            FileSummary(sha256, summary, _facts(sheets, summary, settings))
+            for sha256, summary, sheets in zip(hashes, summaries, opened, strict=True)
+        ]
+
+
+def _digest(file: InputFile) -> str:
+    """A DataFrame is slower to hash than to tabulate, so its summary is never kept."""
+    return file.sha256() if file.data is None else ""
+
+
+def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, Layout]]:
+    return [(sheet, layout_of(sheet, settings)) for sheet in open_sheets(file, settings.input)]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Make glibc reuse freed arrays, and not hand them back only to fault them in again.
+
+    Its thresholds rise to the largest block of under 32 MB that has been freed (see mallopt(3)).
+    This saves a third of the time of tabulation, and does nothing under other allocators.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
+def _summary_of(job: _Job) -> Summary:
+    _keep_freed_memory()
+    part = with_compiled_code(job.part) if job.compiled else job.part
+    block = part.read(job.layout.columns)
+    spells, rejected = read_spells(block, job.layout, job.settings, job.excluded)
+    if job.ids_url and spells.ids is not None:
+        run = write_run(spells, job.ids_url, job.layout.file, job.number)
+        rejected.id_runs.append(run)
+        if blank := len(spells.lines) - run.spells:
+            rejected.remarks["Spells with a blank id are not checked for overlaps"] = blank
+    sums = sum_spells(spells, job.settings.time, job.settings.grid, job.compiled)
+    sums = replace(sums, counts=sums.counts + rejected.sums.counts)
+    return replace(rejected, sums=sums, line_count=block.line_count)
+
+
+def _rows_read(summary: Summary) -> int:
+    return summary.sums.counts.rows_read
+
+
+def _closed(summary: Summary) -> Summary:
+    """A whole sheet's summary: the lines of the next sheet start afresh."""
+    return replace(summary, line_count=0)
+
+
+def _compute(
+    graph: Graph, totals: list[Key], rows: list[Key], listener: ProgressListener
+) -> list[Summary]:
+    read = done = 0
+
+    def on_part(rows_read: int) -> None:
+        nonlocal read, done
+        read, done = read + rows_read, done + 1
+        listener.read(read, done / len(rows))
+
+    return graph.compute(totals, rows, on_part)
+
+
+def _facts(
+    sheets: list[tuple[Sheet, Layout]], summary: Summary, settings: Tabulation
+) -> dict[str, SheetFacts]:
+    return {
+        sheet.name: SheetFacts(
+            sheet.detected | layout.style.detected,
+            sorted(layout.places),
+            list(group_columns(settings, sheet)),
+            layout.dated,
+            layout.unused,
+        )
+        for sheet, layout in sheets
+        if summary.sums.counts.rows_read
+    }

@@ -1,0 +1,161 @@
+"""Runs a study: each stage with its checkpoint, and then the release."""
+
+import os
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import xarray as xr
+
+from decrement.config.loading import StudyLike, as_study
+from decrement.config.section import Section
+from decrement.config.study import Study
+from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.table import chunked_if_large
+from decrement.errors import Held, InputChanged
+from decrement.flows.checkpoints import Checkpoint, Slot, key_of, prune_checkpoints
+from decrement.flows.compute import Workspace, on_threads
+from decrement.flows.outcome import Outcome
+from decrement.flows.progress import ProgressListener
+from decrement.flows.publishing import locked, output_folder, publish, trial_publish
+from decrement.flows.stages import (
+    VARIABLES_BY_STAGE,
+    has_new_records,
+    notes_on,
+    run_stage,
+    stages_of,
+    steady_files,
+)
+from decrement.outputs.publication import Publication
+from decrement.transforms.stage import Stage
+
+CHECKPOINTS = "checkpoints"
+PUBLISH = "publish"
+
+# Does one named step, given the result of the step before. Prefect makes a task of it.
+Caller = Callable[[str, Callable[[Any], Any], Any], Any]
+
+
+def _directly(name: str, step: Callable[[Any], Any], before: Any) -> Any:
+    return step(before)
+
+
+@dataclass(frozen=True)
+class StageResult:
+    """What one step hands to the next: paths and digests, never a table."""
+
+    checkpoint: Checkpoint
+    key: str
+    inputs: dict[str, str]
+    """The SHA-256 of each file that has been read so far, by name."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One study, with the output folder that it publishes to."""
+
+    study: Study
+    out: Path
+    listener: ProgressListener
+
+    def perform(self, call: Caller = _directly) -> Outcome:
+        """Do every step in order, each through `call`."""
+        with locked(self.out, self.listener), on_threads(self.study.compute):
+            outcome: Outcome = call(PUBLISH, self._publish, self.stages(call))
+        if outcome.failed_gates:
+            raise Held(outcome)
+        return outcome
+
+    def stages(self, call: Caller = _directly) -> StageResult:
+        """Run each stage whose checkpoint is not there already."""
+        # A killed run's leftovers go first, since they may be what fills the disk.
+        prune_checkpoints(self.out / CHECKPOINTS)
+        result: Any = None
+        for stage, settings in stages_of(self.study):
+            result = call(stage.name, partial(self._advance, stage, settings), result)
+        prune_checkpoints(self.out / CHECKPOINTS)
+        return result
+
+    def publication(self, result: StageResult) -> Publication:
+        """All that goes into the release."""
+        table, reconciliation = result.checkpoint.open()
+        notes = notes_on(table, reconciliation, self.study)
+        # Where and when a study runs has no bearing on what it publishes.
+        key = key_of(
+            result.key, self.study.model_dump(mode="json", exclude={"compute", "schedule"})
+        )
+        return Publication(
+            table, VARIABLES_BY_STAGE, self.study, reconciliation, notes, result.inputs, key
+        )
+
+    def _advance(self, stage: Stage, settings: Section, before: StageResult | None) -> StageResult:
+        self.listener.started(stage.name)
+        workspace = Workspace(self.out / CHECKPOINTS / "files", self.study.compute, self.listener)
+
+        @cache
+        def compute() -> tuple[xr.Dataset, Reconciliation, xr.Dataset | None]:
+            given = before.checkpoint.open() if before else None
+            table, reconciliation = run_stage(stage, settings, given, files, workspace)
+            if given is None:
+                return chunked_if_large(table), reconciliation, None
+            return table, reconciliation, given[0]
+
+        try:
+            with steady_files(settings) as files:
+                # New records are hashed while they are read, so they are not looked up first.
+                if has_new_records(settings, files, workspace):
+                    compute()
+                hashes = [(file.name, file.sha256()) for found in files.values() for file in found]
+                # The key covers all that the stage is handed: the table, its settings, its files.
+                key = key_of(
+                    stage.name, before and before.key, settings.model_dump(mode="json"), hashes
+                )
+                earlier = before.checkpoint if before else None
+                slot = Slot(self.out / CHECKPOINTS, stage.name, key, earlier)
+                if not (found := slot.find()):
+                    compute()
+        except InputChanged:
+            shutil.rmtree(workspace.folder, ignore_errors=True)
+            raise
+        checkpoint = found or slot.save(*compute())
+        self.listener.finished(stage.name, reused=bool(found))
+        return StageResult(checkpoint, key, (before.inputs if before else {}) | dict(hashes))
+
+    def _publish(self, result: StageResult) -> Outcome:
+        self.listener.started(PUBLISH)
+        outcome = publish(self.publication(result), self.out)
+        self.listener.finished(PUBLISH, reused=not outcome.is_new)
+        return outcome
+
+
+def run(
+    study: StudyLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    direct: bool = False,
+    listener: ProgressListener | None = None,
+) -> Outcome:
+    """Run a study and publish its table: as a Prefect flow or, if `direct`, without Prefect.
+
+    `study` is a file, a mapping like one, or a `Study`. `out` is by default `out` beside the study.
+    Raises `Refusal` for a bad study or input, and `Held` if the release fails a gate.
+    """
+    job = Run(as_study(study), output_folder(study, out), listener or ProgressListener())
+    if direct:
+        return job.perform()
+
+    from decrement.flows.orchestration.flow import run_as_flow
+
+    return run_as_flow(job)
+
+
+def check(study: Study, out: Path, listener: ProgressListener) -> tuple[Publication, list[str]]:
+    """What a run would publish to `out`, and the gates that it would fail. `out` is only read."""
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder, on_threads(study.compute):
+        trial = Run(study, Path(folder), listener)
+        publication = trial.publication(trial.stages())
+        return publication, trial_publish(publication, out)

@@ -1,0 +1,1 @@
+"""Reading: files of any format, as records or as tables of cells."""

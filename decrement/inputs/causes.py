@@ -1,0 +1,109 @@
+"""Which cause each code stands for."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+from decrement.errors import Refusal
+from decrement.inputs.files.labels import likeness
+from decrement.inputs.icd import Span, is_range, joined, span_of, without
+
+CATCH_ALL = "*"
+
+
+class CauseMap:
+    """The study's `[causes]` and `censored`, checked so that no code has two meanings.
+
+    A code is looked for as it is written, then among the ICD codes and ranges, and at last goes
+    to the cause that lists `"*"`.
+    """
+
+    def __init__(
+        self, causes: Mapping[str, Sequence[str]] | None, censored: Sequence[str] | None
+    ) -> None:
+        self.declared: tuple[str, ...] | None = None if causes is None else tuple(causes)
+        self._listed: dict[str, str | None] = {code.strip(): None for code in censored or ()}
+        for cause, codes in (causes or {}).items():
+            for code in codes:
+                self._list(code.strip(), cause)
+        self._spans = _spans(causes or {})
+        self.has_ranges = bool(self._spans)
+        self._alike = {likeness(code): code for code in self._listed}
+        self._listed[""] = None
+
+    def cause_of(self, code: str) -> str | None:
+        """The code's cause, or None if it is censored. KeyError if it is neither."""
+        code = code.strip()
+        if code in self._listed:
+            return self._listed[code]
+        if self.declared is None:
+            return code
+        if (span := span_of(code)) and (cause := self.cause_of_spans([span], code)):
+            return cause
+        if CATCH_ALL in self._listed:
+            return self._listed[CATCH_ALL]
+        raise KeyError(code)
+
+    def lists(self, code: str) -> bool:
+        """Whether the study has the code just as it is written."""
+        return code.strip() in self._listed
+
+    def mistaken_for(self, code: str) -> str | None:
+        """The listed code that an unlisted one looks like, if the two differ in meaning."""
+        alike = None if self.lists(code) else self._alike.get(likeness(code))
+        return alike if alike and self._listed[alike] != self.cause_of(code) else None
+
+    def cause_of_spans(self, spans: list[Span], label: str) -> str | None:
+        """The cause whose ICD codes hold all of these, or None if no cause has any of them."""
+        met = [cause for cause, listed in self._spans if any(map(listed.meets, spans))]
+        for cause in met:
+            if not without(spans, [listed for owner, listed in self._spans if owner == cause]):
+                return cause
+        if met:
+            raise Refusal(
+                f'The code "{label}" lies only partly in the cause "{met[0]}", and its events '
+                f'cannot be split. Under [causes], give all of "{label}" to one cause.'
+            )
+        return None
+
+    def _list(self, code: str, cause: str) -> None:
+        if not code:
+            raise Refusal(
+                f'[causes] gives "{cause}" a blank code, but a blank status always means leaving '
+                "with no event. Take it out."
+            )
+        other = self._listed.setdefault(code, cause)
+        if other != cause:
+            where = "censored" if other is None else f'the cause "{other}"'
+            raise Refusal(
+                f'The code "{code}" is listed under both {where} and the cause "{cause}". '
+                "Keep it in one of them."
+            )
+
+
+def _spans(causes: Mapping[str, Sequence[str]]) -> list[tuple[str, Span]]:
+    # Three digits are more often a status code than an ICD-9 code, unless there is such a range.
+    icd9 = any(code[0].isdigit() and is_range(code) for codes in causes.values() for code in codes)
+    listed = [
+        (cause, code, span)
+        for cause, codes in causes.items()
+        for code in codes
+        if (span := span_of(code)) and (icd9 or not code[0].isdigit())
+    ]
+    for cause, code, span in listed:
+        if span.last < span.first:
+            raise Refusal(
+                f'The range "{code}" of the cause "{cause}" runs backwards. Swap its ends.'
+            )
+    ordered = sorted(listed, key=lambda entry: entry[2])
+    for (cause, code, span), (other, other_code, other_span) in combinations(ordered, 2):
+        if cause != other and span.meets(other_span) and (is_range(code) or is_range(other_code)):
+            raise Refusal(
+                f'"{code}" of the cause "{cause}" overlaps "{other_code}" of the cause "{other}". '
+                "Under [causes], cut the wider range in two so that each code has one cause."
+            )
+    by_cause = [
+        (cause, span)
+        for cause in causes
+        for span in joined([span for owner, _, span in listed if owner == cause])
+    ]
+    return sorted(by_cause, key=lambda entry: entry[1].last - entry[1].first)

@@ -1,0 +1,180 @@
+"""Which columns of a sheet hold which figures, under which labels."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+from decrement.config.input import Layout
+from decrement.errors import Refusal, listing, suggest
+from decrement.inputs.cells.bands import age_band, is_total, is_unstated, period_band
+from decrement.inputs.cells.block import AXES, Wanted
+from decrement.inputs.files.sheet import Sheet, plain_name
+
+ABOVE = "{above}"
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+Constants = tuple[tuple[str, str], ...]
+
+
+@dataclass
+class Piece:
+    """Columns of figures that share their labels. A long table is one piece."""
+
+    figures: dict[str, int] = field(default_factory=dict)
+    """The column of each role."""
+    labels: dict[str, int | str] = field(default_factory=dict)
+    """For each kind of label, its column or the one text that it has."""
+    filters: dict[str, int | str] = field(default_factory=dict)
+    """The same for each key of `only` and `leave_out`."""
+
+
+def plan(sheet: Sheet, file: str, layout: Layout, wanted: Wanted) -> list[Piece]:
+    """The pieces of a sheet, of which there is at least one."""
+    names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
+    label_columns = [
+        *(getattr(layout.columns, axis) or axis for axis in AXES),
+        *(layout.columns.group or ["group"]),
+        *layout.only,
+        *layout.leave_out,
+    ]
+    found = _figure_columns(sheet, names, label_columns, ABOVE in layout.labels.values())
+    found = _first_of(found, layout, wanted, sheet)
+    if not found.keys() - set(wanted.optional):
+        roles = wanted.needed or wanted.one_of
+        raise no_column(sheet, [names[role] for role in roles], roles[0])
+
+    above = _headings(sheet, found) if ABOVE in layout.labels.values() else []
+    pieces: dict[Constants, Piece] = {}
+    for role, matches in found.items():
+        for place, in_header in matches:
+            special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
+            special[ABOVE] = above[place] if above else ""
+            constants = {name: special.get(text, text) for name, text in layout.labels.items()}
+            key = tuple((constants | in_header).items())
+            if role in pieces.setdefault(key, Piece()).figures:
+                raise Refusal(
+                    f'{sheet.name}: two columns are called "{sheet.header[place]}". If headings '
+                    f'above tell them apart, name them as in labels = {{sex = "{ABOVE}"}}.'
+                )
+            pieces[key].figures[role] = place
+    for key, piece in pieces.items():
+        _add_labels(piece, dict(key), sheet, layout)
+    return list(pieces.values())
+
+
+def no_column(sheet: Sheet, names: list[str], role: str) -> Refusal:
+    """The refusal of a sheet that has none of these columns."""
+    header = [text for text in sheet.header if text]
+    return Refusal(
+        f"{sheet.name} has no column {' or '.join(listing([name]) for name in names)}. "
+        f"Its columns are {listing(header, most=20)}. Name the column under columns, as in "
+        f'{role} = "...", or give a pattern such as "{{age}}" if the table is wide.'
+    )
+
+
+def _figure_columns(
+    sheet: Sheet, names: dict[str, str], label_columns: list[str], repeated: bool
+) -> dict[str, list[tuple[int, dict[str, str]]]]:
+    """For each role that the sheet has, its columns and the labels that their headers give."""
+    patterns = {role: name for role, name in names.items() if _PLACEHOLDER.search(name)}
+    if len(set(patterns.values())) < len(patterns):
+        raise Refusal(
+            f"{listing(patterns)} have the same pattern of columns. Give each its own file, sheet "
+            "or range, as an entry of tables."
+        )
+    found: dict[str, list[tuple[int, dict[str, str]]]] = {}
+    for role in (role for role in names if role not in patterns):
+        places = _named(sheet, names[role]) if repeated else [sheet.find(names[role])]
+        found[role] = [(place, {}) for place in places if place is not None]
+    taken = {place for matches in found.values() for place, _ in matches}
+    taken |= {place for name in label_columns for place in _named(sheet, name)}
+    # The pattern with more words of its own is the narrower one, and chooses first.
+    for role in sorted(patterns, key=lambda role: -len(_PLACEHOLDER.sub("", patterns[role]))):
+        found[role] = [
+            (place, labels)
+            for place, text in enumerate(sheet.header)
+            if place not in taken and (labels := _match(patterns[role], text))
+        ]
+        taken |= {place for place, _ in found[role]}
+    return {role: found[role] for role in names if found[role]}
+
+
+def _first_of(found: dict, layout: Layout, wanted: Wanted, sheet: Sheet) -> dict:
+    """Of roles that stand for one another, the one that the study names, or else the first."""
+    named = [role for role in wanted.one_of if getattr(layout.columns, role)]
+    if named and not found.keys() & set(named):
+        raise no_column(sheet, [getattr(layout.columns, role) for role in named], named[0])
+    others = [role for role in named or wanted.one_of if role in found][:1]
+    return {role: at for role, at in found.items() if role not in wanted.one_of or role in others}
+
+
+def _named(sheet: Sheet, name: str) -> list[int]:
+    return [i for i, text in enumerate(sheet.header) if plain_name(text) == plain_name(name)]
+
+
+def _match(pattern: str, header: str) -> dict[str, str] | None:
+    """The labels that a header gives under a pattern such as `deaths {sex}`."""
+    words = _PLACEHOLDER.split(pattern)
+    between = [r"[\s_]+".join(map(re.escape, re.split(r"[\s_]+", text))) for text in words[::2]]
+    match = re.fullmatch("(.+?)".join(between), " ".join(header[:200].split()), re.IGNORECASE)
+    if match is None:
+        return None
+    labels = dict(zip(words[1::2], match.groups(), strict=True))
+    age, year = labels.get("age"), labels.get("calendar")
+    if age and not (age_band(age) or is_total(age) or is_unstated(age)):
+        return None
+    return None if year and not (period_band(year) or is_total(year)) else labels
+
+
+def _headings(sheet: Sheet, found: dict[str, list[tuple[int, dict[str, str]]]]) -> list[str]:
+    """For each column, its heading in the nearest row above that tells the blocks apart."""
+    places = [place for matches in found.values() for place, _ in matches]
+    for row in reversed(sheet.title):
+        headings, last = [], ""
+        for place in range(len(sheet.header)):
+            last = (row[place].strip() if place < len(row) else "") or last
+            headings.append(last)
+        pairs = {(headings[place], sheet.header[place]) for place in places if headings[place]}
+        if len(pairs) == len(places):
+            return headings
+    raise Refusal(
+        f'{sheet.name}: "{ABOVE}" needs a row above the header with a different heading over each '
+        "block of columns, and there is none. Read each block as an entry of tables, by its range."
+    )
+
+
+def _add_labels(piece: Piece, constants: dict[str, str], sheet: Sheet, layout: Layout) -> None:
+    def locate(name: str, column: str, needed: bool) -> int | str | None:
+        for known, text in constants.items():
+            if plain_name(known) == plain_name(name):
+                return text
+        if ABOVE in layout.labels.values() and (places := _named(sheet, column)):
+            # Blocks side by side may each have their own column of ages or years.
+            return max((p for p in places if p < min(piece.figures.values())), default=places[0])
+        if (place := sheet.find(column)) is None and needed:
+            raise Refusal(
+                f'{sheet.name} has no column "{column}". '
+                f"{suggest(column, filter(None, sheet.header))}"
+                + f' Or name the column under columns, as in {name} = "...".'
+                * (name in AXES)
+            )
+        return place
+
+    has_events = bool(piece.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
+    given = layout.columns
+    located = {
+        "age": locate("age", given.age or "age", True),
+        "calendar": locate("calendar", given.calendar or "calendar", bool(given.calendar)),
+        "cause": locate("cause", given.cause or "cause", bool(given.cause) and has_events),
+    }
+    groups = given.group
+    if groups is None:
+        located["group"] = locate("group", "group", False)
+        groups = tuple(name for name in constants if name not in AXES)
+    for name in groups:
+        located[f"group {name}" if name in AXES else name] = locate(name, name, True)
+    piece.labels = {name: at for name, at in located.items() if at is not None}
+    for name in (*layout.only, *layout.leave_out):
+        at = piece.labels[name] if name in piece.labels else locate(name, name, False)
+        if at is not None:
+            piece.filters[name] = at

@@ -1,0 +1,141 @@
+"""Compressed files and zip archives."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from typing import IO, Any
+
+from decrement.config.source import Source
+from decrement.errors import Refusal, listing, suggest
+from decrement.inputs.files import limits
+from decrement.inputs.files.copies import Content, Copy
+from decrement.inputs.files.labels import quotable
+from decrement.inputs.files.sheet import Choice
+
+# How each compressed format starts, and what opens it.
+COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+}
+_NO_DATA = re.compile(
+    r"(?i)(^|/)(__MACOSX/|\.|read_?me|licen[cs]e|thumbs\.db)|/$|\.(pdf|docx?|md|html?|json)$"
+)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+
+
+def decompressed(file: Content, start: bytes) -> Content:
+    """The content of a file that starts so: its own bytes, unless it is compressed."""
+    for magic, opener in COMPRESSIONS.items():
+        if start.startswith(magic):
+            return Copy(file.name, file, _decompress, (opener,))
+    return file
+
+
+@contextmanager
+def open_zip(file: Content) -> Iterator[zipfile.ZipFile]:
+    """A zip archive or a workbook, any damage to which is refused."""
+    with _refusing_damage(file), file.open() as stream, zipfile.ZipFile(stream) as archive:
+        if len(archive.infolist()) > limits.ARCHIVE_MEMBERS:
+            raise Refusal(
+                f"{file.name} holds more files than the limit of {limits.ARCHIVE_MEMBERS:,}. "
+                "Unpack it, and name the files in path."
+            )
+        yield archive
+
+
+def members(file: Content, source: Source) -> dict[str, Content]:
+    """The files of a zip archive that the study names, or else its only data file."""
+    with open_zip(file) as archive:
+        sizes = {item.filename: item.file_size for item in archive.infolist() if not item.is_dir()}
+    names = [name for name in sizes if not _NO_DATA.search(name)] or list(sizes)
+    if source.member:
+        names = chosen(source.member, list(sizes), file.name, "member")
+    elif not names:
+        raise Refusal(f"{file.name} is an empty archive.")
+    elif len(names) > 1:
+        raise Choice(
+            f"{file.name} holds several files: {listing(map(quotable, names))}. "
+            'Name those to read with member beside path, such as member = "*.csv".',
+            "member",
+            names,
+        )
+    if sum(sizes[name] for name in names) > limits.unpacked_bytes(file.size()):
+        raise _too_large(file)
+    return {name: Copy(f"{file.name}/{quotable(name)}", file, _extract, (name,)) for name in names}
+
+
+def chosen(patterns: Sequence[str], names: Sequence[str], file: str, key: str) -> list[str]:
+    """The members or sheets that these names or globs stand for, each once."""
+    found: list[str] = []
+    for pattern in patterns:
+        loose = pattern.strip().casefold()
+        matches = (
+            [name for name in names if name == pattern]
+            or [name for name in names if loose in (bare := name.strip().casefold(), _base(bare))]
+            or [name for name in names if fnmatchcase(name.casefold(), loose)]
+        )
+        if not matches:
+            nearest = suggest(pattern, map(quotable, names))
+            raise Refusal(f'{file} has no {key} "{pattern}". {nearest}')
+        if twice := [name for name in matches if name in found]:
+            raise Refusal(f'{file}: {key} "{quotable(twice[0])}" is listed twice. List it once.')
+        found += matches
+    return found
+
+
+def _base(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _decompress(file: Content, out: IO[bytes], opener: Callable[..., Any]) -> None:
+    with _refusing_damage(file), file.open() as packed, opener(packed) as stream:
+        while block := stream.read(limits.MEGABYTE):
+            out.write(block)
+            if out.tell() > limits.unpacked_bytes(packed.tell()):
+                raise _too_large(file)
+
+
+def _extract(file: Content, out: IO[bytes], name: str) -> None:
+    with open_zip(file) as archive:
+        item = archive.getinfo(name)
+        # Python unpacks the other methods a whole block at a time, however large it grows.
+        if item.flag_bits & 1 or item.compress_type not in (0, zipfile.ZIP_DEFLATED):
+            raise Refusal(
+                f"{file.name} has a password, or is packed by a method other than deflate. "
+                "Unpack it, and name the files in path."
+            )
+        with archive.open(item) as stream:
+            while block := stream.read(limits.MEGABYTE):
+                out.write(block)
+
+
+def _too_large(file: Content) -> Refusal:
+    return Refusal(
+        f"{file.name} unpacks to more than the limit: {limits.UNPACKED_FREELY >> 20} MB, or "
+        f"{limits.PACKING_RATIO} times its size. If it is sound, unpack it and name that in path."
+    )
+
+
+@contextmanager
+def _refusing_damage(file: Content) -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
+    except (*_DAMAGE, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise damaged(file, error) from None
+
+
+def damaged(file: Content, error: BaseException) -> Refusal:
+    """The refusal of a file that its format's library cannot read."""
+    reason = quotable(str(error), 120).rstrip(".") or type(error).__name__
+    return Refusal(f"{file.name} is damaged or cut short ({reason}). Copy or export it again.")

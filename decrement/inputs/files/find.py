@@ -1,0 +1,186 @@
+"""From the paths and globs of a study to the files they name."""
+
+import glob
+import hashlib
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec
+
+from decrement.config.source import Source
+from decrement.datasets.release_files import LATEST, MANIFEST, TABLE
+from decrement.errors import Refusal, suggest
+
+# Where fsspec's file systems keep a file's version.
+_VERSION_KEYS = ("mtime", "ETag", "etag", "LastModified", "last_modified", "updated", "created")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file to read, or the DataFrame or Dataset that stands in for one."""
+
+    name: str
+    """As shown to users: relative to the study's folder, and without a URL's secrets."""
+    url: str
+    data: Any = field(default=None, compare=False, repr=False)
+    _digests: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    def open(self) -> IO[bytes]:
+        """The file's bytes as they are stored."""
+        system, path = _locate(self.url)
+        try:
+            return system.open(path, "rb")
+        except OSError as error:
+            reason = error.strerror or type(error).__name__
+            raise Refusal(f"{self.name} cannot be opened: {reason}.") from None
+
+    def size(self) -> int:
+        """The file's length in bytes."""
+        system, path = _locate(self.url)
+        return system.size(path)
+
+    def sha256(self) -> str:
+        """The hash of the content. This object takes it only once while the stamp stays."""
+        if self.data is not None:
+            return _hash_of_data(self.data)
+        if (stamp := self.stamp()) not in self._digests:
+            digest = hashlib.sha256()
+            with self.open() as stream:
+                while block := stream.read(1 << 22):
+                    digest.update(block)
+            self._digests[stamp] = digest.hexdigest()
+        return self._digests[stamp]
+
+    def stamp(self) -> str:
+        """A cheap mark that changes when the file does: its size and time of change."""
+        if self.data is not None:
+            return self.sha256()
+        system, path = _locate(self.url)
+        try:
+            facts = system.info(path)
+        except FileNotFoundError:
+            return "gone"
+        version = next((facts[key] for key in _VERSION_KEYS if key in facts), "")
+        return f"{facts['size']} {version}"
+
+
+def find_files(source: Source) -> list[InputFile]:
+    """The source's files in the order listed, those of a glob in the order of their names."""
+    if source.data is not None:
+        return [InputFile(type(source.data).__name__, "", source.data)]
+    if not source.path:
+        raise Refusal('No file is named. Set path, such as path = "policies.csv".')
+    found: dict[str, InputFile] = {}
+    for path in source.path:
+        remote = "://" in path
+        for file in _remote_files(path) if remote else _local_files(path, source.folder):
+            identity = file.url if remote else os.path.realpath(file.url)
+            if identity in found:
+                raise Refusal(
+                    f"{file.name} is listed twice in path, so its rows would count twice. "
+                    "List it once."
+                )
+            found[identity] = file
+    return _named_apart(list(found.values()))
+
+
+def _locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
+    # A local name may hold "::", which fsspec would take for a chain of URLs.
+    return fsspec.core.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
+
+
+def _local_files(pattern: str, folder: Path) -> list[InputFile]:
+    pattern = os.path.expanduser(pattern)
+    literal = folder / pattern
+    if os.path.isdir(literal):
+        paths = [_table_of_release(literal, pattern)]
+    elif os.path.isfile(literal):
+        paths = [literal]
+    else:
+        matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        # Excel keeps a lock file beside a workbook that is open.
+        paths = [folder / name for name in matches if not Path(name).name.startswith("~$")]
+        paths = [path for path in paths if path.is_file()]
+    if not paths:
+        raise Refusal(_not_found(pattern, literal.parent))
+    outside = os.path.isabs(pattern)
+    return [InputFile(_shown(path, folder, outside), str(path.absolute())) for path in paths]
+
+
+def _table_of_release(folder: Path, pattern: str) -> Path:
+    """The table in a release's folder, or in the latest release of an output folder."""
+    for release in (folder, folder / LATEST):
+        if (release / MANIFEST).is_file() and (release / TABLE).is_file():
+            return release / TABLE
+    raise Refusal(f'{pattern} is a folder. Name its files, such as "{Path(pattern)}/*.csv".')
+
+
+def _shown(path: Path, folder: Path, absolute: bool) -> str:
+    if absolute and not path.is_relative_to(folder.absolute()):
+        return path.name
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _named_apart(files: list[InputFile]) -> list[InputFile]:
+    """Files of one name in several folders, each with as much of its path as tells it apart."""
+    namesakes: dict[str, list[str]] = {}
+    for file in files:
+        namesakes.setdefault(file.name, []).append(file.url)
+    return [
+        file
+        if len(urls := namesakes[file.name]) == 1 or "://" in file.url
+        else InputFile(Path(file.url).relative_to(os.path.commonpath(urls)).as_posix(), file.url)
+        for file in files
+    ]
+
+
+def _not_found(pattern: str, folder: Path) -> str:
+    problem = f'No file matches "{pattern}"' if "*" in pattern else f'There is no file "{pattern}"'
+    beside = sorted(glob.glob("*.*", root_dir=folder)) if os.path.isdir(folder) else []
+    nearest = f" {suggest(Path(pattern).name, beside)}" if beside else ""
+    return f"{problem}; a path starts from the study file's folder.{nearest}"
+
+
+def _remote_files(url: str) -> list[InputFile]:
+    shown = _without_secrets(url)
+    try:
+        system, path = fsspec.core.url_to_fs(url)
+        if system.isfile(path):
+            return [InputFile(shown, url)]
+        matches = sorted(match for match in system.glob(path) if system.isfile(match))
+    except (ImportError, ValueError) as error:
+        raise Refusal(f"{shown} cannot be read: {error}") from None
+    except OSError as error:
+        raise Refusal(f"{shown} cannot be reached: {type(error).__name__}.") from None
+    if not matches:
+        raise Refusal(f'No file matches "{shown}". Check the address and your access to it.')
+    # The file system's own paths lack the protocol, and for some the host and the login too.
+    before, found, after = url.partition(path.lstrip("/"))
+    urls = [
+        before + match.lstrip("/") + after if found else system.unstrip_protocol(match)
+        for match in matches
+    ]
+    return [InputFile(_without_secrets(match), match) for match in urls]
+
+
+def _without_secrets(url: str) -> str:
+    return re.sub(r"(?<=://)[^/]*@|\?[^/]*=.*", "", url)
+
+
+def _hash_of_data(data: Any) -> str:
+    import pandas as pd
+
+    digest = hashlib.sha256()
+    if isinstance(data, pd.DataFrame):
+        digest.update(repr((list(data.dtypes.items()), data.index.names)).encode())
+        digest.update(pd.util.hash_pandas_object(data).to_numpy().tobytes())
+    elif hasattr(data, "variables"):
+        for name, variable in sorted(data.variables.items()):
+            digest.update(repr((name, variable.dims, variable.shape, variable.dtype)).encode())
+            digest.update(pd.util.hash_array(variable.to_numpy().ravel()).tobytes())
+    else:
+        raise Refusal(f"A {type(data).__name__} cannot be read. Give a DataFrame or a Dataset.")
+    return digest.hexdigest()

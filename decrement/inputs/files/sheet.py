@@ -1,0 +1,138 @@
+"""What every file format is read into."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from decrement.errors import Refusal
+from decrement.inputs.faults import Fault
+from decrement.models.arrays import Integers
+
+
+class Choice(Refusal):
+    """A file that cannot be opened until a study key says which table it is, or names it."""
+
+    def __init__(self, message: str, key: str = "", options: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.key, self.options = key, list(options)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The wanted columns of one part of a sheet.
+
+    A column is text, unless the format itself gave it a type (numbers, dates, a dictionary,
+    or a union of numbers and text); the parsers take them all.
+    A part cannot know how many lines come before it, so `lines` and the lines of `faults` count
+    from its start: the line in the file is that plus the `line_count` of all earlier parts.
+    """
+
+    columns: list[pa.Array]
+    lines: Integers
+    line_count: int
+    faults: list[Fault] = field(default_factory=list)
+    """Rows that could not be split into the header's columns. They are not in `columns`."""
+
+
+class Part(Protocol):
+    """A piece of a sheet that any worker can read alone, in bounded memory."""
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        """These columns, given by their places in the header."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table in a file, with its titles and footer taken off."""
+
+    name: str
+    """The file as messages name it, with the sheet or the archive's member if there is one."""
+    header: list[str]
+    parts: list[Part]
+    title: list[list[str]] = field(default_factory=list)
+    """The cells of the rows above the header."""
+    footer: list[str] = field(default_factory=list)
+    detected: dict[str, str] = field(default_factory=dict)
+    """What was detected, under the study key that overrides it."""
+    tab: str = ""
+    """The sheet's own name, if it is one of a workbook's."""
+    customs: dict[str, str] = field(default_factory=dict)
+    """What this kind of file means where its values leave it open, such as its `decimal`."""
+
+    def find(self, name: str) -> int | None:
+        """The place of a column, in any case or spacing. One that is there twice is refused."""
+        places = [i for i, text in enumerate(self.header) if plain_name(text) == plain_name(name)]
+        if len(places) > 1:
+            places = [i for i in places if self.header[i] == name] or places
+        if len(places) > 1:
+            numbers = " and ".join(str(place + 1) for place in places)
+            mend = "choose one with range" if self.tab else "name them all with column_names"
+            raise Refusal(
+                f'{self.name}: columns {numbers} are each called "{name}". Rename them, or {mend}.'
+            )
+        return places[0] if places else None
+
+
+@dataclass(frozen=True)
+class HeldRows:
+    """A part that is in memory already."""
+
+    rows: Rows
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        return replace(self.rows, columns=[self.rows.columns[place] for place in columns])
+
+
+def plain_name(name: str) -> str:
+    """A column's name without its case and spacing."""
+    return re.sub(r"[\s_.\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def read_in_turn(sheet: Sheet, columns: Sequence[int]) -> Iterator[Rows]:
+    """These columns part after part, with the file's own line numbers."""
+    before = 0
+    for part in sheet.parts:
+        rows = part.read(columns)
+        faults = [replace(fault, lines=fault.lines + before) for fault in rows.faults]
+        yield replace(rows, lines=rows.lines + before, faults=faults)
+        before += rows.line_count
+
+
+def read_whole(sheet: Sheet, columns: Sequence[int]) -> Rows:
+    """These columns from top to bottom, with the file's own line numbers."""
+    parts = list(read_in_turn(sheet, columns))
+    return Rows(
+        [_joined([rows.columns[i] for rows in parts]) for i in range(len(columns))],
+        np.concatenate([rows.lines for rows in parts]),
+        sum(rows.line_count for rows in parts),
+        [fault for rows in parts for fault in rows.faults],
+    )
+
+
+def _joined(pieces: list[pa.Array]) -> pa.Array:
+    tables = [pa.table({"cells": piece}) for piece in pieces]
+    return pa.concat_tables(tables, promote_options="permissive")["cells"].combine_chunks()
+
+
+def is_reordered(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row is the header again, with its names in other places."""
+    ours, theirs = ([plain_name(name) for name in names] for names in (header, row))
+    moved = any(one != other for one, other in zip(ours, theirs, strict=False))
+    return moved and sorted(filter(None, ours)) == sorted(filter(None, theirs))
+
+
+def reordered_header(file: str, lines: Integers) -> Fault:
+    """The fault of such rows, which put every row below them in doubt."""
+    return Fault(
+        file,
+        "the header is repeated in another order",
+        "the header is repeated with its columns in another order",
+        lines,
+        "Give each of the joined tables its own file or sheet, and list them all.",
+        must_be_mended=True,
+    )

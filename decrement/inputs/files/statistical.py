@@ -1,0 +1,126 @@
+"""SAS and Stata files, which pandas reads in chunks and from the start only."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import IO, Any
+
+import pyarrow as pa
+
+from decrement.config.source import Source
+from decrement.errors import Refusal
+from decrement.inputs.files.archives import damaged
+from decrement.inputs.files.columnar import columns_of, open_parquet
+from decrement.inputs.files.copies import Content, Copy
+from decrement.inputs.files.encodings import detect_encoding
+from decrement.inputs.files.labels import text_of
+from decrement.inputs.files.sheet import Sheet
+
+CHUNK_ROWS = 100_000
+# A transport file is padded with spaces to a whole number of punched cards.
+_CARD = 80
+
+Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
+
+
+def open_stata(file: Content, source: Source) -> list[Sheet]:
+    """A Stata file. A value that has a label is read as its label, as Stata exports it."""
+    return _open(file, source, _stata_chunks)
+
+
+def open_sas(file: Content, source: Source) -> list[Sheet]:
+    """A SAS data set."""
+    return _open(file, source, _sas_chunks)
+
+
+def open_sas_transport(file: Content, source: Source) -> list[Sheet]:
+    """A SAS transport file, whose dates are plain counts of days."""
+    return _open(file, source, _transport_chunks)
+
+
+def _open(file: Content, source: Source, reader: Reader) -> list[Sheet]:
+    (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, source.encoding)), source)
+    return [replace(sheet, customs={**sheet.customs, "date_numbers": "sas"})]
+
+
+def _to_parquet(file: Content, out: IO[bytes], reader: Reader, encoding: str | None) -> None:
+    import pyarrow.parquet as pq
+
+    tables = _tables(file, reader, encoding)
+    if (first := next(tables, None)) is None:
+        raise Refusal(f"{file.name} has no rows.")
+    fields = [f.with_type(pa.string()) if f.type == pa.null() else f for f in first.schema]
+    with pq.ParquetWriter(out, schema := pa.schema(fields)) as writer:
+        writer.write_table(first.cast(schema))
+        for table in tables:
+            writer.write_table(table.cast(schema))
+
+
+def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.Table]:
+    with file.open() as stream, warnings.catch_warnings(action="ignore"):
+        try:
+            for frame in reader(stream, encoding):
+                yield pa.table(columns_of(frame), list(map(text_of, frame.columns)))
+        except UnicodeError:
+            raise Refusal(
+                f"{file.name} holds text in an unknown encoding. Set encoding beside path."
+            ) from None
+        except Exception as error:  # pandas has no error of its own for a damaged file
+            raise damaged(file, error) from None
+
+
+def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
+
+    with pd.read_stata(stream, iterator=True) as reader:
+        labels = reader.value_labels().values()
+    # Two codes with one label would become one, so then the codes are read.
+    distinct = all(len(set(each.values())) == len(each) for each in labels)
+    stream.seek(0)
+    with pd.read_stata(stream, chunksize=CHUNK_ROWS, convert_categoricals=distinct) as chunks:
+        for frame in chunks:
+            for name in frame.select_dtypes("category"):
+                frame[name] = [text_of(cell) for cell in frame[name].astype(object)]
+            yield frame
+
+
+def _sas_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
+
+    reader: Any = pd.read_sas(
+        stream, format="sas7bdat", encoding=encoding or "infer", chunksize=CHUNK_ROWS
+    )
+    rows = 0
+    for frame in reader:
+        rows += len(frame)
+        yield frame
+    if rows != reader.row_count:
+        raise EOFError(f"{rows:,} rows of {reader.row_count:,}")
+
+
+def _transport_rows(stream: IO[bytes], start: int, length: int) -> int:
+    """The number of rows. Pandas takes blank text in the last rows for padding, and drops them."""
+    size = stream.seek(0, io.SEEK_END) - start
+    rows = size // length
+    stream.seek(start + max(size - _CARD, 0))
+    padding = _CARD - len(stream.read(_CARD).rstrip(b" "))
+    stream.seek(start)
+    if size % _CARD or size - rows * length > padding:
+        raise EOFError("the last row is not whole")
+    return min(rows, -((min(padding, _CARD - 1) - size) // length))
+
+
+def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
+
+    reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS)
+    reader.nobs = _transport_rows(stream, reader.record_start, reader.record_length)
+    for frame in reader:
+        for name, column in frame.items():
+            if column.dtype == float:
+                frame[name] = column.mask(column.abs() < 1e-78, 0)  # pandas reads 0 as 5.4e-79
+            elif not (text := "\n".join(column.unique())).isascii():
+                encoding = encoding or detect_encoding(text.encode("latin-1"))
+                frame[name] = column.str.encode("latin-1").str.decode(encoding)
+        yield frame

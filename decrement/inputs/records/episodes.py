@@ -1,0 +1,169 @@
+"""Reads and checks the file of episodes: events that recur in the lives of the records."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from decrement.config.episodes import Episodes
+from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
+from decrement.errors import Refusal, suggest
+from decrement.inputs.faults import Fault
+from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.labels import SPACES, as_text, quotable
+from decrement.inputs.files.opening import open_sheets
+from decrement.inputs.files.settling import settle
+from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
+from decrement.inputs.records.inspection import Inspection
+from decrement.inputs.records.layout import Layout
+from decrement.models.arrays import Array, Integers, Mask
+
+MOST_EPISODES = 20_000_000
+_ROW = np.dtype([("start", float), ("end", float), ("sheet", np.int64), ("line", np.int64)])
+
+
+@dataclass(frozen=True)
+class EpisodeLog:
+    """The sound episodes, in order of life and start, and the faults of the others."""
+
+    ids: pa.Array
+    """Each life's `id`, once."""
+    life: Integers
+    """A place in `ids`."""
+    rows: np.ndarray
+    """`start` and `end` in days since 1970 or in years, and the `sheet` and `line` they are on.
+    With no column of ends the end is the start; it is infinite if the life has not returned."""
+    sheets: list[Layout]
+    faults: list[Fault]
+    detected: dict[str, dict[str, str]]
+
+    @property
+    def times(self) -> EpisodeTimes:
+        """What tabulation needs of the episodes."""
+        return EpisodeTimes(self.life, self.rows["start"], self.rows["end"])
+
+    def lives_of(self, spells: Spells) -> Integers:
+        """Each spell's place in `ids`; `NO_LIFE` if its life has no episodes."""
+        assert spells.ids is not None
+        places = pc.index_in(id_texts(spells.ids), value_set=self.ids)
+        return places.fill_null(NO_LIFE).to_numpy().astype(np.int64)
+
+    def rejecting(
+        self, bad: Mask, reason: str, problem: Callable[[int], str], mend: str
+    ) -> "EpisodeLog":
+        """The log without these episodes, which become faults."""
+        faults = list(self.faults)
+        for place, sheet in enumerate(self.sheets):
+            rows = np.flatnonzero(bad & (self.rows["sheet"] == place))
+            if len(rows):
+                lines = self.rows["line"][rows]
+                first = rows[lines.argmin()]
+                life = f'{quotable(sheet.header[sheet.places["id"]])} "{self._id(first)}"'
+                example = f"{life} {problem(first)}"
+                faults.append(Fault(sheet.file, reason, example, np.sort(lines), mend))
+        return replace(self, life=self.life[~bad], rows=self.rows[~bad], faults=faults)
+
+    def _id(self, row: int) -> str:
+        return quotable(self.ids[self.life[row]].as_py())
+
+
+def id_texts(column: pa.Array) -> pa.Array:
+    """Ids in the form in which those of two files are matched."""
+    return pc.utf8_trim(as_text(column), SPACES)
+
+
+def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -> EpisodeLog:
+    """The episodes of these files, whose times must be dates if the records' are."""
+    layouts: list[Layout] = []
+    detected = {}
+    ids, parts, faults = [pa.array([], pa.string())], [np.zeros(0, _ROW)], []
+    for sheet in (sheet for file in files for sheet in open_sheets(file, settings)):
+        layouts.append(_layout(sheet, settings))
+        detected[sheet.name] = sheet.detected | layouts[-1].style.detected
+        for block in _blocks(sheet, layouts[-1], dated):
+            rows = Inspection(block, layouts[-1])
+            names, times = _read(rows, len(layouts) - 1)
+            ids.append(names.filter(~rows.bad))
+            parts.append(times[~rows.bad])
+            faults += rows.faults
+            if sum(map(len, parts)) > MOST_EPISODES:
+                raise Refusal(
+                    f"{sheet.name}: there are more than {MOST_EPISODES:,} episodes, which is the "
+                    "limit. Run the groups or periods as separate studies."
+                )
+    lives, times = pa.concat_arrays(ids).dictionary_encode(), np.concatenate(parts)
+    life = lives.indices.to_numpy().astype(np.int64)
+    order = np.lexsort((times["end"], times["start"], life))
+    return _without_overlaps(
+        EpisodeLog(lives.dictionary, life[order], times[order], layouts, faults, detected)
+    )
+
+
+def _layout(sheet: Sheet, settings: Episodes) -> Layout:
+    named = settings.columns.model_dump(exclude_none=True)
+    places = {}
+    for role in ("id", "start", "end"):
+        name = named.get(role, role)
+        if (place := sheet.find(name)) is not None:
+            places[role] = place
+        elif role != "end" or role in named:
+            raise Refusal(
+                f'{sheet.name}: there is no column "{name}". Name the column of {role} under '
+                f"[episodes.columns]. {suggest(name, sheet.header)}"
+            )
+    times = [place for role, place in places.items() if role != "id"]
+    return Layout(sheet.name, sheet.header, places, [], settle(sheet, settings, times=times), [])
+
+
+def _blocks(sheet: Sheet, layout: Layout, dated: bool) -> Iterator[Rows]:
+    for block in read_in_turn(sheet, layout.columns):
+        if len(block.lines) and layout.dated != dated:
+            own, other = ("dates", "years") if layout.dated else ("years", "dates")
+            raise Refusal(
+                f"{sheet.name}: the episodes are timed in {own}, but the records in {other}. "
+                "Write the times of both in the same way."
+            )
+        yield block
+
+
+def _read(rows: Inspection, sheet: int) -> tuple[pa.Array, np.ndarray]:
+    ids = id_texts(rows.column("id"))
+    rows.reject(pc.equal(ids, "").to_numpy(zero_copy_only=False), "blank id", "{id} is blank")
+    times = np.zeros(len(ids), _ROW)
+    times["sheet"], times["line"] = sheet, rows.lines
+    times["start"] = times["end"] = _times(rows, "start")
+    rows.reject(np.isinf(times["start"]), "blank start", "{start} is blank")
+    if "end" in rows.layout.places:
+        times["end"] = _times(rows, "end")
+        rows.reject(times["end"] < times["start"], "end before start", "{end} is before {start}")
+    return ids, times
+
+
+def _times(rows: Inspection, role: str) -> Array:
+    """A column of times, infinite where it is blank."""
+    if rows.layout.dated:
+        dates = rows.dates(role)
+        rows.reject(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
+        return np.where(dates.blank, np.inf, dates.days)
+    numbers = rows.numbers(role)
+    rows.reject(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
+    return np.where(numbers.blank, np.inf, numbers.values)
+
+
+def _without_overlaps(log: EpisodeLog) -> EpisodeLog:
+    """An episode may start as the last one ends, but not with it or during any earlier one."""
+    start = log.rows["start"]
+    away_until = pd.Series(log.rows["end"]).groupby(log.life).cummax().to_numpy()
+    clash = (start[1:] < away_until[:-1]) | (start[1:] == start[:-1])
+    bad = np.zeros(len(start), dtype=bool)
+    bad[1:] = clash & (log.life[1:] == log.life[:-1])
+
+    def problem(row: int) -> str:
+        earlier = log.rows[row - 1]
+        place = f"{log.sheets[earlier['sheet']].file}, line {earlier['line']}"
+        return f"starts an episode during an earlier one, such as that in {place}"
+
+    return log.rejecting(bad, "overlapping episodes", problem, "Give each episode one row.")

@@ -1,0 +1,147 @@
+"""Which columns of a sheet make up a record, and how they are written."""
+
+from dataclasses import dataclass
+
+from decrement.config.study import Tabulation
+from decrement.errors import Refusal, listing, suggest
+from decrement.inputs.files.settling import settle
+from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.style import Style
+
+# Each role gives the time between two points: the start of the calendar, birth, entry and exit.
+LINKS = {
+    "birth": ("calendar", "birth"),
+    "entry": ("calendar", "entry"),
+    "exit": ("calendar", "exit"),
+    "entry_age": ("birth", "entry"),
+    "exit_age": ("birth", "exit"),
+    "followup": ("entry", "exit"),
+}
+INSTANTS = ("birth", "entry", "exit")
+_OTHER_ROLES = ("status", "id", "count", "amount")
+_ROLES = (*LINKS, *_OTHER_ROLES)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a worker must know of a sheet to read any part of it."""
+
+    file: str
+    header: list[str]
+    places: dict[str, int]
+    """The column of each role that is used."""
+    group_places: list[int]
+    style: Style
+    unused: list[str]
+    """Columns with a time in them that the others fix already."""
+
+    @property
+    def dated(self) -> bool:
+        return bool(self.style.dated)
+
+    @property
+    def has_calendar(self) -> bool:
+        return any(role in self.places for role in INSTANTS)
+
+    @property
+    def columns(self) -> list[int]:
+        """The places of the columns to read, each once."""
+        return sorted({*self.places.values(), *self.group_places})
+
+
+def group_columns(settings: Tabulation, sheet: Sheet) -> tuple[str, ...]:
+    """The names of the group columns."""
+    named = settings.input.columns.group
+    return named if named is not None else ("group",) * (sheet.find("group") is not None)
+
+
+def layout_of(sheet: Sheet, settings: Tabulation) -> Layout:
+    """Find the columns of a sheet of records, or refuse it with all that is missing."""
+    if settings.causes is None and settings.input.censored is None:
+        raise Refusal(
+            f"{sheet.name}: the study does not say what the status codes mean. List those for "
+            'leaving with no event under [input], such as censored = ["alive"], or censored = [] '
+            "if only a blank status means that."
+        )
+    named = settings.input.columns.model_dump(exclude_none=True)
+    found = {role: sheet.find(named.get(role, role)) for role in _ROLES if named.get(role) != ""}
+    places = {role: place for role, place in found.items() if place is not None}
+    groups = [sheet.find(name) for name in group_columns(settings, sheet)]
+    times, spare = _fixing_times([role for role in LINKS if role in places], named)
+    if problems := _problems(sheet, settings, named, places, times):
+        raise Refusal("\n".join(f"{sheet.name}: {problem}" for problem in problems))
+
+    used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
+    instants = [used[role] for role in INSTANTS if role in used]
+    numbers = [place for role, place in used.items() if role not in (*INSTANTS, "status", "id")]
+    ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
+    style = settle(
+        sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
+    )
+    if style.dated and (decimal := set(instants) - style.dated):
+        dates, years = (listing(sheet.header[n] for n in ns) for ns in (style.dated, decimal))
+        raise Refusal(
+            f"{sheet.name}: {dates} holds dates, but {years} holds decimal years. "
+            "Write birth, entry and exit in the same way; if all are counts of days, say whose "
+            'with date_numbers = "sas" or "r" beside path.'
+        )
+    unused = [sheet.header[places[role]] for role in spare]
+    return Layout(
+        sheet.name, sheet.header, used, [n for n in groups if n is not None], style, unused
+    )
+
+
+def _fixing_times(present: list[str], named: dict) -> tuple[list[str], list[str]]:
+    """The fewest roles that fix the spell and the age, and the roles to spare."""
+
+    def rank(role: str) -> tuple[bool, bool]:
+        bounds_the_spell = role in ("entry", "exit") or (role == "followup" and role in named)
+        return not bounds_the_spell, role not in named
+
+    chosen: list[str] = []
+    for role in sorted(present, key=rank):
+        if not _joined(*LINKS[role], chosen):
+            chosen.append(role)
+    spare = [role for role in present if role not in chosen]
+    return chosen, spare
+
+
+def _joined(one: str, other: str, roles: list[str]) -> bool:
+    reached = {one}
+    for _ in roles:
+        reached |= {point for role in roles if reached & set(LINKS[role]) for point in LINKS[role]}
+    return other in reached
+
+
+def _problems(
+    sheet: Sheet, settings: Tabulation, named: dict, places: dict[str, int], times: list[str]
+) -> list[str]:
+    problems = [
+        f'there is no column "{name}" for {role}. {suggest(name, sheet.header)}'
+        for role, names in named.items()
+        for name in (names if role == "group" else [names])
+        if role in (*_ROLES, "group") and name and sheet.find(name) is None
+    ]
+    problems += [
+        f"{role} under [input.columns] is no role of records. Take it out, or change kind."
+        for role in named
+        if role not in (*_ROLES, "group")
+    ]
+    if problems:
+        return problems
+    mend = f"under [input.columns]. The columns are {listing(sheet.header, most=30)}."
+    if "status" not in places:
+        problems.append(f"there is no status column. Name it {mend}")
+    if not _joined("entry", "exit", times):
+        problems.append(
+            "the columns do not say how long each spell lasts. "
+            f"Name entry and exit, entry_age and exit_age, or followup {mend}"
+        )
+    elif settings.time.scale == "age" and not _joined("birth", "entry", times):
+        problems.append(
+            'the columns give no ages. Set scale = "duration" under [time], or name birth with '
+            f"entry or exit, or entry_age, {mend}"
+        )
+    elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
+        problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")
+    return problems

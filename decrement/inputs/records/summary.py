@@ -1,0 +1,135 @@
+"""All that is kept of some records once they are read: their sums and their faults."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from decrement.config.study import Tabulation
+from decrement.datasets.reconciliation import Note, Reconciliation
+from decrement.datasets.tally import SpellSums, add_sums
+from decrement.errors import Refusal, counted, listing
+from decrement.inputs.causes import CATCH_ALL
+from decrement.inputs.faults import Fault, gather, set_aside
+from decrement.inputs.files.labels import lookalike_warnings
+from decrement.inputs.records.id_runs import IdRun
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What some consecutive lines came to. The lines of its faults count from the first."""
+
+    sums: SpellSums = field(default_factory=SpellSums)
+    faults: list[Fault] = field(default_factory=list)
+    remarks: dict[str, int] = field(default_factory=dict)
+    """Things to warn of, each with the number of rows that it concerns."""
+    id_runs: list[IdRun] = field(default_factory=list)
+    line_count: int = 0
+    censors: bool = False
+    """Whether any row has one of the study's `censored` codes."""
+
+
+@dataclass(frozen=True)
+class SheetFacts:
+    """What was found out about a sheet before its rows were read."""
+
+    detected: dict[str, str]
+    roles: list[str]
+    group_columns: list[str]
+    dated: bool
+    unused: list[str]
+
+
+@dataclass(frozen=True)
+class FileSummary:
+    """The summary of one version of a file."""
+
+    sha256: str
+    summary: Summary
+    sheets: dict[str, SheetFacts]
+
+
+def merge(summaries: Sequence[Summary]) -> Summary:
+    """The summary of several stretches of lines that follow one another."""
+    if len(summaries) == 1:
+        return summaries[0]
+    faults, runs, before = [], [], 0
+    for summary in summaries:
+        faults += [replace(fault, lines=fault.lines + before) for fault in summary.faults]
+        runs += [replace(run, lines_before=run.lines_before + before) for run in summary.id_runs]
+        before += summary.line_count
+    return Summary(
+        add_sums([summary.sums for summary in summaries]),
+        gather(faults),
+        dict(sum((Counter(summary.remarks) for summary in summaries), Counter())),
+        runs,
+        before,
+        any(summary.censors for summary in summaries),
+    )
+
+
+_STAGE = "tabulate"
+
+
+def refuse_unlike(sheets: Mapping[str, SheetFacts]) -> None:
+    """Refuse sheets whose sums would not add up to one table."""
+    (first, model), *others = sheets.items()
+    for name, facts in others:
+        if odd := {*facts.roles, *facts.group_columns} ^ {*model.roles, *model.group_columns}:
+            raise Refusal(
+                f"Only one of {first} and {name} has {listing(sorted(odd))}. "
+                "Give all files the same columns."
+            )
+        if facts.dated != model.dated:
+            raise Refusal(
+                f"One of {first} and {name} has dates, and the other decimal years. "
+                "Write the times of all files in the same way."
+            )
+
+
+def reconcile(
+    summary: Summary, sheets: Mapping[str, SheetFacts], settings: Tabulation
+) -> Reconciliation:
+    """The counts, the rows set aside, what was detected and what to warn of."""
+    warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in summary.remarks.items()]
+    if unused := sorted({column for facts in sheets.values() for column in facts.unused}):
+        warnings.append(f"Other columns fix the spells, so {listing(unused)} is not used.")
+    if summary.sums.years and summary.sums.years[1] > date.today().year:
+        warnings.append(
+            f"Spells run on into the future, to {summary.sums.years[1]}. If their exit stands for "
+            '"still in force", set end under [time].'
+        )
+    warnings += _label_warnings(summary, settings)
+    return Reconciliation(
+        summary.sums.counts,
+        set_aside(summary.faults),
+        {name: facts.detected for name, facts in sheets.items()},
+        [Note(_STAGE, text, warning=True) for text in warnings],
+    )
+
+
+def _label_warnings(summary: Summary, settings: Tabulation) -> list[str]:
+    """Signs that a code or a group is misspelt, in the study or in the file."""
+    causes, groups = summary.sums.labels("cause"), summary.sums.labels("group")
+    columns = [causes, *zip(*groups, strict=True)]
+    warnings = [text for labels in columns for text in lookalike_warnings(labels)]
+    takes_any_code = not settings.causes or any(
+        CATCH_ALL in codes for codes in settings.causes.values()
+    )
+    if settings.input.censored and takes_any_code and causes and not summary.censors:
+        warnings.append(
+            f"No row has the status {listing(settings.input.censored)}, so every status that is "
+            "not blank counts as an event. Check censored under [input]."
+        )
+    return warnings
+
+
+def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
+    """A warning for each file that is byte for byte another, as a glob may well pick up."""
+    firsts: dict[str, str] = {}
+    return [
+        Note(_STAGE, f"{name} is a copy of {first}, so its rows count twice.", warning=True)
+        for name, file in files.items()
+        if file.summary.sums.counts.rows_used
+        and (first := firsts.setdefault(file.sha256, name)) != name
+    ]

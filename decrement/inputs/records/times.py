@@ -1,0 +1,143 @@
+"""Reads and checks the times of a block of records."""
+
+import numpy as np
+
+from decrement.config.grid import OLDEST_AGE
+from decrement.config.study import Tabulation
+from decrement.datasets.window import window
+from decrement.inputs.files.labels import as_text, distinct, matching
+from decrement.inputs.files.numbers import NULL_MARKS
+from decrement.inputs.records.inspection import Inspection
+from decrement.inputs.records.layout import INSTANTS, LINKS
+from decrement.inputs.records.timeline import PER_YEAR, Timeline, timeline
+from decrement.models.arrays import Instants, Mask
+from decrement.models.clock import NEVER, Clock
+
+_ENDS = ("exit", "exit_age", "followup")
+_SET_END = "If such rows are still observed, set end under [time]."
+# A spell this long is impossible, and is still far from the ends of the clock.
+_LONGEST = 2 * OLDEST_AGE
+
+
+def read_times(
+    rows: Inspection, clock: Clock, settings: Tabulation, event: Mask
+) -> tuple[Timeline, Instants]:
+    """The points of each spell, and the instant of its end: `NEVER` or later if it is open."""
+    roles = [role for role in LINKS if role in rows.layout.places]
+    _, closes = window(settings.time, settings.grid, clock, rows.layout.has_calendar)
+    may_be_open = _role_that_only_ends(roles)
+    given, still_open = {}, np.zeros(len(event), dtype=bool)
+    for role in roles:
+        given[role], blank = _read(rows, role, clock, settings)
+        if role == may_be_open:
+            still_open = blank
+        else:
+            rows.reject(blank, f"missing {role}", f"{{{role}}} is missing")
+    if may_be_open:
+        example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
+        rows.reject(still_open & event, f"event with a blank {may_be_open}", example)
+        if closes == NEVER:
+            example = f"{{{may_be_open}}} is blank, and the window has no end"
+            rows.reject(still_open, f"blank {may_be_open}", example, _SET_END)
+
+    points = timeline(given, clock, settings.time)
+    finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
+    _check_order(rows, points, given.get("birth"), finish, clock, roles)
+    if rows.layout.dated and "exit" in roles and settings.time.exit_day == "included":
+        finish = finish + 1
+    last_seen = finish
+    if (unseen := (finish > closes) & ~event).any():
+        last_seen = np.where(unseen, np.maximum(closes, points.entry), finish)
+    if _may_be_too_old(points, last_seen, clock):
+        _check_ages(rows, points, last_seen, clock, roles)
+    return points, finish
+
+
+def _role_that_only_ends(roles: list[str]) -> str | None:
+    """The role that may be blank, since nothing but the exit depends on it."""
+    ends = [role for role in roles if role in _ENDS]
+    return ends[0] if len(ends) == 1 else None
+
+
+def _read(rows: Inspection, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
+    """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
+    column, cell = rows.column(role), f"{{{role}}}"
+    values: Instants
+    if role in INSTANTS and rows.layout.dated:
+        dates = rows.dates(role)
+        values, blank = dates.days, dates.blank
+        rows.reject(dates.unreadable, f"unreadable {role}", f"{cell} is not a date")
+    else:
+        numbers = rows.numbers(role)
+        values, blank = np.nan_to_num(numbers.values), numbers.blank
+        unreadable = numbers.unreadable
+        if blank.any():
+            # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
+            marked = np.flatnonzero(blank)
+            codes, texts = distinct(as_text(column.take(marked)))
+            unreadable = unreadable.copy()
+            unreadable[marked] = ~matching(texts, NULL_MARKS)[codes]
+        rows.reject(unreadable, f"unreadable {role}", f"{cell} is not a number")
+    if role in INSTANTS:
+        lowest, highest = clock.new_year(0), clock.new_year(10_000)
+        problem = "is not in the years 0 to 9999"
+    else:
+        lowest, highest = (
+            0,
+            _LONGEST * (PER_YEAR[settings.time.followup_unit] if role == "followup" else 1),
+        )
+        problem = f"is not between 0 and {OLDEST_AGE} years"
+    if values.min(initial=lowest) < lowest or values.max(initial=lowest) > highest:
+        wild = (values < lowest) | (values > highest)
+        mend = "Check followup_unit under [time]." * (role == "followup")
+        rows.reject(wild, f"impossible {role}", f"{cell} {problem}", mend)
+        values = np.where(wild, 0, values)
+    return values, blank
+
+
+def _check_order(
+    rows: Inspection,
+    points: Timeline,
+    born: Instants | None,
+    finish: Instants,
+    clock: Clock,
+    roles: list[str],
+) -> None:
+    backwards = clock.before(finish, points.entry)
+    example = _quoting(roles, ("exit", "entry"), ("exit_age", "entry_age"), joint="is before")
+    rows.reject(backwards, "exit before entry", example or _all(roles, "put exit before entry"))
+    if points.birth:
+        example = _quoting(roles, ("birth", "entry"), joint="is after")
+        unborn = clock.before(
+            points.entry, clock.birthday(points.birth, 0) if born is None else born
+        )
+        rows.reject(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
+
+
+def _may_be_too_old(points: Timeline, last_seen: Instants, clock: Clock) -> bool:
+    if not len(last_seen):
+        return False
+    latest = last_seen.max()
+    if points.birth is None:
+        return latest - points.entry.min() > OLDEST_AGE * clock.year_length
+    return clock.age_bounds(points.birth, latest, latest)[1] > OLDEST_AGE
+
+
+def _check_ages(
+    rows: Inspection, points: Timeline, last_seen: Instants, clock: Clock, roles: list[str]
+) -> None:
+    lives = points.birth or clock.born_at(points.entry)
+    # An end that never comes has been rejected, and a later one than this is impossible anyway.
+    last_seen = np.clip(last_seen, points.entry, clock.new_year(10_001))
+    years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
+    example = _all(roles, f"give {what} above {OLDEST_AGE} years")
+    mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)
+    rows.reject(years >= OLDEST_AGE + 1, "impossible age", example, mend)
+
+
+def _quoting(roles: list[str], *pairs: tuple[str, str], joint: str) -> str | None:
+    return next((f"{{{a}}} {joint} {{{b}}}" for a, b in pairs if a in roles and b in roles), None)
+
+
+def _all(roles: list[str], problem: str) -> str:
+    return ", ".join(f"{{{role}}}" for role in roles) + f" {problem}"

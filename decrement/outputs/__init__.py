@@ -1,0 +1,1 @@
+"""Publishing: the formats of a release, its report, and comparing releases."""

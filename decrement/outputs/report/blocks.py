@@ -1,0 +1,87 @@
+"""What a section is made of, besides figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from decrement.models.arrays import Array
+from decrement.outputs.report.figures import Figure
+from decrement.outputs.report.scales import Axis, fit_scale
+
+MOST_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Plain words."""
+
+    kind: ClassVar[str] = "paragraph"
+    text: str
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A cell that should catch the eye."""
+
+    kind: ClassVar[str] = "alert"
+    text: str
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A cell that draws an estimate between its limits. Places are shares of its width."""
+
+    kind: ClassVar[str] = "interval"
+    value: float
+    lower: float
+    upper: float
+    reference: float | None
+
+
+Cell = str | Alert | Interval
+Column = tuple[str, Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns under their headings. The first one names the rows."""
+
+    kind: ClassVar[str] = "table"
+    title: str
+    columns: Sequence[Column]
+    caption: str = ""
+    style: str = "figures"
+    """`"figures"`, `"words"`, or `"long"` for one that folds away."""
+    unfolded: bool = False
+    most: int = MOST_ROWS
+    rest: str = "table.nc"
+    """The file that has the rows past the `most` that are shown."""
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        """The rows that are shown."""
+        return list(zip(*(cells[: self.most] for _, cells in self.columns), strict=True))
+
+    @property
+    def rows_left_out(self) -> int:
+        """How many rows are not shown."""
+        return max(0, len(self.columns[0][1]) - self.most)
+
+
+Block = Paragraph | Table | Figure
+
+
+def intervals(
+    value: Array, lower: Array, upper: Array, reference: float | None = None
+) -> list[Cell]:
+    """A column that draws each value with its limits, all on one scale."""
+    include = () if reference is None else (reference,)
+    # A limit far beyond all the values would squeeze them together, so it runs off the edge.
+    reach = np.fmin(upper, 2 * np.fmax.reduce(np.append(value, include)))
+    scale = fit_scale(Axis("", include=include), np.concatenate([value, lower, reach]))
+    line = None if reference is None else float(scale.share(reference))
+    limits = (np.where(np.isnan(limit), value, limit) for limit in (lower, upper))
+    places = scale.share([value, *limits]).clip(0, 1).T
+    return ["" if np.isnan(at) else Interval(at, low, high, line) for at, low, high in places]

@@ -1,0 +1,125 @@
+"""Where every row went, and what the release was made from."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from decrement.datasets.reconciliation import SetAside
+from decrement.outputs.report.blocks import Block, Paragraph, Table
+from decrement.outputs.report.numbers import WITHHELD, count, counts, percent
+from decrement.outputs.report.view import View
+from decrement.outputs.writers.disclosure import public_study
+
+_MANIFEST = "manifest.json"
+_MOST_LISTED = 24
+_MOST_RUNS = 8
+_LONGEST_SETTING = 400
+# These say where and when a study runs, not how its figures are made.
+_NOT_METHOD = ("title", "compute", "schedule")
+_FATES = {
+    "Read": ("rows_read", "events_read"),
+    "Used": ("rows_used", "events_tabulated"),
+    "Outside the window": ("rows_outside_window", "events_outside_window"),
+    "Set aside": ("rows_set_aside", "events_set_aside"),
+}
+
+
+def account(view: View) -> Iterator[Block]:
+    """The reconciliation of rows and events, and the rows set aside."""
+    reconciliation = view.publication.reconciliation
+    columns = [("", list(_FATES))]
+    for at, kind in enumerate(["Rows", "Events"] if "events" in view else ["Rows"]):
+        numbers = [getattr(reconciliation.counts, names[at]) for names in _FATES.values()]
+        columns.append((kind, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
+    caption = "All that was read is used, outside the window or set aside."
+    if view.study.publish.suppress_below:
+        caption += " Totals are withheld where a reader could subtract the published cells."
+    yield Table("Reconciliation", columns, caption)
+    if "events" in view and view.table.sizes["cause"] > 1 and not view.study.publish.suppress_below:
+        yield _by_cause(view)
+    if aside := reconciliation.set_aside:
+        yield Table(
+            "Rows set aside",
+            [
+                ("File", [rows.file for rows in aside]),
+                ("Reason", [rows.reason for rows in aside]),
+                ("Rows", [f"{sum(b - a + 1 for a, b in rows.runs):,}" for rows in aside]),
+                ("Lines", [_lines(rows) for rows in aside]),
+            ],
+            f"{_MANIFEST} lists every line.",
+            style="words",
+            most=_MOST_LISTED,
+            rest=_MANIFEST,
+        )
+
+
+def provenance(view: View) -> Iterator[Block]:
+    """The input files and the settings."""
+    publication = view.publication
+    yield Paragraph(
+        f"“decrement verify” checks every file of this release against {_MANIFEST}. The release's "
+        f"key stands for the input, the settings and the program together: {publication.key}"
+    )
+    detected = [
+        _pairs(publication.reconciliation.detected.get(file, {})) for file in publication.inputs
+    ]
+    files = [("File", list(publication.inputs)), ("SHA-256", list(publication.inputs.values()))]
+    yield Table(
+        "Input",
+        [*files, ("Detected", detected)] if any(detected) else files,
+        style="words",
+        most=_MOST_LISTED,
+        rest=_MANIFEST,
+    )
+    study = public_study(view.study)
+    settings = {
+        f"[{section}]": text
+        for section, keys in study.items()
+        if section not in _NOT_METHOD and keys and (text := _pairs(keys))
+    }
+    yield Table(
+        "Settings",
+        [("Section", list(settings)), ("Keys", list(settings.values()))],
+        f"The keys in force, defaults included. {_MANIFEST} has them in full.",
+        style="words",
+    )
+
+
+def _by_cause(view: View) -> Table:
+    parts = [view.table[name].variable for name in ("events", "select_events") if name in view]
+    known, total, cells = np.zeros((3, view.table.sizes["cause"]))
+    for part in parts:
+        others = [dim for dim in part.dims if dim != "cause"]
+        known += part.count(others).values
+        total += part.sum(others).values
+        cells += part.size / len(cells)
+    columns = [
+        ("Cause", view.table["cause"].values.tolist()),
+        ("Events", counts(np.where(known > 0, total, np.nan))),
+    ]
+    if (known < cells).any():
+        columns.append(("Cells with no count, left out", counts(cells - known)))
+    else:
+        columns.append(("Share", [percent(n / (total.sum() or np.nan)) for n in total]))
+    return Table("Events by cause", columns, "In all periods and groups.")
+
+
+def _lines(rows: SetAside) -> str:
+    runs = [f"{a}" if a == b else f"{a}-{b}" for a, b in rows.runs[:_MOST_RUNS]]
+    return ", ".join(runs) + ", …" * (len(rows.runs) > _MOST_RUNS)
+
+
+def _pairs(keys: dict[str, Any], prefix: str = "") -> str:
+    """Each key that has a value."""
+    lines = []
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            lines.append(_pairs(value, f"{prefix}{key}."))
+        elif value not in (None, []):
+            text = json.dumps(value, ensure_ascii=False)
+            cut = "…" * (len(text) > _LONGEST_SETTING)
+            lines.append(f"{prefix}{key} = {text[:_LONGEST_SETTING]}{cut}")
+    return "; ".join(filter(None, lines))

@@ -1,0 +1,107 @@
+"""The top of the page: what the table covers, and its headline figures."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from decrement.datasets.table import ALL
+from decrement.errors import counted
+from decrement.outputs.report.numbers import MISSING, WITHHELD, between, count, fixed, percent
+from decrement.outputs.report.sections.graduation import LEVEL
+from decrement.outputs.report.view import View
+
+_MOST_OF_A_KIND = 4
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One figure in large type."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+def scope(view: View) -> list[str]:
+    """The ages, years, causes and groups of the table."""
+    table = view.table
+    first, end = table["age"].values[0], table["age"].values[-1] + table["age_width"].values[-1]
+    last = view.age_labels[-1] if math.isinf(end) else int(end) - 1
+    parts = [_span(view.study.time.scale.title(), first, last)]
+    if view.dated:
+        years = table["calendar"].values
+        parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
+    named = (dim for dim in ("cause", "group") if list(table[dim].values) != [ALL])
+    return [*parts, *(counted(table.sizes[dim], dim) for dim in named)]
+
+
+def headlines(view: View) -> list[Headline]:
+    """The size of the experience, and the main result of each stage that has one."""
+    return [each for kind in (_size, _expectancies, _ratios, _tests) for each in kind(view)]
+
+
+def _span(noun: str, first: object, last: object) -> str:
+    return f"{noun} {first}" if first == last else f"{noun}s {first} to {last}"
+
+
+def _size(view: View) -> Iterator[Headline]:
+    counts = view.publication.reconciliation.counts
+    rows = counts.rows_used, counts.rows_read
+    used, read = (WITHHELD if math.isnan(n) else count(n) for n in rows)
+    yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
+    if "events" not in view:
+        return
+    parts = [view.table[name].values for name in ("exposure", "select_exposure") if name in view]
+    years = np.concatenate([part.ravel() for part in parts])
+    known = years[np.isfinite(years)]
+    if limit := view.study.publish.suppress_below:
+        yield Headline("Events", WITHHELD, f"as are counts from 1 to {limit - 1:,}")
+    elif known.size or counts.events_tabulated:
+        yield Headline("Events", count(counts.events_tabulated), "tabulated")
+    if known.size:
+        where = f", in {known.size:,} of {years.size:,} cells" * (known.size < years.size)
+        total = fixed(known.sum(), 0 if known.sum() >= 100 else 2)
+        yield Headline("Exposure", total, f"years{where}")
+
+
+def _expectancies(view: View) -> Iterator[Headline]:
+    if "ex" not in view:
+        return
+    for group in view.groups[:_MOST_OF_A_KIND]:
+        value, *limits = (
+            fixed(view.at(name, group)[view.first_age], 2)
+            for name in ("ex", "ex_lower", "ex_upper")
+            if name in view
+        )
+        if value != MISSING:
+            label = " · ".join(filter(None, (view.expectancy, view.name(group=group))))
+            interval = f" ({between(*limits)})" if limits and MISSING not in limits else ""
+            yield Headline(label, value, f"years{interval}{view.when}")
+
+
+def _ratios(view: View) -> Iterator[Headline]:
+    if "smr" not in view:
+        return
+    wholes = np.flatnonzero(view.table["segment_by"].values == ALL)
+    for at in wholes[:_MOST_OF_A_KIND]:
+        segment = f" · {view.table['segment'].values[at]}" * (len(wholes) > 1)
+        for name, basis in (("smr", "lives"), ("smr_amount", "amounts")):
+            if name in view:
+                value, *limits = (
+                    percent(float(view.table[name + end][at])) for end in ("", "_lower", "_upper")
+                )
+                if value != MISSING:
+                    detail = f"by {basis} ({between(*limits)})"
+                    yield Headline(f"Actual over expected{segment}", value, detail)
+
+
+def _tests(view: View) -> Iterator[Headline]:
+    if "test_p" not in view:
+        return
+    p_values = view.table["test_p"].values
+    if made := int(np.isfinite(p_values).sum()):
+        passed = f"{(p_values >= LEVEL).sum():,} of {made:,}"
+        which = ", of those not withheld" if view.study.publish.suppress_below else ""
+        yield Headline("Tests of the graduation", passed, f"passed at the {LEVEL:.0%} level{which}")

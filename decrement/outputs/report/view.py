@@ -1,0 +1,197 @@
+"""The part of the table that the report shows: one period, and a few groups and causes."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.labels import class_label
+from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.variables import CELL, POPULATION
+from decrement.models.arrays import Array
+from decrement.outputs.publication import Publication
+from decrement.outputs.report.figures import Panel
+from decrement.outputs.report.marks import Mark
+from decrement.outputs.report.scales import Axis, centres
+
+MOST_SERIES = 6
+MOST_PANELS = 18
+YEAR = Axis("Year", whole=True)
+
+
+class View:
+    """Chooses what to show, and reads only that from a table that may be lazy."""
+
+    def __init__(self, publication: Publication) -> None:
+        self.publication, self.study, self.table = publication, publication.study, publication.table
+        self._histories: dict[str, xr.Variable] = {}
+        self._places = {
+            dim: {label: at for at, label in enumerate(self.table[dim].values)}
+            for dim in ("cause", "group")
+        }
+        self.ages, self.age_labels = _classes(self.table, "age")
+        self.years, self.period_labels = _classes(self.table, "calendar")
+        self.age_axis = Axis(f"{self.study.time.scale.title()}, years", whole=True)
+
+        weight = self._weight()
+        by_period = weight.sum("group").values
+        # A study often ends part of the way through a year, which leaves that year thin.
+        self.period = int(np.flatnonzero(by_period >= by_period.max() / 2)[-1])
+        self.causes = _largest(self.table["cause"].values, self._cause_weight(), MOST_SERIES)
+        most = min(MOST_SERIES, MOST_PANELS // len(self.causes))
+        self.groups = _largest(self.table["group"].values, weight.values[self.period], most)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.table.data_vars
+
+    @property
+    def dated(self) -> bool:
+        """Whether the input has a calendar."""
+        return bool(self.table["calendar"].values[0] != NO_CALENDAR)
+
+    @property
+    def when(self) -> str:
+        """The period shown, to end a title with."""
+        return f", {self.period_labels[self.period]}" if self.dated else ""
+
+    def edges(self, dim: str) -> Array:
+        """The edges of all classes. An open class is drawn as wide as the one before it."""
+        lower, widths = self.table[dim].values, self.table[f"{dim}_width"].values
+        closed = widths[np.isfinite(widths)]
+        last = closed[-1] if closed.size else 1
+        return np.append(lower, lower[-1] + last)
+
+    def at(self, name: str, group: str, cause: str | None = None) -> Array:
+        """A variable in the period shown, for one of the groups shown and perhaps one cause."""
+        values = self._shown[name].isel(group=self.groups.index(group))
+        if cause is not None:
+            values = values.isel(cause=self._places["cause"][cause], missing_dims="ignore")
+        return values.values
+
+    def ending(self, name: str, group: str, cause: str) -> str:
+        """`"_graduated"` if any of the series is, else nothing. One line never mixes the two."""
+        graduated = f"{name}_graduated"
+        fitted = graduated in self and np.isfinite(self.at(graduated, group, cause)).any()
+        return "_graduated" if fitted else ""
+
+    def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
+        """A variable in all periods, with the groups shown along its first axis."""
+        if name not in self._histories:
+            self._histories[name] = self.table[name].variable.isel(group=self._groups).compute()
+        if cause is not None:
+            places["cause"] = self._places["cause"][cause]
+        return self._histories[name].isel(places).transpose("group", ...).values
+
+    def every_group(self, name: str, **places: int) -> Array:
+        """A variable with no cause in the period shown, with all groups along its last axis."""
+        return self._all_groups[name].isel(places).values
+
+    def by_cause_and_group(self, marks: Callable[[str, str], list[Mark]]) -> list[list[Panel]]:
+        """A row of panels for each cause, from a function of the group and the cause."""
+        return [
+            [Panel(self.name(cause, group), marks(group, cause)) for group in self.groups]
+            for cause in self.causes
+        ]
+
+    def by_group(self, marks: Callable[[str], list[Mark]]) -> list[list[Panel]]:
+        """One row, with a panel for each group."""
+        return [[Panel(self.name(group=group), marks(group)) for group in self.groups]]
+
+    def lines(self, x: Array, values: Sequence[Array] | Array) -> list[Mark]:
+        """A line for each group shown, each always in its own colour."""
+        return [
+            Mark("line", x, y, colour=f"c{at}", label=self.name(group=group))
+            for at, (group, y) in enumerate(zip(self.groups, values, strict=True))
+        ]
+
+    def name(self, cause: str | None = None, group: str | None = None) -> str:
+        """The labels that tell something, which the "all" of a table with no others does not."""
+        return " · ".join(
+            label
+            for dim, label in (("cause", cause), ("group", group))
+            if label is not None and list(self._places[dim]) != [ALL]
+        )
+
+    @cached_property
+    def first_age(self) -> int:
+        """The place of the first age at which nearly all the life tables give a figure."""
+        known = np.isfinite(self.every_group("ex")).sum(axis=1)
+        return int(np.argmax(known >= 0.8 * known.max()))
+
+    @property
+    def expectancy(self) -> str:
+        """What `ex` at `first_age` is called."""
+        age = self.table["age"].values[self.first_age]
+        by_age = self.study.time.scale == "age"
+        return f"Life expectancy at {age}" if by_age else f"Expected stay at duration {age}"
+
+    def left_out(self) -> str:
+        """What the figures do not show, in words; empty if they show all."""
+        parts, sizes = [], self.table.sizes
+        counted = "exposure" in self
+        if sizes["calendar"] > 1:
+            last = self.period == sizes["calendar"] - 1
+            which = "the last" if last else "the last with half the data of the fullest"
+            parts.append(
+                f"{self.period_labels[self.period]} ({which} of {sizes['calendar']} periods)"
+            )
+        for dim, shown, most in (
+            ("cause", self.causes, "events published" if counted else "weight"),
+            ("group", self.groups, "exposure" if counted else "ages"),
+        ):
+            if len(shown) < sizes[dim]:
+                parts.append(f"the {len(shown)} of {sizes[dim]:,} {dim}s with the most {most}")
+        if not parts:
+            return ""
+        return f"Unless they say otherwise, figures and tables show {'; '.join(parts)}."
+
+    @property
+    def _groups(self) -> list[int]:
+        return [self._places["group"][group] for group in self.groups]
+
+    # Variables are read together, since those of a suppressed table share their masks.
+    @cached_property
+    def _shown(self) -> Mapping[Hashable, xr.Variable]:
+        names = [name for name, values in self.table.items() if "group" in values.dims]
+        return self._in_period(names).isel(group=self._groups).compute().variables
+
+    @cached_property
+    def _all_groups(self) -> Mapping[Hashable, xr.Variable]:
+        names = [name for name, values in self.table.items() if values.dims in (CELL, POPULATION)]
+        return self._in_period(names).compute().variables
+
+    def _in_period(self, names: list[Hashable]) -> xr.Dataset:
+        return self.table[names].isel(calendar=self.period, missing_dims="ignore")
+
+    def _weight(self) -> xr.Variable:
+        """How much there is to show of each period and group."""
+        if "exposure" in self:
+            return self.table["exposure"].variable.sum("age").compute()
+        return self.table["q_independent"].variable.count(["age", "cause"]).compute()
+
+    def _cause_weight(self) -> Array:
+        if self.table.sizes["cause"] <= MOST_SERIES:
+            return np.ones(self.table.sizes["cause"])
+        values = self.table["events" if "events" in self else "q_independent"].variable
+        return values.isel(calendar=self.period).sum(["age", "group"]).values
+
+
+def positive(rates: Array) -> Array:
+    """The rates without their zeros, which have no place on a log scale."""
+    return np.where(rates > 0, rates, np.nan)
+
+
+def spread(size: int, most: int = MOST_SERIES) -> list[int]:
+    """A few places, evenly from the first to the last."""
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()
+
+
+def _classes(table: xr.Dataset, dim: str) -> tuple[Array, list[str]]:
+    edges, widths = table[dim].values, table[f"{dim}_width"].values
+    return centres(edges, widths), list(map(class_label, edges, widths))
+
+
+def _largest(labels: np.ndarray, weight: Array, most: int) -> list[str]:
+    """The labels of greatest weight, in the table's order."""
+    return labels[np.sort(np.argsort(-weight, kind="stable")[:most])].tolist()

@@ -1,0 +1,41 @@
+"""Tidy CSV files."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from decrement.outputs.publication import Publication
+from decrement.outputs.writers.text import csv_text
+from decrement.outputs.writers.tidy import tidy_tables
+
+# Turning numbers into text is most of the work, so threads each take so many rows.
+ROWS_AT_ONCE = 20_000
+
+
+def write_csv(publication: Publication, folder: Path) -> None:
+    """One UTF-8 file for each tidy table, with numbers in full and missing values empty."""
+    with ThreadPoolExecutor(publication.study.compute.workers or pa.cpu_count()) as threads:
+        for tidy in tidy_tables(publication):
+            with open(folder / f"{tidy.name}.csv", "wb") as file:
+                pyarrow.csv.write_csv(tidy.schema.empty_table(), file)
+                for batch in tidy.batches():
+                    starts = range(0, len(batch), ROWS_AT_ONCE)
+                    slices = (batch.slice(start, ROWS_AT_ONCE) for start in starts)
+                    file.writelines(threads.map(_as_text, slices))
+
+
+def _as_text(rows: pa.RecordBatch) -> pa.Buffer:
+    text, columns = pa.BufferOutputStream(), list(map(_without_formulas, rows.columns))
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    pyarrow.csv.write_csv(pa.record_batch(columns, schema=rows.schema), text, options)
+    return text.getvalue()
+
+
+def _without_formulas(column: pa.Array) -> pa.Array:
+    if column.type != pa.string():
+        return column
+    coded = column.dictionary_encode()
+    labels = [csv_text(label) for label in coded.dictionary.to_pylist()]
+    return pa.array(labels, pa.string()).take(coded.indices)

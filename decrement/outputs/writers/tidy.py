@@ -1,0 +1,133 @@
+"""The table as tidy tables, one for each set of dimensions, in batches of whole groups."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+
+from decrement.datasets.flags import Flag
+from decrement.datasets.table import DIMS, group_batches
+from decrement.datasets.variables import TidyFile
+from decrement.outputs.publication import Publication
+
+_ROW_ORDER = ("group", "cause", "calendar")
+_COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a column of a tidy table holds."""
+
+    name: str
+    type: pa.DataType
+    meaning: str
+    units: str
+
+
+@dataclass(frozen=True)
+class TidyTable:
+    """Variables that share their dimensions, with a row for each cell."""
+
+    name: str
+    title: str
+    dims: tuple[str, ...]
+    data: xr.Dataset
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return math.prod(self.data.sizes[dim] for dim in self.dims)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The columns that say which cell a row is: each dimension, then what stands beside it."""
+        coords = self.data.coords.variables
+        beside = {dim: [str(n) for n in coords if coords[n].dims == (dim,)] for dim in self.dims}
+        return [name for dim in self.dims for name in dict.fromkeys([dim, *beside[dim]])]
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """The labels, then the variables."""
+        return [self._column(str(name)) for name in (*self.labels, *self.data.data_vars)]
+
+    @property
+    def schema(self) -> pa.Schema:
+        """The schema of every batch."""
+        return pa.schema([(column.name, column.type) for column in self.columns])
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        """The rows by group, cause and period, with age running fastest. NaN becomes null."""
+        order = [dim for dim in _ROW_ORDER if dim in self.dims]
+        order += sorted((dim for dim in self.dims if dim not in order), key=lambda d: d == "age")
+        schema = self.schema
+        for part in group_batches(self.data):
+            sizes = {dim: part.sizes[dim] for dim in order}
+            arrays = [_spread(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema]
+            yield pa.record_batch(arrays, schema=schema)
+
+    def _column(self, name: str) -> Column:
+        values = self.data.variables[name]
+        if name == "flag":
+            return Column(name, pa.string(), "reasons to doubt the row, separated by spaces", "")
+        kind = {"f": pa.float64(), "i": pa.int64(), "u": pa.int64(), "b": pa.int64()}
+        return Column(
+            name,
+            kind.get(values.dtype.kind, pa.string()),
+            values.attrs.get("long_name", name),
+            values.attrs.get("units", ""),
+        )
+
+
+def tidy_tables(publication: Publication) -> list[TidyTable]:
+    """Every variable of the table in exactly one tidy table, the two main ones first."""
+    table = publication.table
+    members: dict[TidyFile, dict[str, str]] = {}
+    for stage, variables in publication.variables.items():
+        for name, entry in variables.items():
+            if entry.file and name in table.data_vars and name != "flag":
+                members.setdefault(entry.file, {})[name] = stage
+    tables = [_tidy_table(table, file, stages) for file, stages in members.items()]
+    return sorted(tables, key=lambda tidy: (tidy.name != "decrements", tidy.name != "life_table"))
+
+
+def _tidy_table(table: xr.Dataset, file: TidyFile, stages: dict[str, str]) -> TidyTable:
+    # Readers come for the rates, so the counts that only feed a method stand behind them.
+    names = sorted(stages, key=lambda n: stages[n] == "tabulate" and n not in _COUNTS_IN_FRONT)
+    variables = {name: table.variables[name] for name in names}
+    if "flag" in table and set(file.dims) <= set(DIMS):
+        variables["flag"] = _flags(table.variables["flag"], file, set(stages.values()))
+    labels = {n: c for n, c in table.coords.variables.items() if set(c.dims) <= set(file.dims)}
+    return TidyTable(file.name, file.title, file.dims, xr.Dataset(variables, labels))
+
+
+def _flags(bits: xr.Variable, file: TidyFile, stages: set[str]) -> xr.Variable:
+    """The flags of the cells that a row covers. Only `decrements` has those of other stages."""
+    if file.name == "decrements":
+        return bits
+    covered = [dim for dim in DIMS if dim not in file.dims]
+    mask = sum(flag.mask for flag in Flag if flag.stage in {*stages, "publish"})
+    return xr.apply_ufunc(
+        np.bitwise_or.reduce,
+        bits & mask,
+        input_core_dims=[covered],
+        kwargs={"axis": tuple(range(-len(covered), 0))},
+        dask="parallelized",
+        output_dtypes=[bits.dtype],
+    )
+
+
+def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
+    """One value for each row."""
+    if name == "flag":
+        kinds, places = np.unique(values.set_dims(sizes).values, return_inverse=True)
+        words = [" ".join(f.reason for f in Flag if bits & f.mask) or None for bits in kinds]
+        return pa.array(words, pa.string()).take(places.ravel())
+    if values.dtype.kind in "OUT":
+        numbered = values.copy(data=np.arange(values.size).reshape(values.shape))
+        texts = pa.array(values.values.ravel().tolist(), pa.string())
+        return texts.take(numbered.set_dims(sizes).values.ravel())
+    return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)

@@ -1,0 +1,107 @@
+"""Variables that the life table stage adds."""
+
+from decrement.datasets.variables import (
+    CELL_BY_CAUSE,
+    LIFE_TABLE,
+    POPULATION,
+    TidyFile,
+    Variable,
+    Variables,
+)
+
+BY_CAUSE = TidyFile("life_table_by_cause", "The life table by cause", CELL_BY_CAUSE)
+ABRIDGED = TidyFile("life_table_abridged", "The abridged life table", ("abridged_age", *POPULATION))
+COHORT = TidyFile("cohorts", "Life tables of cohorts", ("age", "cohort", "group"))
+CHAIN = TidyFile("survivors", "Survivors of a group of lives", ("age", "group"))
+CHAIN_BY_CAUSE = TidyFile(
+    "survivors_by_cause", "Exits of that group by cause", ("age", "cause", "group")
+)
+LAST_SURVIVOR = TidyFile("last_survivor", "The age at which its last life leaves", ("group",))
+
+_COLUMNS = {
+    "nmx": ("rate of leaving by any cause", "year-1"),
+    "nax": ("mean years lived in the class by those who leave in it", "year"),
+    "nqx": ("probability of leaving within the class", "1"),
+    "lx": ("survivors at the start of the class", "1"),
+    "ndx": ("number who leave within the class", "1"),
+    "nLx": ("years lived in the class", "year"),
+    "Tx": ("years lived in the class and after it", "year"),
+    "ex": ("life expectancy", "year"),
+}
+
+
+def _with_band(name: str, long_name: str, units: str, file: TidyFile) -> dict[str, Variable]:
+    return {
+        name: Variable(f"mean {long_name}", units, file),
+        f"{name}_lower": Variable(f"2.5% point of the {long_name}", units, file),
+        f"{name}_upper": Variable(f"97.5% point of the {long_name}", units, file),
+    }
+
+
+VARIABLES = Variables(
+    {
+        **{
+            name: Variable(long_name, units, LIFE_TABLE)
+            for name, (long_name, units) in _COLUMNS.items()
+        },
+        "ex_lower": Variable("lower 95% limit of life expectancy", "year", LIFE_TABLE),
+        "ex_upper": Variable("upper 95% limit of life expectancy", "year", LIFE_TABLE),
+        "ndx_cause": Variable("number who leave by the cause within the class", "1", BY_CAUSE),
+        "eventual_probability": Variable("chance of ever leaving by the cause", "1", BY_CAUSE),
+        "ex_deleted": Variable("life expectancy with the cause removed", "year", BY_CAUSE),
+        "ex_gini": Variable(
+            "Gini's concentration ratio of the remaining lifetime", "1", LIFE_TABLE
+        ),
+        "ex_sd": Variable("standard deviation of the remaining lifetime", "year", LIFE_TABLE),
+        "median_life": Variable("median remaining lifetime", "year", LIFE_TABLE),
+        "ex_mean_difference": Variable(
+            "mean difference of two remaining lifetimes", "year", LIFE_TABLE
+        ),
+        "ex_relative_deviation": Variable(
+            "relative mean deviation of the remaining lifetime, Pietra's lower bound on ex_gini",
+            "1",
+            LIFE_TABLE,
+        ),
+        "ex_gini_bound": Variable("Pietra's upper bound on ex_gini", "1", LIFE_TABLE),
+        "life_disparity": Variable("mean life expectancy lost on leaving", "year", LIFE_TABLE),
+        "ex_gap": Variable(
+            "what the age and cause add to life expectancy over that of the table compared with",
+            "year",
+            BY_CAUSE,
+        ),
+        **{
+            f"abridged_{name}": Variable(f"{long_name}, abridged", units, ABRIDGED)
+            for name, (long_name, units) in _COLUMNS.items()
+        },
+        "cohort_nqx": Variable("probability of leaving within the class, by cohort", "1", COHORT),
+        "cohort_lx": Variable("survivors of the cohort since its first age observed", "1", COHORT),
+        "cohort_ex": Variable("life expectancy of a cohort that has died out", "year", COHORT),
+        "cohort_ex_observed": Variable(
+            "mean years that the cohort lives up to the end of its observation", "year", COHORT
+        ),
+        "cohort_extinct": Variable(
+            "1 if the cohort was followed until it died out, else 0",
+            "1",
+            COHORT,
+            ("cohort", "group"),
+        ),
+        **_with_band(
+            "chain_survivors", "number of the group's lives that reach the age", "1", CHAIN
+        ),
+        **_with_band(
+            "chain_deaths", "number of the group's lives that leave in the class", "1", CHAIN
+        ),
+        **_with_band(
+            "chain_deaths_cause",
+            "number of the group's lives that leave in the class by the cause",
+            "1",
+            CHAIN_BY_CAUSE,
+        ),
+        "chain_extinct": Variable(
+            "chance that none of the group's lives reaches the age", "1", CHAIN
+        ),
+        **_with_band(
+            "chain_last_age", "age at which the group's last life leaves", "year", LAST_SURVIVOR
+        ),
+    }
+)

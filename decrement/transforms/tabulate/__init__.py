@@ -1,0 +1,27 @@
+"""The tabulate stage: from spells or cells to events and exposure on the study's grid.
+
+Records need not fit in memory. `sum_spells` is run on each part of them, wherever that part is
+read, and the stage's function is handed the total.
+"""
+
+import xarray as xr
+
+from decrement.config.study import Study, Tabulation
+from decrement.datasets.table import described
+from decrement.datasets.tally import SpellSums
+from decrement.datasets.variables import TABULATED
+from decrement.transforms.stage import Stage
+from decrement.transforms.tabulate.assemble import assemble
+from decrement.transforms.tabulate.cells import regrid
+
+
+def tabulate(given: SpellSums | xr.Dataset, settings: Tabulation) -> xr.Dataset:
+    """The table of the sums over all records, or of the input's own cells."""
+    if isinstance(given, SpellSums):
+        table = assemble(given, settings)
+    else:
+        table = regrid(given, settings.grid, settings.time)
+    return described(table, kind=settings.input.kind, scale=settings.time.scale)
+
+
+STAGE = Stage(name="tabulate", settings=Study.tabulation, function=tabulate, adds=TABULATED)

@@ -1,0 +1,175 @@
+"""Made-up figures in the layouts of the publishers' files."""
+
+from math import inf
+
+import pytest
+
+from decrement.errors import Refusal
+from decrement.inputs.cells import read_reference
+from tests.inputs.cells.studies import flat, read_study, study_in, warnings
+
+
+def hmd(folder, name, content, header, rows, sex=""):
+    title = f"Utopia, {content}, {sex}\tLast modified: 01 Jan 2020;  Methods Protocol: v6 (2017)"
+    lines = ["".join(f"{cell:>12}" for cell in row.split()) for row in (header, *rows)]
+    (folder / name).write_text("\n".join([title, "", *lines, ""]))
+
+
+@pytest.fixture
+def utopia(tmp_path):
+    header = "Year Age Female Male Total"
+    deaths = ["1990 0 1.50 2.50 4.00", "1990 1-4 1.00 . .", "1990 5+ 7.00 8.00 15.00"]
+    years = ["1990 0 10.00 20.00 30.00", "1990 1-4 30.00 40.00 70.00", "1990 5+ 50.00 60.00 110.00"]
+    hmd(tmp_path, "Deaths.txt", "Deaths (period 5x1)", header, deaths)
+    hmd(tmp_path, "Exposures.txt", "Exposure to risk (period 5x1)", header, years)
+    return tmp_path
+
+
+def test_hmd_deaths_and_exposures_need_no_columns_named(utopia):
+    table, _ = read_study(study_in(utopia, path='"*.txt"'))
+    assert (flat(table.group), flat(table.age_width)) == (["Female", "Male"], [1, 4, inf])
+    assert flat(table.events) == [1.5, 2.5, 1, None, 7, 8]
+    assert flat(table.exposure) == [10, 20, 30, 40, 50, 60]
+
+
+def test_hmd_files_with_no_group_give_the_total_of_the_sexes(utopia):
+    table, _ = read_study(study_in(utopia, "columns.group = []", path='"*.txt"'))
+    assert (flat(table.group), flat(table.exposure)) == (["all"], [30, 70, 110])
+
+
+def test_hmd_deaths_alone_and_cohort_files_are_refused(utopia):
+    with pytest.raises(Refusal, match='no column "exposure"'):
+        read_study(study_in(utopia, path='"Deaths.txt"'))
+    hmd(utopia, "c.txt", "Death rates (cohort 1x1)", "Year Age Female Male Total", ["1900 0 1 1 1"])
+    with pytest.raises(Refusal, match="year of birth"):
+        read_study(study_in(utopia, kind="probabilities", path='"c.txt"'))
+
+
+def test_hmd_life_tables_give_their_rates_and_the_sex_in_their_title(tmp_path):
+    for sex, m in (("Females", 0.01), ("Males", 0.02)):
+        rows = [f"1990 0 {m} 0.5 0.10 9 9 9 9 9.0", "1990 1+ 0.25 1.0 4.00 9 9 9 9 9.0"]
+        header = "Year Age mx qx ax lx dx Lx Tx ex"
+        hmd(tmp_path, f"{sex}.txt", "Life tables (period 1x1)", header, rows, sex)
+    table, _ = read_study(study_in(tmp_path, kind="probabilities", path='"*.txt"'))
+    assert (flat(table.sex), flat(table.rate)) == (["Female", "Male"], [0.01, 0.02, 0.25, 0.25])
+    assert flat(table.ax) == [0.1, 0.1, 4, 4]
+
+
+def test_the_first_and_last_ages_of_hfd_rates_are_single_years(tmp_path):
+    rows = [f"2000     {age:<4}   0.01000" for age in ("12-", *range(13, 55), "55+")]
+    title = ["Utopia, Period fertility rates (Lexis squares)", "Last modified: 01/01/2020"]
+    (tmp_path / "t.csv").write_text("\n".join([*title, "Year    Age        ASFR", *rows]))
+    table, _ = read_reference(study_in(tmp_path).input, ["rate"])
+    assert flat(table.age) == list(range(12, 56))
+    assert float((table.rate * table.age_width).sum()) == pytest.approx(0.44)
+
+
+def wonder(folder, grouped_by, rows, *query):
+    header = ["Notes", *(name + code for name in grouped_by for code in ("", " Code"))]
+    header = [*(f'"{name}"' for name in header), "Deaths", "Population", "Crude Rate"]
+    footer = ["---", "Dataset: Underlying Cause of Death, 2001-2010", "Query Parameters:", *query]
+    footer += ["Group By: " + "; ".join(grouped_by), "Show Suppressed: False", "---"]
+    lines = ["\t".join(header), *(row.replace("|", "\t") for row in rows)]
+    (folder / "t.csv").write_text("\r\n".join([*lines, *(f'"{line}"' for line in footer), ""]))
+
+
+def test_wonder_totals_restore_the_small_counts_that_it_leaves_out(tmp_path):
+    rows = [
+        '|"< 1 year"|"1"|"Tumours"|"C00-C97"|12|900|Unreliable',
+        '"Total"|"< 1 year"|"1"|||19|900|Unreliable',
+        '|"1+ years"|"1+"|"Tumours"|"C00-C97"|30|800|3.7',
+        '|"1+ years"|"1+"|"Assault"|"X85-Y09"|40|800|5.0',
+        '"Total"|"1+ years"|"1+"|||71|800|8.9',
+        '"Total"|"Not Stated"|"NS"|||10|Not Applicable|Not Applicable',
+        '"Total"|||||100|1700|5.9',
+    ]
+    wonder(tmp_path, ["Ten-Year Age Groups", "ICD Sub-Chapter"], rows, "Year/Month: 2005")
+    table, reconciliation = read_study(study_in(tmp_path))
+    assert (flat(table.calendar), flat(table.exposure)) == ([2005], [900, 800])
+    assert flat(table.cause) == ["Assault", "Tumours", "not listed"]
+    assert flat(table.events) == [None, 12, 7, 40, 30, 1]
+    assert (reconciliation.counts.events_read, reconciliation.counts.events_set_aside) == (100, 10)
+    assert "1 to 9" in warnings(reconciliation)
+    table, _ = read_study(study_in(tmp_path, '[causes]\ncancer = ["C00-D48"]\nother = ["*"]'))
+    assert flat(table.events) == [12, 7, 30, 41]
+
+
+def test_the_nested_causes_of_wonder_are_not_summed(tmp_path):
+    causes = [("#Tumours (C00-C97)", 50), ("Lung (C33-C34)", 20), ("All other (Residual) ", 11)]
+    rows = [
+        f'|"{label}"|"GR113-00{code}"|"60-64 years "|"60-64"|"Male"|"M"|{deaths}|999|1.0'
+        for code, (label, deaths) in enumerate(causes)
+    ]
+    wonder(tmp_path, ["ICD-10 113 Cause List", "Five-Year Age Groups", "Gender"], rows)
+    table, _ = read_study(study_in(tmp_path))
+    assert (flat(table.events), flat(table.Gender)) == ([11, 50], ["Male"])
+    assert (flat(table.calendar), flat(table.calendar_width)) == ([2001], [10])
+    table, _ = read_study(study_in(tmp_path, '[causes]\nlung = ["GR113-001"]\nother = ["*"]'))
+    assert flat(table.events) == [20, 41]
+
+
+def xtbml(*tables, name="A table", content="Insured Lives Mortality", doctype=""):
+    return (
+        f'\ufeff<?xml version="1.0" encoding="utf-8"?>{doctype}\n<XTbML><ContentClassification>'
+        f"<ContentType>{content}</ContentType><TableName>{name}</TableName></ContentClassification>"
+        f"{''.join(tables)}</XTbML>"
+    )
+
+
+def table_of(axes, values, scaling=0):
+    names = "".join(f"<AxisDef><AxisName>{axis}</AxisName></AxisDef>" for axis in axes)
+    return (
+        f"<Table><MetaData><ScalingFactor>{scaling}</ScalingFactor>{names}</MetaData>"
+        f"<Values>{values}</Values></Table>"
+    )
+
+
+def along(first, *values):
+    cells = "".join(f'\n<Y t="{t}">{value}</Y>' for t, value in enumerate(values, first))
+    return f"<Axis>{cells}</Axis>"
+
+
+ULTIMATE = table_of(["Age"], along(41, 0.3, "", 1))
+SELECT = table_of(
+    ["Age", "Duration"],
+    f'<Axis t="39">{along(1, "", 0.1)}</Axis><Axis t="40">{along(1, 0.15, 0.2)}</Axis>',
+)
+
+
+def test_xtbml_gives_its_ultimate_table_and_its_select_one_from_duration_0(tmp_path):
+    (tmp_path / "t.csv").write_text(xtbml(SELECT, ULTIMATE), "utf-8")
+    table, _ = read_reference(study_in(tmp_path).input, ["rate", "q_independent"])
+    assert (flat(table.age), flat(table.q_independent)) == ([41, 42, 43], [0.3, None, 1])
+    assert table.select_q_independent.dims == ("entry_age", "duration", "cause", "group")
+    assert (flat(table.entry_age), flat(table.duration)) == ([39, 40], [0, 1])
+    assert flat(table.select_q_independent) == [None, 0.1, 0.15, 0.2]
+
+
+def test_several_xtbml_files_are_groups_named_for_their_tables(tmp_path):
+    (tmp_path / "1.xml").write_text(xtbml(SELECT, ULTIMATE, name="men"), "utf-8")
+    (tmp_path / "2.xml").write_text(xtbml(ULTIMATE, name="girls"), "utf-8")
+    table, _ = read_reference(study_in(tmp_path, path='"*.xml"').input, ["q_independent"])
+    assert flat(table.group) == ["girls", "men"]
+    assert flat(table.select_q_independent.sel(entry_age=40, duration=0)) == [None, 0.15]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            xtbml(ULTIMATE, name="&a;", doctype='<!DOCTYPE XTbML [<!ENTITY a "b">]>'),
+            "never expanded",
+        ),
+        (xtbml(ULTIMATE)[:-20], "damaged"),
+        (xtbml(ULTIMATE, content="Projection Scale"), "not probabilities"),
+        (xtbml(SELECT), "0 ultimate"),
+        (xtbml(table_of(["Age"], along(0, 0.5, 7))), "line 4: q_independent"),
+        (xtbml(table_of(["Age"], along(0, 0.5), scaling=3)), "ScalingFactor"),
+        (xtbml(table_of(["Month"], along(0, 0.5))), '"Month"'),
+        (xtbml(SELECT.replace("0.15", "15"), ULTIMATE), 'entry age "40", duration "1"'),
+    ],
+)
+def test_xtbml_that_cannot_be_trusted_is_refused(tmp_path, text, words):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    with pytest.raises(Refusal, match=words):
+        read_study(study_in(tmp_path, kind="probabilities"))

@@ -1,0 +1,53 @@
+"""Reading a file in one call, for the tests of the input layer."""
+
+from dataclasses import dataclass
+
+from decrement.config.input import Layout
+from decrement.inputs.files.find import find_files
+from decrement.inputs.files.labels import parse_labels
+from decrement.inputs.files.opening import open_sheets, read_whole
+from decrement.inputs.files.sheet import Sheet
+
+
+@dataclass
+class Read:
+    sheet: Sheet
+    source: Layout
+    rows: list[list[str]]
+    lines: list[int]
+    faults: list
+
+    @property
+    def table(self):
+        return [self.sheet.header, *self.rows]
+
+    @property
+    def bad_lines(self):
+        return sorted(int(line) for fault in self.faults for line in fault.lines)
+
+
+def read_all(path, **keys):
+    source = Layout(path=str(path), **keys)
+    return [_read(sheet, source) for f in find_files(source) for sheet in open_sheets(f, source)]
+
+
+def read(path, **keys):
+    (only,) = read_all(path, **keys)
+    return only
+
+
+def read_text(folder, content, **keys):
+    path = folder / "input.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read(path, **keys)
+
+
+def read_frame(frame):
+    source = Layout().holding(frame)
+    return _read(open_sheets(find_files(source)[0], source)[0], source)
+
+
+def _read(sheet, source):
+    rows = read_whole(sheet, range(len(sheet.header)))
+    cells = zip(*(parse_labels(column).tolist() for column in rows.columns), strict=True)
+    return Read(sheet, source, list(map(list, cells)), rows.lines.tolist(), rows.faults)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from decrement.datasets import table as batches
+from decrement.datasets.table import chunked, described
+from decrement.outputs.difference import difference
+from tests.tables import make_table
+
+MANIFEST = {
+    "package_version": "1",
+    "inputs": {"jan.csv": "a", "feb.csv": "b"},
+    "study": {"estimate": {"method": "DEG"}, "graduate": None},
+    "counts": {"rows_read": 1000},
+}
+TABLE = make_table([60, 61, 62], rate=[0.1, 0.2, np.nan])
+
+
+def compare(after=TABLE, before=TABLE, **manifest):
+    return difference(chunked(before), MANIFEST, chunked(after), MANIFEST | manifest)
+
+
+def test_a_release_does_not_differ_from_itself_or_by_rounding():
+    assert not compare()
+    assert compare(TABLE * (1 + 1e-14)).sections() == {}
+
+
+def test_inputs_settings_and_counts_that_changed_are_named():
+    found = compare(
+        inputs={"feb.csv": "c", "mar.csv": "d"},
+        study={"estimate": {"method": "DEA"}, "graduate": {"method": "gompertz", "ages": None}},
+        counts={"rows_read": 1200},
+    )
+    assert found.sections() == {
+        "Inputs": ["feb.csv: changed", "jan.csv: removed", "mar.csv: added"],
+        "Settings": [
+            'estimate.method: "DEG" -> "DEA"',
+            'graduate: not set -> {"method": "gompertz"}',
+        ],
+        "Counts": ["rows_read: 1000 -> 1200"],
+    }
+
+
+def test_durations_are_not_called_ages():
+    after = described(
+        make_table([60, 61, 62, 63], rate=[0.1, 0.1, np.nan, 0.3]),
+        kind="exposures",
+        scale="duration",
+    )
+    found = compare(after, described(TABLE, kind="exposures", scale="duration"))
+    assert found.axes == ['duration added: "63"']
+    assert list(map(str, found.moves)) == ["rate at duration 61: 0.2 -> 0.1 (-50.00%)"]
+
+
+def test_the_largest_move_comes_first_and_a_new_value_last():
+    found = compare(make_table([60, 61, 62], rate=[0.11, 0.1, 0.3]))
+    assert found.variables == ["changed: rate (3 cells)"]
+    assert list(map(str, found.moves)) == [
+        "rate at age 61: 0.2 -> 0.1 (-50.00%)",
+        "rate at age 60: 0.1 -> 0.11 (+10.00%)",
+        "rate at age 62: missing -> 0.3",
+    ]
+
+
+def test_a_class_whose_width_changed_is_another_class():
+    found = compare(make_table([60, 61], age_width=[1, np.inf], rate=[0.1, 0.5], ex=[1, 1]))
+    assert found.axes == ['age added: "61+"', 'age removed: "61", "62"']
+    assert (found.variables, found.moves) == (['variables added: "ex"'], [])
+
+
+def test_tables_with_no_cell_in_common_differ_in_their_axes():
+    found = compare(make_table([5], groups=["F"], rate=[1]))
+    assert 'group added: "F"' in found.axes
+    assert found.moves == []
+
+
+def test_cells_are_matched_by_label_not_by_place():
+    before = make_table([60], groups=["F", "M"], rate=[[[[0.1, 0.2]]]])
+    assert not compare(before.isel(group=[1, 0]), before)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cells_named_are_those_that_moved_most_in_any_batch(seed, monkeypatch):
+    monkeypatch.setattr(batches, "VALUES_PER_BATCH", 1)
+    old, new = np.random.default_rng(seed).random((2, 4, 1, 1, 2))
+    before, after = (make_table(range(4), groups="ab", rate=rate) for rate in (old, new))
+    expected = sorted(abs(new / old - 1).ravel(), reverse=True)[:3]
+    moves = difference(before, MANIFEST, after, MANIFEST).moves
+    assert [move.change for move in moves] == expected
