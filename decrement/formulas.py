@@ -14,11 +14,10 @@ from decrement.models.laws import (
     Weibull,
     furcht,
 )
-from decrement.models.laws.mixtures import MeanForce, Mixture
+from decrement.models.laws.law import MeanForce, Mixture
 from decrement.models.life_table import chain, concentration, inequality
 from decrement.models.life_table.rules import survival_curve
-from decrement.models.population.renewal import Renewal
-from decrement.models.population.stable import Maternity
+from decrement.models.population import Maternity, Renewal
 
 __all__ = [
     "Achard",

@@ -1,4 +1,4 @@
-"""The array types that the models take and return."""
+"""The array types that the models take and return, and division that is safe at zero."""
 
 from typing import Any
 
@@ -12,3 +12,13 @@ Mask = NDArray[np.bool_]
 Instants = NDArray[Any]
 # Places in a short table, as integers of any width.
 Places = NDArray[np.signedinteger[Any]]
+
+
+def quotient(numerator: Array | float, denominator: Array) -> Array:
+    """The quotient, missing wherever the denominator is not positive."""
+    return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+def signed_quotient(numerator: Array, denominator: Array) -> Array:
+    """The quotient by a denominator of either sign, missing where that is 0."""
+    return quotient(numerator * np.sign(denominator), np.abs(denominator))

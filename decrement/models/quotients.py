@@ -1,12 +1,13 @@
-"""Gini's elimination quotients from the movements of a year of age (Metron, 1935)."""
+"""Gini's quotients (Metron, 1935): from the movements of a year of age, and for decrements from
+which lives return, such as sickness (his eq. 4a and 4'a).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
-from decrement.models.arrays import Array
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, quotient
 
 _SERIES_BELOW = 0.05
 _SMOOTHED_OVER = 4
@@ -133,3 +134,20 @@ def _excess_events(rate: Array, events: Array, at_start: Array, net_entries: Arr
 def probability_from_exposure(events: Array, exposure: Array) -> Array:
     """``1 - exp(-d / E)``; 1 where movements leave events with no time lived at all."""
     return np.where((exposure == 0) & (events > 0), 1, -np.expm1(-quotient(events, exposure)))
+
+
+def spells_in_new_group(rate: Array, mean_duration: Array) -> Array:
+    """Spells a member in the first year of a group in which nobody is away at the start.
+
+    With recovery at the constant force ``r = 1/D``, the share at risk falls from 1 towards its
+    steady value ``r / (S + r)`` at the pace ``S + r``.
+    """
+    steady = 1 / (1 + mean_duration * rate)
+    with np.errstate(divide="ignore"):
+        pace = rate + 1 / mean_duration
+    return rate * (steady + (1 - steady) * exprel(-pace))
+
+
+def spells_while_members_leave(spells: Array, permanent_rate: Array) -> Array:
+    """Spells for each member at the start, when members also leave for good at this rate."""
+    return spells * exprel(-permanent_rate)

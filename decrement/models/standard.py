@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from decrement.models.arrays import Array, Integers
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, Integers, quotient
 from decrement.models.poisson import amount_interval
 
 

@@ -1,6 +1,14 @@
-"""The rates that several stages share: crude ones, and those that act after graduation."""
+"""Rates, and the probabilities that follow from them, as several stages need them."""
 
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 import xarray as xr
+
+from decrement.config.estimate import Estimate
+from decrement.errors import Refusal, suggest
+from decrement.models.competition import ASSUMPTIONS, CONVERSIONS, NEARLY_ONE, ROUNDING, Competition
 
 
 def per(events: xr.DataArray, exposed: xr.DataArray) -> xr.DataArray:
@@ -18,3 +26,77 @@ def acting_rates(
     """
     idle = (events.sum(along, min_count=1) == 0) & rate.notnull().any("cause")
     return rate.fillna(per(events, exposure).where(~idle, 0)).transpose(*rate.dims)
+
+
+def probabilities_from_rates(
+    rate: xr.DataArray, settings: Estimate
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Independent, dependent and total one-year probabilities from rates by `cause`."""
+    model = competition(rate["cause"], settings)
+    independent, dependent = across_causes(model.probabilities, rate, results=2)
+    return independent, dependent, total_probability(dependent)
+
+
+def total_probability(dependent: xr.DataArray) -> xr.DataArray:
+    """The chance of leaving by any cause. Rounding never takes certainty off 1."""
+    total = dependent.sum("cause", skipna=False)
+    return total.where(~(total > NEARLY_ONE), 1)
+
+
+def impossible(q: xr.DataArray) -> xr.DataArray:
+    """Where an estimate of a probability lies outside 0 to 1."""
+    return (q < 0) | (q > 1 + ROUNDING)
+
+
+def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
+    """The model of these causes that the settings describe."""
+    check_timing(causes, settings)
+    moments = np.array([settings.timing.get(str(name), "") for name in causes.values])
+    return Competition(
+        ASSUMPTIONS[settings.assumption],
+        CONVERSIONS[settings.conversion],
+        at_start=moments == "start",
+        at_end=moments == "end",
+    )
+
+
+def check_timing(causes: xr.DataArray, settings: Estimate) -> None:
+    """Refuse the timing of a cause which the table lacks."""
+    for name in settings.timing:
+        require_cause(name, causes, "[estimate] timing")
+
+
+def require_cause(name: str, causes: xr.DataArray, key: str) -> None:
+    """Refuse a key that names a cause which the table lacks."""
+    names = [str(cause) for cause in causes.values]
+    if name not in names:
+        raise Refusal(f'{key} names "{name}", which is not a cause. {suggest(name, names)}')
+
+
+def across_causes(function: Callable[..., Any], *arrays: xr.DataArray, results: int = 1) -> Any:
+    """Apply, lazily, a model whose arrays and results have the cause as their last axis."""
+    return xr.apply_ufunc(
+        function,
+        *(array.astype(float, copy=False) for array in arrays),
+        input_core_dims=[["cause"]] * len(arrays),
+        output_core_dims=[["cause"]] * results,
+        dask="parallelized",
+        output_dtypes=[float] * results,
+    )
+
+
+def graduated_probabilities(
+    rate: xr.DataArray, events: xr.DataArray, exposure: xr.DataArray, along: str, estimate: Estimate
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Independent, dependent and total probabilities from the graduated rates.
+
+    A cause with no graduated rate has no graduated probability, but still competes with the others.
+    """
+    acting = acting_rates(rate, events, exposure, along)
+    independent, dependent, total = probabilities_from_rates(acting, estimate)
+    graduated = rate.notnull()
+    return (
+        independent.where(graduated),
+        dependent.where(graduated),
+        total.where(graduated.any("cause")),
+    )

@@ -4,9 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from decrement.models.assumptions import ASSUMPTIONS
-from decrement.models.competition import Competition
-from decrement.models.conversions import CONVERSIONS
+from decrement.models.competition import ASSUMPTIONS, CONVERSIONS, Competition
 
 each_assumption = pytest.mark.parametrize("assumption", ASSUMPTIONS)
 probability = st.just(0.0) | st.floats(1e-15, 0.85)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decrement.models.conversions import CONVERSIONS
+from decrement.models.competition import CONVERSIONS
 
 # At S = 5 the paper prints 0.9993 for 0.9933.
 TABLE_I = """

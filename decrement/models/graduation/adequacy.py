@@ -8,10 +8,9 @@ fitted log rates. With a covariance of 0 they are the textbook tests of a given 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import betaincc, chdtrc, ndtr
 
-from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, Integers, Mask, quotient
 
 TESTS = ("chi-square", "signs", "runs", "cumulative deviation", "serial correlation")
 FEWEST_EXPECTED = 5.0
@@ -130,3 +129,19 @@ def _serial_correlation(
 
 def _two_sided(score: Array) -> Array:
     return 2 * ndtr(-abs(score))
+
+
+def kullback_test(first: Array, second: Array) -> tuple[Array, Array]:
+    """Kullback's coefficient (1935) and its p-value: whether two samples share one population.
+
+    The samples lie along the last axis, and their true mean is 0.
+    ``a = (difference of the means) sqrt(m n / sum of all squares)``, and ``a^2 / (m + n)`` follows
+    Beta(1/2, (m + n - 1)/2) whatever the variance. Missing values are left out.
+    """
+    m, n = (np.isfinite(sample).sum(-1) for sample in (first, second))
+    squares = np.nansum(first**2, -1) + np.nansum(second**2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        difference = np.nansum(first, -1) / m - np.nansum(second, -1) / n
+        coefficient = difference * np.sqrt(m * n / squares)
+        share = np.minimum(coefficient**2 / (m + n), 1)
+    return coefficient, betaincc(0.5, (m + n - 1) / 2, share)

@@ -1,4 +1,4 @@
-"""What every method of graduation gives, and what can be done with it."""
+"""Graduated curves, as every method gives them: their limits, splicing, and the open class."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri, xlogy
+from scipy.special import exprel, ndtri, xlogy
 
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.poisson import LEVEL
@@ -126,3 +126,40 @@ def splice(young: Curves, old: Curves, is_old: Mask, shared_exposure: Array) -> 
     )
     log_rate = np.where(is_old, old.log_rate, young.log_rate)
     return Curves(log_rate, covariance, np.maximum(young.outcome, old.outcome))
+
+
+def stationary_shares(rate: Array) -> Array:
+    """Shares of the years lived at successive single ages under these rates, on the last axis.
+
+    The mean rate with these weights is the one that a life table needs: deaths over years lived.
+    """
+    before = np.cumsum(rate[..., :-1], axis=-1)
+    reached = np.exp(-np.concatenate([np.zeros_like(rate[..., :1]), before], axis=-1))
+    lived = reached * exprel(-rate)
+    with np.errstate(invalid="ignore"):
+        return lived / lived.sum(-1, keepdims=True)
+
+
+def close_tail(
+    rate: Array, log_error: Array, covariance: Array, closed: int
+) -> tuple[Array, Array, Array]:
+    """Gather the ages after the first `closed` into one class.
+
+    Rates and the standard errors of their logarithms are on (series, cause, age); the covariance
+    is that of the total rate. The weights are taken as known and the errors of one curve as
+    moving together, both of which err towards wider intervals.
+    """
+    tail = rate[..., closed:]
+    shares = np.nan_to_num(stationary_shares(np.nansum(tail, axis=1)))
+    leaving = np.where(np.isinf(tail), 0, tail) * shares[:, None]
+    mean = leaving.sum(-1, keepdims=True)
+    mean[mean == 0] = np.nan
+    error = (leaving * log_error[..., closed:]).sum(-1, keepdims=True) / mean
+    for _ in range(2):
+        gathered = covariance[..., closed:] @ shares[..., None]
+        covariance = np.concatenate([covariance[..., :closed], gathered], -1).swapaxes(1, 2)
+    return (
+        np.concatenate([rate[..., :closed], mean], -1),
+        np.concatenate([log_error[..., :closed], error], -1),
+        covariance,
+    )

@@ -1,10 +1,16 @@
 """Laws of mortality, behind the one interface of `Law`."""
 
-from decrement.models.laws.bounded import Achard, DeMoivre
-from decrement.models.laws.heligman_pollard import HeligmanPollard
+from decrement.models.laws.bounded import Achard, DeMoivre, Quadratic
 from decrement.models.laws.law import Law
-from decrement.models.laws.quadratic import Quadratic
-from decrement.models.laws.unbounded import Exponential, Gompertz, Kannisto, Makeham, Siler, Weibull
+from decrement.models.laws.unbounded import (
+    Exponential,
+    Gompertz,
+    HeligmanPollard,
+    Kannisto,
+    Makeham,
+    Siler,
+    Weibull,
+)
 
 LAWS: dict[str, type[Law]] = {
     "exponential": Exponential,

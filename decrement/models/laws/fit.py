@@ -1,5 +1,6 @@
-"""Fitting a law by Poisson likelihood, to many series at once."""
+"""Fitting laws by Poisson likelihood to many series at once, and ranking them by AIC."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -205,3 +206,23 @@ def _covariance(likelihood: _Likelihood, working: Array) -> tuple[Array, Mask]:
     inside = (working > scale.lower) & (working < scale.upper)
     loose = ~bounded & inside & ~((error > 0) & (error < _LOOSEST))
     return covariance, (values[:, 0] > _SINGULAR) & ~loose.any(-1)
+
+
+def ranks(fits: Sequence[LawFit]) -> Array:
+    """Ranks from 1 on (law, series); missing for a law that was not fitted. Ties go by order."""
+    aic = np.array([fit.aic for fit in fits])
+    places = np.argsort(np.argsort(aic, axis=0, kind="stable"), axis=0)
+    return np.where(np.isnan(aic), np.nan, places + 1)
+
+
+def best_curves(fits: Sequence[LawFit], middle: Array) -> Curves:
+    """Each series' curve by its best law. The covariance takes the choice of law as given."""
+    best = Curves.unfitted(len(fits[0].aic), len(middle))
+    best.outcome[:] = np.max([fit.outcome for fit in fits], axis=0)
+    for fit, rank in zip(fits, ranks(fits), strict=True):
+        if (wins := rank == 1).any():
+            curves = fit.curves(middle)
+            best.log_rate[wins] = curves.log_rate[wins]
+            best.covariance[wins] = curves.covariance[wins]
+            best.outcome[wins] = Outcome.FITTED
+    return best

@@ -7,8 +7,8 @@ all weighted alike. The whole of life is ``y = dy = 1/2``; the whole family is `
 import numpy as np
 
 from decrement.models.arrays import Array
+from decrement.models.laws.bounded import Quadratic
 from decrement.models.laws.law import Real
-from decrement.models.laws.quadratic import Quadratic
 
 
 def probable_life(y: Real, k: Real, share: Real = 0.5) -> Array:

@@ -1,4 +1,4 @@
-"""What all laws of mortality have in common."""
+"""What all laws of mortality share: the interface, mixtures, and starting values for a fit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -151,3 +151,89 @@ class Law(Lifetime):
 def _at_each(age: Real, function: Callable[[float], float]) -> Array:
     ages = np.asarray(age, float)
     return np.reshape([function(each) for each in ages.ravel()], ages.shape)
+
+
+@dataclass(frozen=True)
+class _Combination(Lifetime):
+    laws: tuple[Lifetime, ...]
+    weights: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.laws) != len(self.weights) or min(self.weights, default=0) <= 0:
+            raise ValueError("give one positive weight for each law")
+
+
+@dataclass(frozen=True)
+class MeanForce(_Combination):
+    """The weighted mean of the laws' forces, which takes the geometric mean of their survival."""
+
+    def force(self, age: Real) -> Array:
+        return np.average([law.force(age) for law in self.laws], 0, self.weights)
+
+    def cumulative_force(self, age: Real) -> Array:
+        return np.average([law.cumulative_force(age) for law in self.laws], 0, self.weights)
+
+
+@dataclass(frozen=True)
+class Mixture(_Combination):
+    """A population born into the laws in these proportions: the mean of their survival."""
+
+    def force(self, age: Real) -> Array:
+        log_alive = self._log_alive(age)
+        with np.errstate(invalid="ignore"):
+            shares = np.exp(log_alive - np.logaddexp.reduce(log_alive))
+            forces = np.where(shares > 0, shares * [law.force(age) for law in self.laws], 0)
+        return np.where(np.isnan(shares[0]), np.inf, forces.sum(0))
+
+    def cumulative_force(self, age: Real) -> Array:
+        return -np.logaddexp.reduce(self._log_alive(age))
+
+    def _log_alive(self, age: Real) -> Array:
+        born = np.log(np.divide(self.weights, sum(self.weights)))
+        return np.array(
+            [share - law.cumulative_force(age) for share, law in zip(born, self.laws, strict=True)]
+        )
+
+
+def mean_rate(events: Array, exposure: Array) -> Array:
+    """Events over exposure, kept above 0."""
+    return (events.sum(-1, keepdims=True) + 0.1) / exposure.sum(-1, keepdims=True)
+
+
+def log_line(x: Array, events: Array, exposure: Array) -> tuple[Array, Array]:
+    """Level and slope of ``level * exp(slope * x)``, by weighted regression of the log rates."""
+    exposed = exposure > 0
+    weight = events + 0.1 * exposed
+    crude = np.log(np.divide(weight, exposure, out=np.ones_like(weight), where=exposed))
+    centred = x - np.average(x + 0 * weight, axis=-1, weights=weight, keepdims=True)
+    spread = np.maximum((weight * centred**2).sum(-1, keepdims=True), 1e-12)
+    slope = np.clip((weight * centred * crude).sum(-1, keepdims=True) / spread, -10, 10)
+    return mean_rate(events, exposure * np.exp(slope * x)), slope
+
+
+def senescence(age: Array, events: Array, exposure: Array) -> tuple[Array, Array]:
+    """`log_line` on the older half of the ages with exposure."""
+    older = age >= (youngest(age, exposure) + oldest(age, exposure)) / 2
+    return log_line(age, events * older, exposure * older)
+
+
+def lowest_rate(events: Array, exposure: Array) -> Array:
+    """The lowest rate that the data can vouch for."""
+    with np.errstate(divide="ignore"):
+        return ((events + 1) / exposure).min(-1, keepdims=True)
+
+
+def first_rate(events: Array, exposure: Array) -> Array:
+    """The rate at the youngest age with exposure."""
+    first = (exposure > 0).argmax(-1, keepdims=True)
+    return mean_rate(np.take_along_axis(events, first, -1), np.take_along_axis(exposure, first, -1))
+
+
+def youngest(age: Array, exposure: Array) -> Array:
+    """The lowest age with exposure."""
+    return np.where(exposure > 0, age, np.inf).min(-1, keepdims=True)
+
+
+def oldest(age: Array, exposure: Array) -> Array:
+    """The highest age with exposure."""
+    return np.where(exposure > 0, age, -np.inf).max(-1, keepdims=True)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from decrement.models.arrays import Array
-from decrement.models.division import quotient, signed_quotient
+from decrement.models.arrays import Array, quotient, signed_quotient
 from decrement.models.life_table import within_class
 from decrement.models.life_table.survival import (
     Survival,

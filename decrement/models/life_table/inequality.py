@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import entr
 
-from decrement.models.arrays import Array
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, quotient
 from decrement.models.life_table import within_class
 from decrement.models.life_table.survival import (
     Survival,

@@ -1,4 +1,7 @@
-"""A life table as a curve of survival, known at every age and not only at the classes' edges."""
+"""A life table as a curve of survival, known at every age and not only at the classes' edges.
+
+Also which classes a life table covers, whether it can be closed, and its abridgement.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.life_table import within_class
+
+# The share of all years lived that the last class may hold before the table is said to rest on it.
+# An open class has the rate of all who are older; a closed one, taken as open, has too low a rate.
+MOST_IN_OPEN_CLASS = 0.15
+MOST_IN_CLOSED_CLASS = 0.01
+HARDLY_ANY = 0.001
 
 
 def along_age(values: np.ndarray, like: np.ndarray) -> np.ndarray:
@@ -183,3 +191,78 @@ class Survival:
 
 def _picker(index: Integers) -> Callable[[Array], Array]:
     return lambda values: np.take_along_axis(values, index, axis=0)
+
+
+@dataclass(frozen=True)
+class AgeCoverage:
+    """The classes of each table, none where it cannot be closed, and the cells at fault."""
+
+    inside: Mask
+    open: Mask
+    gap: Mask
+    no_events: Mask
+
+
+def period_coverage(rate: Array, vacant: Mask, certain: Mask) -> AgeCoverage:
+    """From the first class with a rate to the last, or to the first that is `certain` to be left.
+
+    Beyond the last only `vacant` classes may lie, since the open class takes in all later ages.
+    """
+    ended = _after(certain)
+    known = ~np.isnan(rate) & ~ended
+    started = np.logical_or.accumulate(known, axis=0)
+    needed = (known | ~vacant) & ~ended
+    inside = started & np.logical_or.accumulate(needed[::-1], axis=0)[::-1]
+    last = last_of(inside)
+    gap = (inside & ~known) | ~known.any(axis=0)
+    no_events = last & (rate == 0)
+    closes = ~(gap | no_events).any(axis=0)
+    return AgeCoverage(inside & closes, last & closes, gap, no_events)
+
+
+def cohort_coverage(width: Array, rate: Array, ends: Mask, certain: Mask) -> tuple[Mask, Mask]:
+    """The classes through which a cohort is followed without a break, and its open one if any.
+
+    It has died out on reaching a cell that `ends` a table, or if hardly any outlive its last class.
+    """
+    known = ~np.isnan(rate) & ~_after(certain & ~np.isnan(rate))
+    ends = (ends | certain) & (rate > 0)
+    n = along_age(width, rate)
+    usable = known & (np.isfinite(n) | ends)
+    broken = np.logical_or.accumulate(known, axis=0) & ~usable
+    inside = usable & ~np.logical_or.accumulate(broken, axis=0)
+    hazard = np.where(inside & np.isfinite(n), n, 0) * np.nan_to_num(rate)
+    ends = ends | ((np.cumsum(hazard, axis=0) > -np.log(HARDLY_ANY)) & (rate > 0))
+    return inside, last_of(inside) & ends
+
+
+def rests_on_last_class(survival: Survival) -> Mask:
+    """Whether each table stops so young that its last class decides its life expectancy."""
+    years = np.where(survival.open, survival.lx * survival.nax, 0)
+    given_as_open = along_age(np.isinf(survival.width), years)
+    most = np.where(given_as_open, MOST_IN_OPEN_CLASS, MOST_IN_CLOSED_CLASS)
+    return np.logical_or.reduce(years > most * survival.at_first_age(survival.ex), axis=0)
+
+
+def _after(cells: Mask) -> Mask:
+    return np.logical_or.accumulate(cells, axis=0) & ~first_of(cells)
+
+
+def abridge(survival: Survival, starts: Integers) -> Survival:
+    """The table whose classes begin at the classes with these indices, the last one open.
+
+    A class that the table enters part of the way through is left out.
+    """
+
+    def gathered(values: Array) -> Array:
+        return np.add.reduceat(np.nan_to_num(values, posinf=np.inf), starts, axis=0)
+
+    age = survival.age[starts]
+    own_start = age[np.maximum(np.searchsorted(age, survival.age, "right") - 1, 0)]
+    leaving = survival.lx * survival.nqx
+    time = along_age(survival.age - own_start, leaving) + survival.nax
+    width = np.append(np.diff(age), np.inf)
+    hazard = np.where(survival.inside[starts], gathered(survival.hazard), np.nan)
+    nax = quotient(gathered(leaving * time), gathered(leaving))
+    nax = np.where(hazard == 0, along_age(width, hazard) / 2, nax)
+    return Survival(age, width, hazard, np.where(np.isnan(hazard), np.nan, nax))

@@ -1,7 +1,245 @@
-"""Each variable's rule of suppression. A variable with none is withheld whole."""
+"""For each variable, the cells in which it would give a small count away.
 
-from decrement.transforms.disclosure import reach
-from decrement.transforms.disclosure.reach import Rule
+A rule gives a mask, or None for no cell. A figure that lacks one of the mask's dimensions sums
+over it, so it is withheld if any cell along that dimension is. A variable with no rule is withheld
+whole.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.table import ALL
+from decrement.models.life_table.rules import FITTED_FROM
+
+# A fitted rate this close to the crude one is the crude one.
+_SAME_RATE = 1e-6
+
+
+@dataclass(frozen=True)
+class SmallCounts:
+    """Masks of the cells that must not be shown."""
+
+    table: xr.Dataset
+    limit: int
+    fits_too: bool
+    """Whether what was fitted to such a count is withheld as well."""
+    prefix: str = ""
+    """`"select_"` for the masks of the select table."""
+
+    def of(self, counts: str) -> xr.DataArray:
+        """Where a variable of counts is small; nowhere if the table lacks it."""
+        if counts not in self.table:
+            return xr.zeros_like(self.table["group"], bool)
+        return (self.table[counts] > 0) & (self.table[counts] < self.limit)
+
+    @property
+    def exposure_is_derived(self) -> bool:
+        """From movements the exposure is a formula in the events, which can be solved for them."""
+        return "at_start" in self.table and "exposure_initial" not in self.table
+
+    @cached_property
+    def events(self) -> xr.DataArray:
+        """The small counts of events."""
+        return self.of(f"{self.prefix}events")
+
+    @cached_property
+    def crude_rates(self) -> xr.DataArray:
+        """The crude rates that show a small count, be it by way of the exposure."""
+        return self.events | self.events.any("cause") if self.exposure_is_derived else self.events
+
+    @cached_property
+    def fits(self) -> xr.DataArray:
+        """The causes and groups whose fit is withheld. A fit may span all ages and years."""
+        return along(self.crude_rates, "cause", "group") & self.fits_too
+
+    @cached_property
+    def rates_in_use(self) -> xr.DataArray:
+        """The withheld rates among those that later stages use: graduated if any, else crude."""
+        crude, graduated = (self.table.get(f"{self.prefix}rate{end}") for end in ("", "_graduated"))
+        if crude is None or graduated is None:
+            return self.crude_rates
+        fitted = graduated.notnull() & ~_same(graduated, crude)
+        return (self.crude_rates & ~fitted) | (self.fits & fitted)
+
+    @cached_property
+    def smoothed(self) -> xr.DataArray:
+        """The classes where the life table has put a law of its own in place of the rates."""
+        table = self.table
+        if "nmx" not in table or "rate" not in table:
+            return xr.zeros_like(table["group"], bool)
+        rates = table.get("rate_graduated", table["rate"]).fillna(table["rate"])
+        return table["nmx"].notnull() & ~_same(table["nmx"], rates.sum("cause", min_count=1))
+
+    @cached_property
+    def classes(self) -> xr.DataArray:
+        """The classes of the life table that would show a small count."""
+        small = self.events.any("cause")
+        classes = self.rates_in_use.any("cause") & ~self.smoothed
+        # Where the law stands in, the causes still share it by their crude counts.
+        if self.fits_too or self.table.sizes["cause"] > 1:
+            old = small & (self.table["age"] >= FITTED_FROM)
+            classes = classes | (self.smoothed & old.any("age"))
+        # A given ax is often a formula in the crude rate.
+        return classes | (small & self.table["ax"].notnull()) if "ax" in self.table else classes
+
+
+def along(mask: xr.DataArray, *dims: object) -> xr.DataArray:
+    """Whether the mask holds anywhere, for each label of these dimensions."""
+    return mask.any([dim for dim in mask.dims if dim not in dims])
+
+
+def _same(rate: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    return abs(rate - other) <= _SAME_RATE * other
+
+
+Rule = Callable[[SmallCounts, str], xr.DataArray | None]
+
+_WITHIN_CAUSE = ("age", "calendar", "group")
+
+
+def nowhere(small: SmallCounts, name: str) -> None:
+    """It owes nothing to a count."""
+
+
+def anywhere(small: SmallCounts, name: str) -> xr.DataArray:
+    """It may draw on any cell of the table."""
+    return own_group(small, name).any()
+
+
+def own_group(small: SmallCounts, name: str) -> xr.DataArray:
+    """It links the cells of a group, as lives do that pass from one age to the next."""
+    main, select, away = (
+        along(small.of(counts), "group") for counts in ("events", "select_events", "events_away")
+    )
+    return main | select | away
+
+
+def own_count(small: SmallCounts, name: str) -> xr.DataArray:
+    """It comes from its own cause's count."""
+    return small.events
+
+
+def any_cause(small: SmallCounts, name: str) -> xr.DataArray:
+    """It comes from the counts of all causes in its cell."""
+    return small.events.any("cause")
+
+
+def while_away(small: SmallCounts, name: str) -> xr.DataArray:
+    """It also counts the events of lives who were away."""
+    return small.events | small.of("events_away")
+
+
+def exposure(small: SmallCounts, name: str) -> xr.DataArray | None:
+    """It is safe where it was measured, and not where it was derived from the events."""
+    return any_cause(small, name) if small.exposure_is_derived else None
+
+
+def crude_rate(small: SmallCounts, name: str) -> xr.DataArray:
+    """It comes from its own cause's count and the exposure."""
+    return small.crude_rates
+
+
+def crude_probability(small: SmallCounts, name: str) -> xr.DataArray:
+    """Under some methods and timings it draws on the counts of other causes."""
+    return _with_other_causes(small.crude_rates, small.table, name)
+
+
+def fit(small: SmallCounts, name: str) -> xr.DataArray:
+    """It describes a fit."""
+    return small.fits
+
+
+def departure_from_fit(small: SmallCounts, name: str) -> xr.DataArray:
+    """It sets the counts against a fit, so with the fit it gives them back."""
+    return small.crude_rates | small.fits
+
+
+def graduated_rate(small: SmallCounts, name: str) -> xr.DataArray:
+    """It comes from its own cause's fit, unless that is the crude rate again."""
+    return small.rates_in_use
+
+
+def graduated_probability(small: SmallCounts, name: str) -> xr.DataArray:
+    """Under some timings it draws on the rates of other causes."""
+    return _with_other_causes(small.rates_in_use, small.table, name)
+
+
+def graduated_causes(small: SmallCounts, name: str) -> xr.DataArray:
+    """It comes from the rates of all causes, crude for those that are not graduated."""
+    return small.rates_in_use.any("cause")
+
+
+def own_class(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life table's rate in its own class."""
+    return small.classes
+
+
+def classes_before(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life table's rates in the classes before its own."""
+    return small.classes.cumsum("age") > small.classes
+
+
+def classes_up_to(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life table's rates in its own class and all before it."""
+    return small.classes.cumsum("age") > 0
+
+
+def classes_from(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life table's rates in its own class and all after it."""
+    return small.classes.cumsum("age") - small.classes < small.classes.sum("age")
+
+
+def all_classes(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the whole life table of its period."""
+    return small.classes.any("age")
+
+
+def all_periods(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life tables of several periods, as a cohort does."""
+    return along(small.classes, "group")
+
+
+def all_life_tables(small: SmallCounts, name: str) -> xr.DataArray:
+    """It takes the life tables of other groups too."""
+    return small.classes.any()
+
+
+def segment(small: SmallCounts, name: str) -> xr.DataArray:
+    """It sums the counts compared with a standard. Breakdowns could be set against each other.
+
+    The figure for the whole experience gives away only the sum of its withheld counts. It stays
+    if, in each cause, that sum is not small itself and could be made up in several ways.
+    """
+    table = small.table
+    compared = table.get("expected_events", table["expected_events_total"]).notnull()
+    hidden = table["events"].where(small.events & compared)
+    cells, total = hidden.count(_WITHIN_CAUSE), hidden.sum(_WITHIN_CAUSE)
+    blurred = (total >= small.limit) & (cells < total) & (total < cells * (small.limit - 1))
+    shown = along(small.crude_rates & compared, "cause") | (
+        along(small.of("select_events"), "cause") & along(compared, "cause")
+    )
+    return (shown & ~(blurred & (table["segment_by"] == ALL))).any("cause")
+
+
+def expected_in_segment(small: SmallCounts, name: str) -> xr.DataArray | None:
+    """It sums the exposures compared with a standard."""
+    return segment(small, name) if small.exposure_is_derived else None
+
+
+def _with_other_causes(own: xr.DataArray, table: xr.Dataset, name: str) -> xr.DataArray:
+    """An independent probability that is `1 - exp(-rate)` says no more than its rate does."""
+    rate = table.get(name.replace("q_independent", "rate"), np.nan)
+    restates_rate = abs(table[name] + np.expm1(-rate)) <= 1e-14
+    return own | (own.any("cause") & ~restates_rate)
+
+
+# The rules that look at the variable itself. Any other gives all its variables one mask.
+BY_NAME = (crude_probability, graduated_probability)
+
 
 _BAND = ("", "_lower", "_upper")
 _LIFE_TABLE = ("nmx", "nax", "nqx", "lx", "ndx", "nLx", "Tx", "ex")
@@ -16,54 +254,54 @@ def _with_limits(*names: str) -> list[str]:
 
 
 _NAMES: dict[Rule, list[str]] = {
-    reach.nowhere: [
+    nowhere: [
         *("flag", "select_exposure", "grr"),
         *_and_select("exposure_amount", "exposure_amount_squared"),
     ],
-    reach.exposure: ["exposure", "expected_events", "expected_events_total"],
-    reach.own_group: ["at_start", "entries", "exits", "net_entries", "net_entries_early"],
-    reach.own_count: [
+    exposure: ["exposure", "expected_events", "expected_events_total"],
+    own_group: ["at_start", "entries", "exits", "net_entries", "net_entries_early"],
+    own_count: [
         "exposure_initial",
         *_and_select("events", "events_amount", "events_amount_squared"),
     ],
-    reach.any_cause: [
+    any_cause: [
         *("ax", "q_compared", "time_away", "mean_duration", "q_temporary", "q_temporary_new"),
         *_and_select("q_dependent", "q_total", "q_dependent_amount", "q_total_amount"),
     ],
-    reach.while_away: ["events_away", "q_temporary_dependent"],
-    reach.crude_rate: [
+    while_away: ["events_away", "q_temporary_dependent"],
+    crude_rate: [
         *_and_select(*_with_limits("rate", "rate_amount"), "rate_amount_se"),
         *_with_limits("rate_standardised", "rate_standardised_total"),
     ],
-    reach.crude_probability: _and_select("q_independent", "q_independent_amount"),
-    reach.graduated_rate: _and_select(*_with_limits("rate_graduated")),
-    reach.graduated_probability: _and_select("q_independent_graduated"),
-    reach.graduated_causes: [*_and_select("q_dependent_graduated"), "q_total_graduated"],
-    reach.fit: [
+    crude_probability: _and_select("q_independent", "q_independent_amount"),
+    graduated_rate: _and_select(*_with_limits("rate_graduated")),
+    graduated_probability: _and_select("q_independent_graduated"),
+    graduated_causes: [*_and_select("q_dependent_graduated"), "q_total_graduated"],
+    fit: [
         *_and_select("graduation_edf"),
         *("smoothing_age", "smoothing_calendar", "rate_graduated_covariance", "test_cells"),
         *("select_smoothing_entry_age", "select_smoothing_duration"),
         *("law_parameter", "law_parameter_se", "law_rank"),
     ],
-    reach.departure_from_fit: [
+    departure_from_fit: [
         *_and_select("residual", "test_statistic", "test_p"),
         *("contagion", "law_aic", "kullback", "kullback_p"),
     ],
-    reach.segment: [
+    segment: [
         *_with_limits("smr", "smr_amount"),
         *("smr_actual", "smr_credibility", "smr_blended"),
         *("smr_amount_actual", "smr_amount_credibility", "smr_amount_blended"),
     ],
-    reach.expected_in_segment: ["smr_expected", "smr_amount_expected"],
-    reach.own_class: ["nmx", "nax", "nqx"],
-    reach.classes_before: ["lx"],
-    reach.classes_up_to: ["ndx", "nLx", "ndx_cause"],
-    reach.classes_from: [
+    expected_in_segment: ["smr_expected", "smr_amount_expected"],
+    own_class: ["nmx", "nax", "nqx"],
+    classes_before: ["lx"],
+    classes_up_to: ["ndx", "nLx", "ndx_cause"],
+    classes_from: [
         *_with_limits("ex"),
         *("ex_deleted", "eventual_probability", "ex_gini", "ex_gini_bound", "ex_sd"),
         *("ex_mean_difference", "ex_relative_deviation", "median_life", "life_disparity"),
     ],
-    reach.all_classes: [
+    all_classes: [
         *(f"abridged_{name}" for name in _LIFE_TABLE),
         *("Tx", "stationary_share", "stable_share", "birth_rate", "nrr", "growth_rate"),
         *("generation_length", "fertility_factor", "mortality_reduction", "scheme_entrants"),
@@ -71,11 +309,11 @@ _NAMES: dict[Rule, list[str]] = {
         *("projected_population", "projected_population_replacement", "momentum"),
         *("projected_births", "projected_births_replacement"),
     ],
-    reach.all_periods: [
+    all_periods: [
         *("cohort_nqx", "cohort_lx", "cohort_ex", "cohort_ex_observed", "cohort_extinct"),
         *_with_limits("chain_survivors", "chain_deaths", "chain_deaths_cause", "chain_last_age"),
         "chain_extinct",
     ],
-    reach.all_life_tables: ["ex_gap"],
+    all_life_tables: ["ex_gap"],
 }
 RULES = {name: rule for rule, names in _NAMES.items() for name in names}

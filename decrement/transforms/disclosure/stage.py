@@ -6,9 +6,13 @@ import xarray as xr
 
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
-from decrement.transforms.disclosure.counts import SmallCounts
-from decrement.transforms.disclosure.reach import BY_NAME, anywhere, classes_from
-from decrement.transforms.disclosure.rules import RULES
+from decrement.transforms.disclosure.rules import (
+    BY_NAME,
+    RULES,
+    SmallCounts,
+    anywhere,
+    classes_from,
+)
 
 _SELECT = "select_"
 _SPLITTER = 2.0**17 + 1

@@ -10,11 +10,10 @@ from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
 from decrement.errors import counted
-from decrement.models.assumptions import ROUNDING
+from decrement.models.competition import ROUNDING
 from decrement.transforms.estimate.methods import chosen_method
 from decrement.transforms.estimate.temporary import temporary_cause
-from decrement.transforms.probabilities import impossible
-from decrement.transforms.rates import per
+from decrement.transforms.rates import impossible, per
 
 _STAGE = "estimate"
 _NEAR_THE_MOMENT = 0.1  # years
@@ -26,8 +25,8 @@ def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
     kind = kind_of(table)
     if kind == "probabilities":
         return []
-    notes = [*_readings(table, kind, settings), *_comparisons(table, kind, settings)]
-    notes += _beyond_flags(table)
+    notes = [*_caveats(table, kind, settings), *_comparisons(table, kind, settings)]
+    notes += _unflagged_doubts(table)
     if kind == "records":
         notes += _mistimed(table, settings)
     temporary = temporary_cause(table, settings)
@@ -36,7 +35,7 @@ def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
     return notes
 
 
-def _readings(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
+def _caveats(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
     """What a user might take for granted, and wrongly."""
     if kind == "records" and settings.method not in (None, "DEG"):
         yield Note(
@@ -82,7 +81,7 @@ def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[N
         gap = q - table["q_independent"]
         apart = gap.where(abs(gap) > error).compute()
         if apart.count():
-            yield _parting(other, method, apart, int(gap.count()))
+            yield _disagreement(other, method, apart, int(gap.count()))
         elif gap.count():
             agreeing.append(other)
         if outside := int(impossible(q).sum()):
@@ -93,7 +92,7 @@ def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[N
         yield Note(_STAGE, text)
 
 
-def _parting(other: str, method: str, apart: xr.DataArray, compared: int) -> Note:
+def _disagreement(other: str, method: str, apart: xr.DataArray, compared: int) -> Note:
     """No probability is quoted, as with the exposure it could give a suppressed count back."""
     ages = apart["age"].values[apart.count(set(apart.dims) - {"age"}).values > 0]
     span = f"age {ages[0]}" if len(ages) == 1 else f"ages {ages[0]} to {ages[-1]}"
@@ -107,7 +106,7 @@ def _parting(other: str, method: str, apart: xr.DataArray, compared: int) -> Not
     )
 
 
-def _beyond_flags(table: xr.Dataset) -> Iterator[Note]:
+def _unflagged_doubts(table: xr.Dataset) -> Iterator[Note]:
     """`flag` speaks of the main table by lives; these are the same doubts about the others."""
     doubts = {
         f"{name} lies outside 0 to 1 and gives no dependent probability": impossible(table[name])

@@ -1,4 +1,7 @@
-"""The steps of the estimate stage, in order."""
+"""Crude rates, intervals and probabilities: from events, or from a table of probabilities."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -7,14 +10,15 @@ from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import kind_of, with_assumptions
 from decrement.datasets.variables import INPUT_VARIABLES
-from decrement.transforms.estimate.methods import METHODS, chosen_method, independent_by
-from decrement.transforms.estimate.movements import shared_exposure
-from decrement.transforms.estimate.published import complete_published
-from decrement.transforms.estimate.rates import (
-    SELECT,
-    add_amount_rates,
-    add_probabilities,
-    add_rates,
+from decrement.errors import Refusal
+from decrement.models.arrays import Array
+from decrement.models.competition import Competition
+from decrement.models.poisson import amount_interval, poisson_interval
+from decrement.transforms.estimate.methods import (
+    METHODS,
+    chosen_method,
+    independent_by,
+    shared_exposure,
 )
 from decrement.transforms.estimate.temporary import (
     add_temporary_quotients,
@@ -23,13 +27,19 @@ from decrement.transforms.estimate.temporary import (
     with_whole_group_exposure,
 )
 from decrement.transforms.estimate.variables import VARIABLES
-from decrement.transforms.probabilities import (
+from decrement.transforms.rates import (
     across_causes,
     check_timing,
     competition,
     impossible,
+    per,
+    probabilities_from_rates,
     total_probability,
 )
+
+_SELECT = "select_"
+_PROBABILITIES = ("q_independent", "q_dependent", "q_total")
+_GIVEN = ("q_independent", "q_dependent", "rate")
 
 
 def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -40,13 +50,13 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     kind = kind_of(table)
     table = with_assumptions(table, settings)
     if kind == "probabilities":
-        return _flag_impossible(complete_published(table, settings))
+        return _flag_impossible(_complete_probabilities(table, settings))
     check_timing(table["cause"], settings)
     temporary = temporary_cause(table, settings)
     if temporary:
         table = with_time_away(table, temporary, settings)
     table, method = _with_exposure(table, kind, temporary, settings)
-    table = _add_method(add_rates(table), method, settings)
+    table = _add_method(_add_rates(table), method, settings)
     table = _add_comparison(table, settings)
     table = _add_select_and_amounts(table, settings)
     if temporary:
@@ -69,7 +79,7 @@ def _with_exposure(
 
 def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Dataset:
     if method == "DEG" and not (settings.timing and kind_of(table) != "exposures"):
-        return add_probabilities(table, settings)
+        return _add_probabilities(table, settings)
     independent = independent_by(method, table, settings)
     dependent = across_causes(competition(table["cause"], settings).dependent, independent)
     return VARIABLES.add_to(
@@ -91,12 +101,12 @@ def _add_comparison(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
 
 def _add_select_and_amounts(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     """These have exposures but no movements, so their method is always DEG."""
-    if f"{SELECT}events" in table:
-        table = add_probabilities(add_rates(table, SELECT), settings, SELECT + "{}")
-    for prefix in ("", SELECT):
+    if f"{_SELECT}events" in table:
+        table = _add_probabilities(_add_rates(table, _SELECT), settings, _SELECT + "{}")
+    for prefix in ("", _SELECT):
         if f"{prefix}events_amount" in table:
-            table = add_amount_rates(table, prefix)
-            table = add_probabilities(table, settings, prefix + "{}_amount")
+            table = _add_amount_rates(table, prefix)
+            table = _add_probabilities(table, settings, prefix + "{}_amount")
     return table
 
 
@@ -109,3 +119,89 @@ def _flag_missing(table: xr.Dataset) -> xr.Dataset:
 
 def _flag_impossible(table: xr.Dataset) -> xr.Dataset:
     return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))
+
+
+def _add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
+    """Add the rate by lives, with its exact Poisson limits."""
+    events, exposure = table[f"{prefix}events"], table[f"{prefix}exposure"]
+    lower, upper = _limits(poisson_interval, events)
+    counts = {"": events, "_lower": lower, "_upper": upper}
+    return VARIABLES.add_to(
+        table, **{f"{prefix}rate{end}": per(count, exposure) for end, count in counts.items()}
+    )
+
+
+def _add_amount_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
+    """Add the rate by amounts, whose variance grows with the squares of the amounts that left."""
+    total, squares = table[f"{prefix}events_amount"], table[f"{prefix}events_amount_squared"]
+    exposure = table[f"{prefix}exposure_amount"]
+    typical = per(table[f"{prefix}exposure_amount_squared"], exposure)
+    lower, upper = _limits(amount_interval, total, squares, typical)
+    sums = {"": total, "_lower": lower, "_upper": upper, "_se": squares**0.5}
+    return VARIABLES.add_to(
+        table, **{f"{prefix}rate_amount{end}": per(part, exposure) for end, part in sums.items()}
+    )
+
+
+def _add_probabilities(table: xr.Dataset, settings: Estimate, pattern: str = "{}") -> xr.Dataset:
+    """Add the probabilities that follow from a rate, all of them named by one pattern."""
+    found = probabilities_from_rates(table[pattern.format("rate")], settings)
+    names = map(pattern.format, _PROBABILITIES)
+    return VARIABLES.add_to(table, **dict(zip(names, found, strict=True)))
+
+
+def _limits(
+    interval: Callable[..., tuple[Array, Array]], *sums: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    return xr.apply_ufunc(
+        interval, *sums, output_core_dims=[[], []], dask="parallelized", output_dtypes=[float] * 2
+    )
+
+
+def _complete_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
+    """The table with rates and all three probabilities, and so its select table if it has one."""
+    if settings.method or settings.compare or settings.temporary:
+        raise Refusal(
+            "[estimate] method, compare and temporary need events, which a table of "
+            "probabilities does not have. Remove them."
+        )
+    if not any(name in table for name in _GIVEN):
+        raise Refusal("The table has no events, q_independent, q_dependent or rate to start from.")
+    model = _implied_competition(table, settings)
+    for prefix in ("", _SELECT):
+        if any(prefix + name in table for name in _GIVEN):
+            table = _complete(table, model, prefix)
+    certain = (table["q_total"] == 1) & table["rate"].isnull()
+    return with_flag(table, Flag.CERTAIN_TO_LEAVE, certain)
+
+
+def _implied_competition(table: xr.Dataset, settings: Estimate) -> Competition:
+    """With no exposure to go by, the rate is the one that the assumption implies."""
+    model = competition(table["cause"], settings)
+    if settings.conversion == "constant-force":
+        return replace(model, conversion=model.assumption.central)
+    if settings.assumption != "constant-force":
+        raise Refusal(
+            f'[estimate] assumption = "{settings.assumption}" already fixes the rates of a table '
+            "of probabilities. Remove conversion."
+        )
+    return model
+
+
+def _complete(table: xr.Dataset, model: Competition, prefix: str) -> xr.Dataset:
+    independent, dependent, rate = (table.get(prefix + name) for name in _GIVEN)
+    if independent is not None:
+        dependent = across_causes(model.dependent, independent)
+    elif dependent is not None:
+        independent = across_causes(model.independent, dependent)
+    else:
+        independent, dependent = across_causes(
+            model.probabilities, table[prefix + "rate"], results=2
+        )
+    found = {
+        "rate": across_causes(model.rates, independent) if rate is None else rate,
+        "q_independent": independent,
+        "q_dependent": dependent,
+        "q_total": total_probability(dependent),
+    }
+    return VARIABLES.add_to(table, **{prefix + name: values for name, values in found.items()})

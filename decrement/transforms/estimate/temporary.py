@@ -13,10 +13,9 @@ from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import TEMPORARY_CAUSE
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
-from decrement.models.temporary import spells_in_new_group, spells_while_members_leave
+from decrement.models.quotients import spells_in_new_group, spells_while_members_leave
 from decrement.transforms.estimate.variables import VARIABLES
-from decrement.transforms.probabilities import require_cause
-from decrement.transforms.rates import per
+from decrement.transforms.rates import per, require_cause
 
 
 def temporary_cause(table: xr.Dataset, settings: Estimate) -> str | None:

@@ -10,7 +10,7 @@ from decrement.config.grid import OLDEST_AGE
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.laws import LAWS
-from decrement.transforms.probabilities import require_cause
+from decrement.transforms.rates import require_cause
 
 OLD_AGE = "old-age"
 
@@ -87,7 +87,9 @@ def make_plan(table: xr.Dataset, settings: Graduate, last_reported: int) -> Plan
     by_place = _keys_by_place(table, settings)
     lower, width = table["age"].values, table["age_width"].values
     closed = int(np.isfinite(width).sum())
-    if closed < len(lower) and any(_reach(keys) >= lower[-1] for keys in by_place.values()):
+    if closed < len(lower) and any(
+        _last_extrapolated_age(keys) >= lower[-1] for keys in by_place.values()
+    ):
         _refuse_past_open_class(int(lower[-1]), list(by_place.values()))
         years = np.arange(lower[-1], max(lower[-1], OLDEST_AGE) + 1)
         middle = np.concatenate([lower[:-1] + width[:-1] / 2, years + 0.5])
@@ -96,7 +98,7 @@ def make_plan(table: xr.Dataset, settings: Graduate, last_reported: int) -> Plan
         lower, middle = lower[:closed], (lower + width / 2)[:closed]
     time = table["calendar"].values + table["calendar_width"].values / 2
     reported = (np.arange(len(lower)) < closed) & (lower <= last_reported)
-    causes = {place: _lay_out(keys, lower, middle, reported) for place, keys in by_place.items()}
+    causes = {place: _plan_cause(keys, lower, middle, reported) for place, keys in by_place.items()}
     return Plan(len(lower), closed, time, causes)
 
 
@@ -107,7 +109,7 @@ def _keys_by_place(table: xr.Dataset, settings: Graduate) -> dict[int, Graduatio
     return {place: each for place, each in enumerate(keys) if each.method != "none"}
 
 
-def _reach(keys: Graduation) -> float:
+def _last_extrapolated_age(keys: Graduation) -> float:
     """The age up to which a curve is carried on past the ages that it is fitted on."""
     if keys.extrapolate_to is not None:
         return keys.extrapolate_to
@@ -124,12 +126,12 @@ def _refuse_past_open_class(open_age: int, all_keys: list[Graduation]) -> None:
             )
 
 
-def _lay_out(keys: Graduation, lower: Integers, middle: Array, reported: Mask) -> CausePlan:
+def _plan_cause(keys: Graduation, lower: Integers, middle: Array, reported: Mask) -> CausePlan:
     first, last = keys.ages or (0, np.inf)
     fitted = reported & (lower >= first) & (lower <= last)
     if not fitted.any():
         raise Refusal(_no_ages(keys, lower[reported]))
-    places = np.flatnonzero(fitted | ((lower >= first) & (lower <= _reach(keys))))
+    places = np.flatnonzero(fitted | ((lower >= first) & (lower <= _last_extrapolated_age(keys))))
     given = slice(places[0], places[-1] + 1)
     lower, fitted = lower[given], fitted[given]
     old = (lower >= keys.old_age_from) & (keys.old_age_law != "none")
@@ -143,7 +145,7 @@ def _lay_out(keys: Graduation, lower: Integers, middle: Array, reported: Mask) -
             f"{keys.old_age_from}, but the fitted ages end at {lower[fitted][-1]}. Lower "
             "old_age_from and old_age_fit_from, or add older ages with extrapolate_to."
         )
-    asked = (lower <= _reach(keys)) if keys.extrapolate_to is not None else old
+    asked = (lower <= _last_extrapolated_age(keys)) if keys.extrapolate_to is not None else old
     return CausePlan(keys, given, middle[given], fitted, asked, old, old_fitted)
 
 

@@ -26,7 +26,7 @@ _MEANING = {
 
 def review_graduate(table: xr.Dataset, settings: Graduate) -> list[Note]:
     """What was fitted, how the tests went, and what the user might change."""
-    reviews = (_fits, _tests, _contagion, _infancy, _ranking, _sharing, _select)
+    reviews = (_fits, _tests, _contagion, _infancy, _ranking, _kullback, _select)
     return [note for review in reviews for note in review(table, settings)]
 
 
@@ -58,25 +58,25 @@ def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         if f"{prefix}test_p" not in table:
             continue
         if table[f"{prefix}test_p"].notnull().any():
-            yield from _verdicts(table[f"{prefix}test_p"].load(), subject)
-        elif _withheld(table, prefix):
+            yield from _test_results(table[f"{prefix}test_p"].load(), subject)
+        elif _is_suppressed(table, prefix):
             yield Note(STAGE, f"The tests of {subject} are withheld with the small counts.")
         elif table[f"{prefix}graduation_edf"].notnull().any():
             yield Note(STAGE, f"The events are too few to give tests of {subject}.")
 
 
-def _withheld(table: xr.Dataset, prefix: str = "") -> bool:
+def _is_suppressed(table: xr.Dataset, prefix: str = "") -> bool:
     """Select cells carry no flags, but records report them all, so a missing one is withheld."""
     cells = table["select_events"].isnull() if prefix else flagged(table, Flag.SUPPRESSED)
     return bool(cells.any())
 
 
-def _verdicts(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
+def _test_results(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
     made, failed = int(p_values.notnull().sum()), int((p_values < LEVEL).sum())
-    verdict = f"{failed or 'none'} failed at the {LEVEL:.0%} level"
+    finding = f"{failed or 'none'} failed at the {LEVEL:.0%} level"
     if failed:
-        verdict += f", where chance would fail about {made * LEVEL:,.1f}"
-    yield Note(STAGE, f"Of {counted(made, 'test')} of {subject}, {verdict}.")
+        finding += f", where chance would fail about {made * LEVEL:,.1f}"
+    yield Note(STAGE, f"Of {counted(made, 'test')} of {subject}, {finding}.")
     # So strict that a sound graduation is warned of in one run in twenty, however many curves.
     clear = p_values < LEVEL / made
     for test, meaning in _MEANING.items():
@@ -140,24 +140,24 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         yield Note(STAGE, f"Laws by AIC for {_name(ranked, place)}, best first: {text}.")
 
 
-def _sharing(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if "kullback_p" not in table:
         return
     for pair in table["pair"].values[: 3 * _MOST_NAMED]:
         p_values = table["kullback_p"].sel(pair=pair, drop=True).load()
         made = int(p_values.notnull().sum())
         differ = p_values < LEVEL / max(1, made)
-        if not made and _withheld(table):
-            verdict = "it is withheld with the small counts"
+        if not made and _is_suppressed(table):
+            finding = "it is withheld with the small counts"
         elif not made:
-            verdict = "the events are too few to say whether one table serves both"
+            finding = "the events are too few to say whether one table serves both"
         elif not differ.any():
             where = f" for {_named(p_values.notnull())}" if made < differ.size else ""
-            verdict = f"no clear difference in level{where}, so one table may serve both"
+            finding = f"no clear difference in level{where}, so one table may serve both"
         else:
             where = f" for {_named(differ)}" if differ.size > 1 else ""
-            verdict = f"the levels differ{where}, so one table does not serve both"
-        yield Note(STAGE, f"Kullback's test of {pair}: {verdict}.")
+            finding = f"the levels differ{where}, so one table does not serve both"
+        yield Note(STAGE, f"Kullback's test of {pair}: {finding}.")
 
 
 def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:

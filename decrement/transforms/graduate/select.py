@@ -9,9 +9,9 @@ from decrement.models.arrays import Array
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import limits, observed
 from decrement.models.graduation.whittaker import whittaker_surface
-from decrement.transforms.graduate.consistent import graduated_probabilities
-from decrement.transforms.graduate.threads import on_one_thread
+from decrement.transforms.graduate.fitting import on_one_thread
 from decrement.transforms.graduate.variables import VARIABLES
+from decrement.transforms.rates import graduated_probabilities
 
 _CELL = ["cause", "duration", "entry_age"]
 _CORE_DIMS = {
@@ -31,7 +31,7 @@ def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -
     """The table with its select rates graduated."""
     events, exposure = table["select_events"], table["select_exposure"]
     results = xr.apply_ufunc(
-        on_one_thread(_graduate_block),
+        on_one_thread(_graduate_surfaces),
         events,
         exposure,
         kwargs={
@@ -56,7 +56,7 @@ def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -
     )
 
 
-def _graduate_block(
+def _graduate_surfaces(
     events: Array, exposure: Array, axes: list[Array], keys: list[Graduation], settings: Graduate
 ) -> tuple[Array, ...]:
     sizes = dict(zip(_CELL, events.shape[1:], strict=True), test=len(TESTS))

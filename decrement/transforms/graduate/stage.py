@@ -1,4 +1,4 @@
-"""Joins the parts of the graduate stage, lazily."""
+"""Adds the graduated rates, and Kullback's test of whether two groups can share a table."""
 
 import numpy as np
 import xarray as xr
@@ -6,22 +6,27 @@ import xarray as xr
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import LAST_REPORTED_AGE, assumptions_of
-from decrement.transforms.graduate.block import (
+from decrement.errors import Refusal, suggest
+from decrement.models.arrays import Array
+from decrement.models.graduation.adequacy import kullback_test, pooled, pools, standardised
+from decrement.transforms.graduate.fitting import (
     CURVES_AT_ONCE,
     FLAGS,
     extra_labels,
-    graduate_block,
+    fitted_data,
+    graduate_cause,
+    graduate_chunk,
+    on_one_thread,
     output_dims,
 )
-from decrement.transforms.graduate.consistent import graduated_probabilities
 from decrement.transforms.graduate.plan import Plan, extended, make_plan
 from decrement.transforms.graduate.select import graduate_select
-from decrement.transforms.graduate.sharing import compare_groups
-from decrement.transforms.graduate.threads import on_one_thread
 from decrement.transforms.graduate.variables import VARIABLES
-from decrement.transforms.probabilities import impossible
+from decrement.transforms.rates import graduated_probabilities, impossible
 
 _LONG_NAMES = {"test": "test of the graduation", "parameter": "law and parameter", "law": "law"}
+# The test has no power on fewer pooled cells in either group.
+_FEWEST_CELLS = 2
 
 
 def graduate(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
@@ -43,7 +48,7 @@ def graduate(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
     table = with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(independent))
     if "select_events" in table:
         table = graduate_select(table, settings, estimate)
-    return compare_groups(table, settings, plan)
+    return _add_kullback_tests(table, settings, plan)
 
 
 def _in_small_chunks(table: xr.Dataset) -> xr.Dataset:
@@ -59,7 +64,7 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
     dims, labels = output_dims(plan), extra_labels(plan)
     sizes = {dimension: len(each) for dimension, each in labels.items()}
     outputs = xr.apply_ufunc(
-        on_one_thread(graduate_block),
+        on_one_thread(graduate_chunk),
         table["events"],
         table["exposure"],
         kwargs={"plan": plan},
@@ -78,3 +83,59 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
         for dimension, each in labels.items()
     }
     return VARIABLES.add_to(table.assign_coords(coords), **results)
+
+
+def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr.Dataset:
+    """The table with the coefficient for each pair of groups that the settings name."""
+    pairs = _pairs([str(group) for group in table["group"].values], settings)
+    if not pairs:
+        return table
+    places = xr.DataArray(list(pairs.values()), dims=("pair", "member"))
+    data = table[["events", "exposure"]].reset_coords(drop=True).drop_vars("group")
+    data = data.isel(group=places)
+    if data["events"].chunks:
+        data = data.chunk(pair=1, member=-1)
+    coefficient, p_value = xr.apply_ufunc(
+        on_one_thread(_test_pairs),
+        data["events"],
+        data["exposure"],
+        kwargs={"plan": plan},
+        input_core_dims=[["cause", "member", "calendar", "age"], ["member", "calendar", "age"]],
+        output_core_dims=[["cause", "calendar"]] * 2,
+        dask="parallelized",
+        output_dtypes=[float] * 2,
+    )
+    labels = ("pair", np.array(list(pairs), object), {"long_name": "the two groups compared"})
+    return VARIABLES.add_to(
+        table.assign_coords(pair=labels), kullback=coefficient, kullback_p=p_value
+    )
+
+
+def _pairs(groups: list[str], settings: Graduate) -> dict[str, list[int]]:
+    named = settings.compare_groups
+    if named is None:
+        named = ((groups[0], groups[1]),) if len(groups) == 2 else ()
+    for name in (name for pair in named for name in pair if name not in groups):
+        raise Refusal(
+            f'[graduate] compare_groups names "{name}", which is not a group. '
+            f"{suggest(name, groups)}"
+        )
+    return {" against ".join(pair): [groups.index(name) for name in pair] for pair in named}
+
+
+def _test_pairs(events: Array, exposure: Array, plan: Plan) -> tuple[Array, Array]:
+    results = np.full((2, *events.shape[:2], len(plan.time)), np.nan)
+    for pair in range(len(events)):
+        for place, cause in plan.causes.items():
+            actual, exposed = fitted_data(plan, cause, events[pair, place], exposure[pair])
+            together = actual.sum(0, keepdims=True), exposed.sum(0, keepdims=True)
+            curves = graduate_cause(cause, plan.time, *together).curves
+            samples = map(_residuals, actual, curves.expected(exposed))
+            results[:, pair, place] = kullback_test(*samples)
+    return results[0], results[1]
+
+
+def _residuals(events: Array, expected: Array) -> Array:
+    pool = pools(expected)
+    z = standardised(pooled(events * (expected > 0), pool), pooled(expected, pool))
+    return np.where(np.isfinite(z).sum(-1, keepdims=True) >= _FEWEST_CELLS, z, np.nan)

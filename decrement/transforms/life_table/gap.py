@@ -6,11 +6,10 @@ import xarray as xr
 from decrement.config.life_table import Gap
 from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, listing, suggest
-from decrement.models.arrays import Array, Integers
-from decrement.models.division import quotient
+from decrement.models.arrays import Array, Integers, quotient
 from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
-from decrement.transforms.life_table.cells import causes_second, survival_of
+from decrement.transforms.life_table.rates import causes_second, survival_of
 from decrement.transforms.life_table.variables import VARIABLES
 
 _COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
@@ -31,7 +30,7 @@ def base_of(table: xr.Dataset, gap: Gap) -> dict[str, Integers]:
     if gap.year is not None:
         base["calendar"] = np.full(table.sizes["calendar"], _period(table, gap.year))
     if gap.group is not None:
-        base["group"] = _partners(table, gap.group)
+        base["group"] = _base_groups(table, gap.group)
     return base
 
 
@@ -48,7 +47,7 @@ def _period(table: xr.Dataset, year: int) -> int:
     return int(np.searchsorted(calendar, year, "right")) - 1
 
 
-def _partners(table: xr.Dataset, label: str) -> Integers:
+def _base_groups(table: xr.Dataset, label: str) -> Integers:
     """That group; or, for a label of one column, the group that differs only by having it."""
     groups = list(table["group"].values)
     if label in groups:

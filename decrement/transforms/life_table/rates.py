@@ -1,4 +1,4 @@
-"""Which rates a life table is built from, and how well they are known."""
+"""The rates that a life table is built from, their sampling error, and the HMD's use of sex."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -8,18 +8,28 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.datasets.flags import Flag
-from decrement.models.arrays import Array, Mask
-from decrement.models.division import quotient
-from decrement.models.life_table.old_age import FITTED_FROM, smooth_old_ages
-from decrement.models.life_table.rules import RULES, possible_nax, survival_from_rates
-from decrement.models.life_table.survival import Survival, along_age
-from decrement.transforms.life_table.cells import with_cell_flags
-from decrement.transforms.life_table.hmd import MALE_SHARE, SMOOTH_FROM
+from decrement.datasets.flags import Flag, with_flag
+from decrement.datasets.table import ALL, DIMS
+from decrement.datasets.variables import CELL
+from decrement.errors import Refusal, listing, suggest
+from decrement.models.arrays import Array, Mask, quotient
+from decrement.models.life_table.rules import (
+    FITTED_FROM,
+    RULES,
+    first_smoothed_age,
+    possible_nax,
+    smooth_old_ages,
+    survival_from_rates,
+)
+from decrement.models.life_table.survival import Survival, along_age, last_of
 from decrement.transforms.rates import acting_rates
+from decrement.transforms.sexes import Sexes, find_sexes
 
 # Those who are certain to leave within a year stay half of it.
 _RATE_IF_CERTAIN = 2.0
+MALE_SHARE = "male_share"
+SMOOTH_FROM = "smooth_from"
+_MALE_SHARE_OF = {"female": 0.0, "male": 1.0, "both": 0.5}
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Rates:
 
 
 @dataclass(frozen=True)
-class Errors:
+class SamplingError:
     """Sampling error of the total rates: the variance of crude ones, and each fit's covariance."""
 
     variance: Array
@@ -64,7 +74,9 @@ def inputs_of(table: xr.Dataset) -> xr.Dataset:
     return table[[name for name in names if name in table]]
 
 
-def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Rates, Errors | None]:
+def choose_rates(
+    table: xr.Dataset, settings: LifeTable
+) -> tuple[xr.Dataset, Rates, SamplingError | None]:
     """Graduated rates where there are any, else crude ones; and the table with its flags."""
     crude = table["rate"].values
     graduated = np.zeros(crude.shape, bool)
@@ -80,9 +92,9 @@ def choose_rates(table: xr.Dataset, settings: LifeTable) -> tuple[xr.Dataset, Ra
     share = _shares(by_cause)
     certain, errors = np.zeros(total.shape, bool), None
     if "exposure" in table:
-        errors = _errors(table, by_cause, graduated)
+        errors = _sampling_error(table, by_cause, graduated)
     else:
-        total, share, certain = _published(table, total, share, settings)
+        total, share, certain = _from_probabilities(table, total, share, settings)
     if errors and SMOOTH_FROM in table:
         table, total, share, errors = _smoothed(table, total, share, errors, graduated)
     nax, fell_back = _nax(table, total, settings)
@@ -101,20 +113,20 @@ def _shares(by_cause: Array) -> Array:
     return by_cause / np.where(total == 0, 1, total)
 
 
-def _errors(table: xr.Dataset, by_cause: Array, graduated: Mask) -> Errors:
+def _sampling_error(table: xr.Dataset, by_cause: Array, graduated: Mask) -> SamplingError:
     exposure = table["exposure"].values[:, :, None]
     variance = np.where(graduated | (by_cause == 0), 0, quotient(by_cause, exposure)).sum(axis=2)
     fitted = np.logical_or.reduce(graduated, axis=2)
     if "rate_graduated_covariance" not in table:
-        return Errors(np.where(fitted, np.nan, variance))
-    return Errors(variance, (_among(fitted, table["rate_graduated_covariance"].values),))
+        return SamplingError(np.where(fitted, np.nan, variance))
+    return SamplingError(variance, (_among(fitted, table["rate_graduated_covariance"].values),))
 
 
 def _among(cells: Mask, covariance: Array) -> Array:
     return np.where(cells[:, None] & cells[None], covariance, 0)
 
 
-def _published(
+def _from_probabilities(
     table: xr.Dataset, total: Array, share: Array, settings: LifeTable
 ) -> tuple[Array, Array, Mask]:
     """A table of probabilities may end in 1, and under a constant force keeps them exactly."""
@@ -129,8 +141,8 @@ def _published(
 
 
 def _smoothed(
-    table: xr.Dataset, total: Array, share: Array, errors: Errors, graduated: Mask
-) -> tuple[xr.Dataset, Array, Array, Errors]:
+    table: xr.Dataset, total: Array, share: Array, errors: SamplingError, graduated: Mask
+) -> tuple[xr.Dataset, Array, Array, SamplingError]:
     """Kannisto's law in place of the crude rates at the oldest ages."""
     age, width = table["age"].values.astype(float), table["age_width"].values
     events = table["events"].values
@@ -151,7 +163,7 @@ def _smoothed(
         table,
         np.where(replaced, rate, total),
         np.where(replaced[:, :, None], _shares(pooled), share),
-        Errors(np.where(replaced, 0, errors.variance), covariances),
+        SamplingError(np.where(replaced, 0, errors.variance), covariances),
     )
 
 
@@ -171,3 +183,98 @@ def _vacant(table: xr.Dataset, total: Array) -> Mask:
         return np.isnan(total) & ragged
     exposure, events = table["exposure"].values, np.nansum(table["events"].values, axis=2)
     return (events == 0) & ((exposure == 0) | (np.isnan(exposure) & ragged))
+
+
+def hmd_inputs(table: xr.Dataset, settings: LifeTable) -> dict[str, xr.DataArray]:
+    """Each group's share of males, and by year the age from which its rates are smoothed.
+
+    That age is the lowest among the sexes of a population, so it is found before groups part.
+    """
+    sexes = _sexes(table, settings)
+    share = [_MALE_SHARE_OF[str(sex)] for sex in sexes.sexes]
+    inputs = {MALE_SHARE: xr.DataArray(share, dims="group")}
+    if "events" in table:
+        strata = {stratum: at for at, stratum in enumerate(dict.fromkeys(sexes.strata))}
+        deaths = table["events"].sum("cause", skipna=False)
+        own = xr.apply_ufunc(
+            lambda d: first_smoothed_age(
+                table["age"].values, table["age_width"].values, np.moveaxis(d, -1, 0)
+            ),
+            deaths,
+            input_core_dims=[["age"]],
+            dask="parallelized",
+            output_dtypes=[float],
+        )
+        inputs[SMOOTH_FROM] = xr.apply_ufunc(
+            _least_in_stratum,
+            own,
+            kwargs={"stratum": np.array([strata[stratum] for stratum in sexes.strata])},
+            input_core_dims=[["group"]],
+            output_core_dims=[["group"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"allow_rechunk": True},
+        )
+    return inputs
+
+
+def _least_in_stratum(age: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    least = np.full(age.shape, np.inf)
+    np.minimum.at(least.T, stratum, age.T)
+    return least[..., stratum]
+
+
+def _sexes(table: xr.Dataset, settings: LifeTable) -> Sexes:
+    groups = list(table["group"].values)
+    if isinstance(settings.sex, str):
+        return Sexes(groups, [settings.sex] * len(groups), [(group,) for group in groups])
+    found = find_sexes(table, settings.sex)
+    for label in settings.sex or {}:
+        if label not in found.labels:
+            raise Refusal(
+                f'[life_table] sex names "{label}", which is no group\'s label. '
+                + suggest(label, found.labels)
+            )
+    unknown = dict.fromkeys(
+        label for label, sex in zip(found.labels, found.sexes, strict=True) if sex is None
+    )
+    if not unknown:
+        return found
+    whole = 'sex = "female", "male" or "both"'
+    if groups == [ALL]:
+        raise Refusal(
+            'rules = "hmd" needs to know the sex, and the input has no groups. Under [life_table] '
+            f"set {whole}, or name the column of sexes as group under [input.columns]."
+        )
+    raise Refusal(
+        f'rules = "hmd" needs to know the sex of each group, and cannot tell it from '
+        f"{listing(unknown)}. Under [life_table] give each label's, as in "
+        f'sex = {{ "{next(iter(unknown))}" = "male" }}, or that of all: {whole}.'
+    )
+
+
+def causes_second(values: Array) -> Array:
+    """Swap between the table's order of axes and that of the models, which have causes second."""
+    return values.swapaxes(1, 2)
+
+
+def with_cell_flags(table: xr.Dataset, flags: dict[Flag, Mask]) -> xr.Dataset:
+    """The table with each flag set on its cells, given with or without the axis of causes."""
+    for flag, where in flags.items():
+        if where.any() or "flag" not in table:
+            table = with_flag(
+                table, flag, xr.DataArray(where, dims=DIMS if where.ndim == 4 else CELL)
+            )
+    return table
+
+
+def survival_of(table: xr.Dataset) -> Survival:
+    """The curves of the life tables that a computed table holds."""
+    nax, nmx, nqx = (table[name].values for name in ("nax", "nmx", "nqx"))
+    last = last_of(~np.isnan(nqx))
+    width = along_age(table["age_width"].values, nqx)
+    # Only a constant force can round nqx to 1 in a closed class.
+    steep = nqx == 1
+    hazard = np.where(steep, np.where(last, 1, width) * nmx, -np.log1p(-np.where(steep, 0, nqx)))
+    age = table["age"].values.astype(float)
+    return Survival(age, table["age_width"].values, np.where(last, np.inf, hazard), nax)

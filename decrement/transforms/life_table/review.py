@@ -20,19 +20,19 @@ _NOTICEABLE = 1e-4
 
 def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
     """Life expectancy in the last period, and what a reader should know of how it was found."""
-    ex, shown = table["ex"].compute(), ~_withheld(table)
+    ex, shown = table["ex"].compute(), ~_suppressed_groups(table)
     return [
         *_expectancy(table, ex, shown),
         *_mixed_rates(table, ex),
         *_other_probabilities(table, ex),
-        *_published(table, settings),
+        *_given_probabilities(table, settings),
         *_cohorts(table),
         *_survivors(table, settings, shown),
         *_gap(table, ex, settings, shown),
     ]
 
 
-def _withheld(table: xr.Dataset) -> xr.DataArray:
+def _suppressed_groups(table: xr.Dataset) -> xr.DataArray:
     """The groups in which a figure may be missing only because small counts are suppressed."""
     return flagged(table, Flag.SUPPRESSED).any(("age", "calendar", "cause")).compute()
 
@@ -90,7 +90,7 @@ def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
         )
 
 
-def _published(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
+def _given_probabilities(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
     if "exposure" in table or "q_total" not in table:
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():

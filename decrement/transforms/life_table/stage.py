@@ -1,17 +1,35 @@
-"""The steps of the life table stage, in order."""
+"""The period life tables, full and abridged, with intervals, causes and measures of inequality."""
 
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
+from decrement.datasets.flags import Flag
+from decrement.errors import Refusal
+from decrement.models.arrays import Array, Integers, quotient
+from decrement.models.life_table import causes, inequality, precision
+from decrement.models.life_table.survival import (
+    AgeCoverage,
+    Survival,
+    abridge,
+    period_coverage,
+    rests_on_last_class,
+)
 from decrement.transforms.by_group import by_group
-from decrement.transforms.life_table.abridged import add_abridged
-from decrement.transforms.life_table.diagonal import add_cohorts, add_survivors
+from decrement.transforms.life_table.cohorts import add_cohorts, add_survivors
 from decrement.transforms.life_table.gap import add_gap
-from decrement.transforms.life_table.hmd import hmd_inputs
-from decrement.transforms.life_table.period import add_period_tables
-from decrement.transforms.life_table.rates import choose_rates, inputs_of
+from decrement.transforms.life_table.rates import (
+    Rates,
+    SamplingError,
+    causes_second,
+    choose_rates,
+    hmd_inputs,
+    inputs_of,
+    with_cell_flags,
+)
+from decrement.transforms.life_table.variables import VARIABLES
 
 
 def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
@@ -33,3 +51,120 @@ def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     if settings.survivors:
         table = add_survivors(table, rates, settings.survivors)
     return table
+
+
+def add_period_tables(
+    table: xr.Dataset, rates: Rates, errors: SamplingError | None, settings: LifeTable
+) -> tuple[xr.Dataset, Survival]:
+    """The table with a life table for each year and group that can be closed, and their curves."""
+    coverage = period_coverage(rates.total, rates.vacant, rates.certain)
+    survival = rates.survival(table, coverage.inside, coverage.open)
+    given_rate = {"nmx": np.where(coverage.inside, rates.total, np.nan)}
+    table = VARIABLES.add_to(table, **columns(survival, settings.radix) | given_rate)
+    if errors:
+        table = _add_interval(table, survival, rates, errors, settings)
+    table = _add_inequality(_add_causes(table, survival, rates), survival)
+    return _flag_coverage(table, survival, coverage, rates), survival
+
+
+def columns(survival: Survival, radix: Array | float) -> dict[str, Array]:
+    """The classical columns of a life table."""
+    lx = radix * survival.lx
+    return {
+        "nmx": quotient(survival.nqx, survival.lived),
+        "nax": survival.nax,
+        "nqx": survival.nqx,
+        "lx": lx,
+        "ndx": lx * survival.nqx,
+        "nLx": lx * survival.lived,
+        "Tx": lx * survival.ex,
+        "ex": survival.ex,
+    }
+
+
+def _add_interval(
+    table: xr.Dataset, survival: Survival, rates: Rates, errors: SamplingError, settings: LifeTable
+) -> xr.Dataset:
+    chiang = settings.rules == "chiang"
+    slope = precision.slopes(survival, np.isnan(rates.nax))
+    of_cells = errors.variance
+    if chiang:
+        binomial = ~np.isnan(rates.nax)
+        of_cells = of_cells * np.where(binomial, precision.chiang_factor(survival), 1)
+    variance = precision.variance_from_cells(survival, slope, of_cells)
+    for covariance in errors.covariances:
+        variance += precision.variance_from_covariance(survival, slope, covariance)
+    interval = precision.symmetric_interval if chiang else precision.log_interval
+    lower, upper = interval(survival.ex, variance)
+    return VARIABLES.add_to(table, ex_lower=lower, ex_upper=upper)
+
+
+def _add_causes(table: xr.Dataset, survival: Survival, rates: Rates) -> xr.Dataset:
+    share = causes_second(rates.share)
+    table = VARIABLES.add_to(
+        table,
+        ndx_cause=table["ndx"].values[:, :, None] * rates.share,
+        eventual_probability=causes_second(causes.chance_of_leaving(survival, share)),
+        ex_deleted=causes_second(causes.expectancy_without(survival, share)),
+    )
+    alone = survival.open[:, :, None] & (rates.share == 1) & (table.sizes["cause"] > 1)
+    return with_cell_flags(table, {Flag.NO_OTHER_CAUSE: alone})
+
+
+def _add_inequality(table: xr.Dataset, survival: Survival) -> xr.Dataset:
+    gini = inequality.gini(survival)
+    deviation, bound = inequality.pietra_bounds(inequality.relative_mean_deviation(survival))
+    return VARIABLES.add_to(
+        table,
+        ex_gini=gini,
+        ex_sd=inequality.standard_deviation(survival),
+        median_life=inequality.median(survival),
+        ex_mean_difference=2 * survival.ex * gini,
+        ex_relative_deviation=deviation,
+        ex_gini_bound=bound,
+        life_disparity=inequality.disparity(survival),
+    )
+
+
+def _flag_coverage(
+    table: xr.Dataset, survival: Survival, coverage: AgeCoverage, rates: Rates
+) -> xr.Dataset:
+    by_choice = survival.open & ~rates.certain
+    resting = rests_on_last_class(survival) & by_choice.any(axis=0)
+    return with_cell_flags(
+        table,
+        {
+            Flag.GAP_IN_AGES: coverage.gap,
+            Flag.NO_EVENTS_IN_LAST_CLASS: coverage.no_events,
+            Flag.STARTS_LATER: survival.first & ~survival.first[0],
+            Flag.CLOSES_EARLIER: by_choice & ~survival.open[-1],
+            Flag.RESTS_ON_LAST_CLASS: survival.inside & resting,
+            Flag.CONSTANT_FORCE_USED: rates.fell_back & survival.inside & ~survival.open,
+        },
+    )
+
+
+def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> xr.Dataset:
+    """The table with the `abridged_` columns, on an axis of their own."""
+    age = table["age"].values
+    starts = _starts(age, settings.abridged)
+    wide = abridge(survival, starts)
+    # Where the wide table starts later than the full one, it keeps the full one's lx.
+    radix = settings.radix * wide.at_first_age(survival.lx[starts])
+    label = {"long_name": "lower edge of the abridged class, the last open", "units": "year"}
+    table = table.assign_coords(abridged_age=("abridged_age", age[starts], label))
+    return VARIABLES.add_to(
+        table, **{f"abridged_{name}": values for name, values in columns(wide, radix).items()}
+    )
+
+
+def _starts(age: Integers, edges: bool | tuple[int, ...]) -> Integers:
+    if isinstance(edges, bool):
+        return np.flatnonzero((age % 5 == 0) | (age == age[0]) | ((age == 1) & (age[0] == 0)))
+    if strays := [str(edge) for edge in edges if edge not in age]:
+        raise Refusal(
+            f"[life_table] abridged has edges at which no class of the table starts: "
+            f"{', '.join(strays)}. The table's classes start from {age[0]} to {age[-1]}. "
+            "Use their edges, or set abridged = true."
+        )
+    return np.searchsorted(age, edges)

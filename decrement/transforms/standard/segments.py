@@ -21,17 +21,18 @@ _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
 _PART_NAMES = {"": "ultimate", "select_": "select"}
 _RESULTS = ("", "_lower", "_upper", "_credibility", "_blended")
 
-# A run of segments: what it is broken down by, its labels, and its sums on (quantity, segment).
-Run = tuple[str, list[str], xr.DataArray]
+# What the experience is broken down by, the labels of the segments,
+# and their sums on (quantity, segment).
+Breakdown = tuple[str, list[str], xr.DataArray]
 
 
 def with_segments(table: xr.Dataset, sums: dict[str, xr.Dataset], settings: Standard) -> xr.Dataset:
     """The table with the comparison along `segment`, from the main and any select sums by cell."""
-    runs = list(_runs(sums, settings))
-    totals = xr.concat([values for *_, values in runs], "segment")
+    breakdowns = list(_all_breakdowns(sums, settings))
+    totals = xr.concat([values for *_, values in breakdowns], "segment")
     totals = totals.chunk(-1) if totals.chunks else totals
-    labels = [label for _, each, _ in runs for label in each]
-    by = [name for name, each, _ in runs for _ in each]
+    labels = [label for _, each, _ in breakdowns for label in each]
+    by = [name for name, each, _ in breakdowns for _ in each]
     table = table.assign_coords(
         segment=("segment", np.array(labels, object), {"long_name": "part of the experience"}),
         segment_by=("segment", np.array(by, object), {"long_name": "breakdown that it belongs to"}),
@@ -58,17 +59,17 @@ def _ratios(name: str, sums: list[xr.DataArray], full: float) -> dict[str, xr.Da
     return ratios | {f"{name}_actual": sums[0], f"{name}_expected": sums[2]}
 
 
-def _runs(sums: dict[str, xr.Dataset], settings: Standard) -> Iterator[Run]:
-    breakdowns = _breakdowns(list(sums.values()), settings)
+def _all_breakdowns(sums: dict[str, xr.Dataset], settings: Standard) -> Iterator[Breakdown]:
+    breakdowns = _keys_to_sum_by(list(sums.values()), settings)
     if len(sums) == 1:
-        yield from (_run(sums[""], by, settings.age_band) for by in breakdowns)
+        yield from (_sum_by(sums[""], by, settings.age_band) for by in breakdowns)
         return
-    wholes = [_run(part, (), settings.age_band) for part in sums.values()]
+    wholes = [_sum_by(part, (), settings.age_band) for part in sums.values()]
     yield wholes[0][0], wholes[0][1], wholes[0][2] + wholes[1][2]
     for key, part in sums.items():
         for by in breakdowns:
             if set(by) <= set(_choices(part)):
-                yield _run(part, by, settings.age_band, _PART_NAMES[key])
+                yield _sum_by(part, by, settings.age_band, _PART_NAMES[key])
 
 
 def _choices(part: xr.Dataset) -> list[str]:
@@ -78,7 +79,7 @@ def _choices(part: xr.Dataset) -> list[str]:
     return [*dims, *group_coordinates(part)]
 
 
-def _breakdowns(parts: list[xr.Dataset], settings: Standard) -> list[tuple[str, ...]]:
+def _keys_to_sum_by(parts: list[xr.Dataset], settings: Standard) -> list[tuple[str, ...]]:
     """The whole and then each breakdown. Causes that are compared apart are never summed."""
     if settings.by is None:
         varied = {dim for part in parts for dim, size in part.sizes.items() if size > 1}
@@ -100,10 +101,10 @@ def _breakdowns(parts: list[xr.Dataset], settings: Standard) -> list[tuple[str, 
     return list(dict.fromkeys([(), *named]))
 
 
-def _run(part: xr.Dataset, by: tuple[str, ...], band: int, prefix: str = "") -> Run:
+def _sum_by(part: xr.Dataset, by: tuple[str, ...], band: int, prefix: str = "") -> Breakdown:
     words: dict[str, list[list[str]]] = {}
     for name in ("cause",) * (part.sizes["cause"] > 1) + by:
-        words.setdefault(str(part[name].dims[0]), []).append(_words(part, name, band))
+        words.setdefault(str(part[name].dims[0]), []).append(_segment_labels(part, name, band))
     codes, classes = np.zeros((), np.int64), []
     for columns in words.values():
         code, labels = pd.factorize(np.array([", ".join(x) for x in zip(*columns, strict=True)]))
@@ -133,7 +134,7 @@ def _add_up(values: Array, codes: Integers) -> Array:
     return np.array([np.bincount(codes.ravel(), each.ravel()) for each in values])
 
 
-def _words(part: xr.Dataset, name: str, band: int) -> list[str]:
+def _segment_labels(part: xr.Dataset, name: str, band: int) -> list[str]:
     """The label of the segment that each place along a coordinate belongs to."""
     values = part[name].values
     if name not in ("age", "entry_age", "calendar"):

@@ -1,14 +1,17 @@
-"""Joins the parts of the standard stage, lazily."""
+"""The comparison with a standard table, and direct standardisation to a population."""
 
 import numpy as np
 import xarray as xr
 
 from decrement.config.standard import Standard
-from decrement.datasets.table import last_reported_age
+from decrement.datasets.table import DIMS, last_reported_age
 from decrement.errors import Refusal
-from decrement.models.arrays import Mask
-from decrement.transforms.standard.direct import standardise
-from decrement.transforms.standard.expected import compare
+from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.standard import standardised_rate
+from decrement.transforms.standard.expected import compare, spans
+from decrement.transforms.standard.variables import VARIABLES
+
+_ENDS = ("", "_lower", "_upper")
 
 
 def compare_with_standard(
@@ -41,3 +44,68 @@ def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
             f"at ages {age[0]} to {end}. Choose ages among those."
         )
     return chosen
+
+
+def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
+    """The table with the rates of the chosen ages, weighted as in the standard population."""
+    places = np.flatnonzero(ages)
+    chosen = table[["events", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
+    lower = chosen["age"].values
+    end = lower[-1] + chosen["age_width"].values[-1]
+    firsts, population = _common_classes(lower, end, standard)
+    counts = {"": chosen["events"], "_total": chosen["events"].sum("cause", skipna=False)}
+    for kind, events in counts.items():
+        results = xr.apply_ufunc(
+            standardised_rate,
+            *xr.broadcast(events, chosen["exposure"]),
+            kwargs={"firsts": firsts, "population": population},
+            input_core_dims=[["age"], ["age"]],
+            output_core_dims=[[]] * len(_ENDS),
+            dask="parallelized",
+            output_dtypes=[float] * len(_ENDS),
+        )
+        names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
+        table = VARIABLES.add_to(table, **dict(zip(names, results, strict=True)))
+    share = population.sum() / float(standard["population"].sum())
+    table["rate_standardised"].attrs["comment"] = (
+        f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "
+        f"{len(firsts)} class{'es' * (len(firsts) > 1)} that hold {share:.0%} of the standard "
+        "population."
+    )
+    return table
+
+
+def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[Integers, Array]:
+    """The finest classes that both have: the place where each starts, and its population."""
+    for dim in DIMS[1:]:
+        if standard.sizes[dim] > 1:
+            raise Refusal(
+                f"[standard] population is split by {dim}, but rates can be compared only if one "
+                "population weighs them all. Keep one row for each age."
+            )
+    edges, population = standard["age"].values, standard["population"].values.ravel()
+    ends = edges + standard["age_width"].values
+    used = (ends > lower[0]) & (edges < end)
+    _refuse_gaps(lower, end, edges[~np.isnan(population)], ends[~np.isnan(population)])
+    edges, ends, population = edges[used], ends[used], population[used]
+    if edges[0] < lower[0] or end < ends[-1] < np.inf:
+        at = 0 if edges[0] < lower[0] else -1
+        raise Refusal(
+            f"[standard] population has a class from age {edges[at]} that the table covers only "
+            "in part, so its weight would go to the wrong ages. Start and end on whole classes "
+            "of the population, with ages = [first, last] under [standard]."
+        )
+    if not np.nansum(population) > 0:
+        raise Refusal("[standard] population has nobody at the table's ages. Name another file.")
+    _, firsts, starts = np.intersect1d(lower, edges, return_indices=True)
+    return firsts, np.add.reduceat(np.nan_to_num(population), starts)
+
+
+def _refuse_gaps(lower: Integers, end: float, edges: Integers, ends: Array) -> None:
+    last = end - 1 if np.isfinite(end) else max(lower[-1], edges.max(initial=0))
+    ages = np.arange(lower[0], last + 1)[:, None]
+    if (missing := ages[~((ages >= edges) & (ages < ends)).any(1)]).size:
+        raise Refusal(
+            f"[standard] population has no figure at age {spans(missing)}. Add what is missing to "
+            "it, or leave those ages out with ages = [first, last] under [standard]."
+        )

@@ -9,12 +9,17 @@ from decrement.config.life_table import LifeTable
 from decrement.config.stationary import Scheme, Stationary
 from decrement.errors import Refusal
 from decrement.models.life_table.survival import Survival
-from decrement.models.population.renewal import Renewal
-from decrement.models.population.stable import Maternity, entrants, factor_by_series, stable_shares
+from decrement.models.population import (
+    Maternity,
+    Renewal,
+    entrants,
+    factor_by_series,
+    stable_shares,
+)
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table import life_table
-from decrement.transforms.life_table.cells import survival_of
-from decrement.transforms.stationary.sides import (
+from decrement.transforms.life_table.rates import survival_of
+from decrement.transforms.stationary.fertility import (
     DAUGHTERS,
     WOMEN,
     WOMEN_AGE,

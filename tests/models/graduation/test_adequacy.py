@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from decrement.models.graduation.adequacy import TESTS, adequacy, pooled, pools
-from decrement.models.graduation.belonging import belonging
+from decrement.models.graduation.adequacy import TESTS, adequacy, kullback_test, pooled, pools
 from decrement.models.graduation.curves import splice
 from decrement.models.graduation.whittaker import whittaker
 from decrement.models.laws import Exponential, Gompertz
@@ -81,10 +80,10 @@ def test_covariance_across_a_splice_equals_that_of_simulated_fits():
 def test_kullbacks_coefficient_follows_its_beta_law_whatever_the_variance():
     draws = np.random.default_rng(1).normal(0, 3, (4000, 10))
     draws[:, 0] = np.nan
-    _, p_value = belonging(draws[:, :4], draws[:, 4:])
+    _, p_value = kullback_test(draws[:, :4], draws[:, 4:])
     assert stats.kstest(p_value, "uniform").pvalue > 0.01
 
 
 def test_kullbacks_coefficient_equals_that_worked_by_hand():
-    coefficient, _ = belonging(np.array([1.0, 3]), np.array([-1.0, 0, -2]))
+    coefficient, _ = kullback_test(np.array([1.0, 3]), np.array([-1.0, 0, -2]))
     assert_allclose(coefficient, 3 * np.sqrt(6 / 15))

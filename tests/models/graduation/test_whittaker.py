@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from decrement.models.graduation import penalised
 from decrement.models.graduation.curves import Outcome
-from decrement.models.graduation.penalty import difference_matrix
+from decrement.models.graduation.penalised import difference_matrix
 from decrement.models.graduation.whittaker import whittaker, whittaker_surface
 from tests.models.graduation.denmark import danish_women
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from decrement.models.laws import DeMoivre, Quadratic, furcht
-from decrement.models.laws.mixtures import MeanForce, Mixture
+from decrement.models.laws.law import MeanForce, Mixture
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 WEIGHTS = WEIGHTS / 2

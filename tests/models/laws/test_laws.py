@@ -20,9 +20,8 @@ from decrement.models.laws import (
     Siler,
     Weibull,
 )
-from decrement.models.laws.fit import fit_law
-from decrement.models.laws.mixtures import MeanForce, Mixture
-from decrement.models.laws.ranking import best_curves, ranks
+from decrement.models.laws.fit import best_curves, fit_law, ranks
+from decrement.models.laws.law import MeanForce, Mixture
 from tests.models.graduation.denmark import danish_women
 
 EXAMPLES = [

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from decrement.models.life_table.rules import survival_curve
-from decrement.models.population.renewal import Renewal
-from decrement.models.population.stable import Maternity
+from decrement.models.population import Maternity, Renewal
 
 AGE = np.arange(86)
 TABLE = survival_curve(AGE, 0.002 + 5e-5 * np.exp(0.09 * AGE))

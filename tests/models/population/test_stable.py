@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from decrement.models.life_table.rules import survival_curve
-from decrement.models.population.stable import Maternity, entrants, factor_by_series, stable_shares
+from decrement.models.population import Maternity, entrants, factor_by_series, stable_shares
 
 FORCE = 0.02
 TABLE = survival_curve([0, 1, 5, 30, 100], [FORCE] * 5)

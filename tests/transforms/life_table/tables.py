@@ -4,7 +4,7 @@ import numpy as np
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged
-from decrement.models.division import quotient
+from decrement.models.arrays import quotient
 from decrement.transforms.life_table import life_table
 from tests.tables import make_table, with_variables
 

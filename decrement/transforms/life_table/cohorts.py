@@ -8,8 +8,13 @@ from decrement.datasets.table import NO_CALENDAR
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers
 from decrement.models.life_table import chain
-from decrement.models.life_table.extent import find_extent, followed_extent, rests_on_last_class
-from decrement.models.life_table.survival import Survival, along_age
+from decrement.models.life_table.survival import (
+    Survival,
+    along_age,
+    cohort_coverage,
+    period_coverage,
+    rests_on_last_class,
+)
 from decrement.models.poisson import LEVEL
 from decrement.transforms.life_table.rates import Rates
 from decrement.transforms.life_table.variables import VARIABLES
@@ -35,7 +40,7 @@ def add_cohorts(table: xr.Dataset, rates: Rates, period: Survival, radix: float)
     ends = period.open & ~rests_on_last_class(period)
     ends[-1] |= np.isinf(period.width[-1])
     rate = np.where(on_grid, followed.total, np.nan)
-    inside, is_open = followed_extent(period.width, rate, ends[cells], followed.certain)
+    inside, is_open = cohort_coverage(period.width, rate, ends[cells], followed.certain)
     survival = followed.survival(table, inside, is_open)
     extinct = is_open.any(axis=0)
     label = {"long_name": "calendar year less age: the year of birth", "units": "1"}
@@ -61,9 +66,11 @@ def add_survivors(table: xr.Dataset, rates: Rates, group: Survivors) -> xr.Datas
     cells = np.arange(len(age)), _periods_met(table, start, group.year)
     met = rates.each(lambda values: values[cells])
     reached = along_age(age >= start, met.total)
-    extent = find_extent(np.where(reached, met.total, np.nan), met.vacant, met.certain & reached)
-    whole = extent.inside[np.searchsorted(age, start)]
-    survival = met.survival(table, extent.inside & whole, extent.open & whole)
+    coverage = period_coverage(
+        np.where(reached, met.total, np.nan), met.vacant, met.certain & reached
+    )
+    whole = coverage.inside[np.searchsorted(age, start)]
+    survival = met.survival(table, coverage.inside & whole, coverage.open & whole)
 
     leaving = survival.lx * survival.nqx
     earliest, latest = chain.extinction_age(survival, group.lives, _BAND)

@@ -6,7 +6,7 @@ from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked
 from decrement.errors import Refusal
-from decrement.models.assumptions import ASSUMPTIONS
+from decrement.models.competition import ASSUMPTIONS
 from decrement.transforms.estimate import estimate
 from tests.tables import make_table, nothing_computed, with_variables
 

@@ -1,15 +1,33 @@
-"""The graduation of a block of groups, on plain arrays."""
+"""Fits and tests the curves of one chunk of groups, on plain arrays.
+
+One cause's events and exposure are on (group, calendar, age).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS
 from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
-from decrement.models.graduation.curves import Curves, Outcome, beyond_data, limits, observed
-from decrement.models.graduation.open_class import close_tail
-from decrement.transforms.graduate.methods import Details, graduate_cause, widened
-from decrement.transforms.graduate.plan import CausePlan, Plan
+from decrement.models.graduation.curves import (
+    Curves,
+    Outcome,
+    beyond_data,
+    close_tail,
+    limits,
+    observed,
+    splice,
+)
+from decrement.models.graduation.whittaker import whittaker, whittaker_surface
+from decrement.models.laws import LAWS
+from decrement.models.laws.fit import LawFit, best_curves, fit_law, ranks
+from decrement.transforms.graduate.plan import OLD_AGE, CausePlan, Plan, parameter_labels
 from decrement.transforms.graduate.variables import VARIABLES
 
 COVARIANCE = "rate_graduated_covariance"
@@ -22,6 +40,16 @@ FLAGS = (
 # Enough curves to spread the cost of a call, and few enough that their covariances stay small.
 CURVES_AT_ONCE = 300
 _AXES = ("group", "calendar", "cause", "age", "other_age")
+# Values for each series, by variable and by label along that variable's own dimension, if any.
+Details = dict[tuple[str, str | None], Array]
+
+
+@dataclass(frozen=True)
+class Graduated:
+    """A curve for each group and period in turn, and what the method has to tell about each."""
+
+    curves: Curves
+    details: Details = field(default_factory=dict)
 
 
 def extra_labels(plan: Plan) -> dict[str, list[str]]:
@@ -31,7 +59,7 @@ def extra_labels(plan: Plan) -> dict[str, list[str]]:
 
 
 def output_dims(plan: Plan) -> dict[str, tuple[str, ...]]:
-    """The variables that this plan gives, each with its axes as `graduate_block` orders them."""
+    """The variables that this plan gives, each with its axes as `graduate_chunk` orders them."""
     methods = {cause.keys.method for cause in plan.causes.values()}
     names = ["rate_graduated", "rate_graduated_lower", "rate_graduated_upper", COVARIANCE]
     names += ["residual", "graduation_edf", "test_statistic", "test_p", "test_cells", "contagion"]
@@ -44,7 +72,7 @@ def output_dims(plan: Plan) -> dict[str, tuple[str, ...]]:
     return {name: tuple(sorted(each, key=order.index)) for name, each in dims.items()}
 
 
-def graduate_block(events: Array, exposure: Array, plan: Plan) -> tuple[np.ndarray, ...]:
+def graduate_chunk(events: Array, exposure: Array, plan: Plan) -> tuple[np.ndarray, ...]:
     """The `output_dims`, from events on (group, calendar, cause, age) and their exposure."""
     sizes = dict(zip(_AXES, (*events.shape, events.shape[-1]), strict=True))
     sizes |= {dimension: len(labels) for dimension, labels in extra_labels(plan).items()}
@@ -58,7 +86,7 @@ def graduate_block(events: Array, exposure: Array, plan: Plan) -> tuple[np.ndarr
         series = {
             name: values[part].reshape(-1, *values.shape[2:]) for name, values in results.items()
         }
-        _fill(series, events[part], exposure[part], plan)
+        _graduate_curves(series, events[part], exposure[part], plan)
     return tuple(results.values())
 
 
@@ -86,7 +114,9 @@ def _flags(curves: Curves, exposure: Array, asked: Mask) -> np.ndarray:
     return np.select(conditions, [flag.mask for flag in FLAGS]).astype(np.int32)
 
 
-def _fill(results: dict[str, np.ndarray], events: Array, exposure: Array, plan: Plan) -> None:
+def _graduate_curves(
+    results: dict[str, np.ndarray], events: Array, exposure: Array, plan: Plan
+) -> None:
     """Write the results, whose first axis runs over the groups and periods together."""
     count, causes, ages = results["flag"].shape
     rate, error = np.full((2, count, causes, plan.ages), np.nan)
@@ -137,3 +167,114 @@ def _graduate_and_test(
         "flag": _flags(graduated.curves, exposure, cause.asked),
     }
     return graduated.curves, cells, details
+
+
+def graduate_cause(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
+    """Curves at the plan's ages, from data that are 0 outside the ages to be fitted."""
+    young = _FITS[plan.keys.method](plan, time, events, exposure)
+    if not plan.old.any():
+        return young
+    name = plan.keys.old_age_law
+    shared = _series(exposure * plan.old_fitted)
+    old = _fit(name, plan, events, shared)
+    curves = splice(young.curves, old.curves(plan.middle), plan.old, shared)
+    return Graduated(curves, young.details | _parameters(name, old, OLD_AGE))
+
+
+def _along_age(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
+    keys = plan.keys
+    curves, smoothing = whittaker(
+        plan.middle,
+        _series(events),
+        _series(exposure),
+        order=keys.order,
+        smoothing=keys.smoothing,
+        min_events=keys.min_events,
+    )
+    return Graduated(curves, {("smoothing_age", None): smoothing})
+
+
+def _surface(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
+    keys = plan.keys
+    surfaces = [
+        whittaker_surface(
+            plan.middle,
+            time,
+            *group,
+            order=(keys.order, keys.calendar_order),
+            smoothing=(keys.smoothing, keys.calendar_smoothing),
+            min_events=keys.min_events,
+        )
+        for group in zip(events, exposure, strict=True)
+    ]
+    smoothing = np.concatenate([used for _, used in surfaces])
+    return Graduated(
+        Curves.joined([curves for curves, _ in surfaces]),
+        {("smoothing_age", None): smoothing[:, 0], ("smoothing_calendar", None): smoothing[:, 1]},
+    )
+
+
+def _law(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
+    fit = _fit(plan.keys.method, plan, events, exposure)
+    return Graduated(fit.curves(plan.middle), _parameters(plan.keys.method, fit))
+
+
+def _best_law(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
+    fits = [_fit(name, plan, events, exposure) for name in plan.keys.laws]
+    details: Details = {}
+    for name, fit, rank in zip(plan.keys.laws, fits, ranks(fits), strict=True):
+        details |= _parameters(name, fit) | {("law_aic", name): fit.aic, ("law_rank", name): rank}
+    return Graduated(best_curves(fits, plan.middle), details)
+
+
+_FITS: dict[str, Callable[[CausePlan, Array, Array, Array], Graduated]] = {
+    "whittaker": _along_age,
+    "whittaker-2d": _surface,
+    "best": _best_law,
+    **dict.fromkeys(LAWS, _law),
+}
+
+
+def widened(graduated: Graduated, contagion: Array) -> Graduated:
+    """The graduation with its variances multiplied by 1 + contagion, where that is above 1."""
+    factor = 1 + np.fmax(contagion, 0)
+    covariance = graduated.curves.covariance * factor[:, None, None]
+    details = {
+        key: values * np.sqrt(factor) if key[0] == "law_parameter_se" else values
+        for key, values in graduated.details.items()
+    }
+    return Graduated(replace(graduated.curves, covariance=covariance), details)
+
+
+def _fit(name: str, plan: CausePlan, events: Array, exposure: Array) -> LawFit:
+    return fit_law(
+        LAWS[name], plan.middle, _series(events), _series(exposure), min_events=plan.keys.min_events
+    )
+
+
+def _parameters(name: str, fit: LawFit, prefix: str = "") -> Details:
+    details: Details = {}
+    for place, label in enumerate(parameter_labels(name, prefix)):
+        details["law_parameter", label] = fit.parameters[:, place]
+        details["law_parameter_se", label] = fit.standard_errors[:, place]
+    return details
+
+
+def _series(values: Array) -> Array:
+    return values.reshape(-1, values.shape[-1])
+
+
+def on_one_thread(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, run with BLAS held to one thread in whichever process calls it."""
+    return partial(_call, function)
+
+
+def _call(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    with _libraries().limit(limits=1, user_api="blas"):
+        return function(*args, **kwargs)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than a small fit, so it is done once."""
+    return ThreadpoolController()

@@ -1,1 +1,0 @@
-"""Stationary and stable populations. Age is the first axis of every array."""
