@@ -17,11 +17,11 @@ from decrement.inputs.files.byte_range import with_compiled_code, worth_compilin
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.opening import open_sheets
 from decrement.inputs.files.sheet import Part
+from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.episodes import EpisodeLog, read_episodes
-from decrement.inputs.records.layout import Layout, layout_of
 from decrement.inputs.records.overlaps import Overlaps
-from decrement.inputs.records.reading import read_spells
-from decrement.inputs.records.summary import SheetFacts
+from decrement.inputs.records.spells import read_spells
+from decrement.inputs.records.summary import SheetDescription
 from decrement.models.arrays import Integers
 from decrement.transforms.tabulate.episodes import sum_with_episodes
 
@@ -39,7 +39,7 @@ class _Cut:
 def read_with_episodes(
     settings: Tabulation,
     files: Sequence[InputFile],
-    sheets: Mapping[str, SheetFacts],
+    sheets: Mapping[str, SheetDescription],
     overlaps: Overlaps,
     records: Reconciliation,
     workers: int,
@@ -75,7 +75,7 @@ def _cut_files(
     sheets = [sheet for file in files for sheet in open_sheets(file, settings.input)]
     long = worth_compiling(sheets, workers)
     for sheet in sheets:
-        layout = layout_of(sheet, settings)
+        layout = find_record_columns(sheet, settings)
         blocks = map(with_compiled_code, sheet.parts) if long else sheet.parts
         for number, part in enumerate(blocks):
             job = partial(
@@ -86,7 +86,11 @@ def _cut_files(
 
 
 def _cut_part(
-    part: Part, layout: Layout, settings: Tabulation, excluded: Integers | None, log: EpisodeLog
+    part: Part,
+    layout: RecordColumns,
+    settings: Tabulation,
+    excluded: Integers | None,
+    log: EpisodeLog,
 ) -> _Cut:
     assert settings.episodes is not None
     spells, _ = read_spells(part.read(layout.columns), layout, settings, excluded)

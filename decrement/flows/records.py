@@ -24,20 +24,21 @@ from decrement.inputs.files.byte_range import with_compiled_code, worth_compilin
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.opening import open_sheets
 from decrement.inputs.files.sheet import Part, Sheet
-from decrement.inputs.records import cache as summary_cache
-from decrement.inputs.records.id_runs import (
+from decrement.inputs.records import summary as summary_cache
+from decrement.inputs.records.columns import RecordColumns, find_record_columns, group_columns
+from decrement.inputs.records.overlaps import (
     DamagedRun,
+    Overlaps,
     bucket_ranges,
+    confirm,
     find_suspects,
     in_doubt,
     write_run,
 )
-from decrement.inputs.records.layout import Layout, group_columns, layout_of
-from decrement.inputs.records.overlaps import Overlaps, confirm
-from decrement.inputs.records.reading import read_spells
+from decrement.inputs.records.spells import read_spells
 from decrement.inputs.records.summary import (
     FileSummary,
-    SheetFacts,
+    SheetDescription,
     Summary,
     copies_among,
     merge,
@@ -151,7 +152,7 @@ class _Job:
 
     part: Part
     number: int
-    layout: Layout
+    layout: RecordColumns
     settings: Tabulation
     ids_url: str | None
     excluded: Integers | None
@@ -205,8 +206,10 @@ def _digest(file: InputFile) -> str:
     return file.sha256() if file.data is None else ""
 
 
-def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, Layout]]:
-    return [(sheet, layout_of(sheet, settings)) for sheet in open_sheets(file, settings.input)]
+def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, RecordColumns]]:
+    return [
+        (sheet, find_record_columns(sheet, settings)) for sheet in open_sheets(file, settings.input)
+    ]
 
 
 @cache
@@ -228,7 +231,7 @@ def _summary_of(job: _Job) -> Summary:
         run = write_run(spells, job.ids_url, job.layout.file, job.number)
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
-            rejected.remarks["Spells with a blank id are not checked for overlaps"] = blank
+            rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank
     sums = sum_spells(spells, job.settings.time, job.settings.grid, job.compiled)
     sums = replace(sums, counts=sums.counts + rejected.sums.counts)
     return replace(rejected, sums=sums, line_count=block.line_count)
@@ -257,10 +260,10 @@ def _compute(
 
 
 def _facts(
-    sheets: list[tuple[Sheet, Layout]], summary: Summary, settings: Tabulation
-) -> dict[str, SheetFacts]:
+    sheets: list[tuple[Sheet, RecordColumns]], summary: Summary, settings: Tabulation
+) -> dict[str, SheetDescription]:
     return {
-        sheet.name: SheetFacts(
+        sheet.name: SheetDescription(
             sheet.detected | layout.style.detected,
             sorted(layout.places),
             list(group_columns(settings, sheet)),

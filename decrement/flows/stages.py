@@ -136,8 +136,8 @@ def _read_input(
 def _read_side_table(
     source: TableSource, roles: tuple[str, ...], before: Reconciliation
 ) -> tuple[xr.Dataset, Reconciliation]:
-    from decrement.inputs.cells import read_reference
+    from decrement.inputs.cells import read_side_table
 
-    table, found = read_reference(source, roles)
+    table, found = read_side_table(source, roles)
     detected, notes = before.detected | found.detected, before.notes + found.notes
     return table, replace(before, detected=detected, notes=notes)

@@ -10,10 +10,10 @@ import numpy as np
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.block import Reading, Wanted
 from decrement.inputs.cells.layouts import PUBLISHERS
 from decrement.inputs.cells.layouts.arrays import is_netcdf
 from decrement.inputs.cells.layouts.xtbml import is_xtbml
+from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.opening import open_sheets
@@ -97,9 +97,9 @@ def _open(file: InputFile, keys: Keys) -> tuple[Sheet, Keys, list[str]]:
 
 def _published(sheet: Sheet) -> list[str]:
     """The rest of `[input]` for a publisher's file that is read by its own layout."""
-    wanted = Wanted(one_of=("events", "exposure", "rate"))
+    wanted = FigureRoles(one_of=("events", "exposure", "rate"))
     for recognise in PUBLISHERS:
-        if known := recognise(sheet, Layout(), wanted, Reading()):
+        if known := recognise(sheet, Layout(), wanted, ParsedFiles()):
             lines = [
                 _kind_line("probabilities" if "rate" in known.columns else "exposures"),
                 f"# {known.publisher}: the file is read by its own layout.",

@@ -1,6 +1,5 @@
 """Tables of cells: exposures, movements, probabilities, and the tables that stages refer to."""
 
-from decrement.inputs.cells.kinds import read_cells
-from decrement.inputs.cells.reference import read_reference
+from decrement.inputs.cells.reading import read_cells, read_side_table
 
-__all__ = ["read_cells", "read_reference"]
+__all__ = ["read_cells", "read_side_table"]

@@ -1,53 +1,54 @@
-"""Figures that cannot be right. Each check marks its entries as bad."""
+"""Checks of a table's figures, repeated cells and totals. Each rejects the rows at fault."""
 
 import numpy as np
+import pandas as pd
 
 from decrement.errors import listing
-from decrement.inputs.cells.block import Labels
-from decrement.inputs.cells.entries import Entries, figure
+from decrement.inputs.cells.causes import CauseAssignment, CauseLabels, exceeds
+from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, ParsedFiles, figure, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement
+from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask
 
 _TOLERANCE = 1e-9
 
 
-def check_figures(entries: Entries, placement: Placement) -> None:
+def check_figures(rows: LongTable, placement: Placement) -> None:
     """Negative counts, probabilities outside 0 to 1, and an `ax` that passes its class."""
-    for role, values in entries.values.items():
+    for role, values in rows.values.items():
         if role.startswith("q_"):
             wrong, fault = (values < 0) | (values > 1), "is outside 0 to 1"
             mend = "If the figures are per thousand, set per = 1000."
         else:
             wrong, fault = (values < 0) & (role != "net_entries"), "is negative"
             mend = "If it marks a missing figure, leave it blank."
-        _reject_figure(entries, role, wrong, fault, mend)
-        _reject_figure(entries, role, np.isinf(values) & ~wrong, "is infinite", "")
-    if "ax" in entries.values:
+        _reject_figure(rows, role, wrong, fault, mend)
+        _reject_figure(rows, role, np.isinf(values) & ~wrong, "is infinite", "")
+    if "ax" in rows.values:
         width = np.append(placement.ages.width, np.inf)
         widths = np.append(np.repeat(width, placement.size // len(width)), np.inf)
-        wrong = entries.values["ax"] > widths[placement.cell]
+        wrong = rows.values["ax"] > widths[placement.cell]
         mend = "Give the years lived in the class, not the age at leaving."
-        _reject_figure(entries, "ax", wrong, "is more than the width of its class", mend)
+        _reject_figure(rows, "ax", wrong, "is more than the width of its class", mend)
 
 
-def _reject_figure(entries: Entries, role: str, wrong: Mask, fault: str, mend: str) -> None:
-    entries.reject(
+def _reject_figure(rows: LongTable, role: str, wrong: Mask, fault: str, mend: str) -> None:
+    rows.reject(
         wrong,
         f"{role} {fault}",
-        lambda entry: (
-            f"{entries.column(role, entry)} {figure(entries.values[role][entry])} "
-            f"at {entries.cell(entry)} {fault}"
+        lambda row: (
+            f"{rows.column(role, row)} {figure(rows.values[role][row])} at {rows.cell(row)} {fault}"
         ),
         mend,
     )
 
 
 def check_repeats(
-    entries: Entries, among: Mask, placement: Placement, codes: Labels, unused_columns: list[str]
+    rows: LongTable, among: Mask, placement: Placement, codes: Labels, unused_columns: list[str]
 ) -> None:
     """Cells that are given twice. Every copy is bad, since row order must not matter."""
     live = among & (placement.cell != NOWHERE)
-    keys = placement.cell * len(codes.names) + codes.codes
+    keys = placement.cell * len(codes.texts) + codes.codes
     ordered = keys[live]
     ordered.sort()
     twice = ordered[1:][ordered[1:] == ordered[:-1]]
@@ -55,10 +56,10 @@ def check_repeats(
         return
     repeated = live & np.isin(keys, twice)
 
-    def example(entry: int) -> str:
-        others = np.flatnonzero(repeated & (keys == keys[entry]))
-        other = others[others != entry][0]
-        return f"the cell {entries.cell(entry)} is repeated on {entries.place(other, entry)}"
+    def example(row: int) -> str:
+        others = np.flatnonzero(repeated & (keys == keys[row]))
+        other = others[others != row][0]
+        return f"the cell {rows.cell(row)} is repeated on {rows.place(other, row)}"
 
     mend = "Give each cell once."
     if unused_columns:
@@ -66,38 +67,38 @@ def check_repeats(
             f" If a column tells the rows apart ({listing(unused_columns)}), name it as calendar, "
             "cause or group under [input.columns]."
         )
-    entries.reject(repeated, "repeated cell", example, mend)
+    rows.reject(repeated, "repeated cell", example, mend)
 
 
 def check_shared(
-    entries: Entries, by_cause: str, placement: Placement, unused_columns: list[str]
+    rows: LongTable, by_cause: str, placement: Placement, unused_columns: list[str]
 ) -> None:
     """Figures that belong to a whole cell, such as exposure, must be the same on each row of it."""
-    for role in (role for role in entries.values if role != by_cause):
-        apart = entries.having(role) & ~entries.having(by_cause)
+    for role in (role for role in rows.values if role != by_cause):
+        apart = rows.having(role) & ~rows.having(by_cause)
         if apart.any():
-            causes = entries.labels.get("cause") or Labels.same("", len(entries))
-            check_repeats(entries, apart, placement, causes, unused_columns)
-        _check_agreement(entries, role, placement.cell, placement.size)
+            causes = rows.labels.get("cause") or Labels.same("", len(rows))
+            check_repeats(rows, apart, placement, causes, unused_columns)
+        _check_agreement(rows, role, placement.cell, placement.size)
 
 
-def _check_agreement(entries: Entries, role: str, cell: Integers, size: int) -> None:
-    values = entries.values[role]
-    given = (cell != NOWHERE) & ~entries.bad & ~np.isnan(values)
+def _check_agreement(rows: LongTable, role: str, cell: Integers, size: int) -> None:
+    values = rows.values[role]
+    given = (cell != NOWHERE) & ~rows.bad & ~np.isnan(values)
     least, most = np.full(size + 1, np.inf), np.full(size + 1, -np.inf)
     where, figures = cell[given], values[given]
     np.minimum.at(least, where, figures)
     np.maximum.at(most, where, figures)
     differs = most - least > _TOLERANCE * np.abs(most)
 
-    def example(entry: int) -> str:
-        other = np.flatnonzero(given & (cell == cell[entry]) & (values != values[entry]))[0]
+    def example(row: int) -> str:
+        other = np.flatnonzero(given & (cell == cell[row]) & (values != values[row]))[0]
         return (
-            f"{entries.column(role, entry)} at {entries.cell(entry, without=['cause'])} is "
-            f"{figure(values[entry])}, but {figure(values[other])} on {entries.place(other, entry)}"
+            f"{rows.column(role, row)} at {rows.cell(row, without=['cause'])} is "
+            f"{figure(values[row])}, but {figure(values[other])} on {rows.place(other, row)}"
         )
 
-    entries.reject(
+    rows.reject(
         given & differs[cell],
         f"{role} differs within a cell",
         example,
@@ -106,18 +107,18 @@ def _check_agreement(entries: Entries, role: str, cell: Integers, size: int) -> 
 
 
 def check_cells(
-    entries: Entries, placement: Placement, cubes: dict[str, Array], events_recur: bool
+    rows: LongTable, placement: Placement, cubes: dict[str, Array], events_recur: bool
 ) -> Mask:
     """Cells whose figures cannot hold together."""
     impossible = np.zeros(placement.shape, bool)
 
     def reject(cells: Mask, reason: str, text: str, figures: list[Array], mend: str) -> None:
-        def example(entry: int) -> str:
-            numbers = (figure(each.ravel()[placement.cell[entry]]) for each in figures)
-            return f"at {entries.cell(entry, without=['cause'])}, {text.format(*numbers)}"
+        def example(row: int) -> str:
+            numbers = (figure(each.ravel()[placement.cell[row]]) for each in figures)
+            return f"at {rows.cell(row, without=['cause'])}, {text.format(*numbers)}"
 
         impossible[cells] = True
-        entries.reject(placement.entries_in(cells), reason, example, mend)
+        rows.reject(placement.rows_in(cells), reason, example, mend)
 
     if "q_dependent" in cubes:
         total = np.nansum(cubes["q_dependent"], axis=-1)
@@ -148,3 +149,108 @@ def check_cells(
         "Exits and net_entries must not count the listed events.",
     )
     return impossible
+
+
+_ADDITIVE = ("events", "exposure", "population")
+# Parts are summed a slice at a time, so that the check adds little to the memory of a long file.
+_SLICE = 1_000_000
+
+
+def check_totals(
+    rows: LongTable,
+    placement: Placement,
+    codes: CauseLabels,
+    assigned: CauseAssignment,
+    parsed: ParsedFiles,
+) -> None:
+    """Warn of totals that differ from their parts; parts well above their total are a fault."""
+    if not placement.totals:
+        return
+    names = sorted(placement.totals)
+    at = np.flatnonzero(np.logical_or.reduce(list(placement.totals.values())))
+    patterns = sum(placement.totals[name][at] << bit for bit, name in enumerate(names))
+    parsed.note(f"Totals over {' or '.join(names)} are not added in ({at.size:,} found).")
+    for role in (role for role in _ADDITIVE if role in rows.values):
+        sums = np.full(at.size, np.nan)
+        for are_totals, are_parts, values, by in _sums_to_check(
+            rows, role, placement, codes, assigned
+        ):
+            usable = are_totals[at] & ~rows.bad[at]
+            for pattern in np.unique(np.extract(usable, patterns)):
+                over = ["cause", *(name for bit, name in enumerate(names) if pattern >> bit & 1)]
+                shared = [labels for name, labels in rows.labels.items() if name not in over]
+                alike = usable & (patterns == pattern)
+                sums[alike] = _sums(at[alike], are_parts, values, rows.bad, [*shared, *by])
+        _compare(rows, role, at, sums, parsed)
+
+
+def _sums_to_check(
+    rows: LongTable, role: str, placement: Placement, codes: CauseLabels, assigned: CauseAssignment
+) -> list[tuple[Mask, Mask, Array, list[Labels]]]:
+    """The rows that may be totals, those that may be parts, their figures, and their cause."""
+    having, values = rows.having(role), rows.values[role]
+    placed = placement.cell != NOWHERE
+    if role != "exposure":
+        all_causes = codes.labels.where({NO_CAUSE, ""})
+        return [
+            (having & ~all_causes, having & placed, values, [codes.labels]),
+            (having & all_causes, assigned.needed & placed, assigned.own, []),
+        ]
+    # Where exposure repeats by cause, a total may or may not have counted it once.
+    if "cause" in rows.labels:
+        having &= rows.labels["cause"].where({NO_CAUSE})
+    stated = np.ones(placement.shape, bool)
+    stated[-1] = False
+    return [(having, having & (placement.rows_in(stated) | placed & (values > 0)), values, [])]
+
+
+def _sums(totals: Integers, parts: Mask, values: Array, bad: Mask, shared: list[Labels]) -> Array:
+    """For each total, the sum of the parts that share its labels; NaN if one is not known."""
+    places, distinct = pd.factorize(_keys(shared, totals))
+    index = pd.Index(distinct)
+    sums, met = np.zeros(len(distinct)), np.zeros(len(distinct), bool)
+    for start in range(0, len(parts), _SLICE):
+        some = start + np.flatnonzero(parts[start : start + _SLICE])
+        total = index.get_indexer(_keys(shared, some))
+        some, total = some[total >= 0], total[total >= 0]
+        sums += sums_at(total, np.where(bad[some], np.nan, values[some]), len(distinct))
+        met[total] = True
+    return np.where(met, sums, np.nan)[places]
+
+
+def _keys(shared: list[Labels], at: Integers) -> Integers:
+    """A number for each combination of labels."""
+    keys = np.zeros(len(at), np.int64)
+    for labels in shared:
+        keys = keys * (len(labels.texts) | 1) + labels.codes[at]  # odd, to lose no bit if it wraps
+    return keys
+
+
+def _compare(rows: LongTable, role: str, at: Integers, sums: Array, parsed: ParsedFiles) -> None:
+    totals = rows.values[role][at]
+
+    def example(row: int) -> str:
+        place = np.searchsorted(at, row)
+        return (
+            f"the total {rows.column(role, row)} at {rows.cell(row)} is "
+            f"{figure(totals[place])}, but its parts come to {figure(sums[place])}"
+        )
+
+    doubled, rejected = exceeds(role, sums, totals), np.zeros(len(rows), bool)
+    rejected[at[doubled]] = True
+    rows.reject(
+        rejected,
+        "a total smaller than its parts",
+        example,
+        "Is one of the parts a subtotal? Labels that are totals can be listed as totals = [...].",
+    )
+    rounding = 0.5 if role == "events" else 0.5 + 1e-3 * totals
+    if (differing := at[~doubled & (np.abs(sums - totals) > rounding)]).size:
+        parsed.note(
+            f"{rows.place(differing[0])}: the total {role} at {rows.cell(differing[0])} is "
+            f"not the sum of its parts ({differing.size:,} such in all). The parts are used. "
+            "Are rows missing?",
+            warning=True,
+        )
+    elif checked := np.count_nonzero(~np.isnan(sums + totals) & ~doubled):
+        parsed.note(f"Totals of {role} agree with their parts ({checked:,} checked).")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from datetime import datetime, time
 from decimal import Decimal
@@ -10,6 +10,7 @@ from decimal import Decimal
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from decrement.models.arrays import Integers, Mask
 
@@ -20,12 +21,17 @@ SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 class Labels:
     """A column as the place of each cell among its distinct texts. A blank is the text ""."""
 
-    codes: Integers
+    codes: NDArray[np.signedinteger]
     texts: list[str]
 
-    @property
-    def blank(self) -> Mask:
-        return np.array([not text for text in self.texts], dtype=bool)[self.codes]
+    @classmethod
+    def same(cls, text: str, rows: int) -> "Labels":
+        """One label for every row."""
+        return cls(np.broadcast_to(np.int32(0), rows), [text])
+
+    def where(self, texts: Container[str]) -> Mask:
+        """The rows that have one of these labels."""
+        return np.array([text in texts for text in self.texts], bool)[self.codes]
 
     def renamed(self, texts: list[str]) -> "Labels":
         """The same cells with a new text for each old one. Texts that are equal become one."""

@@ -17,8 +17,7 @@ from decrement.inputs.files.labels import SPACES, as_text, quotable
 from decrement.inputs.files.opening import open_sheets
 from decrement.inputs.files.settling import settle
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
-from decrement.inputs.records.inspection import Inspection
-from decrement.inputs.records.layout import Layout
+from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.models.arrays import Array, Integers, Mask
 
 MOST_EPISODES = 20_000_000
@@ -36,7 +35,7 @@ class EpisodeLog:
     rows: np.ndarray
     """`start` and `end` in days since 1970 or in years, and the `sheet` and `line` they are on.
     With no column of ends the end is the start; it is infinite if the life has not returned."""
-    sheets: list[Layout]
+    sheets: list[RecordColumns]
     faults: list[Fault]
     detected: dict[str, dict[str, str]]
 
@@ -77,14 +76,14 @@ def id_texts(column: pa.Array) -> pa.Array:
 
 def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -> EpisodeLog:
     """The episodes of these files, whose times must be dates if the records' are."""
-    layouts: list[Layout] = []
+    layouts: list[RecordColumns] = []
     detected = {}
     ids, parts, faults = [pa.array([], pa.string())], [np.zeros(0, _ROW)], []
     for sheet in (sheet for file in files for sheet in open_sheets(file, settings)):
         layouts.append(_layout(sheet, settings))
         detected[sheet.name] = sheet.detected | layouts[-1].style.detected
         for block in _blocks(sheet, layouts[-1], dated):
-            rows = Inspection(block, layouts[-1])
+            rows = RecordRows(block, layouts[-1])
             names, times = _read(rows, len(layouts) - 1)
             ids.append(names.filter(~rows.bad))
             parts.append(times[~rows.bad])
@@ -102,7 +101,7 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
     )
 
 
-def _layout(sheet: Sheet, settings: Episodes) -> Layout:
+def _layout(sheet: Sheet, settings: Episodes) -> RecordColumns:
     named = settings.columns.model_dump(exclude_none=True)
     places = {}
     for role in ("id", "start", "end"):
@@ -115,10 +114,12 @@ def _layout(sheet: Sheet, settings: Episodes) -> Layout:
                 f"[episodes.columns]. {suggest(name, sheet.header)}"
             )
     times = [place for role, place in places.items() if role != "id"]
-    return Layout(sheet.name, sheet.header, places, [], settle(sheet, settings, times=times), [])
+    return RecordColumns(
+        sheet.name, sheet.header, places, [], settle(sheet, settings, times=times), []
+    )
 
 
-def _blocks(sheet: Sheet, layout: Layout, dated: bool) -> Iterator[Rows]:
+def _blocks(sheet: Sheet, layout: RecordColumns, dated: bool) -> Iterator[Rows]:
     for block in read_in_turn(sheet, layout.columns):
         if len(block.lines) and layout.dated != dated:
             own, other = ("dates", "years") if layout.dated else ("years", "dates")
@@ -129,7 +130,7 @@ def _blocks(sheet: Sheet, layout: Layout, dated: bool) -> Iterator[Rows]:
         yield block
 
 
-def _read(rows: Inspection, sheet: int) -> tuple[pa.Array, np.ndarray]:
+def _read(rows: RecordRows, sheet: int) -> tuple[pa.Array, np.ndarray]:
     ids = id_texts(rows.column("id"))
     rows.reject(pc.equal(ids, "").to_numpy(zero_copy_only=False), "blank id", "{id} is blank")
     times = np.zeros(len(ids), _ROW)
@@ -142,7 +143,7 @@ def _read(rows: Inspection, sheet: int) -> tuple[pa.Array, np.ndarray]:
     return ids, times
 
 
-def _times(rows: Inspection, role: str) -> Array:
+def _times(rows: RecordRows, role: str) -> Array:
     """A column of times, infinite where it is blank."""
     if rows.layout.dated:
         dates = rows.dates(role)

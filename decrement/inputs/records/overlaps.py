@@ -1,17 +1,197 @@
-"""From spells that share a key and some time, to the lines and ids at fault."""
+"""Finds spells of one `id` that overlap, without holding all records in memory.
+
+1. Each `id` gets a 64-bit key. A whole number is its own key, so records in the order of their
+   ids are quick to check. Other ids are hashed, and two of them may share a key.
+2. Each part of the input writes a run to disk: the keys, with each spell's start, end and line,
+   sorted into buckets by key. All spells of a life fall in one bucket.
+3. A few buckets at a time are searched for spells that share a key and some time.
+4. The ids of those spells are read again, to tell one life from two with the same key.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
+import fsspec
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from decrement.datasets.spells import Spells
 from decrement.inputs.faults import Fault
-from decrement.inputs.files.labels import parse_labels, quotable
+from decrement.inputs.files.labels import SPACES, as_text, bytes_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Sheet
-from decrement.inputs.records.id_runs import IdRun, Suspects
-from decrement.models.arrays import Integers
-from decrement.models.overlap import overlapping
+from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.overlap import ascends, buckets_of, fingerprints, has_repeats, overlapping
+
+_MOST_DIGITS = 18
+
+
+def keys_of(ids: pa.Array) -> tuple[NDArray[np.uint64], Mask]:
+    """Each id's key, and whether it has an id. The number 7 and the text "7" are one id."""
+    if pa.types.is_integer(ids.type) and not ids.null_count:
+        keys = ids.to_numpy().astype(np.uint64)
+        if keys.max(initial=0) < 10**_MOST_DIGITS:
+            return keys, np.ones(len(keys), dtype=bool)
+    texts = as_text(ids)
+    characters, offsets = bytes_of(texts)
+    if (characters.view(np.int8) <= ord(" ")).any():
+        texts = pc.utf8_trim(texts, SPACES)
+        characters, offsets = bytes_of(texts)
+    length = np.diff(offsets)
+    known = length > 0
+    numbers = known & (length <= _MOST_DIGITS)
+    if (characters - np.uint8(ord("0")) > 9).any():
+        numbers &= pc.ascii_is_decimal(texts).to_numpy(zero_copy_only=False)
+    if numbers.all():
+        return texts.cast(pa.uint64()).to_numpy(), known
+    keys = fingerprints(characters, offsets)
+    if numbers.any():
+        keys[numbers] = texts.filter(numbers).cast(pa.uint64()).to_numpy()
+    return keys, known
+
+
+BUCKETS = 256
+SPELLS_AT_ONCE = 2_000_000
+
+# A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
+# bucket. Then come the columns.
+_KEY, _START, _END, _LINE = range(4)
+_COLUMNS = 4
+_HEADER = BUCKETS + 1 + _COLUMNS * BUCKETS
+
+
+class DamagedRun(OSError):
+    """A run is missing, or is not as it was written."""
+
+
+@dataclass(frozen=True)
+class IdRun:
+    """Where the run of one part is, and which part that is."""
+
+    url: str
+    sheet: str
+    part: int
+    spells: int
+    types: list[str]
+    """The type of each column, which is no wider than it need be."""
+    span: list[int]
+    """The lowest key and the highest; none if there are no spells."""
+    ascending: bool
+    """Whether each key is above the one before."""
+    tolerance: float
+    lines_before: int = 0
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """Spells that overlap another of the same key: their runs, lines in the part and times."""
+
+    run: Integers
+    line: Integers
+    start: Array
+    end: Array
+
+
+def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
+    """Write the run of a block. Spells with a blank `id` are left out of it."""
+    keys, known = keys_of(spells.ids)
+    bucket = buckets_of(keys)
+    order = np.argsort(bucket, kind="stable")
+    if not known.all():
+        order = order[known[order]]
+    edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
+    edges = np.append(edges, len(order))
+    lines = spells.lines.astype(np.min_scalar_type(spells.lines.max(initial=0)))
+    columns = [column.take(order) for column in (keys, spells.start, spells.end, lines)]
+    system, path = fsspec.core.url_to_fs(url)
+    system.makedirs(system._parent(path), exist_ok=True)
+    with system.open(path, "wb") as file:
+        for values in (edges, *(_checksums(column, edges) for column in columns), *columns):
+            file.write(values.view(np.uint8).data)
+    types = [column.dtype.str for column in columns]
+    span = [int(columns[_KEY].min()), int(columns[_KEY].max())] if len(order) else []
+    return IdRun(url, sheet, part, len(order), types, span, ascends(keys), spells.clock.tolerance)
+
+
+def in_doubt(runs: Sequence[IdRun]) -> list[IdRun]:
+    """The runs that may hold a key twice, or one that another run holds."""
+    filled = [run for run in runs if run.spells]
+    lowest, highest = (np.array([run.span[n] for run in filled], np.uint64) for n in (0, 1))
+    # Of the runs that start by the end of this one, those that do not end before its start.
+    meeting = np.sort(lowest).searchsorted(highest, "right") - np.sort(highest).searchsorted(lowest)
+    return [run for run, met in zip(filled, meeting, strict=True) if met > 1 or not run.ascending]
+
+
+def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
+    """The buckets in groups that are small enough to check at once."""
+    passes = 1 + sum(run.spells for run in runs) // SPELLS_AT_ONCE
+    step = max(BUCKETS // passes, 1)
+    return [range(first, min(first + step, BUCKETS)) for first in range(0, BUCKETS, step)]
+
+
+def find_suspects(runs: Sequence[IdRun], buckets: range) -> Suspects:
+    """The overlaps among some of the buckets."""
+    slices = [_Slice(run, buckets) for run in runs]
+    keys = [some.read(_KEY) for some in slices]
+    by_bucket = (some.by_bucket(column) for some, column in zip(slices, keys, strict=True))
+    if not any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True)):
+        return Suspects(*(np.zeros(0, kind) for kind in (np.int64, np.int64, float, float)))
+    run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
+    start, end, line = (
+        np.concatenate([some.read(column) for some in slices], dtype=kind)
+        for column, kind in ((_START, float), (_END, float), (_LINE, np.int64))
+    )
+    found = overlapping(np.concatenate(keys), start, end, runs[0].tolerance)
+    return Suspects(run_of[found], line[found], start[found], end[found])
+
+
+class _Slice:
+    """Some neighbouring buckets of one run."""
+
+    def __init__(self, run: IdRun, buckets: range) -> None:
+        self._run = run
+        self._system, self._path = fsspec.core.url_to_fs(run.url)
+        header = self._values(0, _HEADER, np.dtype(np.uint64))
+        edges = header[buckets.start : buckets.stop + 1].astype(np.int64)
+        if header[BUCKETS] != run.spells or (np.diff(np.r_[0, edges, run.spells]) < 0).any():
+            raise self._damaged()
+        self._first, self._edges = int(edges[0]), edges - edges[0]
+        self._sums = header[BUCKETS + 1 :].reshape(_COLUMNS, BUCKETS)[:, buckets]
+
+    def read(self, column: int) -> np.ndarray:
+        *earlier, kind = map(np.dtype, self._run.types[: column + 1])
+        offset = 8 * _HEADER + self._run.spells * sum(each.itemsize for each in earlier)
+        values = self._values(offset + self._first * kind.itemsize, int(self._edges[-1]), kind)
+        if (_checksums(values, self._edges) != self._sums[column]).any():
+            raise self._damaged()
+        return values
+
+    def by_bucket(self, values: np.ndarray) -> list[np.ndarray]:
+        return [values[first:stop] for first, stop in pairwise(self._edges.tolist())]
+
+    def _values(self, offset: int, count: int, kind: np.dtype) -> np.ndarray:
+        stop = offset + count * kind.itemsize
+        try:
+            data = self._system.cat_file(self._path, offset, stop) if count else b""
+            return np.frombuffer(data, kind, count)
+        except (FileNotFoundError, ValueError) as error:
+            raise self._damaged() from error
+
+    def _damaged(self) -> DamagedRun:
+        return DamagedRun(
+            f"The working file for the ids of {self._run.sheet} is missing or damaged. On a "
+            "cluster, set scratch under [compute] to a place that every worker can write to."
+        )
+
+
+def _checksums(values: np.ndarray, edges: Integers) -> np.ndarray:
+    words = values.view(f"u{values.itemsize}")
+    sums, filled = np.zeros(len(edges) - 1, np.uint64), edges[1:] > edges[:-1]
+    sums[filled] = np.add.reduceat(words, edges[:-1][filled], dtype=words.dtype)
+    return sums
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,28 @@
-"""All that is kept of some records once they are read: their sums and their faults."""
+"""All that is kept of records once they are read: their sums, faults and warnings.
 
+Each file's summary is cached between runs, so that only new or changed files are read.
+"""
+
+import json
+import shutil
+import zipfile
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from decrement.config.study import Tabulation
-from decrement.datasets.reconciliation import Note, Reconciliation
-from decrement.datasets.tally import SpellSums, add_sums
+from decrement.datasets.reconciliation import Counts, Note, Reconciliation
+from decrement.datasets.tally import Axes, SpellSums, Tally, add_sums
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import Fault, gather, set_aside
 from decrement.inputs.files.labels import lookalike_warnings
-from decrement.inputs.records.id_runs import IdRun
+from decrement.inputs.records.overlaps import IdRun
 
 
 @dataclass(frozen=True)
@@ -21,7 +31,7 @@ class Summary:
 
     sums: SpellSums = field(default_factory=SpellSums)
     faults: list[Fault] = field(default_factory=list)
-    remarks: dict[str, int] = field(default_factory=dict)
+    warnings: dict[str, int] = field(default_factory=dict)
     """Things to warn of, each with the number of rows that it concerns."""
     id_runs: list[IdRun] = field(default_factory=list)
     line_count: int = 0
@@ -30,7 +40,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class SheetFacts:
+class SheetDescription:
     """What was found out about a sheet before its rows were read."""
 
     detected: dict[str, str]
@@ -46,7 +56,7 @@ class FileSummary:
 
     sha256: str
     summary: Summary
-    sheets: dict[str, SheetFacts]
+    sheets: dict[str, SheetDescription]
 
 
 def merge(summaries: Sequence[Summary]) -> Summary:
@@ -61,7 +71,7 @@ def merge(summaries: Sequence[Summary]) -> Summary:
     return Summary(
         add_sums([summary.sums for summary in summaries]),
         gather(faults),
-        dict(sum((Counter(summary.remarks) for summary in summaries), Counter())),
+        dict(sum((Counter(summary.warnings) for summary in summaries), Counter())),
         runs,
         before,
         any(summary.censors for summary in summaries),
@@ -71,7 +81,7 @@ def merge(summaries: Sequence[Summary]) -> Summary:
 _STAGE = "tabulate"
 
 
-def refuse_unlike(sheets: Mapping[str, SheetFacts]) -> None:
+def refuse_unlike(sheets: Mapping[str, SheetDescription]) -> None:
     """Refuse sheets whose sums would not add up to one table."""
     (first, model), *others = sheets.items()
     for name, facts in others:
@@ -88,10 +98,10 @@ def refuse_unlike(sheets: Mapping[str, SheetFacts]) -> None:
 
 
 def reconcile(
-    summary: Summary, sheets: Mapping[str, SheetFacts], settings: Tabulation
+    summary: Summary, sheets: Mapping[str, SheetDescription], settings: Tabulation
 ) -> Reconciliation:
     """The counts, the rows set aside, what was detected and what to warn of."""
-    warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in summary.remarks.items()]
+    warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in summary.warnings.items()]
     if unused := sorted({column for facts in sheets.values() for column in facts.unused}):
         warnings.append(f"Other columns fix the spells, so {listing(unused)} is not used.")
     if summary.sums.years and summary.sums.years[1] > date.today().year:
@@ -133,3 +143,70 @@ def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
         if file.summary.sums.counts.rows_used
         and (first := firsts.setdefault(file.sha256, name)) != name
     ]
+
+
+_TALLIES = ("main", "select")
+
+
+def store(kept: FileSummary, folder: Path) -> None:
+    """Put a summary in its folder, whole or not at all."""
+    summary = kept.summary
+    arrays: dict[str, Any] = {f"fault {n}": fault.lines for n, fault in enumerate(summary.faults)}
+    for which in _TALLIES:
+        arrays |= {f"{which} {name}": x for name, x in getattr(summary.sums, which).sums.items()}
+    record = {
+        "sha256": kept.sha256,
+        "sheets": {name: asdict(facts) for name, facts in kept.sheets.items()},
+        "axes": {which: getattr(summary.sums, which).axes for which in _TALLIES},
+        "years": summary.sums.years,
+        "counts": asdict(summary.sums.counts),
+        "faults": [vars(fault) | {"lines": None} for fault in summary.faults],
+        "warnings": summary.warnings,
+        "id_runs": [asdict(run) for run in summary.id_runs],
+        "censors": summary.censors,
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    np.savez(
+        folder / "aside.npz", record=np.frombuffer(json.dumps(record).encode(), "u1"), **arrays
+    )
+    (folder / "aside.npz").replace(folder / "summary.npz")
+
+
+def fetch(folder: Path) -> FileSummary | None:
+    """The summary in a folder, or None if there is none or the archive's checksums fail."""
+    try:
+        with (folder / "summary.npz").open("rb") as file, np.load(file) as archive:
+            arrays = dict(archive)
+        record = json.loads(arrays["record"].tobytes())
+    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        return None
+    sums = SpellSums(
+        main=_tally("main", record["axes"], arrays),
+        select=_tally("select", record["axes"], arrays),
+        years=tuple(record["years"]),
+        counts=Counts(**record["counts"]),
+    )
+    summary = Summary(
+        sums,
+        faults=[
+            Fault(**fault | {"lines": arrays[f"fault {n}"]})
+            for n, fault in enumerate(record["faults"])
+        ],
+        warnings=record["warnings"],
+        id_runs=[IdRun(**run) for run in record["id_runs"]],
+        censors=record["censors"],
+    )
+    sheets = {name: SheetDescription(**facts) for name, facts in record["sheets"].items()}
+    return FileSummary(record["sha256"], summary, sheets)
+
+
+def clear(cache: Path, keep: Iterable[Path] = ()) -> None:
+    """Remove all from the cache but these folders."""
+    for folder in set(cache.glob("*")) - set(keep):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:
+    axes, prefix = all_axes[which], f"{which} "
+    sums = {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+    return Tally(axes | {"group": [tuple(group) for group in axes["group"]]}, sums)

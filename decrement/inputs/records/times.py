@@ -1,17 +1,70 @@
-"""Reads and checks the times of a block of records."""
+"""Birth, entry and exit, read and checked from whichever dates, ages and lengths a record gives."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Tabulation
+from decrement.config.time import Time
 from decrement.datasets.window import window
 from decrement.inputs.files.labels import as_text, distinct, matching
 from decrement.inputs.files.numbers import NULL_MARKS
-from decrement.inputs.records.inspection import Inspection
-from decrement.inputs.records.layout import INSTANTS, LINKS
-from decrement.inputs.records.timeline import PER_YEAR, Timeline, timeline
-from decrement.models.arrays import Instants, Mask
-from decrement.models.clock import NEVER, Clock
+from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
+from decrement.models.arrays import Array, Instants, Mask
+from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
+
+PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The three points of each spell. An exit date is here the start of its day."""
+
+    birth: Lifelines | None
+    entry: Instants
+    exit: Instants
+
+
+def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
+    """Work out the points from the roles that `Layout` chose, none of them blank."""
+    if not given.keys() & {"birth", "entry", "exit"}:
+        zero = np.zeros_like(next(iter(given.values())))
+        given = given | {"birth" if given.keys() & {"entry_age", "exit_age"} else "entry": zero}
+    birth = _birth(given, clock, time)
+    points = {point: given.get(point) for point in ("entry", "exit")}
+    for point in points:
+        if points[point] is None and birth and f"{point}_age" in given:
+            points[point] = clock.instant_at(birth, given[f"{point}_age"])
+    entry, exit_ = points.values()
+    if entry is None:
+        assert exit_ is not None
+        entry = _after(exit_, -given["followup"], clock, time)
+    if exit_ is None:
+        exit_ = _after(entry, given["followup"], clock, time)
+    return Timeline(birth, entry, exit_)
+
+
+def _birth(given: dict[str, Instants], clock: Clock, time: Time) -> Lifelines | None:
+    if "birth" in given:
+        return clock.born_at(given["birth"])
+    for point in ("entry", "exit"):
+        if point in given and f"{point}_age" in given:
+            return clock.aged(given[f"{point}_age"], given[point])
+    for point, age, sign in (("entry", "exit_age", -1), ("exit", "entry_age", 1)):
+        if point in given and age in given:
+            years = given["followup"] / PER_YEAR[time.followup_unit]
+            return clock.aged(given[age] + sign * years, given[point])
+    return None
+
+
+def _after(instant: Instants, length: Array, clock: Clock, time: Time) -> Array:
+    if clock.kind == "decimal":
+        return instant + length / PER_YEAR[time.followup_unit]
+    if time.followup_unit == "days":
+        return instant + length
+    return clock.instant_at(clock.born_at(instant), length / PER_YEAR[time.followup_unit])
+
 
 _ENDS = ("exit", "exit_age", "followup")
 _SET_END = "If such rows are still observed, set end under [time]."
@@ -20,7 +73,7 @@ _LONGEST = 2 * OLDEST_AGE
 
 
 def read_times(
-    rows: Inspection, clock: Clock, settings: Tabulation, event: Mask
+    rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
 ) -> tuple[Timeline, Instants]:
     """The points of each spell, and the instant of its end: `NEVER` or later if it is open."""
     roles = [role for role in LINKS if role in rows.layout.places]
@@ -59,7 +112,7 @@ def _role_that_only_ends(roles: list[str]) -> str | None:
     return ends[0] if len(ends) == 1 else None
 
 
-def _read(rows: Inspection, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
+def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
     column, cell = rows.column(role), f"{{{role}}}"
     values: Instants
@@ -96,7 +149,7 @@ def _read(rows: Inspection, role: str, clock: Clock, settings: Tabulation) -> tu
 
 
 def _check_order(
-    rows: Inspection,
+    rows: RecordRows,
     points: Timeline,
     born: Instants | None,
     finish: Instants,
@@ -124,7 +177,7 @@ def _may_be_too_old(points: Timeline, last_seen: Instants, clock: Clock) -> bool
 
 
 def _check_ages(
-    rows: Inspection, points: Timeline, last_seen: Instants, clock: Clock, roles: list[str]
+    rows: RecordRows, points: Timeline, last_seen: Instants, clock: Clock, roles: list[str]
 ) -> None:
     lives = points.birth or clock.born_at(points.entry)
     # An end that never comes has been rejected, and a later one than this is impossible anyway.

@@ -3,7 +3,7 @@ from math import inf
 
 import pytest
 
-from decrement.inputs.cells.bands import Band, age_band, is_total, is_unstated, period_band
+from decrement.inputs.cells.classes import Band, age_band, is_total, is_unstated, period_band
 
 AGES = {
     Band(60): ["60", "60.0", "Y60", "60 years", "age 60", "060"],

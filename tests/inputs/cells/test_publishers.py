@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.cells import read_reference
+from decrement.inputs.cells import read_side_table
 from tests.inputs.cells.studies import flat, read_study, study_in, warnings
 
 
@@ -59,7 +59,7 @@ def test_the_first_and_last_ages_of_hfd_rates_are_single_years(tmp_path):
     rows = [f"2000     {age:<4}   0.01000" for age in ("12-", *range(13, 55), "55+")]
     title = ["Utopia, Period fertility rates (Lexis squares)", "Last modified: 01/01/2020"]
     (tmp_path / "t.csv").write_text("\n".join([*title, "Year    Age        ASFR", *rows]))
-    table, _ = read_reference(study_in(tmp_path).input, ["rate"])
+    table, _ = read_side_table(study_in(tmp_path).input, ["rate"])
     assert flat(table.age) == list(range(12, 56))
     assert float((table.rate * table.age_width).sum()) == pytest.approx(0.44)
 
@@ -138,7 +138,7 @@ SELECT = table_of(
 
 def test_xtbml_gives_its_ultimate_table_and_its_select_one_from_duration_0(tmp_path):
     (tmp_path / "t.csv").write_text(xtbml(SELECT, ULTIMATE), "utf-8")
-    table, _ = read_reference(study_in(tmp_path).input, ["rate", "q_independent"])
+    table, _ = read_side_table(study_in(tmp_path).input, ["rate", "q_independent"])
     assert (flat(table.age), flat(table.q_independent)) == ([41, 42, 43], [0.3, None, 1])
     assert table.select_q_independent.dims == ("entry_age", "duration", "cause", "group")
     assert (flat(table.entry_age), flat(table.duration)) == ([39, 40], [0, 1])
@@ -148,7 +148,7 @@ def test_xtbml_gives_its_ultimate_table_and_its_select_one_from_duration_0(tmp_p
 def test_several_xtbml_files_are_groups_named_for_their_tables(tmp_path):
     (tmp_path / "1.xml").write_text(xtbml(SELECT, ULTIMATE, name="men"), "utf-8")
     (tmp_path / "2.xml").write_text(xtbml(ULTIMATE, name="girls"), "utf-8")
-    table, _ = read_reference(study_in(tmp_path, path='"*.xml"').input, ["q_independent"])
+    table, _ = read_side_table(study_in(tmp_path, path='"*.xml"').input, ["q_independent"])
     assert flat(table.group) == ["girls", "men"]
     assert flat(table.select_q_independent.sel(entry_age=40, duration=0)) == [None, 0.15]
 

@@ -7,7 +7,7 @@ import xlsxwriter
 from decrement.config.study import Study
 from decrement.datasets.netcdf import write_netcdf
 from decrement.errors import Refusal
-from decrement.inputs.cells import read_reference
+from decrement.inputs.cells import read_side_table
 from tests.inputs.cells.studies import flat, read, read_study, refused, study_in
 
 
@@ -172,7 +172,7 @@ def test_a_side_table_has_the_first_role_that_the_file_has_on_all_four_axes(tmp_
     (tmp_path / "t.csv").write_text(
         "age,population,q_dependent\n0-4,60,0.1\n5+,40,0.2\nTotal,100,\n"
     )
-    table, _ = read_reference(study_in(tmp_path).input, ["rate", "population", "q_dependent"])
+    table, _ = read_side_table(study_in(tmp_path).input, ["rate", "population", "q_dependent"])
     assert list(table) == ["population"]
     assert table.population.dims == ("age", "calendar", "cause", "group")
     assert (flat(table.population), flat(table.calendar), flat(table.cause)) == (

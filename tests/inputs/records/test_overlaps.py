@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.records import id_keys, id_runs
+from decrement.inputs.records import overlaps
 from decrement.models.overlap import buckets_of
 from tests.records import tabulated
 
@@ -23,7 +23,7 @@ def lines_set_aside(reconciliation):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_spells_set_aside_are_those_that_a_comparison_of_all_pairs_finds(seed, monkeypatch):
-    monkeypatch.setattr(id_runs, "SPELLS_AT_ONCE", 40)
+    monkeypatch.setattr(overlaps, "SPELLS_AT_ONCE", 40)
     rng = random.Random(seed)
     starts = [rng.randrange(30) for _ in range(300)]
     spells = [(f"P{rng.randrange(90)}", start, start + rng.randrange(5)) for start in starts]
@@ -60,7 +60,7 @@ def test_spells_that_share_only_their_changeover_day_point_to_exit_day():
 
 
 def test_two_ids_with_one_hash_are_two_lives(monkeypatch):
-    monkeypatch.setattr(id_keys, "fingerprints", lambda _, ends: np.ones(len(ends) - 1, np.uint64))
+    monkeypatch.setattr(overlaps, "fingerprints", lambda _, ends: np.ones(len(ends) - 1, np.uint64))
     table, _ = tabulated(HEADER + "P,60,62,A\nQ,61,63,D")
     assert float(table.exposure.sum()) == 4
 
@@ -78,7 +78,7 @@ def test_an_empty_name_turns_off_a_role_that_would_be_found():
 
 def test_an_id_has_one_key_whatever_its_type_and_its_neighbours():
     def key_of_first(*cells):
-        return id_keys.keys_of(pa.array(cells))[0][0]
+        return overlaps.keys_of(pa.array(cells))[0][0]
 
     for number in (0, 7, -7, 10**18 - 1, 10**18):
         typed = [(number,), (number, None), (number, -1), (number, 2**62)]
@@ -121,6 +121,6 @@ def test_a_spell_that_is_still_open_overlaps_one_after_the_window():
 
 def test_long_ids_that_differ_anywhere_get_different_hashes_in_all_buckets():
     ids = [f"{'x' * before}{n}{'y' * 9}" for n in range(2000) for before in (0, 7, 20)]
-    hashes, _ = id_keys.keys_of(pa.array([*ids, f" {ids[-1]}\xa0"]))
+    hashes, _ = overlaps.keys_of(pa.array([*ids, f" {ids[-1]}\xa0"]))
     assert len(set(hashes.tolist())) == len(ids)
-    assert len(set(buckets_of(hashes).tolist())) == id_runs.BUCKETS
+    assert len(set(buckets_of(hashes).tolist())) == overlaps.BUCKETS

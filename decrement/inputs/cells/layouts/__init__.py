@@ -7,7 +7,6 @@ import xarray as xr
 from decrement.config.input import Layout, TableSource
 from decrement.errors import Refusal, listing
 from decrement.inputs import faults
-from decrement.inputs.cells.block import AXES, Reading, Wanted
 from decrement.inputs.cells.layouts.arrays import is_netcdf, open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.columns import Selection, read_columns
 from decrement.inputs.cells.layouts.hmd import recognise_hfd, recognise_hmd
@@ -15,6 +14,7 @@ from decrement.inputs.cells.layouts.known import Known
 from decrement.inputs.cells.layouts.plan import no_column, plan
 from decrement.inputs.cells.layouts.wonder import recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import is_xtbml, open_xtbml
+from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.opening import open_sheets
 
@@ -24,10 +24,10 @@ FORMATS = [(is_netcdf, open_netcdf), (is_xtbml, open_xtbml)]
 PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
 
 
-def read_layouts(source: TableSource, wanted: Wanted) -> Reading:
+def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     """The wanted figures of every file of the source."""
     _refuse_other_roles(source, wanted)
-    reading, selection = Reading(), Selection()
+    reading, selection = ParsedFiles(), Selection()
     alone = len(find_files(source)) == 1
     sheets = []
     for layout in source.layouts():
@@ -51,7 +51,7 @@ def read_layouts(source: TableSource, wanted: Wanted) -> Reading:
     return reading
 
 
-def _refuse_other_roles(source: TableSource, wanted: Wanted) -> None:
+def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
     """A column named for a role that is not read would be passed over in silence."""
     roles = (*AXES, "group", *wanted.roles)
     for layout in source.layouts():
@@ -63,7 +63,7 @@ def _refuse_other_roles(source: TableSource, wanted: Wanted) -> None:
 
 
 def _open(
-    file: InputFile, layout: Layout, wanted: Wanted, reading: Reading, alone: bool
+    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
 ) -> list[Known]:
     if isinstance(file.data, xr.Dataset):
         return open_dataset(file.name, file.data, layout, wanted)
@@ -85,9 +85,9 @@ def _read(
     known: Known,
     file: InputFile,
     layout: Layout,
-    wanted: Wanted,
+    wanted: FigureRoles,
     selection: Selection,
-    reading: Reading,
+    reading: ParsedFiles,
 ) -> None:
     pieces = plan(known.sheet, file.name, layout, wanted)
     blocks = read_columns(known.sheet, pieces, layout, known.relabel, selection, reading)
@@ -95,5 +95,5 @@ def _read(
     if known.publisher:
         reading.note(f"The layout of {known.publisher} was recognised.")
     if known.select is not None and blocks:
-        labels = {name: each.names[0] for name, each in blocks[0].labels.items()}
+        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
         reading.select.append((labels, known.select))

@@ -12,8 +12,8 @@ import xarray as xr
 from decrement.config.input import Layout
 from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.block import AXES, Reading, Wanted
 from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
 from decrement.inputs.files.columnar import PART_ROWS, FrameRows
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import text_of
@@ -26,7 +26,7 @@ def is_netcdf(start: bytes) -> bool:
 
 
 def open_netcdf(
-    file: InputFile, layout: Layout, wanted: Wanted, reading: Reading, alone: bool
+    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
 ) -> list[Known]:
     """The file's wanted variables, as one long table."""
     from decrement.datasets.netcdf import read_netcdf
@@ -43,7 +43,7 @@ def open_netcdf(
             raise Refusal(f"{file.name} is damaged, or is not netCDF. Copy it again.") from None
 
 
-def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: Wanted) -> list[Known]:
+def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles) -> list[Known]:
     """A row for each cell. Dimensions other than age, calendar and cause make the groups."""
     variables = _wanted_variables(name, data, layout, wanted)
     dims = [str(dim) for dim in dict.fromkeys(dim for v in variables.values() for dim in v.dims)]
@@ -77,7 +77,7 @@ def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: Wanted) ->
 
 
 def _wanted_variables(
-    name: str, data: xr.Dataset, layout: Layout, wanted: Wanted
+    name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles
 ) -> dict[str, xr.DataArray]:
     known = {plain_name(str(variable)): str(variable) for variable in data.data_vars}
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}

@@ -11,10 +11,10 @@ from decrement.config.input import Layout
 from decrement.datasets.table import check_size
 from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal, listing, suggest
-from decrement.inputs.cells.block import AXES, Block, Labels, Reading
 from decrement.inputs.cells.layouts.plan import Piece
+from decrement.inputs.cells.long_table import AXES, FigureBlock, ParsedFiles
 from decrement.inputs.faults import Fault
-from decrement.inputs.files.labels import cell_text, parse_labels
+from decrement.inputs.files.labels import Labels, cell_text, parse_labels
 from decrement.inputs.files.mixing import change_of_style
 from decrement.inputs.files.numbers import parse_numbers
 from decrement.inputs.files.settling import settle
@@ -47,8 +47,8 @@ class Selection:
                 self.asked |= {(key, name, text) for text in texts}
 
     def keeps(self, layout: Layout, name: str, labels: Labels) -> Mask:
-        self.met.setdefault(name, set()).update(labels.names)
-        kept = set(layout.only.get(name, labels.names))
+        self.met.setdefault(name, set()).update(labels.texts)
+        kept = set(layout.only.get(name, labels.texts))
         return labels.where(kept - set(layout.leave_out.get(name, ())))
 
     def require_all_met(self) -> None:
@@ -67,8 +67,8 @@ def read_columns(
     layout: Layout,
     relabel: Callable[[str], str],
     selection: Selection,
-    reading: Reading,
-) -> list[Block]:
+    reading: ParsedFiles,
+) -> list[FigureBlock]:
     """A block for each piece in each part of the sheet."""
     figures = sorted({place for piece in pieces for place in piece.figures.values()})
     sources = [at for piece in pieces for at in (*piece.labels.values(), *piece.filters.values())]
@@ -115,7 +115,7 @@ class _Part:
     def labels(self, at: int | str) -> Labels:
         return self.texts[at] if isinstance(at, int) else Labels.same(at, len(self.lines))
 
-    def block(self, piece: Piece, kept: Mask, layout: Layout, reading: Reading) -> Block:
+    def block(self, piece: Piece, kept: Mask, layout: Layout, reading: ParsedFiles) -> FigureBlock:
         rows = slice(None) if kept.all() else kept
         header, name = self.sheet.header, self.sheet.name
         values, unreadable = {}, np.zeros(len(kept), bool)
@@ -137,10 +137,10 @@ class _Part:
                     "decimal", self.style, cells, numbers.unreadable & kept, *where
                 )
         labels = {kind: self.labels(at) for kind, at in piece.labels.items()}
-        labels = {kind: Labels(each.codes[rows], each.names) for kind, each in labels.items()}
+        labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = piece.labels | piece.figures
         columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
-        block = Block(name, self.lines[rows], labels, values, columns, unreadable[rows])
+        block = FigureBlock(name, self.lines[rows], labels, values, columns, unreadable[rows])
         _refuse_identifiers(block)
         return block
 
@@ -158,10 +158,10 @@ def _scale(header: str, detected: dict[str, str]) -> int:
     return 1
 
 
-def _refuse_identifiers(block: Block) -> None:
+def _refuse_identifiers(block: FigureBlock) -> None:
     """Stop at the first part that shows a column to have far too many labels."""
     for name, labels in block.labels.items():
-        if len(labels.names) <= MOST_CLASS_LABELS or name == "cause":
+        if len(labels.texts) <= MOST_CLASS_LABELS or name == "cause":
             continue
         count = len(np.unique(labels.codes))
         if name not in AXES:

@@ -4,8 +4,8 @@ import re
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.block import Reading, Wanted
 from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.sheet import Sheet
 
 _HMD, _HFD = "the Human Mortality Database", "the Human Fertility Database"
@@ -19,7 +19,9 @@ _BY_SEX = {
 _OF_FERTILITY = {"ASFR": ("rate",), "Exposure": ("exposure", "population"), "Total": ("events",)}
 
 
-def recognise_hmd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading) -> Known | None:
+def recognise_hmd(
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+) -> Known | None:
     """Deaths, exposures, death rates and populations by sex, and life tables."""
     title = _title(sheet).casefold()
     content = re.search(rf", ({'|'.join(_BY_SEX)}|life tables) \(", title)
@@ -43,7 +45,9 @@ def recognise_hmd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading
     return Known(sheet, _HMD, _AXES | {role: "{sex}"}, only=only)
 
 
-def recognise_hfd(sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading) -> Known | None:
+def recognise_hfd(
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+) -> Known | None:
     """Fertility rates, births and women's exposure by year and age."""
     title, header = _title(sheet).casefold(), sheet.header
     if header[:2] != ["Year", "Age"] or len(header) < 3 or header[2] not in _OF_FERTILITY:
@@ -70,7 +74,7 @@ def _title(sheet: Sheet) -> str:
     return " ".join(" ".join(cell for row in sheet.title for cell in row).split())
 
 
-def _role(sheet: Sheet, roles: tuple[str, ...], wanted: Wanted) -> str:
+def _role(sheet: Sheet, roles: tuple[str, ...], wanted: FigureRoles) -> str:
     for role in roles:
         if role in wanted.roles:
             return role

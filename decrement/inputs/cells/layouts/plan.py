@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
-from decrement.inputs.cells.bands import age_band, is_total, is_unstated, period_band
-from decrement.inputs.cells.block import AXES, Wanted
+from decrement.inputs.cells.classes import age_band, is_total, is_unstated, period_band
+from decrement.inputs.cells.long_table import AXES, FigureRoles
 from decrement.inputs.files.sheet import Sheet, plain_name
 
 ABOVE = "{above}"
@@ -28,7 +28,7 @@ class Piece:
     """The same for each key of `only` and `leave_out`."""
 
 
-def plan(sheet: Sheet, file: str, layout: Layout, wanted: Wanted) -> list[Piece]:
+def plan(sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles) -> list[Piece]:
     """The pieces of a sheet, of which there is at least one."""
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
     label_columns = [
@@ -99,7 +99,7 @@ def _figure_columns(
     return {role: found[role] for role in names if found[role]}
 
 
-def _first_of(found: dict, layout: Layout, wanted: Wanted, sheet: Sheet) -> dict:
+def _first_of(found: dict, layout: Layout, wanted: FigureRoles, sheet: Sheet) -> dict:
     """Of roles that stand for one another, the one that the study names, or else the first."""
     named = [role for role in wanted.one_of if getattr(layout.columns, role)]
     if named and not found.keys() & set(named):

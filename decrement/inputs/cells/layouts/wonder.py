@@ -4,8 +4,8 @@ import re
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.block import TOTAL_LABEL, Reading, Wanted
 from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.long_table import TOTAL_LABEL, FigureRoles, ParsedFiles
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.sheet import Sheet, read_whole
 
@@ -13,7 +13,7 @@ _AXES = {"age": r"\bAges?\b", "calendar": r"^Year$", "cause": r"ICD|Cause|Injury
 
 
 def recognise_wonder(
-    sheet: Sheet, layout: Layout, wanted: Wanted, reading: Reading
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
 ) -> Known | None:
     """Whatever the export is grouped by, besides age, year and cause, makes the groups."""
     header = sheet.header
@@ -64,7 +64,7 @@ def _label(text: str) -> str:
     return text.removeprefix("#") or TOTAL_LABEL
 
 
-def _read_codes(sheet: Sheet, cause: str, reading: Reading) -> None:
+def _read_codes(sheet: Sheet, cause: str, reading: ParsedFiles) -> None:
     rows = read_whole(sheet, [sheet.header.index(name) for name in (cause, f"{cause} Code")])
     labels, codes = (parse_labels(column).tolist() for column in rows.columns)
     reading.cause_codes |= {

@@ -12,8 +12,8 @@ import xarray as xr
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.block import Reading, Wanted
 from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import HeldRows, Rows, Sheet
@@ -84,7 +84,7 @@ def is_xtbml(start: bytes) -> bool:
 
 
 def open_xtbml(
-    file: InputFile, layout: Layout, wanted: Wanted, reading: Reading, alone: bool
+    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
 ) -> list[Known]:
     """The ultimate table, with the select table if there is one."""
     parsed = _parse(file)

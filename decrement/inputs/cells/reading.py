@@ -1,32 +1,35 @@
-"""Read the study's own input, of any kind but records."""
+"""Reads a table of cells: the study's own input, or a side table such as a standard."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 import xarray as xr
 
+from decrement.config.grid import Grid
+from decrement.config.input import TableSource
 from decrement.config.study import Tabulation
+from decrement.config.time import Time
 from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.table import DIMS, GROUP_JOINER
 from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
 from decrement.datasets.window import Regrouping, regroup_ages, regroup_years
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
-from decrement.inputs.cells.assembly import assemble
-from decrement.inputs.cells.block import BY_CAUSE, Reading, Wanted
-from decrement.inputs.cells.counting import account
-from decrement.inputs.cells.entries import figure
-from decrement.inputs.cells.filling import spread_unstated
+from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.layouts import read_layouts
+from decrement.inputs.cells.long_table import AXES, BY_CAUSE, FigureRoles, ParsedFiles, figure
+from decrement.inputs.cells.reconciling import reconcile_cells
 from decrement.inputs.faults import SET_ASIDE_HINT
 from decrement.models.arrays import Array, Mask
 
 KINDS = {
-    "exposures": Wanted(needed=("events", "exposure"), optional=("ax", "time_away")),
-    "movements": Wanted(
+    "exposures": FigureRoles(needed=("events", "exposure"), optional=("ax", "time_away")),
+    "movements": FigureRoles(
         needed=("events", "at_start"), optional=("net_entries", "entries", "exits", "time_away")
     ),
-    "probabilities": Wanted(one_of=tuple(PROBABILITIES), optional=("ax",)),
+    "probabilities": FigureRoles(one_of=tuple(PROBABILITIES), optional=("ax",)),
 }
 
 
@@ -37,36 +40,36 @@ def read_cells(settings: Tabulation) -> tuple[xr.Dataset, Reconciliation]:
     """
     source = settings.input
     causes = CauseMap(settings.causes, source.censored)
-    reading = read_layouts(source, KINDS[source.kind])
+    parsed = read_layouts(source, KINDS[source.kind])
     if source.kind == "movements":
-        _require_movements(reading)
-    assembly = assemble(
-        reading,
+        _require_movements(parsed)
+    arrays = fill_arrays(
+        parsed,
         source,
         causes,
         on_bad_row=source.on_bad_row,
         hint=SET_ASIDE_HINT,
         events_recur=settings.events_recur,
     )
-    cubes = assembly.cubes
+    cubes = arrays.cubes
     if source.unstated_age == "spread" and "events" in cubes:
         before = np.nansum(cubes["events"][-1])
         cubes["events"] = spread_unstated(cubes["events"])
         if spread := before - cubes["events"][-1].sum():
-            reading.note(f"{figure(spread)} events of unstated age are spread over the ages.")
+            parsed.note(f"{figure(spread)} events of unstated age are spread over the ages.")
 
     variables = {role: on_axes(role, cube) for role, cube in cubes.items()}
     if source.kind == "movements":
         variables |= _movements(cubes)
-    table = INPUT_VARIABLES.add_to(assembly.axes(), **variables)
+    table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)
     ages, years = (
         regroup_ages(table, settings.grid),
         regroup_years(table, settings.grid, settings.time),
     )
-    _note_age_classes(table, ages, reading)
-    _note_year_left_out(table, settings.time.end, reading)
-    _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], reading)
-    return table, account(assembly, reading, ages, years)
+    _note_age_classes(table, ages, parsed)
+    _note_year_left_out(table, settings.time.end, parsed)
+    _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], parsed)
+    return table, reconcile_cells(arrays, parsed, ages, years)
 
 
 def on_axes(role: str, cube: Array) -> Array:
@@ -76,11 +79,11 @@ def on_axes(role: str, cube: Array) -> Array:
     )
 
 
-def _require_movements(reading: Reading) -> None:
-    roles = {role for block in reading.blocks for role in block.values}
+def _require_movements(parsed: ParsedFiles) -> None:
+    roles = {role for block in parsed.blocks for role in block.values}
     if len(roles & {"entries", "exits"}) == 1 or not roles & {"net_entries", "entries"}:
         raise Refusal(
-            f"{reading.blocks[0].file}: movements need a column net_entries, or both entries and "
+            f"{parsed.blocks[0].file}: movements need a column net_entries, or both entries and "
             "exits. Name them under [input.columns]."
         )
 
@@ -96,41 +99,68 @@ def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
     return movements
 
 
-def _note_age_classes(table: xr.Dataset, ages: Regrouping, reading: Reading) -> None:
+def _note_age_classes(table: xr.Dataset, ages: Regrouping, parsed: ParsedFiles) -> None:
     width = table["age_width"].values
     short = np.flatnonzero((ages.summed(width, 0) < ages.width) & np.isfinite(ages.width))
     if short.size:
         names = listing(class_label(ages.lower[place], ages.width[place]) for place in short)
-        reading.note(f"The input has only some of the ages of {names} under [grid].", warning=True)
+        parsed.note(f"The input has only some of the ages of {names} under [grid].", warning=True)
     if (width[np.isfinite(width)] > 1).any() and (
         "q_independent" in table or "q_dependent" in table
     ):
-        reading.note(
+        parsed.note(
             "The probabilities are read as chances within one year, though their age classes are "
             "wider. If they span the class, as nqx does, give the rate (nmx) in their place.",
             warning=True,
         )
 
 
-def _note_year_left_out(table: xr.Dataset, end: float | date | None, reading: Reading) -> None:
+def _note_year_left_out(table: xr.Dataset, end: float | date | None, parsed: ParsedFiles) -> None:
     if isinstance(end, float) and end in table["calendar"].values:
-        reading.note(
+        parsed.note(
             f"The window ends as {end:g} starts, so that year is left out. To include it, write "
             f"end = {end:g}-12-31 under [time].",
             warning=True,
         )
 
 
-def _note_gaps(table: xr.Dataset, inside: Mask, reading: Reading) -> None:
+def _note_gaps(table: xr.Dataset, inside: Mask, parsed: ParsedFiles) -> None:
     if "exposure" not in table:
         return
     reported, exposure = table["events"].notnull(), table["exposure"].where(inside, 0)
     if bare := int((reported.any("cause") & exposure.isnull()).sum()):
         text = f"In {counted(bare, 'cell')} events are reported but no exposure, so no rate is."
-        reading.note(text, warning=True)
+        parsed.note(text, warning=True)
     if unreported := int((~reported & (exposure > 0)).sum()):
-        reading.note(
+        parsed.note(
             f"In {counted(unreported, 'cell')} with exposure the events are not reported, which "
             'is not 0. If a cell with no row had no events, set absent = "zero".',
             warning=True,
         )
+
+
+def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Dataset, Reconciliation]:
+    """The table with one variable, named for the first of `roles` that the file has.
+
+    A select table adds `select_q_independent`, with its duration counted from 0.
+    """
+    parsed = read_layouts(source, FigureRoles(one_of=tuple(roles)))
+    arrays = fill_arrays(parsed, source, CauseMap(None, None))
+    ((role, cube),) = arrays.cubes.items()
+    table = arrays.axes().assign({role: (DIMS, on_axes(role, cube))})
+    if parsed.select:
+        table["select_q_independent"] = _select(parsed.select, table)
+    ages, years = regroup_ages(table, Grid()), regroup_years(table, Grid(), Time())
+    return table, reconcile_cells(arrays, parsed, ages, years)
+
+
+def _select(tables: list[tuple[dict[str, str], xr.DataArray]], table: xr.Dataset) -> xr.DataArray:
+    """The select tables of the files, each at the cause and group of its ultimate table."""
+    aligned = xr.align(*(select for _, select in tables), join="outer")
+    causes, groups = table["cause"].values.tolist(), table["group"].values.tolist()
+    values = np.full((*aligned[0].shape, len(causes), len(groups)), np.nan)
+    for (labels, _), select in zip(tables, aligned, strict=True):
+        cause = causes.index(labels["cause"]) if "cause" in labels else 0
+        group = [text for name, text in labels.items() if name not in AXES]
+        values[..., cause, groups.index(GROUP_JOINER.join(group)) if group else 0] = select
+    return xr.DataArray(values, aligned[0].coords, (*aligned[0].dims, "cause", "group"))

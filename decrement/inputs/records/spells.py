@@ -13,8 +13,7 @@ from decrement.inputs.causes import CauseMap
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.labels import Labels, parse_labels, quotable
 from decrement.inputs.files.sheet import Rows
-from decrement.inputs.records.inspection import Inspection
-from decrement.inputs.records.layout import Layout
+from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
 from decrement.inputs.records.times import read_times
 from decrement.models.arrays import Array, Integers, Places
@@ -26,10 +25,10 @@ _LARGEST_WEIGHT = 1e15
 
 
 def read_spells(
-    block: Rows, layout: Layout, settings: Tabulation, excluded: Integers | None = None
+    block: Rows, layout: RecordColumns, settings: Tabulation, excluded: Integers | None = None
 ) -> tuple[Spells, Summary]:
     """The good rows as spells, and the summary of the bad ones and of the `excluded` lines."""
-    rows = Inspection(block, layout)
+    rows = RecordRows(block, layout)
     on = clock(settings.time.year if layout.dated else "decimal")
     status = parse_labels(rows.column("status"))
     cause, causes = _causes(rows, status, settings)
@@ -64,12 +63,12 @@ def read_spells(
     )
     censors = any(code.strip() in status.texts for code in settings.input.censored or ())
     summary = Summary(
-        SpellSums(counts=counts), faults=rows.faults, remarks=rows.remarks, censors=censors
+        SpellSums(counts=counts), faults=rows.faults, warnings=rows.warnings, censors=censors
     )
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
 
 
-def _causes(rows: Inspection, status: Labels, settings: Tabulation) -> tuple[Places, list[str]]:
+def _causes(rows: RecordRows, status: Labels, settings: Tabulation) -> tuple[Places, list[str]]:
     meanings, unknown = CauseMap(settings.causes, settings.input.censored), []
     found: list[str | None] = []
     for place, code in enumerate(status.texts):
@@ -81,7 +80,7 @@ def _causes(rows: Inspection, status: Labels, settings: Tabulation) -> tuple[Pla
             continue
         if alike := meanings.mistaken_for(code):
             text = f'The status "{code}" is not the code "{alike}", so it counts as the cause'
-            rows.remark(status.codes == place, f'{text} "{found[-1]}". If they are one, list both')
+            rows.warn(status.codes == place, f'{text} "{found[-1]}". If they are one, list both')
     if unknown:
         rows.faults.append(_unknown_codes(rows, status.codes, status.texts, unknown))
     causes = sorted({cause for cause in found if cause is not None})
@@ -92,7 +91,7 @@ def _causes(rows: Inspection, status: Labels, settings: Tabulation) -> tuple[Pla
 
 
 def _unknown_codes(
-    rows: Inspection, codes: Integers, texts: list[str], unknown: list[str]
+    rows: RecordRows, codes: Integers, texts: list[str], unknown: list[str]
 ) -> Fault:
     where = np.flatnonzero(np.isin(np.array(texts, object), np.array(unknown, object))[codes])
     column = quotable(rows.layout.header[rows.layout.places["status"]])
@@ -109,7 +108,7 @@ def _unknown_codes(
     )
 
 
-def _weights(rows: Inspection, role: str) -> Array:
+def _weights(rows: RecordRows, role: str) -> Array:
     numbers, cell = rows.numbers(role), f"{{{role}}}"
     rows.reject(numbers.blank, f"missing {role}", f"{cell} is missing")
     rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
@@ -120,7 +119,7 @@ def _weights(rows: Inspection, role: str) -> Array:
     return numbers.values if usable.all() else np.where(usable, numbers.values, 0.0)
 
 
-def _groups(rows: Inspection) -> tuple[Integers, list[tuple[str, ...]]]:
+def _groups(rows: RecordRows) -> tuple[Integers, list[tuple[str, ...]]]:
     group = np.zeros(len(rows.lines), np.int64)
     groups: list[tuple[str, ...]] = [()]
     for place in rows.layout.group_places:
@@ -128,7 +127,9 @@ def _groups(rows: Inspection) -> tuple[Integers, list[tuple[str, ...]]]:
         check_size(1, 1, 1, len(labels.texts))
         if "" in labels.texts:
             name = quotable(rows.layout.header[place])
-            rows.remark(labels.blank, f'Rows with a blank {name} form the group "{BLANK_GROUP}"')
+            rows.warn(
+                labels.where({""}), f'Rows with a blank {name} form the group "{BLANK_GROUP}"'
+            )
             # Excel's pivot tables write a blank in just this way, so the two are one group.
             labels = labels.renamed([text or BLANK_GROUP for text in labels.texts])
         texts = labels.texts

@@ -1,12 +1,21 @@
-"""Which columns of a sheet make up a record, and how they are written."""
+"""The columns of a sheet of records: which role each has, and their cells in a block of rows."""
 
 from dataclasses import dataclass
 
+import numpy as np
+import pyarrow as pa
+
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
+from decrement.inputs.faults import Fault
+from decrement.inputs.files.dates import Dates, parse_dates
+from decrement.inputs.files.labels import cell_text, quotable
+from decrement.inputs.files.mixing import change_of_style
+from decrement.inputs.files.numbers import Numbers, parse_numbers
 from decrement.inputs.files.settling import settle
-from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.sheet import Rows, Sheet
 from decrement.inputs.files.style import Style
+from decrement.models.arrays import Mask
 
 # Each role gives the time between two points: the start of the calendar, birth, entry and exit.
 LINKS = {
@@ -23,7 +32,7 @@ _ROLES = (*LINKS, *_OTHER_ROLES)
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordColumns:
     """All that a worker must know of a sheet to read any part of it."""
 
     file: str
@@ -55,7 +64,7 @@ def group_columns(settings: Tabulation, sheet: Sheet) -> tuple[str, ...]:
     return named if named is not None else ("group",) * (sheet.find("group") is not None)
 
 
-def layout_of(sheet: Sheet, settings: Tabulation) -> Layout:
+def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     """Find the columns of a sheet of records, or refuse it with all that is missing."""
     if settings.causes is None and settings.input.censored is None:
         raise Refusal(
@@ -86,7 +95,7 @@ def layout_of(sheet: Sheet, settings: Tabulation) -> Layout:
             'with date_numbers = "sas" or "r" beside path.'
         )
     unused = [sheet.header[places[role]] for role in spare]
-    return Layout(
+    return RecordColumns(
         sheet.name, sheet.header, used, [n for n in groups if n is not None], style, unused
     )
 
@@ -145,3 +154,58 @@ def _problems(
     elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
         problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")
     return problems
+
+
+class RecordRows:
+    """A block of rows under inspection. A row is listed once, under its first fault."""
+
+    def __init__(self, rows: Rows, layout: RecordColumns) -> None:
+        self.layout, self.lines = layout, rows.lines
+        self.bad = np.zeros(len(rows.lines), dtype=bool)
+        self.faults = list(rows.faults)
+        self.warnings: dict[str, int] = {}
+        self._columns = dict(zip(layout.columns, rows.columns, strict=True))
+
+    def column(self, role_or_place: str | int) -> pa.Array:
+        """The cells of a role, or of a place in the header."""
+        if isinstance(role_or_place, str):
+            role_or_place = self.layout.places[role_or_place]
+        return self._columns[role_or_place]
+
+    def dates(self, role: str) -> Dates:
+        """The cells of a role as dates."""
+        dates = parse_dates(self.column(role), self.layout.style)
+        self._check_style("date_order", role, dates.unreadable)
+        return dates
+
+    def numbers(self, role: str) -> Numbers:
+        """The cells of a role as numbers."""
+        numbers = parse_numbers(self.column(role), self.layout.style)
+        self._check_style("decimal", role, numbers.unreadable)
+        return numbers
+
+    def reject(self, where: Mask, reason: str, example: str, mend: str = "") -> None:
+        """Note a fault. In `example`, a role in braces stands for its column and value."""
+        if not where.any() or not (rows := np.flatnonzero(where & ~self.bad)).size:
+            return
+        cells = {role: self._quote(role, rows[0]) for role in self.layout.places}
+        self.faults.append(
+            Fault(self.layout.file, reason, example.format_map(cells), self.lines[rows], mend)
+        )
+        self.bad[rows] = True
+
+    def warn(self, where: Mask, text: str) -> None:
+        """Count rows that are used but deserve a warning."""
+        if rows := int(np.count_nonzero(where & ~self.bad)):
+            self.warnings[text] = rows
+
+    def _check_style(self, key: str, role: str, unreadable: Mask) -> None:
+        layout, cells = self.layout, self.column(role)
+        name = layout.header[layout.places[role]]
+        self.faults += change_of_style(
+            key, layout.style, cells, unreadable, self.lines, layout.file, name
+        )
+
+    def _quote(self, role: str, row: int) -> str:
+        name, text = self.layout.header[self.layout.places[role]], cell_text(self.column(role), row)
+        return quotable(name) + (f' "{text}"' if text else "")

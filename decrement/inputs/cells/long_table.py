@@ -1,0 +1,178 @@
+"""The long table that every layout is read into: figures, each with the labels of its cell."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from decrement.datasets.reconciliation import Note
+from decrement.datasets.variables import PROBABILITIES
+from decrement.inputs.faults import Fault
+from decrement.inputs.files.labels import Labels
+from decrement.models.arrays import Array, Integers, Mask
+
+Places = NDArray[np.int32]
+
+STAGE = "tabulate"
+AXES = ("age", "calendar", "cause")
+BY_CAUSE = ("events", "population", *PROBABILITIES)
+# A total that a layout knows to be one, whatever the study lists as `totals`.
+TOTAL_LABEL = "(total)"
+
+
+@dataclass(frozen=True)
+class FigureRoles:
+    """The roles to read: all of `needed`, any of `optional`, and the first found of `one_of`."""
+
+    needed: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    one_of: tuple[str, ...] = ()
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.needed, *self.one_of, *self.optional)
+
+
+@dataclass(frozen=True)
+class FigureBlock:
+    """Figures from one file that have the same roles and the same kinds of label."""
+
+    file: str
+    lines: Integers
+    labels: dict[str, Labels]
+    """Age, and perhaps calendar and cause; any other name is that of a group column."""
+    values: dict[str, Array]
+    """By role; NaN where the file has a blank or a mark for missing."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The file's own name for a role or label."""
+    unreadable: Mask | None = None
+    """Rows with a figure that is no number. The layout has reported them."""
+
+
+@dataclass
+class ParsedFiles:
+    """All that the layouts found in the files."""
+
+    blocks: list[FigureBlock] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    detected: dict[str, dict[str, str]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    left_out: dict[str, list[Integers]] = field(default_factory=dict)
+    """For each file, the lines that `only` and `leave_out` pass over."""
+    all_rows_split: bool = True
+    """False if a row could not be split into its columns, so that its cell is not known."""
+    unused_columns: list[str] = field(default_factory=list)
+    cause_codes: dict[str, str] = field(default_factory=dict)
+    """The code of a cause's label, where the file gives both."""
+    select: list[tuple[dict[str, str], xr.DataArray]] = field(default_factory=list)
+    """Select probabilities on entry age and duration, each with the labels of its file."""
+
+    def note(self, text: str, warning: bool = False) -> None:
+        """Say this once."""
+        if (note := Note(STAGE, text, warning)) not in self.notes:
+            self.notes.append(note)
+
+
+# The cause of the rows of a block that has no cause column. No file can hold this label.
+NO_CAUSE = "\0"
+
+
+class LongTable:
+    """A row is a row of a long table, or one figure of a wide one."""
+
+    def __init__(self, blocks: Sequence[FigureBlock], label_names: Sequence[str]) -> None:
+        self._sizes = [len(block.lines) for block in blocks]
+        self._starts = np.cumsum([0, *self._sizes])
+        self._files = [block.file for block in blocks]
+        self._columns = [block.columns for block in blocks]
+        self._roles = [set(block.values) for block in blocks]
+        self.lines: Integers = _joined([block.lines for block in blocks])
+        self.labels = {name: _joined_labels(blocks, name) for name in label_names}
+        self.values: dict[str, Array] = {
+            role: _joined([_or(block.values.get(role), np.nan, block) for block in blocks])
+            for role in dict.fromkeys(role for block in blocks for role in block.values)
+        }
+        self.bad: Mask = np.concatenate([_or(block.unreadable, False, block) for block in blocks])
+        self.faults: list[Fault] = []
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def having(self, role: str) -> Mask:
+        """The rows whose block has this role, be the figure there or not."""
+        return np.repeat([role in roles for roles in self._roles], self._sizes)
+
+    def label(self, name: str, row: int) -> str:
+        labels = self.labels[name]
+        return labels.texts[labels.codes[row]]
+
+    def column(self, role: str, row: int) -> str:
+        """The role as the row's file names it."""
+        column = self._columns[self._block(row)].get(role, role)
+        return role if column == role else f'{role} (column "{column}")'
+
+    def cell(self, row: int, without: Sequence[str] = ()) -> str:
+        """The row's cell, in the file's own labels."""
+        named = {name: self.label(name, row) for name in self.labels if name not in without}
+        return ", ".join(f'{name} "{text}"' for name, text in named.items() if text != NO_CAUSE)
+
+    def place(self, row: int, seen_from: int | None = None) -> str:
+        """The row's line, with its file unless that is the file of `seen_from`."""
+        file, line = self._files[self._block(row)], f"line {self.lines[row]}"
+        same = seen_from is not None and self._files[self._block(seen_from)] == file
+        return line if same else f"{file}, {line}"
+
+    def reject(self, where: Mask, reason: str, example: Callable[[int], str], mend: str) -> None:
+        """Mark these rows as bad, and keep a fault that describes the first in each block."""
+        if not where.any():
+            return
+        for file, start, end in zip(self._files, self._starts, self._starts[1:], strict=False):
+            found = start + np.flatnonzero(where[start:end])
+            if found.size:
+                self.faults.append(Fault(file, reason, example(found[0]), self.lines[found], mend))
+        self.bad |= where
+
+    def lines_by_file(self, where: Mask) -> dict[str, list[Integers]]:
+        """The lines of these rows."""
+        lines: dict[str, list[Integers]] = {}
+        for file, start, end in zip(self._files, self._starts, self._starts[1:], strict=False):
+            lines.setdefault(file, []).append(self.lines[start:end][where[start:end]])
+        return lines
+
+    def _block(self, row: int) -> int:
+        return int(np.searchsorted(self._starts, row, side="right")) - 1
+
+
+def sums_at(places: Integers, values: Array, size: int) -> Array:
+    """The sum of the values at each place."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
+def figure(value: float) -> str:
+    """A number for a message."""
+    return f"{value:,.10g}"
+
+
+def _or(values: np.ndarray | None, default: float, block: FigureBlock) -> np.ndarray:
+    return np.broadcast_to(default, len(block.lines)) if values is None else values
+
+
+def _joined(pieces: list[np.ndarray]) -> np.ndarray:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _joined_labels(blocks: Sequence[FigureBlock], name: str) -> Labels:
+    places: dict[str, int] = {}
+    codes = []
+    for block in blocks:
+        labels = block.labels.get(name) or Labels.same(NO_CAUSE, len(block.lines))
+        used = np.zeros(len(labels.texts), bool)
+        used[labels.codes] = True
+        recoded = [
+            places.setdefault(text, len(places)) if is_used else 0
+            for text, is_used in zip(labels.texts, used, strict=True)
+        ]
+        codes.append(np.array(recoded, np.int32)[labels.codes])
+    return Labels(_joined(codes), list(places))
