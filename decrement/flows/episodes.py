@@ -13,10 +13,10 @@ from decrement.datasets.tally import SpellSums, add_sums
 from decrement.errors import Refusal
 from decrement.flows.compute import Graph
 from decrement.inputs.faults import refuse_faults, set_aside
-from decrement.inputs.files.byte_range import with_compiled_code, worth_compiling
+from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile, find_files
-from decrement.inputs.files.opening import open_sheets
 from decrement.inputs.files.sheet import Part
+from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.episodes import EpisodeLog, read_episodes
 from decrement.inputs.records.overlaps import Overlaps

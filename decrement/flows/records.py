@@ -20,10 +20,10 @@ from decrement.flows.compute import Graph, Key, Workspace, workers_of
 from decrement.flows.episodes import read_with_episodes
 from decrement.flows.progress import ProgressListener
 from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
-from decrement.inputs.files.byte_range import with_compiled_code, worth_compiling
+from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
-from decrement.inputs.files.opening import open_sheets
 from decrement.inputs.files.sheet import Part, Sheet
+from decrement.inputs.readers import open_sheets
 from decrement.inputs.records import summary as summary_cache
 from decrement.inputs.records.columns import RecordColumns, find_record_columns, group_columns
 from decrement.inputs.records.overlaps import (

@@ -38,7 +38,7 @@ def assert_same(outcome, expected):
 
 
 def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads, monkeypatch):
-    monkeypatch.setattr("decrement.inputs.files.byte_range.WORTH_COMPILING", 0)
+    monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
 
     class Inspector(ProgressListener):
         def read(self, rows, share):

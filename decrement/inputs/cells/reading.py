@@ -18,7 +18,7 @@ from decrement.datasets.window import Regrouping, regroup_ages, regroup_years
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
-from decrement.inputs.cells.layouts import read_layouts
+from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import AXES, BY_CAUSE, FigureRoles, ParsedFiles, figure
 from decrement.inputs.cells.reconciling import reconcile_cells
 from decrement.inputs.faults import SET_ASIDE_HINT

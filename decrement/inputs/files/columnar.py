@@ -1,25 +1,24 @@
-"""Parquet files and DataFrames, whose columns come with their types."""
+"""Parquet, SAS and Stata files, whose columns come with their types.
 
-from collections.abc import Iterator, Sequence
+Pandas reads SAS and Stata files only from the start, so they are first copied to Parquet.
+"""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files.archives import damaged
-from decrement.inputs.files.copies import Content
-from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.encodings import detect_encoding
+from decrement.inputs.files.frames import PART_ROWS, columns_of, numbered
 from decrement.inputs.files.labels import text_of
 from decrement.inputs.files.sheet import Part, Rows, Sheet
-from decrement.models.arrays import Mask
-
-PART_ROWS = 350_000
-
-_NOT_A_TIME = np.iinfo(np.int64).min
+from decrement.inputs.files.unpacking import Content, Copy, damaged
 
 
 @dataclass(frozen=True)
@@ -46,17 +45,6 @@ class RowGroups:
         return numbered([table[name].combine_chunks() for name in names], len(self.rows))
 
 
-@dataclass(frozen=True)
-class FrameRows:
-    """Some rows of a DataFrame or of a Dataset's cells."""
-
-    columns: list[pa.Array]
-    count: int
-
-    def read(self, columns: Sequence[int]) -> Rows:
-        return numbered([self.columns[place] for place in columns], self.count)
-
-
 def open_parquet(file: Content, source: Source) -> list[Sheet]:
     """A Parquet file, with small row groups joined into one part and huge ones split."""
     with _parquet(file) as parquet:
@@ -73,7 +61,7 @@ def open_parquet(file: Content, source: Source) -> list[Sheet]:
             parts += [RowGroups(file, groups, rows[i : i + step]) for i in rows[::step]]
             first, count = group, 0
     parts = parts or [RowGroups(file, (), range(0))]
-    return [Sheet(file.name, header, parts, customs={"decimal": "."})]
+    return [Sheet(file.name, header, parts, conventions={"decimal": "."})]
 
 
 @contextmanager
@@ -87,75 +75,110 @@ def _parquet(file: Content) -> Iterator[Any]:
             raise damaged(file, error) from None
 
 
-def open_frame(file: InputFile) -> list[Sheet]:
-    """A DataFrame. The named levels of its index count as columns."""
-    frame = file.data
-    if not hasattr(frame, "iloc") or frame.ndim != 2:
-        raise Refusal(f"A {file.name} cannot be read as rows. Give a pandas DataFrame.")
-    if levels := [name for name in frame.index.names if name and name not in frame.columns]:
-        frame = frame.reset_index(levels)
-    columns = columns_of(frame)
-    parts: list[Part] = []
-    for start in range(0, max(len(frame), 1), PART_ROWS):
-        count = min(PART_ROWS, len(frame) - start)
-        parts.append(FrameRows([cells.slice(start, count) for cells in columns], count))
-    return [Sheet(file.name, list(map(text_of, frame.columns)), parts, customs={"decimal": "."})]
+CHUNK_ROWS = 100_000
+# A transport file is padded with spaces to a whole number of punched cards.
+_CARD = 80
+
+Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
 
 
-def numbered(columns: list[pa.Array], count: int) -> Rows:
-    """Rows of a format that has no lines, so that the first row is line 1."""
-    return Rows(columns, np.arange(1, count + 1), count)
+def open_stata(file: Content, source: Source) -> list[Sheet]:
+    """A Stata file. A value that has a label is read as its label, as Stata exports it."""
+    return _open(file, source, _stata_chunks)
 
 
-def columns_of(frame: Any) -> list[pa.Array]:
-    """A DataFrame's columns in Arrow."""
-    columns = []
-    for _, series in frame.items():
+def open_sas(file: Content, source: Source) -> list[Sheet]:
+    """A SAS data set."""
+    return _open(file, source, _sas_chunks)
+
+
+def open_sas_transport(file: Content, source: Source) -> list[Sheet]:
+    """A SAS transport file, whose dates are plain counts of days."""
+    return _open(file, source, _transport_chunks)
+
+
+def _open(file: Content, source: Source, reader: Reader) -> list[Sheet]:
+    (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, source.encoding)), source)
+    return [replace(sheet, conventions={**sheet.conventions, "date_numbers": "sas"})]
+
+
+def _to_parquet(file: Content, out: IO[bytes], reader: Reader, encoding: str | None) -> None:
+    import pyarrow.parquet as pq
+
+    tables = _tables(file, reader, encoding)
+    if (first := next(tables, None)) is None:
+        raise Refusal(f"{file.name} has no rows.")
+    fields = [f.with_type(pa.string()) if f.type == pa.null() else f for f in first.schema]
+    with pq.ParquetWriter(out, schema := pa.schema(fields)) as writer:
+        writer.write_table(first.cast(schema))
+        for table in tables:
+            writer.write_table(table.cast(schema))
+
+
+def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.Table]:
+    with file.open() as stream, warnings.catch_warnings(action="ignore"):
         try:
-            cells = _in_arrow(series)
-        except (pa.ArrowException, TypeError, OverflowError):
-            cells = None
-        if cells is None or isinstance(cells.type, pa.BaseExtensionType):
-            cells = column_of(series.astype(object).where(series.notna(), None).tolist())
-        columns.append(cells)
-    return columns
+            for frame in reader(stream, encoding):
+                yield pa.table(columns_of(frame), list(map(text_of, frame.columns)))
+        except UnicodeError:
+            raise Refusal(
+                f"{file.name} holds text in an unknown encoding. Set encoding beside path."
+            ) from None
+        except Exception as error:  # pandas has no error of its own for a damaged file
+            raise damaged(file, error) from None
 
 
-def _in_arrow(series: Any) -> pa.Array:
-    """Arrow would go through dates and categories one at a time, to find the missing ones."""
+def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
 
-    def viewed(values: np.ndarray, kind: pa.DataType, given: Mask) -> pa.Array:
-        parts = np.packbits(given, bitorder="little"), np.ascontiguousarray(values)
-        return pa.Array.from_buffers(kind, len(values), list(map(pa.py_buffer, parts)))
-
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
-        ticks = series.to_numpy().view(np.int64)
-        return viewed(ticks, pa.from_numpy_dtype(series.dtype), ticks != _NOT_A_TIME)
-    if series.dtype == "category":
-        categories = series.cat.categories
-        if categories.inferred_type in ("interval", "period"):
-            categories = categories.map(str)
-        labels = _whole(pa.array(categories))
-        codes = series.array.codes
-        places = viewed(codes, pa.from_numpy_dtype(codes.dtype), codes >= 0)
-        return pa.DictionaryArray.from_arrays(places, labels, safe=False)
-    return _whole(pa.array(series, from_pandas=True))
+    with pd.read_stata(stream, iterator=True) as reader:
+        labels = reader.value_labels().values()
+    # Two codes with one label would become one, so then the codes are read.
+    distinct = all(len(set(each.values())) == len(each) for each in labels)
+    stream.seek(0)
+    with pd.read_stata(stream, chunksize=CHUNK_ROWS, convert_categoricals=distinct) as chunks:
+        for frame in chunks:
+            for name in frame.select_dtypes("category"):
+                frame[name] = [text_of(cell) for cell in frame[name].astype(object)]
+            yield frame
 
 
-def _whole(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+def _sas_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
+
+    reader: Any = pd.read_sas(
+        stream, format="sas7bdat", encoding=encoding or "infer", chunksize=CHUNK_ROWS
+    )
+    rows = 0
+    for frame in reader:
+        rows += len(frame)
+        yield frame
+    if rows != reader.row_count:
+        raise EOFError(f"{rows:,} rows of {reader.row_count:,}")
 
 
-def column_of(cells: Sequence[object]) -> pa.Array:
-    """Cells of any types as numbers, as text, or as a union that keeps the two apart."""
-    numbers = [
-        float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
-        for cell in cells
-    ]
-    texts = [text_of(c) if n is None else "" for c, n in zip(cells, numbers, strict=True)]
-    typed, written = pa.array(numbers, pa.float64()), pa.array(texts, pa.string())
-    if typed.null_count == len(typed):
-        return written
-    if not any(texts):
-        return typed
-    return pa.UnionArray.from_sparse(typed.is_null().cast(pa.int8()), [typed, written])
+def _transport_rows(stream: IO[bytes], start: int, length: int) -> int:
+    """The number of rows. Pandas takes blank text in the last rows for padding, and drops them."""
+    size = stream.seek(0, io.SEEK_END) - start
+    rows = size // length
+    stream.seek(start + max(size - _CARD, 0))
+    padding = _CARD - len(stream.read(_CARD).rstrip(b" "))
+    stream.seek(start)
+    if size % _CARD or size - rows * length > padding:
+        raise EOFError("the last row is not whole")
+    return min(rows, -((min(padding, _CARD - 1) - size) // length))
+
+
+def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
+    import pandas as pd
+
+    reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS)
+    reader.nobs = _transport_rows(stream, reader.record_start, reader.record_length)
+    for frame in reader:
+        for name, column in frame.items():
+            if column.dtype == float:
+                frame[name] = column.mask(column.abs() < 1e-78, 0)  # pandas reads 0 as 5.4e-79
+            elif not (text := "\n".join(column.unique())).isascii():
+                encoding = encoding or detect_encoding(text.encode("latin-1"))
+                frame[name] = column.str.encode("latin-1").str.decode(encoding)
+        yield frame

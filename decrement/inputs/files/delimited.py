@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -13,24 +14,76 @@ import pyarrow.csv
 
 from decrement.errors import counted
 from decrement.inputs.faults import Fault
-from decrement.inputs.files import quoting
-from decrement.inputs.files.dialect import Dialect, as_delimited_utf8, split_row
+from decrement.inputs.files import limits
+from decrement.inputs.files.dialect import (
+    Dialect,
+    as_delimited_utf8,
+    check_line_lengths,
+    line_ends,
+    quoted_at,
+    read_range,
+    row_start,
+    split_row,
+)
 from decrement.inputs.files.encodings import ENCODING_MEND
+from decrement.inputs.files.header import is_empty
 from decrement.inputs.files.labels import SPACES, quotable
-from decrement.inputs.files.layout import is_empty
 from decrement.inputs.files.sheet import (
+    Part,
     Rows,
+    Sheet,
+    folded_name,
     is_reordered,
-    plain_name,
     reordered_header,
 )
+from decrement.inputs.files.unpacking import Content
 from decrement.models.arrays import Integers, Mask
+
+# With so many bytes for each worker, compiled code saves the time that it takes to load.
+WORTH_COMPILING = 100 * limits.MEGABYTE
+
+
+@dataclass(frozen=True)
+class ByteRange:
+    """The rows that start between two offsets in the `body` of a file."""
+
+    file: Content
+    dialect: Dialect
+    body: range
+    start: int
+    stop: int
+    lines_before: int = 0
+    compiled: bool = False
+    """Whether to try compiled code first, which may give a column a type; see `plain`."""
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        name, separator = self.file.name, self.dialect.separator
+        with self.file.open() as stream:
+            start, stop = (
+                row_start(stream, offset, self.body, separator, name)
+                for offset in (self.start, self.stop)
+            )
+            data = read_range(stream, start, stop)
+        check_line_lengths(data, name)
+        return RowSplitter(name, self.dialect, data, self.lines_before).rows(columns, self.compiled)
+
+
+def worth_compiling(sheets: Iterable[Sheet], workers: int) -> bool:
+    """Whether the sheets hold so much text that compiled code would be through them sooner."""
+    ranges = (part for sheet in sheets for part in sheet.parts if isinstance(part, ByteRange))
+    return sum(part.stop - part.start for part in ranges) >= WORTH_COMPILING * workers
+
+
+def with_compiled_code(part: Part) -> Part:
+    """The part, to be split by compiled code if it is text."""
+    return replace(part, compiled=True) if isinstance(part, ByteRange) else part
+
 
 # A pattern of more names than this is slow to compile, so a wider header is sought only in order.
 _FEW_NAMES = 500
 
 
-class Block:
+class RowSplitter:
     """Whole rows of text. Arrow splits them, and only the odd ones are looked at one by one."""
 
     def __init__(self, name: str, dialect: Dialect, data: bytes, lines_before: int) -> None:
@@ -44,11 +97,11 @@ class Block:
     def rows(self, columns: Sequence[int], compiled: bool) -> Rows:
         named = len(self.dialect.header)
         places = list(dict.fromkeys([*columns, *range(named, self.dialect.width)])) or [0]
-        plain = self._split_plain(places) if compiled else None
-        cells, ragged = (plain, []) if plain else self._split(places)
+        scanned = self._split_compiled(places) if compiled else None
+        cells, ragged = (scanned, []) if scanned else self._split(places)
         count = len(cells[places[0]]) + len(ragged)
         numbers = np.delete(np.arange(count), ragged) if ragged else np.arange(count)
-        broken = self._broken_by_quotes(count) if not plain and b'"' in self.data else []
+        broken = self._broken_by_quotes(count) if not scanned and b'"' in self.data else []
         doubtful = self._doubtful(cells)
         reordered = self._reordered_headers(numbers[doubtful])
         self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
@@ -63,15 +116,15 @@ class Block:
         line_count = count if self.first_lines is None else int(self.first_lines[-1])
         return Rows(read, self._lines(numbers), self.lines_before + line_count, self.faults)
 
-    def _split_plain(self, places: list[int]) -> dict[int, pa.Array] | None:
-        from decrement.inputs.files.plain import split_plain
+    def _split_compiled(self, places: list[int]) -> dict[int, pa.Array] | None:
+        from decrement.inputs.files.scanning import split_compiled
 
         header = self.dialect.header
         typed = [place for place in places if place < len(header)]
         # A typed cell is taken as proof that its row is not the header again.
         if any(re.fullmatch(r"\d[-\d]*", name) for name in header):
             typed = []
-        return split_plain(self.data, self.separator, self.dialect.width, places, typed)
+        return split_compiled(self.data, self.separator, self.dialect.width, places, typed)
 
     def _split(self, places: list[int]) -> tuple[dict[int, pa.Array], list[int]]:
         """The columns as bytes, and the numbers of the rows with too few or too many fields."""
@@ -112,13 +165,13 @@ class Block:
 
     def _broken_by_quotes(self, count: int) -> list[int]:
         """Find the rows of several lines, and report those that a stray quote has made."""
-        self.ends = ends = quoting.line_ends(self.data)
+        self.ends = ends = line_ends(self.data)
         if len(ends) == count:  # so only the last row can be open
             last = self.data[ends[-2] if count > 1 else 0 :]
-            quoted = quoting.quoted_at(last, np.array([len(last)]), self.separator)
+            quoted = quoted_at(last, np.array([len(last)]), self.separator)
             joined = []
         else:
-            quoted = quoting.quoted_at(self.data, ends, self.separator)
+            quoted = quoted_at(self.data, ends, self.separator)
             self.first_lines = np.r_[0, np.flatnonzero(~quoted[:-1]) + 1, len(ends)]
             several = np.flatnonzero(np.diff(self.first_lines) > 1)
             texts = zip(several.tolist(), self._texts(several), strict=True)
@@ -188,7 +241,7 @@ class Block:
         header = self.dialect.header
         return is_empty(cells) or (
             len(cells) >= len(header)
-            and all(plain_name(a) == plain_name(b) for a, b in zip(cells, header, strict=False))
+            and all(folded_name(a) == folded_name(b) for a, b in zip(cells, header, strict=False))
         )
 
     def _check(self, place: int, column: pa.Array, numbers: Integers) -> Sequence[int]:
@@ -222,7 +275,7 @@ class Block:
         if not rows.size:
             return []
         if self.ends is None:
-            self.ends = quoting.line_ends(self.data)
+            self.ends = line_ends(self.data)
         lines = np.stack([rows, rows + 1])
         lines = lines if self.first_lines is None else self.first_lines[lines]
         starts, stops = np.where(lines > 0, self.ends[lines - 1], 0).tolist()

@@ -6,8 +6,8 @@ import unicodedata
 from typing import IO
 
 from decrement.errors import Refusal
-from decrement.inputs.files.copies import Content
 from decrement.inputs.files.limits import MEGABYTE
+from decrement.inputs.files.unpacking import Content
 
 ENCODING_MEND = (
     'Set encoding beside path to the one it was saved in, such as "cp1252" (western Europe), '

@@ -1,14 +1,23 @@
-"""The compiled loops behind `plain`. Importing this module loads numba.
+"""Splitting regular rows of text with compiled code. Importing this module loads numba.
+
+Rows are regular if each is one line with all its fields, and no quoted field holds a quote. Dates
+and whole numbers are read on the way. Such a column prints as the very text that it was read from,
+so it means the same to every parser.
 
 No index is checked: every loop stops at a line feed, and the data must end with one. Indices are
 unsigned, since numba would otherwise test each of them for counting from the end.
 """
 
+import codecs
+from collections.abc import Collection, Sequence
+
 import numpy as np
+import pyarrow as pa
 from numba import types
 from numpy import int32, int64, uint8, uint64
 from numpy.typing import NDArray
 
+from decrement.models.arrays import Integers
 from decrement.models.compiling import compiled, filled, given, inlined
 
 # What a field is read as. Each is tried if the one before does not fit.
@@ -16,7 +25,7 @@ DATE, WHOLE, TEXT = range(3)
 # The value of an empty date or whole number.
 BLANK = -(2**31)
 # What `scan` gives, unless it is the place of a field that is not of its kind.
-DONE, NOT_PLAIN = -1, -2
+DONE, IRREGULAR = -1, -2
 # The value of a text is its start, shifted by so many bits, plus its length.
 _LENGTH_BITS = 32
 LENGTH = (1 << _LENGTH_BITS) - 1
@@ -107,11 +116,11 @@ def scan(
             if byte != stop and byte != _LF and byte != _CR:
                 return field
             if quoted and byte != _QUOTE:
-                return NOT_PLAIN
+                return IRREGULAR
             at += quoted
             at += field == last and data[uint64(at)] == _CR
             if data[uint64(at)] != (_LF if field == last else separator):
-                return NOT_PLAIN
+                return IRREGULAR
             at += 1
     return DONE
 
@@ -126,3 +135,42 @@ def gather(data: _Bytes, values: NDArray[int64], offsets: NDArray[int32], texts:
             texts[uint64(at)] = data[uint64(place)]
             at += 1
         offsets[uint64(line + 1)] = at
+
+
+_SEPARATORS = ",;|\t"
+
+
+def split_compiled(
+    data: bytes, separator: str, width: int, places: Sequence[int], typed: Collection[int]
+) -> dict[int, pa.Array] | None:
+    """The columns at these places, or None if a row is not plain.
+
+    A column among `typed` is dates or whole numbers if all its filled cells are, and else bytes.
+    """
+    if separator not in _SEPARATORS or not data or data.startswith(codecs.BOM_UTF8):
+        return None
+    codes = np.frombuffer(data if data.endswith(b"\n") else data + b"\n", np.uint8)
+    lines = count_lines(codes)
+    if lines * width > len(codes):
+        return None
+    # The fields that are not wanted share the last row of values.
+    slots, kinds = np.full(width, len(places), np.uint64), np.full(width, TEXT, np.uint8)
+    slots[list(places)], kinds[list(typed)] = range(len(places)), DATE
+    values = np.empty((len(places) + 1, lines), np.int64)
+    while (misfit := scan(codes, ord(separator), kinds, slots, values)) != DONE:
+        if misfit == IRREGULAR:
+            return None
+        kinds[misfit] += 1
+    return {place: _column(codes, kinds[place], values[n]) for n, place in enumerate(places)}
+
+
+def _column(codes: np.ndarray, kind: int, values: Integers) -> pa.Array:
+    if kind == TEXT:
+        offsets = np.empty(len(values) + 1, np.int32)
+        characters = np.empty((values & LENGTH).sum(), np.uint8)
+        gather(codes, values, offsets, characters)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(characters)]
+        return pa.Array.from_buffers(pa.binary(), len(values), buffers)
+    cells = values.astype(np.int32) if kind == DATE else values
+    buffers = [pa.py_buffer(np.packbits(cells != BLANK, bitorder="little")), pa.py_buffer(cells)]
+    return pa.Array.from_buffers(pa.date32() if kind == DATE else pa.int64(), len(cells), buffers)

@@ -14,7 +14,7 @@ from decrement.inputs.faults import Fault
 from decrement.models.arrays import Integers
 
 
-class Choice(Refusal):
+class KeyNeeded(Refusal):
     """A file that cannot be opened until a study key says which table it is, or names it."""
 
     def __init__(self, message: str, key: str = "", options: Sequence[str] = ()) -> None:
@@ -61,12 +61,12 @@ class Sheet:
     """What was detected, under the study key that overrides it."""
     tab: str = ""
     """The sheet's own name, if it is one of a workbook's."""
-    customs: dict[str, str] = field(default_factory=dict)
+    conventions: dict[str, str] = field(default_factory=dict)
     """What this kind of file means where its values leave it open, such as its `decimal`."""
 
     def find(self, name: str) -> int | None:
         """The place of a column, in any case or spacing. One that is there twice is refused."""
-        places = [i for i, text in enumerate(self.header) if plain_name(text) == plain_name(name)]
+        places = [i for i, text in enumerate(self.header) if folded_name(text) == folded_name(name)]
         if len(places) > 1:
             places = [i for i in places if self.header[i] == name] or places
         if len(places) > 1:
@@ -88,7 +88,7 @@ class HeldRows:
         return replace(self.rows, columns=[self.rows.columns[place] for place in columns])
 
 
-def plain_name(name: str) -> str:
+def folded_name(name: str) -> str:
     """A column's name without its case and spacing."""
     return re.sub(r"[\s_.\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
@@ -121,7 +121,7 @@ def _joined(pieces: list[pa.Array]) -> pa.Array:
 
 def is_reordered(row: Sequence[str], header: Sequence[str]) -> bool:
     """Whether a row is the header again, with its names in other places."""
-    ours, theirs = ([plain_name(name) for name in names] for names in (header, row))
+    ours, theirs = ([folded_name(name) for name in names] for names in (header, row))
     moved = any(one != other for one, other in zip(ours, theirs, strict=False))
     return moved and sorted(filter(None, ours)) == sorted(filter(None, theirs))
 

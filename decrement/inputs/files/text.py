@@ -9,18 +9,35 @@ from operator import methodcaller
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files import aligned, layout, limits, quoting
-from decrement.inputs.files.byte_range import ByteRange
-from decrement.inputs.files.copies import Content, Copy
-from decrement.inputs.files.dialect import Dialect, split_row
+from decrement.inputs.files import limits
+from decrement.inputs.files.delimited import ByteRange
+from decrement.inputs.files.dialect import (
+    Dialect,
+    Spans,
+    check_line_lengths,
+    header_spans,
+    loose_cells,
+    read_range,
+    row_start,
+    split_row,
+)
 from decrement.inputs.files.encodings import (
     ENCODING_MEND,
     detect_encoding,
     keeps_ascii,
     transcode,
 )
+from decrement.inputs.files.header import (
+    SAMPLE_ROWS,
+    Header,
+    count_footer,
+    detected_keys,
+    find_header,
+    is_figure,
+)
 from decrement.inputs.files.labels import SPACES, text_of
 from decrement.inputs.files.sheet import Part, Sheet
+from decrement.inputs.files.unpacking import Content, Copy
 
 PART_BYTES = 16 * limits.MEGABYTE
 
@@ -28,11 +45,11 @@ _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 # How much of each end of a file is looked at for its title and its footer.
 _END_BYTES = 1 << 17
 _FEW_LINES = 12
-# The first part is read once more to settle the style, so it is short.
+# The first part is read once more to settle the formats, so it is short.
 _FIRST_PART_BYTES = limits.MEGABYTE
 _SEPARATOR_LINES = 150
 _SEPARATORS = "\t;|, "
-_CUSTOMS = {",": {"decimal": ".", "thousands": ","}, " ": {"decimal": "."}}
+_CONVENTIONS = {",": {"decimal": ".", "thousands": ","}, " ": {"decimal": "."}}
 _SEPARATOR_NAMES = {"\t": "tab", " ": "spaces"}
 
 
@@ -52,8 +69,8 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
     separator = _separator(lines, source)
 
     rows, following = _rows(lines, separator)
-    head = layout.find_head(rows, source, file.name)
-    if 2 * sum("\ufffd" in name for name in head.header) > len(head.header):
+    head = find_header(rows, source, file.name)
+    if 2 * sum("\ufffd" in name for name in head.names) > len(head.names):
         raise Refusal(f"{file.name}: the header is not {encoding} text. {ENCODING_MEND}")
     first = following[head.title_rows] if head.named else head.title_rows
     dialect = _dialect(read_as, separator, head, lines, rows[first:], first)
@@ -61,7 +78,7 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         _check_names(dialect, rows[first:], file.name)
     body = range(start + sum(map(len, raw[:first])), file.size())
     body, footer = _without_footer(file, dialect, body, source)
-    detected = layout.detected(
+    detected = detected_keys(
         source,
         encoding=encoding,
         separator=_SEPARATOR_NAMES.get(separator, separator),
@@ -78,7 +95,7 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         title,
         [line for line in footer if line],
         detected,
-        customs=_CUSTOMS.get(separator, {}),
+        conventions=_CONVENTIONS.get(separator, {}),
     )
     return [sheet]
 
@@ -98,7 +115,7 @@ def _check_is_text(sample: bytes, name: str) -> None:
         )
     if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", sample):
         raise Refusal(f"{name} is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")
-    quoting.check_line_lengths(sample, name)
+    check_line_lengths(sample, name)
 
 
 def _first_lines(sample: bytes, title_rows: int, whole: bool) -> list[bytes]:
@@ -108,7 +125,7 @@ def _first_lines(sample: bytes, title_rows: int, whole: bool) -> list[bytes]:
         lines = sample.splitlines(keepends=True)
         return (lines if whole else lines[:-1])[: title_rows + _FEW_LINES]
     return (lines if whole and len(sample) <= _END_BYTES else lines[:-1])[
-        : title_rows + layout.SAMPLE_ROWS
+        : title_rows + SAMPLE_ROWS
     ]
 
 
@@ -152,7 +169,7 @@ def _fit(rows: list[list[str]]) -> tuple[float, int]:
 
 
 def _is_one_figure(cell: str) -> bool:
-    return layout.is_figure(cell) and not re.search(r"\t|  |,$|,.*,.*[-/]|[-/].*,", cell)
+    return is_figure(cell) and not re.search(r"\t|  |,$|,.*,.*[-/]|[-/].*,", cell)
 
 
 def _rows(
@@ -161,7 +178,7 @@ def _rows(
     """The cells of the row that starts on each line, and the line that follows that row."""
     following = list(range(1, len(lines) + 1))
     if separator == " ":
-        cells = aligned.loose_cells([line.rstrip("\r\n") for line in lines], width)
+        cells = loose_cells([line.rstrip("\r\n") for line in lines], width)
         return list(map(_unquoted, cells)), following
     rows: list[list[str]] = [[] for _ in lines]
     reader, first = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
@@ -179,17 +196,17 @@ def _unquoted(cells: list[str]) -> list[str]:
 def _dialect(
     encoding: str,
     separator: str,
-    head: layout.Head,
+    head: Header,
     lines: list[str],
     rows: list[list[str]],
     first: int,
 ) -> Dialect:
-    header = head.header
+    header = head.names
     if separator == " ":
-        spans: aligned.Spans = ()
+        spans: Spans = ()
         if head.named:
             line, *below = (line.rstrip("\r\n") for line in lines[head.title_rows :])
-            spans = aligned.header_spans(line, below)
+            spans = header_spans(line, below)
             header = _unquoted([line[start:stop] for start, stop in spans])
         if _has_row_names(header, lines[first:], rows):
             header, spans = ["", *header], ()
@@ -236,14 +253,14 @@ def _without_footer(
     """The bytes of the rows alone, and the lines of the footer."""
     with file.open() as stream:
         start = body.stop - _END_BYTES
-        start = quoting.row_start(stream, start, body, dialect.separator, file.name)
-        tail = quoting.read_range(stream, start, body.stop)
-    quoting.check_line_lengths(tail, file.name)
+        start = row_start(stream, start, body, dialect.separator, file.name)
+        tail = read_range(stream, start, body.stop)
+    check_line_lengths(tail, file.name)
     raw = tail.rstrip(b"\x1a").splitlines(keepends=True)  # DOS ends a file with Ctrl-Z
     lines = _decoded(raw, dialect.encoding)
     rows, following = _rows(lines, dialect.separator, dialect.width)
     last = max((end for row, end in zip(rows, following, strict=True) if any(row)), default=0)
-    keep = last - layout.count_footer(rows[:last], dialect.header, source)
+    keep = last - count_footer(rows[:last], dialect.header, source)
     if source.footer_rows is None:
         # Rows that a stray quote has run together look like one long note.
         runs = [i for i in range(keep, last) if _runs_on(lines[i : following[i]], dialect)]

@@ -12,19 +12,29 @@ import numpy as np
 from decrement.config.source import Source
 from decrement.errors import Refusal, listing
 from decrement.inputs.faults import Fault
-from decrement.inputs.files import layout, workbook_survey
-from decrement.inputs.files.archives import chosen, damaged
-from decrement.inputs.files.columnar import column_of
-from decrement.inputs.files.copies import Content
+from decrement.inputs.files.frames import column_of
+from decrement.inputs.files.header import (
+    SAMPLE_ROWS,
+    Header,
+    count_footer,
+    count_known,
+    detected_keys,
+    find_header,
+    is_empty,
+    is_figure,
+    known_names,
+)
 from decrement.inputs.files.labels import quotable, text_of
 from decrement.inputs.files.sheet import (
-    Choice,
+    KeyNeeded,
     Rows,
     Sheet,
+    folded_name,
     is_reordered,
-    plain_name,
     reordered_header,
 )
+from decrement.inputs.files.unpacking import Content, chosen, damaged
+from decrement.inputs.files.workbook_scan import check_extent, column_number, scan_workbook
 
 _PERIOD = r"(19|20)\d\d|\d+ ?[-–] ?\d+|\d+\+"
 
@@ -33,7 +43,7 @@ Merged = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
 @dataclass(frozen=True)
-class Cells:
+class WorkbookRows:
     """The rows of a sheet. Only the columns that are asked for are converted."""
 
     grid: Grid
@@ -74,7 +84,7 @@ class _Book:
     def __init__(self, file: Content) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self.file, self.survey = file, workbook_survey.survey(file)
+        self.file, self.scan = file, scan_workbook(file)
         with file.open() as stream:
             self.book = CalamineWorkbook.from_filelike(stream)
         tabs = [tab for tab in self.book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
@@ -83,11 +93,11 @@ class _Book:
 
     def cells(self, tab: str, most_rows: int | None = None) -> tuple[Grid, Merged]:
         """A sheet's cells from A1, and its merged ranges."""
-        errors = self.survey.check_sheet(tab)
+        errors = self.scan.check_sheet(tab)
         sheet = self.book.get_sheet_by_name(tab)
         if sheet.end:  # an xls file may misstate its size, but has fewer cells than bytes
             rows, columns = sheet.end
-            workbook_survey.check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
+            check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
         grid = sheet.to_python(skip_empty_area=False, nrows=most_rows)
         for (row, column), error in errors.items():
             if row < len(grid) and column < len(grid[row]):
@@ -100,12 +110,12 @@ class _Book:
         whole, merged = self.cells(tab)
         rows, columns = _area(source.range)
         grid = [row[columns] for row in whole[rows]]
-        top = _texts(grid[: layout.SAMPLE_ROWS + (source.title_rows or 0)])
-        head = layout.find_head(top, source, f"{name} {source.range}" if source.range else name)
+        top = _texts(grid[: SAMPLE_ROWS + (source.title_rows or 0)])
+        head = find_header(top, source, f"{name} {source.range}" if source.range else name)
         body, footer = _body_and_footer(grid, head, source)
 
-        repeats = _repeated_headers(grid, body, head.header)
-        reordered = [i for i, cells in repeats.items() if is_reordered(cells, head.header)]
+        repeats = _repeated_headers(grid, body, head.names)
+        reordered = [i for i, cells in repeats.items() if is_reordered(cells, head.names)]
         faults = [reordered_header(name, rows.start + np.array(reordered) + 1)] if reordered else []
         body = sorted({*body} - {*repeats})
 
@@ -116,27 +126,27 @@ class _Book:
         if head.named:
             header = [" ".join(cell.split()) for cell in header]
         else:
-            header, grid = head.header, _without_margins(grid, len(head.header), name)
+            header, grid = head.names, _without_margins(grid, len(head.names), name)
         return Sheet(
             name,
             header,
-            [Cells(grid, [rows.start + i + 1 for i in body], faults)],
+            [WorkbookRows(grid, [rows.start + i + 1 for i in body], faults)],
             title,
             [line for line in footer if line],
-            layout.detected(source, title_rows=head.title_rows, footer_rows=len(footer)),
+            detected_keys(source, title_rows=head.title_rows, footer_rows=len(footer)),
             tab,
-            {"date_numbers": "excel-1904" if self.survey.from_1904 else "excel"},
+            {"date_numbers": "excel-1904" if self.scan.from_1904 else "excel"},
         )
 
 
 def _only_table(book: _Book, source: Source) -> str:
     if len(book.visible) == 1:
         return book.visible[0]
-    known, names_found = layout.known_names(source), {}
+    known, names_found = known_names(source), {}
     for tab in book.visible:
-        rows = _texts(book.cells(tab, layout.SAMPLE_ROWS)[0])
-        if any(len(set(row) - {""}) > 1 and any(map(layout.is_figure, row)) for row in rows):
-            names_found[tab] = max(layout.count_known(row, known) for row in rows)
+        rows = _texts(book.cells(tab, SAMPLE_ROWS)[0])
+        if any(len(set(row) - {""}) > 1 and any(map(is_figure, row)) for row in rows):
+            names_found[tab] = max(count_known(row, known) for row in rows)
     likely = list(names_found)
     if max(names_found.values(), default=0) > 1:
         # A sheet with figures but none of the study's columns is a cover or a list of contents.
@@ -145,7 +155,7 @@ def _only_table(book: _Book, source: Source) -> str:
         return likely[0]
     if not book.tabs:
         raise Refusal(f"{book.file.name} has no sheet of cells.")
-    raise Choice(
+    raise KeyNeeded(
         f"{book.file.name} has several sheets: {listing(map(quotable, likely or book.tabs), 12)}. "
         'Name those to read with sheet beside path: a name, a list, or a glob such as "20*".',
         "sheet",
@@ -153,13 +163,13 @@ def _only_table(book: _Book, source: Source) -> str:
     )
 
 
-def _body_and_footer(grid: Grid, head: layout.Head, source: Source) -> tuple[list[int], list[str]]:
+def _body_and_footer(grid: Grid, head: Header, source: Source) -> tuple[list[int], list[str]]:
     """The places of the rows of data, and the lines of the footer."""
     first, last = head.title_rows + head.named, len(grid)
     while last > first and not any(map(text_of, grid[last - 1])):
         last -= 1
-    tail = _texts(grid[max(first, last - layout.SAMPLE_ROWS - (source.footer_rows or 0)) : last])
-    footer = tail[len(tail) - layout.count_footer(tail, head.header, source) :]
+    tail = _texts(grid[max(first, last - SAMPLE_ROWS - (source.footer_rows or 0)) : last])
+    footer = tail[len(tail) - count_footer(tail, head.names, source) :]
     body = [i for i in range(first, last - len(footer)) if _has_data(grid[i])]
     return body, [" ".join(filter(None, row)) for row in footer]
 
@@ -169,17 +179,17 @@ def _texts(grid: Grid) -> list[list[str]]:
 
 
 def _has_data(row: list[Any]) -> bool:
-    return float in map(type, row) or not layout.is_empty(list(map(text_of, row)))
+    return float in map(type, row) or not is_empty(list(map(text_of, row)))
 
 
 def _repeated_headers(grid: Grid, body: list[int], header: list[str]) -> dict[int, list[str]]:
     """The cells of the rows that hold the header's names again, in any order."""
-    names = Counter(map(plain_name, header))
+    names = Counter(map(folded_name, header))
     filled = next((place for place, name in enumerate(header) if name), 0)
-    is_name = cache(lambda cell: plain_name(text_of(cell)) in names)
+    is_name = cache(lambda cell: folded_name(text_of(cell)) in names)
     likely = [i for i in body if filled < len(grid[i]) and is_name(grid[i][filled])]
     rows = zip(likely, _texts([grid[i] for i in likely]), strict=True)
-    return {i: cells for i, cells in rows if Counter(map(plain_name, cells)) == names}
+    return {i: cells for i, cells in rows if Counter(map(folded_name, cells)) == names}
 
 
 def _without_margins(grid: Grid, width: int, name: str) -> Grid:
@@ -200,7 +210,7 @@ def _area(cells: str | None) -> tuple[slice, slice]:
     if not cells:
         return slice(0, None), slice(0, None)
     corners = re.findall(r"([A-Z]+)(\d*)", cells)
-    left, right = sorted(workbook_survey.column_number(letters) for letters, _ in corners)
+    left, right = sorted(column_number(letters) for letters, _ in corners)
     top, bottom = (int(digits) if digits else None for _, digits in corners)
     if top and bottom and top > bottom:
         top, bottom = bottom, top
@@ -213,6 +223,6 @@ def _fill_merged(grid: Grid, merged: Merged) -> None:
         if top >= len(grid) or left >= len(grid[top]):
             continue
         label = grid[top][left]
-        if not layout.is_figure(text := text_of(label)) or re.fullmatch(_PERIOD, text):
+        if not is_figure(text := text_of(label)) or re.fullmatch(_PERIOD, text):
             for row in grid[top : bottom + 1]:
                 row[left : right + 1] = [label] * len(row[left : right + 1])

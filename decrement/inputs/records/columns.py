@@ -8,13 +8,10 @@ import pyarrow as pa
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.faults import Fault
-from decrement.inputs.files.dates import Dates, parse_dates
+from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import cell_text, quotable
-from decrement.inputs.files.mixing import change_of_style
-from decrement.inputs.files.numbers import Numbers, parse_numbers
-from decrement.inputs.files.settling import settle
 from decrement.inputs.files.sheet import Rows, Sheet
-from decrement.inputs.files.style import Style
+from decrement.inputs.files.values import Dates, Numbers, ValueFormats, parse_dates, parse_numbers
 from decrement.models.arrays import Mask
 
 # Each role gives the time between two points: the start of the calendar, birth, entry and exit.
@@ -40,7 +37,7 @@ class RecordColumns:
     places: dict[str, int]
     """The column of each role that is used."""
     group_places: list[int]
-    style: Style
+    style: ValueFormats
     unused: list[str]
     """Columns with a time in them that the others fix already."""
 
@@ -84,7 +81,7 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     instants = [used[role] for role in INSTANTS if role in used]
     numbers = [place for role, place in used.items() if role not in (*INSTANTS, "status", "id")]
     ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
-    style = settle(
+    style = infer_formats(
         sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
     )
     if style.dated and (decimal := set(instants) - style.dated):
@@ -202,7 +199,7 @@ class RecordRows:
     def _check_style(self, key: str, role: str, unreadable: Mask) -> None:
         layout, cells = self.layout, self.column(role)
         name = layout.header[layout.places[role]]
-        self.faults += change_of_style(
+        self.faults += mixed_format_faults(
             key, layout.style, cells, unreadable, self.lines, layout.file, name
         )
 

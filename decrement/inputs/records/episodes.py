@@ -13,10 +13,10 @@ from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
 from decrement.errors import Refusal, suggest
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import SPACES, as_text, quotable
-from decrement.inputs.files.opening import open_sheets
-from decrement.inputs.files.settling import settle
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
+from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.models.arrays import Array, Integers, Mask
 
@@ -115,7 +115,7 @@ def _layout(sheet: Sheet, settings: Episodes) -> RecordColumns:
             )
     times = [place for role, place in places.items() if role != "id"]
     return RecordColumns(
-        sheet.name, sheet.header, places, [], settle(sheet, settings, times=times), []
+        sheet.name, sheet.header, places, [], infer_formats(sheet, settings, times=times), []
     )
 
 

@@ -9,7 +9,7 @@ from decrement.config.study import Tabulation
 from decrement.config.time import Time
 from decrement.datasets.window import window
 from decrement.inputs.files.labels import as_text, distinct, matching
-from decrement.inputs.files.numbers import NULL_MARKS
+from decrement.inputs.files.values import NULL_MARKS
 from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decrement.config.input import Layout
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.labels import parse_labels
-from decrement.inputs.files.opening import open_sheets, read_whole
-from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.sheet import Sheet, read_whole
+from decrement.inputs.readers import open_sheets
 
 
 @dataclass

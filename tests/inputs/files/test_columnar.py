@@ -7,10 +7,10 @@ import pyreadstat
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.files import columnar, statistical
-from decrement.inputs.files.dates import parse_dates
-from decrement.inputs.files.settling import settle
+from decrement.inputs.files import columnar
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import read_whole
+from decrement.inputs.files.values import parse_dates
 from tests.inputs.files.reading import read, read_frame
 
 FRAME = pd.DataFrame(
@@ -29,7 +29,7 @@ ROWS = [
 
 
 def test_parquet_stata_and_a_frame_give_the_same_cells(tmp_path, monkeypatch):
-    monkeypatch.setattr(statistical, "CHUNK_ROWS", 2)
+    monkeypatch.setattr(columnar, "CHUNK_ROWS", 2)
     monkeypatch.setattr(columnar, "PART_ROWS", 2)
     FRAME.to_parquet(tmp_path / "a")
     FRAME.to_stata(tmp_path / "b", write_index=False, version=118, convert_dates={"exit": "td"})
@@ -43,8 +43,8 @@ def test_a_sas_transport_file_has_true_zeros_and_counts_days_from_1960(tmp_path)
     pyreadstat.write_xport(frame, tmp_path / "a.xpt", file_format_version=5)
     only = read(tmp_path / "a.xpt")
     assert [row[1:4] for row in only.rows] == [row[1:] for row in ROWS]
-    style = settle(only.sheet, only.source, times=[0])
-    days = parse_dates(read_whole(only.sheet, [0]).columns[0], style).days[[0, 2]]
+    formats = infer_formats(only.sheet, only.source, times=[0])
+    days = parse_dates(read_whole(only.sheet, [0]).columns[0], formats).days[[0, 2]]
     assert days.astype("datetime64[D]").tolist() == [date(2020, 1, 31), date(1950, 6, 1)]
 
 

@@ -7,9 +7,11 @@ import random
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.files import copies, limits, quoting, text
-from decrement.inputs.files.delimited import Block
-from decrement.inputs.files.dialect import Dialect
+from decrement.inputs.files import limits, text, unpacking
+from decrement.inputs.files.delimited import RowSplitter
+from decrement.inputs.files.dialect import (
+    Dialect,
+)
 from decrement.inputs.files.sheet import read_whole
 from tests.inputs.files.reading import read_text
 
@@ -17,7 +19,7 @@ from tests.inputs.files.reading import read_text
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(text, "PART_BYTES", 97)
-    monkeypatch.setattr(quoting, "_GLANCE", 16)
+    monkeypatch.setattr("decrement.inputs.files.dialect._GLANCE", 16)
 
 
 def random_file(rng):
@@ -52,7 +54,7 @@ def test_parts_of_any_size_give_the_rows_and_lines_of_pythons_reader(tmp_path, s
 def test_a_part_can_be_read_alone_by_another_process(tmp_path, small_parts, pack):
     content = "id,name\n" + "".join(f"{i},é\n" for i in range(100))
     parts = read_text(tmp_path, pack(content.encode())).sheet.parts
-    copies._made.cache_clear()
+    unpacking._made.cache_clear()
     pieces = [pickle.loads(pickle.dumps(part)).read([0]).columns[0] for part in reversed(parts)]
     assert len(parts) > 4
     assert [int(id_) for piece in pieces[::-1] for id_ in piece.to_pylist()] == list(range(100))
@@ -82,5 +84,5 @@ def test_a_line_past_the_limit_is_refused_wherever_it_is(tmp_path, small_parts, 
 
 
 def test_a_part_that_is_only_a_byte_order_mark_has_no_rows():
-    block = Block("f", Dialect("utf-8", ",", ("a", "b"), 2), "\ufeff".encode(), 0)
+    block = RowSplitter("f", Dialect("utf-8", ",", ("a", "b"), 2), "\ufeff".encode(), 0)
     assert len(block.rows([0], compiled=False).lines) == 0

@@ -11,11 +11,9 @@ import pytest
 from decrement.errors import Refusal
 from decrement.inputs.draft import draft_study
 from decrement.inputs.files import text
-from decrement.inputs.files.dates import parse_dates
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
-from decrement.inputs.files.numbers import parse_numbers
-from decrement.inputs.files.settling import settle
-from decrement.inputs.files.style import Style
+from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
 from tests.inputs.files.reading import read_text
 
 PIECES = [
@@ -55,20 +53,22 @@ def mangled(rng):
 def test_every_cell_is_a_value_or_blank_or_unreadable(seed):
     rng = random.Random(seed)
     cells = pa.array([noise(rng, 7) for _ in range(1500)])
-    style = Style(
+    formats = ValueFormats(
         rng.choice([".", ",", None]),
         rng.choice(["day-first", "month-first", "year-first", None]),
         rng.choice([2030, None]),
         rng.choice(["excel", "sas", None]),
     )
-    numbers, dates = parse_numbers(cells, style), parse_dates(cells, style)
+    numbers, dates = parse_numbers(cells, formats), parse_dates(cells, formats)
     assert (np.isfinite(numbers.values) + numbers.blank.astype(int) + numbers.unreadable == 1).all()
     assert not (dates.blank & dates.unreadable).any()
     assert len(parse_labels(cells).codes) == len(cells)
     # A cell alone may take a fast path, and must be read just as it is among the others.
     for i in range(60):
-        np.testing.assert_equal(parse_numbers(cells[i : i + 1], style).values[0], numbers.values[i])
-        assert parse_dates(cells[i : i + 1], style).days[0] == dates.days[i]
+        np.testing.assert_equal(
+            parse_numbers(cells[i : i + 1], formats).values[0], numbers.values[i]
+        )
+        assert parse_dates(cells[i : i + 1], formats).days[0] == dates.days[i]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -82,7 +82,7 @@ def test_every_file_is_read_or_refused(tmp_path, monkeypatch, seed):
             assert len(set(lines)) == len(lines)
             results += 1
             places = range(len(read.sheet.header))[:3]
-            settle(read.sheet, read.source, numbers=places[-1:], times=places[:-1])
+            infer_formats(read.sheet, read.source, numbers=places[-1:], times=places[:-1])
             if rng.random() < 0.2:
                 assert "kind" in tomllib.loads(draft_study(tmp_path / "input.csv"))["input"]
     assert results > 10

@@ -7,20 +7,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decrement.inputs.files.dates import parse_dates
 from decrement.inputs.files.labels import cell_text, parse_labels
-from decrement.inputs.files.numbers import parse_numbers
-from decrement.inputs.files.style import Style
+from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
 
 
 def numbers(cells, decimal="."):
-    read = parse_numbers(cells if isinstance(cells, pa.Array) else pa.array(cells), Style(decimal))
+    read = parse_numbers(
+        cells if isinstance(cells, pa.Array) else pa.array(cells), ValueFormats(decimal)
+    )
     assert (np.isnan(read.values) == read.blank ^ read.unreadable).all()
     return told(read.values.tolist(), read)
 
 
-def dates(cells, **style):
-    read = parse_dates(cells if isinstance(cells, pa.Array) else pa.array(cells), Style(**style))
+def dates(cells, **formats):
+    read = parse_dates(
+        cells if isinstance(cells, pa.Array) else pa.array(cells), ValueFormats(**formats)
+    )
     return told(read.days.astype("datetime64[D]").tolist(), read)
 
 

@@ -9,10 +9,9 @@ import xlwt
 
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
-from decrement.inputs.files.dates import parse_dates
-from decrement.inputs.files.numbers import parse_numbers
-from decrement.inputs.files.settling import settle
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import read_whole
+from decrement.inputs.files.values import parse_dates, parse_numbers
 from tests.inputs.files.reading import read, read_all
 
 TABLE = [["age", "events", "group"], [60, 1.5, "01"], [61, 2, 1]]
@@ -113,8 +112,8 @@ def test_one_of_several_sheets_is_never_guessed(tmp_path):
 
 def test_a_true_number_is_not_read_by_the_marks_of_the_text_around_it(tmp_path):
     only = read(book(tmp_path, {"a": [["age", "x"], [0, 1.234], [1, "1.234,5"], [2, ".."]]}))
-    style = settle(only.sheet, only.source, numbers=[1])
-    numbers = parse_numbers(read_whole(only.sheet, [1]).columns[0], style)
+    formats = infer_formats(only.sheet, only.source, numbers=[1])
+    numbers = parse_numbers(read_whole(only.sheet, [1]).columns[0], formats)
     assert (numbers.values[:2].tolist(), numbers.blank.tolist()) == ([1.234, 1234.5], [0, 0, 1])
 
 
@@ -126,8 +125,8 @@ def test_dates_serials_and_text_in_one_column_agree(tmp_path, from_1904, serial)
         sheet.write_column(0, 1, ["exit", serial, "1 Jan 2020"])
         sheet.write(3, 1, date(2020, 1, 1), workbook.add_format({"num_format": "dd/mm/yy"}))
     only = read(tmp_path / "b.xlsx")
-    style = settle(only.sheet, only.source, times=[1])
-    days = parse_dates(read_whole(only.sheet, [1]).columns[0], style).days
+    formats = infer_formats(only.sheet, only.source, times=[1])
+    days = parse_dates(read_whole(only.sheet, [1]).columns[0], formats).days
     assert days.tolist() == [(date(2020, 1, 1) - date(1970, 1, 1)).days] * 3
 
 
@@ -136,7 +135,7 @@ def test_dates_that_excel_has_half_converted_are_refused(tmp_path):
     cells = [date(d.year, d.day, d.month) if d.day <= 12 else f"{d:%d/%m/%Y}" for d in days]
     only = read(book(tmp_path, {"a": [["id", "exit"], *enumerate(cells)]}))
     with pytest.raises(Refusal, match="swapped their day and month"):
-        settle(only.sheet, only.source, times=[1])
+        infer_formats(only.sheet, only.source, times=[1])
 
 
 def test_an_error_or_an_uncalculated_formula_is_not_a_blank(tmp_path):

@@ -63,7 +63,7 @@ def test_ids_that_compiled_code_reads_as_numbers_find_their_episodes(run, monkey
     records = "id,birth,entry,exit,status\n7,1961-05-10,2020-01-01,2021-12-31,\n"
     episodes = "id,start,end\n7,2021-05-10,2021-05-20\n"
     expected, _ = run(records, episodes)
-    monkeypatch.setattr("decrement.inputs.files.byte_range.WORTH_COMPILING", 0)
+    monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
     assert run(records + "\n", episodes)[0].identical(expected)
 
 

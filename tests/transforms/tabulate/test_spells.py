@@ -255,7 +255,7 @@ def test_compiled_code_gives_the_same_table_to_the_last_bit(monkeypatch, time, w
     text = as_csv(random_records(9, size=300)) + "\n2001-01-01,2000-01-01,2002-01-01,D,F,1,1"
     keys = {"input": {"on_bad_row": "set-aside", "columns": weights}, "time": time}
     expected, expected_intake = tabulated(text, **keys)
-    monkeypatch.setattr("decrement.inputs.files.byte_range.WORTH_COMPILING", 0)
+    monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
     monkeypatch.delattr("decrement.models.lexis.bins.Side._indices")
     table, reconciliation = tabulated(text, **keys)
     xr.testing.assert_identical(table, expected)

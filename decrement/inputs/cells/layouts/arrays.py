@@ -12,12 +12,12 @@ import xarray as xr
 from decrement.config.input import Layout
 from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
-from decrement.inputs.files.columnar import PART_ROWS, FrameRows
 from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.frames import PART_ROWS, FrameRows
 from decrement.inputs.files.labels import text_of
-from decrement.inputs.files.sheet import Part, Sheet, plain_name
+from decrement.inputs.files.sheet import Part, Sheet, folded_name
 
 
 def is_netcdf(start: bytes) -> bool:
@@ -27,7 +27,7 @@ def is_netcdf(start: bytes) -> bool:
 
 def open_netcdf(
     file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
-) -> list[Known]:
+) -> list[CellSheet]:
     """The file's wanted variables, as one long table."""
     from decrement.datasets.netcdf import read_netcdf
 
@@ -43,7 +43,9 @@ def open_netcdf(
             raise Refusal(f"{file.name} is damaged, or is not netCDF. Copy it again.") from None
 
 
-def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles) -> list[Known]:
+def open_dataset(
+    name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles
+) -> list[CellSheet]:
     """A row for each cell. Dimensions other than age, calendar and cause make the groups."""
     variables = _wanted_variables(name, data, layout, wanted)
     dims = [str(dim) for dim in dict.fromkeys(dim for v in variables.values() for dim in v.dims)]
@@ -54,8 +56,8 @@ def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: FigureRole
     labels = {dim: (dim, _texts(name, data, dim)) for dim in dims}
     if labels.get("calendar") == ("calendar", [f"{NO_CALENDAR}-{NO_CALENDAR}"]):
         del labels["calendar"]
-    axes = {plain_name(getattr(layout.columns, axis) or axis) for axis in AXES}
-    groups = [dim for dim in dims if plain_name(dim) not in axes]
+    axes = {folded_name(getattr(layout.columns, axis) or axis) for axis in AXES}
+    groups = [dim for dim in dims if folded_name(dim) not in axes]
     if "group" in dims and (parts := group_coordinates(data)):
         labels |= {part: ("group", _texts(name, data, part)) for part in parts}
         groups = [dim for dim in groups if dim != "group"] + parts
@@ -70,18 +72,20 @@ def open_dataset(name: str, data: xr.Dataset, layout: Layout, wanted: FigureRole
         FrameRows([c.slice(at, PART_ROWS) for c in columns], min(PART_ROWS, count - at))
         for at in range(0, count, PART_ROWS)
     ]
-    sheet = Sheet(name, [*labels, *variables], pieces, customs={"decimal": "."})
+    sheet = Sheet(name, [*labels, *variables], pieces, conventions={"decimal": "."})
     more = [label for label in layout.labels if label not in AXES]
     groups = [dim for dim in groups if labels[dim][1] != ["all"]]
-    return [Known(sheet, columns={"group": (*groups, *more)})]
+    return [CellSheet(sheet, columns={"group": (*groups, *more)})]
 
 
 def _wanted_variables(
     name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles
 ) -> dict[str, xr.DataArray]:
-    known = {plain_name(str(variable)): str(variable) for variable in data.data_vars}
+    known = {folded_name(str(variable)): str(variable) for variable in data.data_vars}
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
-    found = {role: known[key] for role, text in names.items() if (key := plain_name(text)) in known}
+    found = {
+        role: known[key] for role, text in names.items() if (key := folded_name(text)) in known
+    }
     if not found.keys() - set(wanted.optional):
         raise Refusal(
             f"{name} has no variable {listing(names.values())}. "

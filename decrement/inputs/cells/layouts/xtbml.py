@@ -12,7 +12,7 @@ import xarray as xr
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.layouts.known import Known
+from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import quotable
@@ -85,7 +85,7 @@ def is_xtbml(start: bytes) -> bool:
 
 def open_xtbml(
     file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
-) -> list[Known]:
+) -> list[CellSheet]:
     """The ultimate table, with the select table if there is one."""
     parsed = _parse(file)
     title, content = parsed.facts.get("TableName", ""), parsed.facts.get("ContentType", "")
@@ -112,7 +112,7 @@ def open_xtbml(
     given = layout.columns.q_dependent
     columns = {} if given else {"q_independent": "q"}
     chances = _select(file, select[0], layout.per or 1) if select else None
-    return [Known(_sheet(file, ultimate[0]), "XTbML", {**columns}, labels, select=chances)]
+    return [CellSheet(_sheet(file, ultimate[0]), "XTbML", {**columns}, labels, select=chances)]
 
 
 def _parse(file: InputFile) -> _Handler:
@@ -161,7 +161,7 @@ def _sheet(file: InputFile, table: _Table) -> Sheet:
     axes = [[places[axis] for places in table.places] for axis in range(len(table.axes))]
     columns = [pa.array(texts, pa.string()) for texts in (*axes, table.values)]
     rows = Rows(columns, np.array(table.lines, np.int64), max(table.lines, default=0))
-    return Sheet(file.name, [*table.roles, "q"], [HeldRows(rows)], customs={"decimal": "."})
+    return Sheet(file.name, [*table.roles, "q"], [HeldRows(rows)], conventions={"decimal": "."})
 
 
 def _select(file: InputFile, table: _Table, per: float) -> xr.DataArray:

@@ -1,7 +1,7 @@
-"""Cells as dates, in the forms that programs and people write."""
+"""Reading cells as numbers and as dates, in the forms that programs and people write."""
 
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,15 +9,147 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from decrement.inputs.files.labels import as_text, distinct, matching
-from decrement.inputs.files.numbers import (
-    NULL_MARKS,
-    cast_or_none,
-    empty_as_null,
-    is_numeric,
-    read_numbers,
-)
-from decrement.inputs.files.style import Style
 from decrement.models.arrays import Array, Integers, Mask
+
+# Up to this share of cells in another format are bad cells. More than that makes a mixed file.
+STRAY_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class ValueFormats:
+    """How one file writes numbers and dates. A value that needs a key left None is unreadable."""
+
+    decimal: str | None = "."
+    date_order: str | None = None
+    two_digit_years_until: int | None = None
+    date_numbers: str | None = None
+    dated: frozenset[int] = frozenset()
+    """The places of the time columns that hold dates. The others hold decimal years."""
+    detected: dict[str, str] = field(default_factory=dict)
+    """What was inferred from the values, under the study key that overrides it."""
+    alternatives: dict[str, str] = field(default_factory=dict)
+    """The other answer to `decimal` and to `date_order`, where the study has not set them."""
+
+
+# What programs write for an empty cell.
+NULL_MARKS = r"(?i:|\.|-|–|—|na|n/a|n\.a\.?|#n/a|<na>|nan|nat|null|\(null\)|none|\\N)"
+# What statistics offices write for a figure that they lack or hold back.
+MISSING_MARKS = (
+    NULL_MARKS + r"|(?i:\.{2,4}|…|-{2,3}|:(?: ?[a-z])?|\*{1,3}|/|\?|x|c|s|\(x\)|\[[a-z]\]|\.[a-z]"
+    r"|n\.?[pd]\.?|<=? ?\d+|≤ ?\d+|missing|suppressed|unreliable|confidential|unknown"
+    r"|not (?:applicable|available|stated|reported|published))"
+)
+_GAPS = " \xa0\u2009\u202f'’"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column of numbers. `values` is NaN exactly where one of the masks is set."""
+
+    values: Array
+    blank: Mask
+    """Empty, or marked as missing or suppressed."""
+    unreadable: Mask
+
+
+def parse_numbers(column: pa.Array, formats: ValueFormats) -> Numbers:
+    """Read a column of any type as numbers."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_union(column.type):
+        return _from_mixed(column, formats)
+    if is_numeric(column.type):
+        values = _floats(column)
+        infinite = np.isinf(values)
+        if infinite.any():
+            return Numbers(np.where(infinite, np.nan, values), np.isnan(values), infinite)
+        return Numbers(values, np.isnan(values), infinite)
+    column = as_text(column)
+    if (plain := _plain_numbers(column, formats.decimal)) is not None:
+        return plain
+    codes, texts = distinct(column)
+    values = read_numbers(texts, formats.decimal)
+    blank = matching(texts, MISSING_MARKS)
+    return Numbers(values[codes], blank[codes], (np.isnan(values) & ~blank)[codes])
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    """Whether the format itself says that a column holds numbers."""
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def read_numbers(texts: pa.Array, decimal: str | None) -> Array:
+    """Trimmed texts as numbers; NaN for any that is none, or that needs a mark not given."""
+    if decimal is None:
+        point, comma = read_numbers(texts, "."), read_numbers(texts, ",")
+        return np.where(np.abs(point - comma) > 0, np.nan, np.fmax(point, comma))
+    thousands = _GAPS + ("," if decimal == "." else ".")
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+"
+    if decimal == ".":
+        whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
+    number = rf"[-+−]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d{{1,3}})?"
+    valid = matching(texts, rf"(?:[$€£] ?)?{number}(?:[ \xa0]?[$€£])?")
+    digits = pc.replace_substring_regex(texts.filter(valid), f"[{thousands}$€£+]", "")
+    digits = pc.replace_substring(pc.replace_substring(digits, ",", "."), "−", "-")
+    values = np.full(len(texts), np.nan)
+    values[valid] = digits.cast(pa.float64()).to_numpy()
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def empty_as_null(texts: pa.Array) -> tuple[pa.Array, Mask]:
+    """The texts with nulls for the empty ones, and which those are. No text is copied."""
+    _, offsets, characters = texts.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    filled = ends[1:] != ends[:-1]
+    validity = pa.py_buffer(np.packbits(filled, bitorder="little"))
+    buffers = [validity, offsets.slice(4 * texts.offset), characters]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers), ~filled
+
+
+def cast_or_none(texts: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    """The texts cast by Arrow, or None if it cannot read one of them."""
+    try:
+        # A cast goes on past its failures, each of them slow, so try the first few alone.
+        texts.slice(0, 64).cast(kind)
+        return texts.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _floats(column: pa.Array) -> Array:
+    if pa.types.is_decimal(column.type) or column.type == pa.float32():
+        column = column.cast(pa.string())  # so that 60.1 stays 60.1, and is not 60.099998
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def _plain_numbers(texts: pa.Array, decimal: str | None) -> Numbers | None:
+    """The fast path, for a column with nothing in it but digits and the decimal mark."""
+    if not len(texts):
+        return None
+    if decimal != "." and b"." in (texts.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
+        return None
+    if decimal == ",":
+        texts = pc.replace_substring(texts, ",", ".")
+    texts, blank = empty_as_null(texts)
+    if (numbers := cast_or_none(texts, pa.float64())) is None:
+        return None
+    values = numbers.to_numpy(zero_copy_only=False)
+    if not (np.isfinite(values) | blank).all():
+        return None
+    return Numbers(values, blank, np.zeros(len(values), dtype=bool))
+
+
+def _from_mixed(column: pa.UnionArray, formats: ValueFormats) -> Numbers:
+    typed, written = (
+        parse_numbers(column.field(0), formats),
+        parse_numbers(column.field(1), formats),
+    )
+    return Numbers(
+        np.fmax(typed.values, written.values),
+        typed.blank & written.blank,
+        typed.unreadable | written.unreadable,
+    )
+
 
 NO_DATE = NULL_MARKS + r"|0000-00-00(?: 00:00:00)?|00000000|00[./]00[./]0000"
 # Day 0 of each program's count, in days since 1970.
@@ -71,21 +203,21 @@ class Dates:
     unreadable: Mask
 
 
-def parse_dates(column: pa.Array, style: Style) -> Dates:
+def parse_dates(column: pa.Array, formats: ValueFormats) -> Dates:
     """Read a column of any type as dates. A time of day is dropped."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if is_dated(column.type):
         return _from_typed(column)
     if is_numeric(column.type) or pa.types.is_union(column.type):
-        style = replace(style, decimal=".")
+        formats = replace(formats, decimal=".")
     column = as_text(column)
-    if (iso := uniform_dates(column, style.date_order)) is not None:
+    if (iso := uniform_dates(column, formats.date_order)) is not None:
         return _from_typed(iso)
     codes, texts = distinct(column)
-    days = read_dates(texts, style)
-    if style.date_numbers in EPOCHS:
-        counted = _from_counts(read_numbers(texts, style.decimal), style.date_numbers)
+    days = read_dates(texts, formats)
+    if formats.date_numbers in EPOCHS:
+        counted = _from_counts(read_numbers(texts, formats.decimal), formats.date_numbers)
         days = np.where(np.isnan(days), counted, days)
     blank = matching(texts, NO_DATE)
     unreadable = np.isnan(days) & ~blank
@@ -119,17 +251,17 @@ def uniform_dates(texts: pa.Array, order: str | None) -> pa.Array | None:
     return cast_or_none(pa.Array.from_buffers(pa.string(), len(texts), buffers), pa.date32())
 
 
-def read_dates(texts: pa.Array, style: Style) -> Array:
-    """Trimmed texts as days; NaN for any that is no date, or that the style leaves open."""
+def read_dates(texts: pa.Array, formats: ValueFormats) -> Array:
+    """Trimmed texts as days; NaN for any that is no date, or that the formats leaves open."""
     days = np.full(len(texts), np.nan)
-    for form in (_SHORT_YEAR_FIRST, *_FORMS) if style.date_order == "year-first" else _FORMS:
+    for form in (_SHORT_YEAR_FIRST, *_FORMS) if formats.date_order == "year-first" else _FORMS:
         unread = np.flatnonzero(np.isnan(days))
         if not unread.size:
             break
         found = pc.extract_regex(texts.take(unread), f"(?i)^{_WEEKDAY}{form}{_TIME}{_ZONE}$")
         matched = found.is_valid().to_numpy(zero_copy_only=False)
         if matched.any():
-            days[unread[matched]] = _from_fields(found.filter(matched), style)
+            days[unread[matched]] = _from_fields(found.filter(matched), formats)
     return days
 
 
@@ -144,21 +276,21 @@ def _from_typed(column: pa.Array) -> Dates:
     return Dates(days.fill_null(0).to_numpy(), blank, none)
 
 
-def _from_fields(found: pa.StructArray, style: Style) -> Array:
+def _from_fields(found: pa.StructArray, formats: ValueFormats) -> Array:
     fields = {field.name: found.field(field.name) for field in found.type}
     numbers = {
         name: _months(texts) if name == "name" else texts.cast(pa.int64()).to_numpy()
         for name, texts in fields.items()
     }
-    year, until = numbers["year"], style.two_digit_years_until
+    year, until = numbers["year"], formats.two_digit_years_until
     short = pc.binary_length(fields["year"]).to_numpy() == 2
     year = np.where(short, until - (until - year) % 100 if until else 0, year)
     if "day" in fields:
         return _days(year, numbers["name" if "name" in fields else "month"], numbers["day"])
     day_first = _days(year, numbers["second"], numbers["first"])
     month_first = _days(year, numbers["first"], numbers["second"])
-    if style.date_order in ("day-first", "month-first"):
-        return day_first if style.date_order == "day-first" else month_first
+    if formats.date_order in ("day-first", "month-first"):
+        return day_first if formats.date_order == "day-first" else month_first
     return np.where(np.abs(day_first - month_first) > 0, np.nan, np.fmax(day_first, month_first))
 
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.files import settling, text
-from decrement.inputs.files.settling import settle
+from decrement.inputs.files import inference, text
+from decrement.inputs.files.inference import infer_formats
 from tests.inputs.files.reading import read_text
 
 
@@ -12,30 +12,30 @@ from tests.inputs.files.reading import read_text
 def style_of(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "PART_BYTES", 400)
 
-    def style(role, *columns, separator=";", parts=None, **keys):
+    def formats(role, *columns, separator=";", parts=None, **keys):
         rows = [["id", *"abc"[: len(columns)]], *zip(["x"] * 999, *columns, strict=False)]
         read = read_text(tmp_path, "\n".join(map(separator.join, rows)), **keys)
         sheet = replace(read.sheet, parts=parts(read.sheet.parts)) if parts else read.sheet
-        return settle(sheet, read.source, **{role: range(1, len(columns) + 1)})
+        return infer_formats(sheet, read.source, **{role: range(1, len(columns) + 1)})
 
-    return style
+    return formats
 
 
 @pytest.mark.parametrize(("last", "order"), [("13/01/2020", "day"), ("01/13/2020", "month")])
 def test_the_last_date_of_a_file_can_settle_the_order(style_of, last, order):
-    style = style_of("times", ["01/02/2020"] * 200 + [last])
-    assert (style.dated, style.detected) == ({1}, {"date_order": f"{order}-first"})
+    formats = style_of("times", ["01/02/2020"] * 200 + [last])
+    assert (formats.dated, formats.detected) == ({1}, {"date_order": f"{order}-first"})
 
 
 def test_no_later_part_is_read_once_the_first_has_settled_it(style_of, monkeypatch):
-    monkeypatch.setattr(settling, "_GLANCE", 10)
-    style = style_of("times", ["13/02/2020"] * 200, parts=lambda parts: [parts[0], None])
-    assert style.date_order == "day-first"
+    monkeypatch.setattr(inference, "_GLANCE", 10)
+    formats = style_of("times", ["13/02/2020"] * 200, parts=lambda parts: [parts[0], None])
+    assert formats.date_order == "day-first"
 
 
 def test_the_rows_of_a_short_first_part_do_not_settle_it_alone(style_of):
-    style = style_of("times", ["2020-01-31"] * 40 + ["13/02/2020"] * 40)
-    assert style.date_order == "day-first"
+    formats = style_of("times", ["2020-01-31"] * 40 + ["13/02/2020"] * 40)
+    assert formats.date_order == "day-first"
 
 
 def test_an_order_that_nothing_settles_asks_for_the_key(style_of):
@@ -71,8 +71,8 @@ def test_years_of_two_digits_ask_for_the_key(style_of):
     ],
 )
 def test_dates_are_told_from_decimal_years(style_of, entry, exit_, dated, detected):
-    style = style_of("times", [entry], [exit_])
-    assert (style.dated, style.detected) == (dated, detected)
+    formats = style_of("times", [entry], [exit_])
+    assert (formats.dated, formats.detected) == (dated, detected)
 
 
 def test_the_key_says_what_a_number_is_in_a_column_of_times(style_of):

@@ -8,8 +8,8 @@ from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
 from decrement.inputs.files.labels import quotable
-from decrement.inputs.files.numbers import MISSING_MARKS
-from decrement.inputs.files.sheet import Choice, plain_name
+from decrement.inputs.files.sheet import KeyNeeded, folded_name
+from decrement.inputs.files.values import MISSING_MARKS
 
 Row = Sequence[str]
 
@@ -33,10 +33,10 @@ _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|totale|totaal|sum|summe|gesamt|i
 
 
 @dataclass(frozen=True)
-class Head:
+class Header:
     """The top of a table. Rows count from 0."""
 
-    header: list[str]
+    names: list[str]
     title_rows: int
     named: bool
     """Whether the file has a header row of its own, which is row `title_rows`."""
@@ -52,7 +52,7 @@ def is_empty(row: Row) -> bool:
     return not any(row) or (any("---" in cell or "===" in cell for cell in row) and _is_rule(row))
 
 
-def find_head(rows: Sequence[Row], source: Source, name: str) -> Head:
+def find_header(rows: Sequence[Row], source: Source, name: str) -> Header:
     """The header among a table's first rows, whose cells are trimmed."""
     filled = [i for i in range(source.title_rows or 0, len(rows)) if not is_empty(rows[i])]
     if not filled:
@@ -65,17 +65,17 @@ def find_head(rows: Sequence[Row], source: Source, name: str) -> Head:
     else:
         top = _top(rows, filled, known_names(source), bool(source.column_names))
     if source.column_names:
-        return Head(list(source.column_names), top, named=False)
+        return Header(list(source.column_names), top, named=False)
     if source.title_rows is None and _is_headless(rows[top]):
         cells = quotable(" ".join(rows[top]))
-        raise Choice(
+        raise KeyNeeded(
             f'{name}, line {top + 1}: "{cells}" looks like data, with no header above it. Name the '
             'columns beside path, such as column_names = ["age", "exposure", "events"]; or, if '
             f"this is the header, set title_rows = {top}.",
             "column_names",
             [f"column {i + 1}" for i in range(len(rows[top]))],
         )
-    return Head([" ".join(cell.split()) for cell in rows[top]], top, named=True)
+    return Header([" ".join(cell.split()) for cell in rows[top]], top, named=True)
 
 
 def count_footer(rows: Sequence[Row], header: Row, source: Source) -> int:
@@ -98,7 +98,7 @@ def count_footer(rows: Sequence[Row], header: Row, source: Source) -> int:
     return len(rows) - end
 
 
-def detected(source: Source, **found: object) -> dict[str, str]:
+def detected_keys(source: Source, **found: object) -> dict[str, str]:
     """What was found, by study key, but for what is nothing or what the study has set."""
     return {key: str(it) for key, it in found.items() if it and getattr(source, key) is None}
 
@@ -107,12 +107,12 @@ def known_names(source: Source) -> set[str]:
     """The plain names of the columns that the study may look for."""
     roles = source.model_dump().get("columns", {})
     given = [name for names in roles.values() if names for name in _as_list(names)]
-    return {plain_name(name) for name in [*roles, *given]}
+    return {folded_name(name) for name in [*roles, *given]}
 
 
 def count_known(row: Row, known: set[str]) -> int:
     """How many of those names a row holds."""
-    return len(known & {plain_name(cell) for cell in row if cell})
+    return len(known & {folded_name(cell) for cell in row if cell})
 
 
 def _as_list(names: str | Sequence[str]) -> Sequence[str]:

@@ -1,19 +1,30 @@
-"""Settling the decimal mark and the form of dates on a whole file."""
+"""Inferring a file's decimal mark and form of dates, and noticing a file that changes them."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files.dates import EPOCHS, NO_DATE, is_dated, read_dates, uniform_dates
-from decrement.inputs.files.labels import as_text, distinct, matching, quotable
-from decrement.inputs.files.numbers import is_numeric, read_numbers
+from decrement.inputs.faults import Fault
+from decrement.inputs.files.labels import as_text, cell_text, distinct, matching, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
-from decrement.inputs.files.style import SLIPS, Style
+from decrement.inputs.files.values import (
+    EPOCHS,
+    NO_DATE,
+    STRAY_SHARE,
+    ValueFormats,
+    is_dated,
+    is_numeric,
+    parse_dates,
+    parse_numbers,
+    read_dates,
+    read_numbers,
+    uniform_dates,
+)
 from decrement.models.arrays import Array, Integers, Mask
 
 # Any year will do to see whether a date with two digits for its year is one.
@@ -22,18 +33,18 @@ _SOME_YEAR = 2050
 _FAR_FUTURE = 370_000
 # So many rows are looked at first, since they nearly always settle everything.
 _GLANCE = 5_000
-_RIVALS = {".": ",", ",": ".", "day-first": "month-first", "month-first": "day-first"}
+_ALTERNATIVES = {".": ",", ",": ".", "day-first": "month-first", "month-first": "day-first"}
 
 
-def settle(
+def infer_formats(
     sheet: Sheet,
     source: Source,
     *,
     numbers: Sequence[int] = (),
     times: Sequence[int] = (),
     ages: Sequence[int] = (),
-) -> Style:
-    """The style of these columns of numbers and of times (dates or decimal years).
+) -> ValueFormats:
+    """The formats of these columns of numbers and of times (dates or decimal years).
 
     `ages` are those of the numbers that never reach a thousand, so that 50.125 has one reading.
     Parts after the second are read only while a value seen so far could be read in two ways.
@@ -43,7 +54,7 @@ def settle(
 
     def weigh(rows: Rows, some: slice) -> None:
         for i, (place, column) in enumerate(zip(places, rows.columns, strict=True)):
-            cells = _Cells.of(place, sheet.header[place], column[some], rows.lines[some])
+            cells = _Sample.of(place, sheet.header[place], column[some], rows.lines[some])
             (evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times)(cells)
 
     glance = _GLANCE
@@ -58,11 +69,11 @@ def settle(
             weigh(rows, slice(first, None))
         if number and not evidence.is_open() and (evidence.kinds or not times):
             break
-    return evidence.style(times)
+    return evidence.formats(times)
 
 
 @dataclass(frozen=True)
-class _Cells:
+class _Sample:
     """A column of one part, by its distinct texts."""
 
     place: int
@@ -73,7 +84,7 @@ class _Cells:
     lines: Integers
 
     @classmethod
-    def of(cls, place: int, name: str, column: pa.Array, lines: Integers) -> "_Cells":
+    def of(cls, place: int, name: str, column: pa.Array, lines: Integers) -> "_Sample":
         if pa.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         kind = column.type
@@ -83,7 +94,7 @@ class _Cells:
         codes, texts = distinct(as_text(column))
         if pa.types.is_union(kind):
             typed = column.field(0).is_valid().to_numpy(zero_copy_only=False)
-            return _MixedCells(place, name, kind, texts, codes, lines, typed)
+            return _MixedSample(place, name, kind, texts, codes, lines, typed)
         return cls(place, name, kind, texts, codes, lines)
 
     def written(self) -> Mask:
@@ -100,7 +111,7 @@ class _Cells:
 
 
 @dataclass(frozen=True)
-class _MixedCells(_Cells):
+class _MixedSample(_Sample):
     """A spreadsheet's column, with numbers in some cells and text in others."""
 
     typed: Mask
@@ -110,7 +121,7 @@ class _MixedCells(_Cells):
 
 
 @dataclass
-class _Question:
+class _Ambiguity:
     """A matter with two answers, and the cells that speak for each."""
 
     key: str
@@ -119,7 +130,7 @@ class _Question:
     examples: dict[str, str] = field(default_factory=dict)
     doubt: str | None = None
 
-    def weigh(self, cells: _Cells, readings: dict[str, Array], usual: Mask | bool = False) -> None:
+    def weigh(self, cells: _Sample, readings: dict[str, Array], usual: Mask | bool = False) -> None:
         """Count the cells with one reading. Those with two raise a doubt, unless `usual`."""
         one, other = readings.values()
         written = cells.written()
@@ -144,7 +155,7 @@ class _Question:
                 raise Refusal(f"{file}, {self.doubt} {self.doubt_text}")
             return custom
         (answer, most), *others = self.votes.most_common()
-        if others and others[0][1] > SLIPS * most:
+        if others and others[0][1] > STRAY_SHARE * most:
             other = others[0][0]
             raise Refusal(
                 f'{file}, {self.examples[answer]} needs {self.key} = "{answer}", but '
@@ -160,12 +171,12 @@ class _Evidence:
     def __init__(self, sheet: Sheet, source: Source, ages: Sequence[int]) -> None:
         self.sheet, self.source, self.ages = sheet, source, ages
         self.kinds: dict[int, Counter[str]] = {}
-        self.decimal = _Question(
+        self.decimal = _Ambiguity(
             "decimal",
             "could have a decimal mark or a thousands mark, and no other number settles it. "
             'Set decimal = "." or decimal = "," beside path.',
         )
-        self.order = _Question(
+        self.order = _Ambiguity(
             "date_order",
             "could have the day or the month first, and no other date settles it. "
             'Set date_order = "day-first" or "month-first" beside path.',
@@ -176,20 +187,20 @@ class _Evidence:
 
     def is_enough(self, numbers: Sequence[int], times: Sequence[int]) -> bool:
         """Whether every column has shown how it is written."""
-        marked = self.source.decimal or self.decimal.votes or "decimal" in self.sheet.customs
+        marked = self.source.decimal or self.decimal.votes or "decimal" in self.sheet.conventions
         has_years = any(kinds["years"] for kinds in self.kinds.values())
         settled = bool(marked) or not (numbers or has_years)
         return settled and not self.is_open() and self.kinds.keys() >= set(times)
 
-    def weigh_numbers(self, cells: _Cells) -> None:
+    def weigh_numbers(self, cells: _Sample) -> None:
         if not self.source.decimal:
             readings = {mark: read_numbers(cells.texts, mark) for mark in ".,"}
             if cells.place in self.ages:
                 readings = {mark: np.where(x < 1000, x, np.nan) for mark, x in readings.items()}
-            usual = "decimal" in self.sheet.customs and ~matching(cells.texts, ".*,.*")
+            usual = "decimal" in self.sheet.conventions and ~matching(cells.texts, ".*,.*")
             self.decimal.weigh(cells, readings, usual)
 
-    def weigh_times(self, cells: _Cells) -> None:
+    def weigh_times(self, cells: _Sample) -> None:
         filled = ~matching(cells.texts, NO_DATE)
         if not filled.any():
             return
@@ -207,16 +218,16 @@ class _Evidence:
         if not np.isnan(numbers).all():
             self.weigh_numbers(cells)
 
-    def _weigh_dates(self, cells: _Cells) -> Mask:
+    def _weigh_dates(self, cells: _Sample) -> Mask:
         """Take the votes of a column's dates, and say which of its texts are dates."""
         order, until = self.source.date_order, self.source.two_digit_years_until
         readings = {
-            each: read_dates(cells.texts, Style(".", each, until or _SOME_YEAR))
+            each: read_dates(cells.texts, ValueFormats(".", each, until or _SOME_YEAR))
             for each in ([order] if order == "year-first" else ["day-first", "month-first"])
         }
         dates = ~np.isnan(np.fmax.reduce(list(readings.values())))
         short = dates & ~matching(cells.texts, r".*\d{4}.*")
-        if not until and cells.count(short) > SLIPS * cells.count(dates):
+        if not until and cells.count(short) > STRAY_SHARE * cells.count(dates):
             raise Refusal(
                 f"{self.sheet.name}, {cells.example(short)} has a year of two digits, which "
                 "leaves the century open. Set two_digit_years_until beside path to the last "
@@ -228,11 +239,11 @@ class _Evidence:
             self.order.weigh(cells, readings)
         return dates
 
-    def style(self, times: Sequence[int]) -> Style:
+    def formats(self, times: Sequence[int]) -> ValueFormats:
         source, name = self.source, self.sheet.name
-        customs = self.sheet.customs
+        conventions = self.sheet.conventions
         # Where commas part the columns, a comma within a number marks thousands.
-        decimal = self.decimal.answer(name, customs.get("decimal"), "thousands" in customs)
+        decimal = self.decimal.answer(name, conventions.get("decimal"), "thousands" in conventions)
         order = self.order.answer(name)
         kinds = {
             place: max(("dates", "counts", "years"), key=votes.__getitem__)
@@ -244,7 +255,7 @@ class _Evidence:
             kind == "counts" or (kind == "dates" and self.kinds[place]["typed counts"])
             for place, kind in kinds.items()
         ):
-            date_numbers = customs.get("date_numbers", "excel")
+            date_numbers = conventions.get("date_numbers", "excel")
         found = {
             "decimal": decimal if self.decimal.votes or self.decimal.doubt else None,
             "date_order": order,
@@ -252,7 +263,7 @@ class _Evidence:
         }
         # Days from 1960 pass through 0, so a column of them may well look like years.
         certain = source.date_numbers or (date_numbers if date_numbers == "sas" else None)
-        return Style(
+        return ValueFormats(
             source.decimal or decimal,
             source.date_order or order,
             source.two_digit_years_until,
@@ -260,14 +271,14 @@ class _Evidence:
             _dated(times, kinds, certain),
             {key: value for key, value in found.items() if value},
             {
-                key: _RIVALS[answer]
+                key: _ALTERNATIVES[answer]
                 for key, answer in (("decimal", decimal), ("date_order", order))
                 if answer and not getattr(source, key)
             },
         )
 
 
-def _refuse_half_converted(file: str, cells: _Cells, day_first: Array, month_first: Array) -> None:
+def _refuse_half_converted(file: str, cells: _Sample, day_first: Array, month_first: Array) -> None:
     """Given dates in the other order, Excel swaps those it can and leaves the rest as text."""
     left = np.isnan(day_first) != np.isnan(month_first)
     converted = cells.texts.filter(matching(cells.texts, r"\d{4}-\d\d-\d\d.*")).to_pylist()
@@ -288,3 +299,38 @@ def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None
     wanted = ("dates",) if date_numbers == "years" else ("dates", "counts")
     dated = {place for place, kind in kinds.items() if kind in wanted}
     return frozenset(dated | (set(times) - set(kinds) if dated or not kinds else set()))
+
+
+_FEWEST = 100
+
+
+def mixed_format_faults(
+    key: str,
+    formats: ValueFormats,
+    cells: pa.Array,
+    unreadable: Mask,
+    lines: Integers,
+    file: str,
+    name: str,
+) -> list[Fault]:
+    """A fault, if more than a few of a column's cells need the other value of an inferred key.
+
+    Setting those rows aside would not do: the rows that can be read both ways would be misread.
+    """
+    fewest = max(_FEWEST, STRAY_SHARE * len(cells))
+    if key not in formats.alternatives or np.count_nonzero(unreadable) < fewest:
+        return []
+    other = formats.alternatives[key]
+    if key == "decimal":
+        still_unreadable = parse_numbers(cells, replace(formats, decimal=other)).unreadable
+    else:
+        still_unreadable = parse_dates(cells, replace(formats, date_order=other)).unreadable
+    rows = np.flatnonzero(unreadable & ~still_unreadable)
+    if len(rows) < fewest:
+        return []
+    example = (
+        f'{quotable(name)} "{cell_text(cells, rows[0])}" needs {key} = "{other}", '
+        f'but the first rows are read with "{getattr(formats, key)}"'
+    )
+    mend = f"Write them all in one way, or set {key} to have the others treated as bad rows."
+    return [Fault(file, f"mixed {key}", example, lines[rows], mend, must_be_mended=True)]

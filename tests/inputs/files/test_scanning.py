@@ -7,14 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from decrement.inputs.files.byte_range import WORTH_COMPILING, ByteRange, worth_compiling
-from decrement.inputs.files.dates import parse_dates
-from decrement.inputs.files.delimited import Block
+from decrement.inputs.files.delimited import (
+    WORTH_COMPILING,
+    ByteRange,
+    RowSplitter,
+    worth_compiling,
+)
 from decrement.inputs.files.dialect import Dialect
 from decrement.inputs.files.labels import as_text
-from decrement.inputs.files.numbers import parse_numbers
 from decrement.inputs.files.sheet import Sheet
-from decrement.inputs.files.style import Style
+from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
 
 CELLS = {
     "date": ["2020-02-29", "1900-02-28", "0001-01-01", "9999-12-31", "1969-12-31", ""],
@@ -31,9 +33,9 @@ ODD = [
 
 
 def split(text, width=1, separator=","):
-    from decrement.inputs.files.plain import split_plain
+    from decrement.inputs.files.scanning import split_compiled
 
-    return split_plain(text.encode(), separator, width, range(width), range(width))
+    return split_compiled(text.encode(), separator, width, range(width), range(width))
 
 
 def random_block(rng):
@@ -59,10 +61,10 @@ def random_block(rng):
     return dialect, data, rng.sample(range(len(kinds)), rng.randrange(1, len(kinds) + 1))
 
 
-def meaning(rows, style):
+def meaning(rows, formats):
     """All that any reader can make of the rows."""
     columns = [
-        [as_text(c).to_pylist(), vars(parse_numbers(c, style)), vars(parse_dates(c, style))]
+        [as_text(c).to_pylist(), vars(parse_numbers(c, formats)), vars(parse_dates(c, formats))]
         for c in rows.columns
     ]
     return [columns, rows.lines, rows.line_count, [vars(fault) for fault in rows.faults]]
@@ -71,11 +73,13 @@ def meaning(rows, style):
 def compare_with_arrow(rng):
     """Read a block in both ways, and say whether a column came with a type."""
     dialect, data, columns = random_block(rng)
-    style = Style(rng.choice([".", ",", None]), None, None, rng.choice(["excel", None]))
-    ours, arrows = (Block("f", dialect, data, 3).rows(columns, each) for each in (True, False))
+    formats = ValueFormats(rng.choice([".", ",", None]), None, None, rng.choice(["excel", None]))
+    ours, arrows = (
+        RowSplitter("f", dialect, data, 3).rows(columns, each) for each in (True, False)
+    )
     typed = any(column.type != pa.string() for column in ours.columns)
     if typed or ours.columns != arrows.columns or ours.faults or arrows.faults:
-        np.testing.assert_equal(meaning(ours, style), meaning(arrows, style), repr(data))
+        np.testing.assert_equal(meaning(ours, formats), meaning(arrows, formats), repr(data))
     np.testing.assert_equal([ours.lines, ours.line_count], [arrows.lines, arrows.line_count])
     return typed
 

@@ -5,17 +5,15 @@ from collections.abc import Callable
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files import archives
-from decrement.inputs.files.columnar import open_frame, open_parquet
-from decrement.inputs.files.copies import Content
+from decrement.inputs.files import unpacking
+from decrement.inputs.files.columnar import open_parquet, open_sas, open_sas_transport, open_stata
 from decrement.inputs.files.find import InputFile
-from decrement.inputs.files.sheet import Sheet, read_whole
-from decrement.inputs.files.statistical import open_sas, open_sas_transport, open_stata
+from decrement.inputs.files.frames import open_frame
+from decrement.inputs.files.sheet import Sheet
 from decrement.inputs.files.text import open_text
+from decrement.inputs.files.unpacking import Content
 from decrement.inputs.files.workbook import open_workbook
-from decrement.inputs.files.workbook_survey import ODS_CONTENT, XLSX_INDEX
-
-__all__ = ["open_sheets", "read_whole"]
+from decrement.inputs.files.workbook_scan import ODS_CONTENT, XLSX_INDEX
 
 Opener = Callable[[Content, Source], list[Sheet]]
 
@@ -38,11 +36,11 @@ def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     """The tables in a file: one, unless the study names several sheets or members."""
     if file.data is not None:
         return open_frame(file)
-    content = archives.decompressed(file, _start(file))
+    content = unpacking.decompressed(file, _start(file))
     if not _is_archive(content):
         return _open(content, source)
     sheets = []
-    for name, member in archives.members(content, source).items():
+    for name, member in unpacking.members(content, source).items():
         if _is_archive(member):
             raise Refusal(f"{member.name} is an archive within an archive. Unpack it first.")
         for sheet in _open(member, source):
@@ -70,7 +68,7 @@ def _is_archive(content: Content) -> bool:
     """Whether this is a zip file, and not a workbook, which is one too."""
     if not _start(content).startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
-    with archives.open_zip(content) as archive:
+    with unpacking.open_zip(content) as archive:
         names = set(archive.namelist())
     if "xl/workbook.bin" in names:
         raise Refusal(f"{content.name} is a binary workbook. Save it as xlsx or CSV.")

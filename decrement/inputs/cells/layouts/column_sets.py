@@ -1,14 +1,43 @@
 """Which columns of a sheet hold which figures, under which labels."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
+
+import xarray as xr
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_unstated, period_band
 from decrement.inputs.cells.long_table import AXES, FigureRoles
-from decrement.inputs.files.sheet import Sheet, plain_name
+from decrement.inputs.files.sheet import Sheet, folded_name
+
+
+@dataclass(frozen=True)
+class CellSheet:
+    """A sheet, with the keys that a study would otherwise have to give for it."""
+
+    sheet: Sheet
+    publisher: str = ""
+    columns: dict[str, str | tuple[str, ...]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    only: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    relabel: Callable[[str], str] = str
+    """From a label as the publisher writes it to the label that we read."""
+    select: xr.DataArray | None = None
+
+    def under(self, layout: Layout) -> Layout:
+        """The layout with these keys wherever the study sets none."""
+        given = layout.columns.model_dump(exclude_none=True)
+        return layout.model_copy(
+            update={
+                "columns": layout.columns.model_copy(update=self.columns | given),
+                "labels": {k: v for k, v in self.labels.items() if k not in given} | layout.labels,
+                "only": self.only | layout.only,
+            }
+        )
+
 
 ABOVE = "{above}"
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -17,8 +46,8 @@ Constants = tuple[tuple[str, str], ...]
 
 
 @dataclass
-class Piece:
-    """Columns of figures that share their labels. A long table is one piece."""
+class ColumnSet:
+    """Columns of figures that share their labels. A long table is one column_set."""
 
     figures: dict[str, int] = field(default_factory=dict)
     """The column of each role."""
@@ -28,8 +57,10 @@ class Piece:
     """The same for each key of `only` and `leave_out`."""
 
 
-def plan(sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles) -> list[Piece]:
-    """The pieces of a sheet, of which there is at least one."""
+def find_column_sets(
+    sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles
+) -> list[ColumnSet]:
+    """The column_sets of a sheet, of which there is at least one."""
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
     label_columns = [
         *(getattr(layout.columns, axis) or axis for axis in AXES),
@@ -44,22 +75,22 @@ def plan(sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles) -> list[P
         raise no_column(sheet, [names[role] for role in roles], roles[0])
 
     above = _headings(sheet, found) if ABOVE in layout.labels.values() else []
-    pieces: dict[Constants, Piece] = {}
+    column_sets: dict[Constants, ColumnSet] = {}
     for role, matches in found.items():
         for place, in_header in matches:
             special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
             special[ABOVE] = above[place] if above else ""
             constants = {name: special.get(text, text) for name, text in layout.labels.items()}
             key = tuple((constants | in_header).items())
-            if role in pieces.setdefault(key, Piece()).figures:
+            if role in column_sets.setdefault(key, ColumnSet()).figures:
                 raise Refusal(
                     f'{sheet.name}: two columns are called "{sheet.header[place]}". If headings '
                     f'above tell them apart, name them as in labels = {{sex = "{ABOVE}"}}.'
                 )
-            pieces[key].figures[role] = place
-    for key, piece in pieces.items():
-        _add_labels(piece, dict(key), sheet, layout)
-    return list(pieces.values())
+            column_sets[key].figures[role] = place
+    for key, column_set in column_sets.items():
+        _add_labels(column_set, dict(key), sheet, layout)
+    return list(column_sets.values())
 
 
 def no_column(sheet: Sheet, names: list[str], role: str) -> Refusal:
@@ -109,7 +140,7 @@ def _first_of(found: dict, layout: Layout, wanted: FigureRoles, sheet: Sheet) ->
 
 
 def _named(sheet: Sheet, name: str) -> list[int]:
-    return [i for i, text in enumerate(sheet.header) if plain_name(text) == plain_name(name)]
+    return [i for i, text in enumerate(sheet.header) if folded_name(text) == folded_name(name)]
 
 
 def _match(pattern: str, header: str) -> dict[str, str] | None:
@@ -143,14 +174,18 @@ def _headings(sheet: Sheet, found: dict[str, list[tuple[int, dict[str, str]]]]) 
     )
 
 
-def _add_labels(piece: Piece, constants: dict[str, str], sheet: Sheet, layout: Layout) -> None:
+def _add_labels(
+    column_set: ColumnSet, constants: dict[str, str], sheet: Sheet, layout: Layout
+) -> None:
     def locate(name: str, column: str, needed: bool) -> int | str | None:
         for known, text in constants.items():
-            if plain_name(known) == plain_name(name):
+            if folded_name(known) == folded_name(name):
                 return text
         if ABOVE in layout.labels.values() and (places := _named(sheet, column)):
             # Blocks side by side may each have their own column of ages or years.
-            return max((p for p in places if p < min(piece.figures.values())), default=places[0])
+            return max(
+                (p for p in places if p < min(column_set.figures.values())), default=places[0]
+            )
         if (place := sheet.find(column)) is None and needed:
             raise Refusal(
                 f'{sheet.name} has no column "{column}". '
@@ -160,7 +195,7 @@ def _add_labels(piece: Piece, constants: dict[str, str], sheet: Sheet, layout: L
             )
         return place
 
-    has_events = bool(piece.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
+    has_events = bool(column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
     given = layout.columns
     located = {
         "age": locate("age", given.age or "age", True),
@@ -173,8 +208,8 @@ def _add_labels(piece: Piece, constants: dict[str, str], sheet: Sheet, layout: L
         groups = tuple(name for name in constants if name not in AXES)
     for name in groups:
         located[f"group {name}" if name in AXES else name] = locate(name, name, True)
-    piece.labels = {name: at for name, at in located.items() if at is not None}
+    column_set.labels = {name: at for name, at in located.items() if at is not None}
     for name in (*layout.only, *layout.leave_out):
-        at = piece.labels[name] if name in piece.labels else locate(name, name, False)
+        at = column_set.labels[name] if name in column_set.labels else locate(name, name, False)
         if at is not None:
-            piece.filters[name] = at
+            column_set.filters[name] = at

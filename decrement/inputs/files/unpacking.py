@@ -1,22 +1,112 @@
-"""Compressed files and zip archives."""
+"""Compressed files, zip archives, and the temporary copies from which they are read.
+
+A worker must be able to read any part of a file alone, so a file that can only be read from its
+start is first written out. A `Copy` says how to do that; each process that opens it does so once.
+"""
 
 import bz2
+import functools
 import gzip
+import io
 import lzma
 import re
+import tempfile
+import threading
+import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import IO, Any
 
 from decrement.config.source import Source
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.files import limits
-from decrement.inputs.files.copies import Content, Copy
+from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import quotable
-from decrement.inputs.files.sheet import Choice
+from decrement.inputs.files.limits import MEGABYTE
+from decrement.inputs.files.sheet import KeyNeeded
+
+_MAKING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Copy:
+    """What `write(origin, out, *arguments)` makes of a file."""
+
+    name: str
+    origin: "Content"
+    write: Callable[..., None]
+    arguments: tuple[Hashable, ...] = ()
+    version: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "version", self.origin.stamp())
+
+    def open(self) -> IO[bytes]:
+        return io.BufferedReader(_View(self._spool()))
+
+    def size(self) -> int:
+        return self._spool().size
+
+    def stamp(self) -> str:
+        return self.version
+
+    def _spool(self) -> "_Spool":
+        with _MAKING:
+            return _made(self)
+
+
+Content = InputFile | Copy
+
+
+class _Spool:
+    """A file with no name, which the system removes however the process ends."""
+
+    def __init__(self, copy: Copy) -> None:
+        self.file = tempfile.SpooledTemporaryFile(4 * MEGABYTE)  # noqa: SIM115
+        weakref.finalize(self, self.file.close)
+        self.lock = threading.Lock()
+        try:
+            copy.write(copy.origin, self.file, *copy.arguments)
+        except OSError as error:
+            if not error.errno:
+                raise
+            raise Refusal(
+                f"{copy.name} cannot be unpacked: {error.strerror}. "
+                "Set TMPDIR to a folder with room for it."
+            ) from None
+        self.size = self.file.tell()
+
+
+_made = functools.lru_cache(maxsize=8)(_Spool)
+
+
+class _View(io.RawIOBase):
+    """One reader's place in a spool that threads share."""
+
+    def __init__(self, spool: _Spool) -> None:
+        self.spool, self.place = spool, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self.place = max(0, offset + (0, self.place, self.spool.size)[whence])
+        return self.place
+
+    def readinto(self, buffer: Any) -> int:
+        with self.spool.lock:
+            self.spool.file.seek(self.place)
+            count = self.spool.file.readinto(buffer)
+        self.place += count
+        return count
+
 
 # How each compressed format starts, and what opens it.
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
@@ -60,7 +150,7 @@ def members(file: Content, source: Source) -> dict[str, Content]:
     elif not names:
         raise Refusal(f"{file.name} is an empty archive.")
     elif len(names) > 1:
-        raise Choice(
+        raise KeyNeeded(
             f"{file.name} holds several files: {listing(map(quotable, names))}. "
             'Name those to read with member beside path, such as member = "*.csv".',
             "member",

@@ -15,9 +15,8 @@ from xml.parsers import expat
 
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
-from decrement.inputs.files.archives import damaged, open_zip
-from decrement.inputs.files.copies import Content
 from decrement.inputs.files.labels import quotable
+from decrement.inputs.files.unpacking import Content, damaged, open_zip
 
 Errors = dict[tuple[int, int], str]
 
@@ -30,7 +29,7 @@ _NEVER_CALCULATED = "a formula with no saved value"
 
 
 @dataclass
-class Survey:
+class WorkbookScan:
     """A workbook's sheets, as far as they can be told without calamine."""
 
     file: Content
@@ -51,13 +50,13 @@ class Survey:
         return self.errors.get(tab, {})
 
 
-def survey(file: Content) -> Survey:
+def scan_workbook(file: Content) -> WorkbookScan:
     """Look through a workbook, and refuse one that is past a limit or declares XML entities."""
-    found = Survey(file)
+    found = WorkbookScan(file)
     with file.open() as stream:
         if stream.read(2) != b"PK":
             _check_xls(file, stream.read(limits.WORKBOOK_BYTES))
-            return Survey(file, is_xls=True)
+            return WorkbookScan(file, is_xls=True)
     with open_zip(file) as archive:
         limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
         if sum(item.file_size for item in archive.infolist()) > limit:
@@ -147,7 +146,7 @@ def _xls_errors(file: Content, tab: str) -> Errors:
     }
 
 
-def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
+def _read_xlsx_index(found: WorkbookScan, archive: zipfile.ZipFile) -> None:
     targets: dict[str, str] = {}
 
     def note(tag: str, attributes: dict[str, str]) -> None:
@@ -169,7 +168,7 @@ def _read_xlsx_index(found: Survey, archive: zipfile.ZipFile) -> None:
             found.string_sizes += map(len, re.split(rb"</(?:\w+:)?si>", block)[:-1])
 
 
-def _scan_xlsx_sheet(found: Survey, tab: str, archive: zipfile.ZipFile) -> Errors:
+def _scan_xlsx_sheet(found: WorkbookScan, tab: str, archive: zipfile.ZipFile) -> Errors:
     rows = columns = filled = text = 0
     errors: Errors = {}
     sizes = found.string_sizes
@@ -221,7 +220,7 @@ def _whole_elements(
 class _OdsScan:
     """One pass over an OpenDocument spreadsheet, whose cells and rows can each be repeated."""
 
-    def __init__(self, found: Survey) -> None:
+    def __init__(self, found: WorkbookScan) -> None:
         self.found, self.file, self.tab = found, found.file, ""
         self.row = self.next_row = self.column = self.copies = 0
         self.rows = self.columns = self.filled = 0

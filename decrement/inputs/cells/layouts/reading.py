@@ -1,26 +1,118 @@
-"""Read the columns of a sheet, long or wide, into blocks."""
+"""Reading the files of a table of cells, long or wide, into blocks of labelled figures."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+import xarray as xr
 
-from decrement.config.input import Layout
+from decrement.config.input import Layout, TableSource
 from decrement.datasets.table import check_size
 from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal, listing, suggest
-from decrement.inputs.cells.layouts.plan import Piece
-from decrement.inputs.cells.long_table import AXES, FigureBlock, ParsedFiles
+from decrement.inputs import faults
+from decrement.inputs.cells.layouts.arrays import is_netcdf, open_dataset, open_netcdf
+from decrement.inputs.cells.layouts.column_sets import (
+    CellSheet,
+    ColumnSet,
+    find_column_sets,
+    no_column,
+)
+from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
+from decrement.inputs.cells.layouts.xtbml import is_xtbml, open_xtbml
+from decrement.inputs.cells.long_table import AXES, FigureBlock, FigureRoles, ParsedFiles
 from decrement.inputs.faults import Fault
+from decrement.inputs.files.find import InputFile, find_files
+from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels
-from decrement.inputs.files.mixing import change_of_style
-from decrement.inputs.files.numbers import parse_numbers
-from decrement.inputs.files.settling import settle
 from decrement.inputs.files.sheet import Sheet, read_in_turn
-from decrement.inputs.files.style import Style
+from decrement.inputs.files.values import ValueFormats, parse_numbers
+from decrement.inputs.readers import open_sheets
 from decrement.models.arrays import Integers, Mask
+
+# Formats that are not sheets, each known by its first bytes.
+FORMATS = [(is_netcdf, open_netcdf), (is_xtbml, open_xtbml)]
+# Publishers whose sheets need no columns named.
+PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
+
+
+def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
+    """The wanted figures of every file of the source."""
+    _refuse_other_roles(source, wanted)
+    reading, selection = ParsedFiles(), Selection()
+    alone = len(find_files(source)) == 1
+    sheets = []
+    for layout in source.layouts():
+        for file in find_files(layout):
+            for cells in _open(file, layout, wanted, reading, alone):
+                _read(cells, file, cells.under(layout), wanted, selection, reading)
+                sheets.append(replace(cells.sheet, parts=[]))
+    selection.require_all_met()
+    if not reading.blocks:
+        if reading.faults:
+            raise faults.refusal(reading.faults, faults.NO_ROW_LEFT)
+        raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
+
+    roles = {role for block in reading.blocks for role in block.values}
+    named = {role: getattr(source.columns, role) for role in wanted.roles}
+    for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
+        if role not in roles:
+            raise no_column(sheets[0], [named[role] or role], role)
+    if len(given := sorted(roles & set(wanted.one_of))) > 1:
+        raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
+    return reading
+
+
+def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
+    """A column named for a role that is not read would be passed over in silence."""
+    roles = (*AXES, "group", *wanted.roles)
+    for layout in source.layouts():
+        for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
+            raise Refusal(
+                f"{role} under columns is no role of this table, whose roles are "
+                f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
+            )
+
+
+def _open(
+    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
+) -> list[CellSheet]:
+    if isinstance(file.data, xr.Dataset):
+        return open_dataset(file.name, file.data, layout, wanted)
+    if file.data is None:
+        with file.open() as stream:
+            start = stream.read(4096)
+        for is_format, open_format in FORMATS:
+            if is_format(start):
+                return open_format(file, layout, wanted, reading, alone)
+    return [
+        next(
+            filter(None, (see(sheet, layout, wanted, reading) for see in PUBLISHERS)),
+            CellSheet(sheet),
+        )
+        for sheet in open_sheets(file, layout)
+    ]
+
+
+def _read(
+    cells: CellSheet,
+    file: InputFile,
+    layout: Layout,
+    wanted: FigureRoles,
+    selection: "Selection",
+    reading: ParsedFiles,
+) -> None:
+    column_sets = find_column_sets(cells.sheet, file.name, layout, wanted)
+    blocks = read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, reading)
+    reading.blocks += blocks
+    if cells.publisher:
+        reading.note(f"The layout of {cells.publisher} was recognised.")
+    if cells.select is not None and blocks:
+        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
+        reading.select.append((labels, cells.select))
+
 
 MOST_CLASS_LABELS = 2_000
 
@@ -63,23 +155,27 @@ class Selection:
 
 def read_columns(
     sheet: Sheet,
-    pieces: list[Piece],
+    column_sets: list[ColumnSet],
     layout: Layout,
     relabel: Callable[[str], str],
-    selection: Selection,
+    selection: "Selection",
     reading: ParsedFiles,
 ) -> list[FigureBlock]:
-    """A block for each piece in each part of the sheet."""
-    figures = sorted({place for piece in pieces for place in piece.figures.values()})
-    sources = [at for piece in pieces for at in (*piece.labels.values(), *piece.filters.values())]
+    """A block for each column_set in each part of the sheet."""
+    figures = sorted({place for column_set in column_sets for place in column_set.figures.values()})
+    sources = [
+        at
+        for column_set in column_sets
+        for at in (*column_set.labels.values(), *column_set.filters.values())
+    ]
     texts = sorted({at for at in sources if isinstance(at, int)})
-    style = settle(sheet, layout, numbers=figures)
+    formats = infer_formats(sheet, layout, numbers=figures)
     detected = reading.detected.setdefault(sheet.name, {})
-    detected |= sheet.detected | style.detected
+    detected |= sheet.detected | formats.detected
     used = {"", *(sheet.header[at] for at in figures + texts)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
     reading.unused_columns += [text for text in unused if text not in reading.unused_columns]
-    if unused and any(isinstance(piece.labels["age"], str) for piece in pieces):
+    if unused and any(isinstance(column_set.labels["age"], str) for column_set in column_sets):
         reading.note(f"{sheet.name}: columns that are no ages are not read: {listing(unused)}.")
 
     selection.ask(layout)
@@ -90,37 +186,39 @@ def read_columns(
         reading.all_rows_split &= not rows.faults
         columns = dict(zip(places, rows.columns, strict=True))
         labels = {at: _labels(columns[at], relabel) for at in texts}
-        part = _Part(sheet, rows.lines, columns, labels, style)
-        for piece in pieces if len(rows.lines) else ():
+        part = _PartColumns(sheet, rows.lines, columns, labels, formats)
+        for column_set in column_sets if len(rows.lines) else ():
             kept = np.ones(len(rows.lines), bool)
-            for name, at in piece.filters.items():
+            for name, at in column_set.filters.items():
                 kept &= selection.keeps(layout, name, part.labels(at))
             if not kept.all():
                 reading.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
             if kept.any():
-                blocks.append(part.block(piece, kept, layout, reading))
+                blocks.append(part.block(column_set, kept, layout, reading))
     return blocks
 
 
 @dataclass(frozen=True)
-class _Part:
+class _PartColumns:
     """Some rows of a sheet."""
 
     sheet: Sheet
     lines: Integers
     columns: dict[int, pa.Array]
     texts: dict[int, Labels]
-    style: Style
+    formats: ValueFormats
 
     def labels(self, at: int | str) -> Labels:
         return self.texts[at] if isinstance(at, int) else Labels.same(at, len(self.lines))
 
-    def block(self, piece: Piece, kept: Mask, layout: Layout, reading: ParsedFiles) -> FigureBlock:
+    def block(
+        self, column_set: ColumnSet, kept: Mask, layout: Layout, reading: ParsedFiles
+    ) -> FigureBlock:
         rows = slice(None) if kept.all() else kept
         header, name = self.sheet.header, self.sheet.name
         values, unreadable = {}, np.zeros(len(kept), bool)
-        for role, place in piece.figures.items():
-            numbers = parse_numbers(self.columns[place], self.style)
+        for role, place in column_set.figures.items():
+            numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
             if role in PROBABILITIES:
                 per = layout.per or _scale(header[place], reading.detected[name])
@@ -133,12 +231,12 @@ class _Part:
                 )
                 unreadable[bad] = True
                 cells, where = self.columns[place], (self.lines, name, header[place])
-                reading.faults += change_of_style(
-                    "decimal", self.style, cells, numbers.unreadable & kept, *where
+                reading.faults += mixed_format_faults(
+                    "decimal", self.formats, cells, numbers.unreadable & kept, *where
                 )
-        labels = {kind: self.labels(at) for kind, at in piece.labels.items()}
+        labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
-        places = piece.labels | piece.figures
+        places = column_set.labels | column_set.figures
         columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
         block = FigureBlock(name, self.lines[rows], labels, values, columns, unreadable[rows])
         _refuse_identifiers(block)
