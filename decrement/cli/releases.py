@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from decrement.cli.printing import complain, say, say_list
-from decrement.cli.progress import Terminal
+from decrement.cli.printing import Terminal, complain, say, say_list
 from decrement.errors import Refusal
 
 ReleasePath = Annotated[

@@ -9,8 +9,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from decrement.cli.printing import complain, say, say_list
-from decrement.cli.progress import Terminal, live_line
+from decrement.cli.printing import Terminal, complain, live_line, say, say_list
 from decrement.errors import Refusal
 
 StudyPath = Annotated[
@@ -50,7 +49,7 @@ def check(
     checked = load_study(study)
     say(checked.title, bold=True)
     with Terminal() as terminal:
-        from decrement.cli.summary import say_reconciliation
+        from decrement.cli.tables import say_reconciliation
         from decrement.flows import runner
         from decrement.flows.publishing import output_folder
 
@@ -83,7 +82,7 @@ def run(
     checked = load_study(study)
     say(checked.title, bold=True)
 
-    from decrement.cli.summary import say_outcome
+    from decrement.cli.tables import say_outcome
     from decrement.errors import Held
     from decrement.flows import runner
     from decrement.flows.publishing import output_folder

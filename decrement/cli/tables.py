@@ -1,4 +1,4 @@
-"""Parts of a table, printed."""
+"""Prints parts of a table, and the summary with which a run or a check ends."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.cli.printing import say, say_table
+from decrement.cli.printing import say, say_list, say_table
 from decrement.datasets.labels import class_label
+from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal, listing, suggest
+from decrement.flows.outcome import Outcome, counts_table, detections, rows_set_aside
 
 # The usual columns, each the first of its choices that the table has.
 _USUAL = (
@@ -165,3 +167,20 @@ def _numbers(values: np.ndarray) -> list[str]:
         typical = np.median(known[known > 0])
         decimals = 6 if typical < 1 else 2 if typical < 100 else 1 if typical < 10_000 else 0
     return ["." if np.isnan(value) else f"{value:,.{decimals}f}" for value in values]
+
+
+def say_reconciliation(reconciliation: Reconciliation, notes: list[Note]) -> None:
+    """Print what was detected, where the rows went, and the notes."""
+    say_list("Detected", detections(reconciliation))
+    say()
+    say_table(counts_table(reconciliation.counts))
+    say_list("Set aside", rows_set_aside(reconciliation), fg="yellow")
+    say_list("Warnings", (note.text for note in notes if note.warning), fg="yellow")
+    say_list("Findings", (note.text for note in notes if not note.warning))
+
+
+def say_outcome(outcome: Outcome) -> None:
+    """Print the account of a run and a few rows of its table."""
+    say_reconciliation(outcome.reconciliation, outcome.notes)
+    say_preview(outcome.table)
+    say()

@@ -17,9 +17,9 @@ from pathlib import Path
 import xarray as xr
 from pydantic import TypeAdapter
 
-from decrement.datasets.checksum import sha256
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
 from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.release_files import sha256
 
 # The last run's and the one before, so that undoing a change of settings costs nothing.
 KEPT_PER_STAGE = 2

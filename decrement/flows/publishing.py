@@ -13,7 +13,9 @@ from decrement.datasets.reconciliation import Counts
 from decrement.errors import Refusal
 from decrement.flows.outcome import Outcome
 from decrement.flows.progress import ProgressListener
+from decrement.outputs.formats import check_formats
 from decrement.outputs.gates import failed_gates
+from decrement.outputs.publication import redacted
 from decrement.outputs.release import (
     Publication,
     find_release,
@@ -26,9 +28,7 @@ from decrement.outputs.release import (
     verify_release,
     write_release,
 )
-from decrement.outputs.release.latest import check_latest_is_ours
-from decrement.outputs.writers.tidy import tidy_tables
-from decrement.outputs.writers.workbook.book import check_workbook_size
+from decrement.outputs.release.writing import check_latest_is_ours
 
 
 def publish(publication: Publication, out: Path) -> Outcome:
@@ -46,8 +46,7 @@ def publish(publication: Publication, out: Path) -> Outcome:
 
 def trial_publish(publication: Publication, out: Path) -> list[str]:
     """Refuse what publishing would refuse, and give the gates that would fail. Writes nothing."""
-    if "xlsx" in publication.study.publish.formats:
-        check_workbook_size(tidy_tables(publication))
+    check_formats(redacted(publication))
     check_latest_is_ours(out)
     return _failed_gates(publication, latest_release(out))
 

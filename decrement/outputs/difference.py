@@ -18,7 +18,7 @@ _HEADLINE = ("events", "exposure", "rate", "rate_graduated", "select_rate", "ex"
 
 
 @dataclass(frozen=True)
-class Move:
+class CellChange:
     """A cell's value in the older and the newer release; NaN where it is missing."""
 
     variable: str
@@ -43,7 +43,7 @@ class Difference:
     counts: list[str]
     axes: list[str]
     variables: list[str]
-    moves: list[Move]
+    moves: list[CellChange]
     """The cells that moved most, a few for each of the main variables."""
 
     def __bool__(self) -> bool:
@@ -72,7 +72,7 @@ def difference(
 ) -> Difference:
     """Compare two releases, naming up to `most` cells for each of the main variables."""
     old, new = before_manifest, after_manifest
-    found = _moves_by_variable(*common_cells(before, after), most=most)
+    found = _changes_by_variable(*common_cells(before, after), most=most)
     changed = [name for name, (count, _) in found.items() if count]
     shown = [name for name in _HEADLINE if name in changed] or changed[: len(_HEADLINE)]
     return Difference(
@@ -108,9 +108,9 @@ def paired(before: xr.Dataset, after: xr.Dataset, name: str) -> xr.Dataset:
     return xr.Dataset(values, labels, after.attrs)
 
 
-def _moves_by_variable(
+def _changes_by_variable(
     before: xr.Dataset, after: xr.Dataset, *, most: int
-) -> dict[str, tuple[int, list[Move]]]:
+) -> dict[str, tuple[int, list[CellChange]]]:
     """For each number in both tables, how many cells differ and those that moved most."""
     found = {}
     for name, values in after.data_vars.items():
@@ -120,7 +120,7 @@ def _moves_by_variable(
                 change = relative_change(part["before"], part["after"])
                 count += int((change > _ROUNDING).sum())
                 if values.dtype.kind == "f":
-                    moves += largest_moves(str(name), part, change, most)
+                    moves += largest_changes(str(name), part, change, most)
             found[str(name)] = count, sorted(moves, key=_rank, reverse=True)[:most]
     return found
 
@@ -133,7 +133,9 @@ def relative_change(before: xr.DataArray, after: xr.DataArray) -> xr.DataArray:
     return abs(after / before.where(before != 0) - 1).fillna(np.inf).where(~same, 0.0)
 
 
-def largest_moves(name: str, pair: xr.Dataset, change: xr.DataArray, most: int) -> list[Move]:
+def largest_changes(
+    name: str, pair: xr.Dataset, change: xr.DataArray, most: int
+) -> list[CellChange]:
     """The cells with the largest `change`, of a pair of variables named before and after."""
     sizes = change.values.ravel()
     moved = np.flatnonzero(sizes > _ROUNDING)
@@ -144,11 +146,11 @@ def largest_moves(name: str, pair: xr.Dataset, change: xr.DataArray, most: int) 
         at = dict(zip(change.dims, np.unravel_index(place, change.shape), strict=True))
         cell = pair.isel(at)
         values = float(cell["before"]), float(cell["after"]), float(sizes[place])
-        moves.append(Move(name, _cell_name(cell, list(map(str, at))), *values))
+        moves.append(CellChange(name, _cell_name(cell, list(map(str, at))), *values))
     return moves
 
 
-def _rank(move: Move) -> float:
+def _rank(move: CellChange) -> float:
     return move.change if np.isfinite(move.change) else 0
 
 
@@ -171,7 +173,7 @@ def _number(value: float) -> str:
     return "missing" if np.isnan(value) else f"{value:,.0f}" if value >= 1e6 else f"{value:,.6g}"
 
 
-def _tally(names: list[str], found: dict[str, tuple[int, list[Move]]]) -> str:
+def _tally(names: list[str], found: dict[str, tuple[int, list[CellChange]]]) -> str:
     return ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in names)
 
 

@@ -10,7 +10,7 @@ from decrement.config.gates import Gates
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import group_batches
 from decrement.errors import listing
-from decrement.outputs.difference import common_cells, largest_moves, paired, relative_change
+from decrement.outputs.difference import common_cells, largest_changes, paired, relative_change
 
 _ROUNDING = 1e-9
 
@@ -103,7 +103,7 @@ def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool)
         size = change if relative else abs(part["after"] - part["before"]).fillna(np.inf)
         past = known & (size > limit + _ROUNDING)
         compared, failing = compared + int(known.sum()), failing + int(past.sum())
-        worst += largest_moves(name, part, change.where(past, 0), most=1)
+        worst += largest_changes(name, part, change.where(past, 0), most=1)
     if failing:
         cells = f"{failing:,} of {compared:,} cells moved further, such as"
         yield f"{gate}: {cells} {max(worst, key=lambda move: move.change)}."

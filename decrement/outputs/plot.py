@@ -8,7 +8,7 @@ import xarray as xr
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal, listing, suggest
-from decrement.outputs.report.scales import centres, suits_log
+from decrement.outputs.report.charts import centres, suits_log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

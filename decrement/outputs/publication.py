@@ -1,12 +1,21 @@
-"""What a run hands over to be published."""
+"""What a run hands over to be published, and what is taken out of it first.
 
+A release holds no path of the machine that made it, no credential, and no total from which a
+reader could work out a suppressed count.
+"""
+
+import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PureWindowsPath
+from typing import Any
 
 import xarray as xr
 
 from decrement.config.study import Study
-from decrement.datasets.reconciliation import Note, Reconciliation
+from decrement.datasets.reconciliation import Counts, Note, Reconciliation
+from decrement.datasets.table import DIMS
 from decrement.datasets.variables import Variables
 
 
@@ -25,3 +34,111 @@ class Publication:
     """The SHA-256 of each input file, by name."""
     key: str
     """The hash of everything that decides the release."""
+
+
+_PLACE_KEYS = ("path", "scheduler", "scratch")
+# In this order, since a password may hold a question mark, and a query an at sign.
+_CREDENTIALS = (
+    re.compile(r"(://)[^/?#@:\[]*:(?!\d+([/?#]|$)).*?@"),
+    re.compile(r"(://[^?#]*)[?#].*"),
+    re.compile(r"(://)[^/]*@"),
+)
+_ABOUT_COUNTS = re.compile("event|total|remaining", re.IGNORECASE)
+_FIGURE = re.compile(r"(?<![\w.-])(?<!line )\d+([.,]\d+)*(?![\w-]|\.\w)")
+_LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
+
+
+def redacted(publication: Publication) -> Publication:
+    """The publication as every writer gets it. A total that is withheld is NaN."""
+    reconciliation = publication.reconciliation
+    return replace(
+        publication,
+        table=_published_variables(publication),
+        inputs=_by_public_name(publication.inputs),
+        notes=[_public_note(note, publication) for note in publication.notes],
+        reconciliation=replace(
+            reconciliation,
+            counts=_public_counts(reconciliation.counts, publication.study),
+            set_aside=[
+                replace(rows, file=public_name(rows.file)) for rows in reconciliation.set_aside
+            ],
+            detected=_by_public_name(reconciliation.detected),
+            notes=[_public_note(note, publication) for note in reconciliation.notes],
+        ),
+    )
+
+
+def _published_variables(publication: Publication) -> xr.Dataset:
+    """The table without the variables that only pass between stages, or their dimensions."""
+    declared = (each for variables in publication.variables.values() for each in variables.items())
+    passing = [name for name, entry in declared if entry.file is None]
+    table = publication.table.drop_vars(passing, errors="ignore")
+    used = {dim for variable in table.data_vars.values() for dim in variable.dims}
+    return table.drop_dims(set(table.dims) - used - set(DIMS))
+
+
+def public_study(study: Study) -> dict[str, Any]:
+    """The resolved study as JSON values, with no path of this machine and no credential."""
+    keys = study.model_dump(mode="json", by_alias=True)
+    if study.input.kind != "probabilities":
+        keys["estimate"]["method"] = study.estimate.method_for(study.input.kind)
+    return _public_values(keys, is_place=False)
+
+
+def public_name(place: str) -> str:
+    """A path or URL, less any absolute folder, user name, password and query."""
+    # fsspec chains URLs with "::", as in zip://deaths.csv::s3://bucket/all.zip.
+    return "::".join(
+        PureWindowsPath(part).name if _LOCAL.match(part) else _without_credentials(part)
+        for part in place.split("::")
+    )
+
+
+def _without_credentials(url: str) -> str:
+    for pattern in _CREDENTIALS:
+        url = pattern.sub(r"\1", url)
+    return url
+
+
+def _public_note(note: Note, publication: Publication) -> Note:
+    text = note.text
+    for file in sorted(
+        {*publication.inputs, *publication.reconciliation.detected}, key=len, reverse=True
+    ):
+        text = text.replace(file, public_name(file))
+    # Readers write their notes before anything is withheld, and may quote the input's counts.
+    from_reader = note in publication.reconciliation.notes
+    if publication.study.publish.suppress_below and from_reader and _ABOUT_COUNTS.search(text):
+        text = _FIGURE.sub("#", text)
+    return replace(note, text=text)
+
+
+def _public_values(value: Any, is_place: bool) -> Any:
+    if isinstance(value, dict):
+        return {key: _public_values(each, key in _PLACE_KEYS) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_public_values(each, is_place) for each in value]
+    return public_name(value) if is_place and isinstance(value, str) else value
+
+
+def _by_public_name(by_file: dict[str, Any]) -> dict[str, Any]:
+    """The same entries. Files that differ only in what is taken out of their names are numbered."""
+    renamed: dict[str, Any] = {}
+    for file, entry in by_file.items():
+        name, number = public_name(file), 1
+        while name in renamed:
+            number += 1
+            name = f"{public_name(file)} ({number})"
+        renamed[name] = entry
+    return renamed
+
+
+def _public_counts(counts: Counts, study: Study) -> Counts:
+    """The counts, less the totals from which a reader could subtract the published cells."""
+    if study.publish.suppress_below is None:
+        return counts
+    withheld = [name for name in vars(counts) if name.startswith("events_")]
+    if study.input.kind == "records" and counts.rows_used == counts.events_tabulated:
+        withheld += ["rows_read", "rows_used"]
+    blanks: dict[str, Any] = dict.fromkeys(withheld, math.nan)
+    return replace(counts, **blanks)

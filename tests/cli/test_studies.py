@@ -88,7 +88,7 @@ def test_a_failed_gate_exits_with_1_and_says_how_to_compare_and_accept(decrement
 
 
 def test_the_check_refuses_a_workbook_that_a_run_would_refuse(decrement, tmp_path, monkeypatch):
-    monkeypatch.setattr("decrement.outputs.writers.workbook.book.MOST_VALUES", 100)
+    monkeypatch.setattr("decrement.outputs.formats.xlsx.MOST_VALUES", 100)
     done = decrement("check", write_study(tmp_path, '[publish]\nformats = ["xlsx"]'))
     assert (done.status, "past the limit of 100" in done.err) == (2, True)
 

@@ -9,11 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from decrement.datasets.checksum import sha256
-from decrement.datasets.release_files import MANIFEST
+from decrement.datasets.release_files import MANIFEST, sha256
 from decrement.errors import Refusal
-from decrement.outputs.publication import Publication
-from decrement.outputs.writers.disclosure import public_study
+from decrement.outputs.publication import Publication, public_study
 
 FORMAT_VERSION = 1
 

@@ -1,5 +1,1 @@
-"""`report.html`: one offline page for the person who signs the table."""
-
-from decrement.outputs.report.page import REPORT, render_report, write_report
-
-__all__ = ["REPORT", "render_report", "write_report"]
+"""The parts of the report, which `formats/html.py` puts together."""

@@ -1,4 +1,4 @@
-"""What a section is made of, besides figures."""
+"""The paragraphs and tables that a section of the report is made of, besides figures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from decrement.models.arrays import Array
-from decrement.outputs.report.figures import Figure
-from decrement.outputs.report.scales import Axis, fit_scale
+from decrement.outputs.report.charts import Axis, Figure, fit_scale
 
 MOST_ROWS = 60
 

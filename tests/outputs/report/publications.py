@@ -9,9 +9,8 @@ import numpy as np
 
 from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.flows.stages import VARIABLES_BY_STAGE, notes_on, stages_of
-from decrement.outputs.publication import Publication
-from decrement.outputs.report import render_report
-from decrement.outputs.writers.disclosure import for_readers
+from decrement.outputs.formats.html import render_report
+from decrement.outputs.publication import Publication, redacted
 from tests.outputs.release.publications import make_study
 from tests.tables import make_table
 
@@ -43,7 +42,7 @@ def publication_of(table, **sections):
     for stage, settings in stages_of(study)[1:]:
         table = stage.apply(table, settings)
     notes = notes_on(table, reconciliation, study)
-    return for_readers(
+    return redacted(
         Publication(
             table,
             VARIABLES_BY_STAGE,

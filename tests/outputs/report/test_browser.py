@@ -8,7 +8,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
-from decrement.outputs.report import REPORT, write_report
+from decrement.outputs.formats.html import REPORT, write
 from tests.outputs.report.publications import AWKWARD, EVERY_STAGE, experience, publication_of
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -47,7 +47,7 @@ def browser(tmp_path_factory):
 def address(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     table = experience(calendar=(2018, 2019, 2020), causes=AWKWARD, groups=GROUPS)
-    write_report(publication_of(table, title=AWKWARD[0] + "x" * 80, **EVERY_STAGE), folder)
+    write(publication_of(table, title=AWKWARD[0] + "x" * 80, **EVERY_STAGE), folder)
     return (folder / REPORT).as_uri()
 
 

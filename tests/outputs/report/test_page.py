@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetAside
-from decrement.outputs.report import render_report
+from decrement.outputs.formats.html import render_report
 from decrement.transforms.standard import compare_with_standard
 from tests.outputs.release.publications import make_study, publish
 from tests.outputs.report.publications import (

@@ -3,20 +3,17 @@
 from collections.abc import Callable, Iterator
 
 from decrement.outputs.report.blocks import Block
-from decrement.outputs.report.sections.account import account, provenance
-from decrement.outputs.report.sections.exposure import exposure
+from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections.graduation import graduation
 from decrement.outputs.report.sections.life_table import life_table
-from decrement.outputs.report.sections.listing import listing
-from decrement.outputs.report.sections.probabilities import competition, methods
-from decrement.outputs.report.sections.rates import rates
-from decrement.outputs.report.sections.select import select
+from decrement.outputs.report.sections.probabilities import competition, listing, methods
+from decrement.outputs.report.sections.provenance import provenance, row_counts
+from decrement.outputs.report.sections.rates import exposure, rates, select
 from decrement.outputs.report.sections.standard import actual_against_expected, standardised
 from decrement.outputs.report.sections.stationary import stationary
-from decrement.outputs.report.view import View
 
-SECTIONS: dict[str, Callable[[View], Iterator[Block]]] = {
-    "Where every row went": account,
+SECTIONS: dict[str, Callable[[Excerpt], Iterator[Block]]] = {
+    "Where every row went": row_counts,
     "Exposure": exposure,
     "Rates": rates,
     "The select period": select,

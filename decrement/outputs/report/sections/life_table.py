@@ -7,54 +7,56 @@ import numpy as np
 
 from decrement.config.life_table import Gap, Survivors
 from decrement.outputs.report.blocks import Block, Column, Table, intervals
-from decrement.outputs.report.figures import Figure, Panel, figure
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.numbers import between, column, count, fixed, percent
-from decrement.outputs.report.scales import Axis
-from decrement.outputs.report.view import YEAR, View
+from decrement.outputs.report.charts import Axis, Figure, Mark, Panel, figure
+from decrement.outputs.report.excerpt import YEAR, Excerpt
+from decrement.outputs.text import between, column, count, fixed, percent
 
 
-def life_table(view: View) -> Iterator[Block]:
+def life_table(excerpt: Excerpt) -> Iterator[Block]:
     """The period life tables."""
-    settings = view.study.life_table
+    settings = excerpt.study.life_table
     if settings is None:
         return
-    yield _survivors(view, settings.radix)
-    yield _expectancies(view)
-    if len(view.years) > 1:
-        yield _over_time(view)
+    yield _survivors(excerpt, settings.radix)
+    yield _expectancies(excerpt)
+    if len(excerpt.years) > 1:
+        yield _over_time(excerpt)
     if settings.gap:
-        yield _gap(view, settings.gap)
-    yield _leavers(view)
-    if view.table.sizes["cause"] > 1:
-        yield _causes(view)
+        yield _gap(excerpt, settings.gap)
+    yield _leavers(excerpt)
+    if excerpt.table.sizes["cause"] > 1:
+        yield _causes(excerpt)
     if settings.survivors:
-        yield _followed(view, settings.survivors)
+        yield _followed(excerpt, settings.survivors)
 
 
-def _survivors(view: View, radix: float) -> Figure:
-    lines = view.lines(view.table["age"].values, [view.at("lx", group) for group in view.groups])
+def _survivors(excerpt: Excerpt, radix: float) -> Figure:
+    lines = excerpt.lines(
+        excerpt.table["age"].values, [excerpt.at("lx", group) for group in excerpt.groups]
+    )
     return figure(
-        f"Survivors{view.when}",
+        f"Survivors{excerpt.when}",
         f"How many of {count(radix)} lives at the start of each table are "
         "left, if they meet this period's rates all their lives.",
         [[Panel("", lines)]],
-        view.age_axis,
+        excerpt.age_axis,
         Axis("Survivors", include=(0,)),
     )
 
 
-def _expectancies(view: View) -> Table:
+def _expectancies(excerpt: Excerpt) -> Table:
     def of(name: str) -> np.ndarray:
-        return view.every_group(name, age=view.first_age)
+        return excerpt.every_group(name, age=excerpt.first_age)
 
     ex = of("ex")
-    lower, upper = (of(name) if name in view else ex * np.nan for name in ("ex_lower", "ex_upper"))
+    lower, upper = (
+        of(name) if name in excerpt else ex * np.nan for name in ("ex_lower", "ex_upper")
+    )
     columns: list[Column] = [
-        ("Group", view.table["group"].values.tolist()),
+        ("Group", excerpt.table["group"].values.tolist()),
         ("Years", column(ex, 2)),
     ]
-    if "ex_lower" in view:
+    if "ex_lower" in excerpt:
         columns.append(("95% interval", [*map(between, column(lower, 2), column(upper, 2))]))
     if len(ex) > 2:
         columns.append(("", intervals(ex, lower, upper)))
@@ -64,31 +66,33 @@ def _expectancies(view: View) -> Table:
         ("Gini", column(of("ex_gini"), 3)),
     ]
     return Table(
-        view.expectancy + " in every group" * (len(ex) > 1) + view.when,
+        excerpt.expectancy + " in every group" * (len(ex) > 1) + excerpt.when,
         columns,
         "The mean of the years that remain, with their median and their spread. Gini's ratio is 0 "
         "if all live equally long.",
     )
 
 
-def _over_time(view: View) -> Figure:
-    marks = view.lines(view.years, view.over_time("ex", age=view.first_age))
+def _over_time(excerpt: Excerpt) -> Figure:
+    marks = excerpt.lines(excerpt.years, excerpt.over_time("ex", age=excerpt.first_age))
     caption = "Each period's own life table."
-    if "ex_lower" in view:
-        limits = (view.over_time(name, age=view.first_age) for name in ("ex_upper", "ex_lower"))
-        marks += _bands(view.years, *limits)
+    if "ex_lower" in excerpt:
+        limits = (
+            excerpt.over_time(name, age=excerpt.first_age) for name in ("ex_upper", "ex_lower")
+        )
+        marks += _bands(excerpt.years, *limits)
         caption += " The shading is the 95% interval."
     return figure(
-        f"{view.expectancy} over time", caption, [[Panel("", marks)]], YEAR, Axis("Years")
+        f"{excerpt.expectancy} over time", caption, [[Panel("", marks)]], YEAR, Axis("Years")
     )
 
 
-def _gap(view: View, gap: Gap) -> Figure:
-    edges = view.edges("age")
+def _gap(excerpt: Excerpt, gap: Gap) -> Figure:
+    edges = excerpt.edges("age")
     base = " in ".join(map(str, gap.model_dump(exclude_none=True).values()))
 
     def marks(group: str) -> list[Mark]:
-        years = view.at("ex_gap", group).sum(axis=1)
+        years = excerpt.at("ex_gap", group).sum(axis=1)
         gain, loss = np.where(years >= 0, years, np.nan), np.where(years < 0, years, np.nan)
         return [
             Mark("tiles", edges[:-1], gain, 0 * years, "c0", "gain", edges[1:]),
@@ -96,26 +100,26 @@ def _gap(view: View, gap: Gap) -> Figure:
         ]
 
     return figure(
-        f"The gap in life expectancy{view.when}",
+        f"The gap in life expectancy{excerpt.when}",
         f"What each class adds to life expectancy over that of {base}, all causes together. The "
         "heights sum to the gap.",
-        view.by_group(marks),
-        view.age_axis,
+        excerpt.by_group(marks),
+        excerpt.age_axis,
         Axis("Years added", include=(0,)),
     )
 
 
-def _leavers(view: View) -> Figure:
-    edges = view.edges("age")
-    rest = ~np.isin(view.table["cause"].values, view.causes)
+def _leavers(excerpt: Excerpt) -> Figure:
+    edges = excerpt.edges("age")
+    rest = ~np.isin(excerpt.table["cause"].values, excerpt.causes)
 
     def marks(group: str) -> list[Mark]:
         layers = [
-            (view.at("ndx_cause", group, cause), f"c{at}", view.name(cause))
-            for at, cause in enumerate(view.causes)
+            (excerpt.at("ndx_cause", group, cause), f"c{at}", excerpt.name(cause))
+            for at, cause in enumerate(excerpt.causes)
         ]
         if rest.any():
-            others = view.at("ndx_cause", group)[:, rest].sum(axis=1)
+            others = excerpt.at("ndx_cause", group)[:, rest].sum(axis=1)
             layers.append((others, "grey", f"the {rest.sum():,} not named"))
         heights = np.array([layer[0] for layer in layers]) / np.diff(edges)
         # A stack that lacks a layer would pass for the whole.
@@ -128,27 +132,29 @@ def _leavers(view: View) -> Figure:
         ]
 
     return figure(
-        f"When and how the lives leave{view.when}",
+        f"When and how the lives leave{excerpt.when}",
         "The area of a bar is the number of the life table's lives that leave in its class. The "
         "last bar holds all who leave at its age or later.",
-        view.by_group(marks),
-        view.age_axis,
+        excerpt.by_group(marks),
+        excerpt.age_axis,
         Axis("Leavers a year", include=(0,)),
     )
 
 
-def _causes(view: View) -> Table:
-    pairs = list(product(view.causes, view.groups))
+def _causes(excerpt: Excerpt) -> Table:
+    pairs = list(product(excerpt.causes, excerpt.groups))
 
     def of(name: str) -> np.ndarray:
-        return np.array([view.at(name, group, cause)[view.first_age] for cause, group in pairs])
+        return np.array(
+            [excerpt.at(name, group, cause)[excerpt.first_age] for cause, group in pairs]
+        )
 
     return Table(
-        f"The weight of each cause{view.when}",
+        f"The weight of each cause{excerpt.when}",
         [
-            ("Cause", [view.name(*pair) for pair in pairs]),
+            ("Cause", [excerpt.name(*pair) for pair in pairs]),
             ("Share who leave by it", [percent(share) for share in of("eventual_probability")]),
-            (f"{view.expectancy} without it", column(of("ex_deleted"), 2)),
+            (f"{excerpt.expectancy} without it", column(of("ex_deleted"), 2)),
             ("Years gained", [fixed(years, 2) for years in of("ex_deleted") - of("ex")]),
         ],
         "Removing a cause is taken to leave the rates of the others as they are. The gains do not "
@@ -156,18 +162,18 @@ def _causes(view: View) -> Table:
     )
 
 
-def _followed(view: View, survivors: Survivors) -> Figure:
-    ages = view.table["age"].values
+def _followed(excerpt: Excerpt, survivors: Survivors) -> Figure:
+    ages = excerpt.table["age"].values
     mean, upper, lower = (
-        np.array([view.at(f"chain_survivors{end}", group) for group in view.groups])
+        np.array([excerpt.at(f"chain_survivors{end}", group) for group in excerpt.groups])
         for end in ("", "_upper", "_lower")
     )
     return figure(
         f"What becomes of {survivors.lives:,} lives",
         "The mean number left, as they meet each later period's rates. Chance alone keeps the "
         "number within the shading 19 times in 20.",
-        [[Panel("", [*view.lines(ages, mean), *_bands(ages, upper, lower)])]],
-        view.age_axis,
+        [[Panel("", [*excerpt.lines(ages, mean), *_bands(ages, upper, lower)])]],
+        excerpt.age_axis,
         Axis("Lives left", include=(0,)),
     )
 

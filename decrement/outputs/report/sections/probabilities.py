@@ -1,87 +1,151 @@
-"""One-year probabilities: by several methods, and with causes acting alone or together."""
+"""One-year probabilities: by several methods, alone against competing, and listed by age."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from decrement.datasets.flags import Flag
 from decrement.models.arrays import Array
-from decrement.outputs.report.blocks import Block
-from decrement.outputs.report.figures import figure
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.scales import Axis
-from decrement.outputs.report.view import View
+from decrement.outputs.report.blocks import Block, Column, Paragraph, Table
+from decrement.outputs.report.charts import Axis, Mark, figure
+from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.text import MISSING, WITHHELD, column, counts
 
 _COLOURS = 7
 _PROBABILITY = Axis("Probability within a year", include=(0,))
 
 
-def methods(view: View) -> Iterator[Block]:
+def methods(excerpt: Excerpt) -> Iterator[Block]:
     """Each method's estimate, and how far it is from the published one."""
-    if "q_compared" not in view:
+    if "q_compared" not in excerpt:
         return
 
     def lines(values: Array) -> list[Mark]:
         return [
             Mark(
                 "dashed" if at % 2 else "line",
-                view.ages,
+                excerpt.ages,
                 y,
                 None,
                 f"c{at % _COLOURS}",
                 name,
             )
-            for at, (name, y) in enumerate(zip(view.table["method"].values, values.T, strict=True))
+            for at, (name, y) in enumerate(
+                zip(excerpt.table["method"].values, values.T, strict=True)
+            )
         ]
 
     def gaps(group: str, cause: str) -> list[Mark]:
-        published = view.at("q_independent", group, cause)[:, None]
-        ratio = view.at("q_compared", group, cause) / np.where(published > 0, published, np.nan)
+        published = excerpt.at("q_independent", group, cause)[:, None]
+        ratio = excerpt.at("q_compared", group, cause) / np.where(published > 0, published, np.nan)
         return lines(100 * (ratio - 1))
 
     yield figure(
-        f"The independent probability by each method{view.when}",
+        f"The independent probability by each method{excerpt.when}",
         "Methods part where the probability is high, or where many lives come and go within the "
         "year. Where they agree, one line hides the others.",
-        view.by_cause_and_group(lambda group, cause: lines(view.at("q_compared", group, cause))),
-        view.age_axis,
+        excerpt.by_cause_and_group(
+            lambda group, cause: lines(excerpt.at("q_compared", group, cause))
+        ),
+        excerpt.age_axis,
         _PROBABILITY,
     )
     yield figure(
-        f"Each method against the one used{view.when}",
+        f"Each method against the one used{excerpt.when}",
         "How far each estimate lies above or below the table's crude independent probability, as "
         "a share of it.",
-        view.by_cause_and_group(gaps),
-        view.age_axis,
+        excerpt.by_cause_and_group(gaps),
+        excerpt.age_axis,
         Axis("Difference, %", include=(0,)),
     )
 
 
-def competition(view: View) -> Iterator[Block]:
+def competition(excerpt: Excerpt) -> Iterator[Block]:
     """What the other causes take from each."""
-    if view.table.sizes["cause"] == 1:
+    if excerpt.table.sizes["cause"] == 1:
         return
 
     def marks(group: str) -> list[Mark]:
         found = []
-        for at, cause in enumerate(view.causes):
-            end = view.ending("q_dependent", group, cause)
-            alone = view.at(f"q_independent{end}", group, cause)
-            together = view.at(f"q_dependent{end}", group, cause)
+        for at, cause in enumerate(excerpt.causes):
+            end = excerpt.ending("q_dependent", group, cause)
+            alone = excerpt.at(f"q_independent{end}", group, cause)
+            together = excerpt.at(f"q_dependent{end}", group, cause)
             found += [
-                Mark("line", view.ages, alone, None, f"c{at}", cause),
-                Mark("dashed", view.ages, together, None, f"c{at}"),
-                Mark("band", view.ages, alone, together, f"c{at}"),
+                Mark("line", excerpt.ages, alone, None, f"c{at}", cause),
+                Mark("dashed", excerpt.ages, together, None, f"c{at}"),
+                Mark("band", excerpt.ages, alone, together, f"c{at}"),
             ]
         return found
 
     yield figure(
-        f"Probabilities of leaving{view.when}",
+        f"Probabilities of leaving{excerpt.when}",
         "A solid line is the independent probability: the chance of leaving if the cause acted "
         "alone. The dashed line under it is the dependent one, while all causes act. The gap is "
         "the lives that another cause takes first."
         + " A cause is shown graduated if it has a fit."
-        * ("rate_graduated" in view),
-        view.by_group(marks),
-        view.age_axis,
+        * ("rate_graduated" in excerpt),
+        excerpt.by_group(marks),
+        excerpt.age_axis,
         _PROBABILITY,
     )
+
+
+_DECIMALS = 6
+_HEADINGS = {
+    "rate": "rate",
+    "rate_lower": "lower 95%",
+    "rate_upper": "upper 95%",
+    "q_independent": "q",
+    "q_independent_graduated": "graduated\nq",
+}
+_MOST_WITH_BOTH = 3
+
+
+def listing(excerpt: Excerpt) -> Iterator[Block]:
+    """The main columns by age, for each group shown."""
+    alone = " if its cause acted alone" * (excerpt.table.sizes["cause"] > 1)
+    yield Paragraph(
+        f"Each q is the probability of leaving within a year{alone}. A dash is a figure that is "
+        "missing or withheld, never 0. An asterisk marks a row with a warning. Figures are "
+        "rounded here; table.nc has every variable in full."
+    )
+    for group in excerpt.groups:
+        flags = excerpt.at("flag", group) if "flag" in excerpt else np.zeros((len(excerpt.ages), 1))
+        ages = [age + "*" * bool(f.any()) for age, f in zip(excerpt.age_labels, flags, strict=True)]
+        columns = [(excerpt.study.time.scale, ages), *_columns(excerpt, group)]
+        title = (excerpt.name(group=group) or "All lives") + excerpt.when
+        yield Table(
+            title, columns, style="long", unfolded=group == excerpt.groups[0], most=len(ages)
+        )
+
+
+def _columns(excerpt: Excerpt, group: str) -> Iterator[Column]:
+    if "exposure" in excerpt:
+        yield "exposure,\nyears", column(excerpt.at("exposure", group), 1)
+    for cause in excerpt.causes:
+        above = f"{cause}\n" * (excerpt.table.sizes["cause"] > 1)
+        if "events" in excerpt:
+            yield f"{above}events", _events(excerpt, group, cause)
+        for name in _variables(excerpt, group, cause):
+            yield above + _HEADINGS[name], column(excerpt.at(name, group, cause), _DECIMALS)
+    if "lx" in excerpt:
+        survivors = excerpt.at("lx", group)
+        yield "survivors", column(survivors, 0 if (survivors >= 10_000).any() else 5)
+        yield "years\nto live", column(excerpt.at("ex", group), 2)
+
+
+def _variables(excerpt: Excerpt, group: str, cause: str) -> list[str]:
+    """The more causes there are, the fewer columns of each fit across a page."""
+    if len(excerpt.causes) > _MOST_WITH_BOTH:
+        return ["q_independent" + excerpt.ending("q_independent", group, cause)]
+    names = [name for name in _HEADINGS if name in excerpt]
+    return names if len(excerpt.causes) == 1 else [name for name in names if name.startswith("q_")]
+
+
+def _events(excerpt: Excerpt, group: str, cause: str) -> list[str]:
+    cells = counts(excerpt.at("events", group, cause))
+    if "flag" not in excerpt:
+        return cells
+    hidden = excerpt.at("flag", group, cause).astype(int) & Flag.SUPPRESSED.mask
+    return [WITHHELD if h and c == MISSING else c for c, h in zip(cells, hidden, strict=True)]

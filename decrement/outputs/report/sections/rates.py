@@ -1,43 +1,119 @@
-"""Crude rates with their intervals, under the graduated curve."""
+"""Exposure, crude and graduated rates, and the select period."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise, product
 
 import numpy as np
 
 from decrement.models.arrays import Array
-from decrement.outputs.report.blocks import Block
-from decrement.outputs.report.figures import Figure, Panel, figure
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.scales import Axis
-from decrement.outputs.report.view import YEAR, View, positive, spread
+from decrement.outputs.report.blocks import Block, Paragraph, Table
+from decrement.outputs.report.charts import Axis, Figure, Mark, Panel, figure, short
+from decrement.outputs.report.excerpt import YEAR, Excerpt, positive, spread
+from decrement.outputs.text import column
+
+_SHADES = 7
+_DIAGONAL_EVERY = 20
+
+
+def exposure(excerpt: Excerpt) -> Iterator[Block]:
+    """How much was observed, and where."""
+    if "select_exposure" in excerpt:
+        yield Paragraph("This is the exposure of the ultimate table, after the select period.")
+    if "exposure" in excerpt:
+        yield _lexis_plane(excerpt) if len(excerpt.years) > 1 else _exposure_by_age(excerpt)
+
+
+def _exposure_by_age(excerpt: Excerpt) -> Figure:
+    edges = excerpt.edges("age")
+
+    def marks(group: str) -> list[Mark]:
+        years = excerpt.at("exposure", group)
+        return [Mark("tiles", edges[:-1], years, 0 * years, "s4", x_end=edges[1:])]
+
+    return figure(
+        f"Exposure by {excerpt.study.time.scale}{excerpt.when}",
+        "The height of a bar is the years lived at risk in its class. Rates are least sure where "
+        "the bars are low.",
+        excerpt.by_group(marks),
+        excerpt.age_axis,
+        Axis("Exposure, years", include=(0,)),
+    )
+
+
+def _lexis_plane(excerpt: Excerpt) -> Figure:
+    ages, years = excerpt.edges("age"), excerpt.edges("calendar")
+    surfaces = excerpt.over_time("exposure")
+    cuts = _cuts(surfaces[surfaces > 0])
+    inner = [f"{short(low)} to {short(high)}" for low, high in pairwise(cuts)]
+    labels = [f"under {short(cuts[0])}", *inner, f"{short(cuts[-1])} or more"]
+    shades = np.select([surfaces > 0, surfaces == 0], [np.digitize(surfaces, cuts), -1], -2)
+    styles = {-1: ("empty", "nobody exposed")}
+    styles |= {at: (f"s{at}", label) for at, label in enumerate(labels)}
+
+    def marks(group: str) -> list[Mark]:
+        shade = shades[excerpt.groups.index(group)]
+        tiles = [_tiles(shade == at, ages, years, *style) for at, style in styles.items()]
+        return [*tiles, *_diagonals(ages, years)]
+
+    return figure(
+        "Exposure on the Lexis plane, in years",
+        "A cell is darker the more years were lived at risk in it, and blank if it has no figure. "
+        "Lives move up and to the right, along the thin diagonals.",
+        excerpt.by_group(marks),
+        YEAR,
+        excerpt.age_axis,
+    )
+
+
+def _cuts(exposures: Array) -> Array:
+    """Round values that part the cells into shades of about equal number."""
+    if not exposures.size:
+        return np.ones(1)
+    quantiles = np.quantile(exposures, np.arange(1, _SHADES) / _SHADES)
+    return np.unique([float(f"{value:.2g}") for value in quantiles])
+
+
+def _tiles(where: np.ndarray, ages: Array, years: Array, colour: str, label: str) -> Mark:
+    """One tile for each run of ages in a period, which keeps the page small."""
+    steps = np.diff(where.T.astype(np.int8), prepend=0, append=0)
+    (period, first), (_, end) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    return Mark("tiles", years[period], ages[end], ages[first], colour, label, years[period + 1])
+
+
+def _diagonals(ages: Array, years: Array) -> list[Mark]:
+    first = (years[0] - ages[-1]) // _DIAGONAL_EVERY * _DIAGONAL_EVERY
+    births = np.arange(first, years[-1] - ages[0], _DIAGONAL_EVERY)
+    x = np.clip(births[:, None] + [ages[0], ages[-1], np.nan], years[0], years[-1])
+    return [Mark("guide", x.ravel(), (x - births[:, None]).ravel(), colour="cohort")]
+
 
 RATE = Axis("Rate a year", log=True, include=(0,))
 _MOST_AGES = 5
 
 
-def rates(view: View) -> Iterator[Block]:
+def rates(excerpt: Excerpt) -> Iterator[Block]:
     """The rates by age, over time, by amounts, and of a temporary decrement."""
-    yield _by_age(view)
-    if len(view.years) > 2:
-        yield _over_time(view)
-    if "rate_amount" in view:
-        yield _by_amounts(view)
-    if "q_temporary" in view:
-        yield _temporary(view)
+    yield _by_age(excerpt)
+    if len(excerpt.years) > 2:
+        yield _over_time(excerpt)
+    if "rate_amount" in excerpt:
+        yield _by_amounts(excerpt)
+    if "q_temporary" in excerpt:
+        yield _temporary(excerpt)
 
 
-def _rate_marks(view: View, name: str, x: Array, read: Callable[[str], Array]) -> list[Mark]:
+def _rate_marks(excerpt: Excerpt, name: str, x: Array, read: Callable[[str], Array]) -> list[Mark]:
     """A rate with whatever the table has of its limits and its graduation."""
     crude = read(name)
     no_events = Mark("zeros", x, np.where(crude == 0, 0, np.nan), None, "ink", "rate of 0")
-    if f"{name}_lower" not in view:
+    if f"{name}_lower" not in excerpt:
         return [Mark("line", x, positive(crude)), no_events]
     marks = [
         Mark("bars", x, read(f"{name}_upper"), read(f"{name}_lower"), "grey", "95% interval"),
         no_events,
         Mark("dots", x, positive(crude), None, "ink", "crude rate"),
     ]
-    if (fitted := f"{name}_graduated") in view:
+    if (fitted := f"{name}_graduated") in excerpt:
         upper, lower = read(f"{fitted}_upper"), read(f"{fitted}_lower")
         marks += [
             Mark("line", x, read(fitted), label="graduated rate"),
@@ -46,41 +122,43 @@ def _rate_marks(view: View, name: str, x: Array, read: Callable[[str], Array]) -
     return marks
 
 
-def _by_age(view: View) -> Figure:
+def _by_age(excerpt: Excerpt) -> Figure:
     title, caption = "Rates", "The rates that the given table implies."
-    if "rate_lower" in view:
+    if "rate_lower" in excerpt:
         title = "Crude rates"
         caption = (
             "A dot is events over exposure, and its bar the exact Poisson interval, cut at the "
             "frame. A class with no dot and no tick has no rate, or its rate is withheld."
         )
-    if "rate_graduated" in view:
+    if "rate_graduated" in excerpt:
         title = "Crude and graduated rates"
         caption += " A sound curve passes through about 19 bars in 20."
-    if "select_rate" in view:
+    if "select_rate" in excerpt:
         caption += " These are the ultimate rates, after the select period."
-    panels = view.by_cause_and_group(
+    panels = excerpt.by_cause_and_group(
         lambda group, cause: _rate_marks(
-            view, "rate", view.ages, lambda name: view.at(name, group, cause)
+            excerpt, "rate", excerpt.ages, lambda name: excerpt.at(name, group, cause)
         )
     )
-    return figure(title + view.when, caption, panels, view.age_axis, RATE)
+    return figure(title + excerpt.when, caption, panels, excerpt.age_axis, RATE)
 
 
-def _over_time(view: View) -> Figure:
-    fitted = [c for c in view.causes if any(view.ending("rate", g, c) for g in view.groups)]
-    names = {cause: "rate_graduated" if cause in fitted else "rate" for cause in view.causes}
-    shown = [view.at(names[cause], group, cause) for group in view.groups for cause in names]
+def _over_time(excerpt: Excerpt) -> Figure:
+    fitted = [
+        c for c in excerpt.causes if any(excerpt.ending("rate", g, c) for g in excerpt.groups)
+    ]
+    names = {cause: "rate_graduated" if cause in fitted else "rate" for cause in excerpt.causes}
+    shown = [excerpt.at(names[cause], group, cause) for group in excerpt.groups for cause in names]
     drawn = (np.array(shown) > 0).sum(axis=0)
     usable = np.flatnonzero(drawn == drawn.max())
     ages = usable[spread(len(usable), _MOST_AGES)]
     rows = []
     for cause, name in names.items():
-        surfaces = view.over_time(name, cause, age=ages)
+        surfaces = excerpt.over_time(name, cause, age=ages)
         rows.append(
             [
-                Panel(view.name(cause, group), _age_lines(view, ages, surface))
-                for group, surface in zip(view.groups, surfaces, strict=True)
+                Panel(excerpt.name(cause, group), _age_lines(excerpt, ages, surface))
+                for group, surface in zip(excerpt.groups, surfaces, strict=True)
             ]
         )
     return figure(
@@ -93,40 +171,100 @@ def _over_time(view: View) -> Figure:
     )
 
 
-def _age_lines(view: View, ages: np.ndarray, surface: Array) -> list[Mark]:
-    noun = view.study.time.scale
+def _age_lines(excerpt: Excerpt, ages: np.ndarray, surface: Array) -> list[Mark]:
+    noun = excerpt.study.time.scale
     return [
-        Mark("line", view.years, y, colour=f"c{at}", label=f"{noun} {view.age_labels[age]}")
+        Mark("line", excerpt.years, y, colour=f"c{at}", label=f"{noun} {excerpt.age_labels[age]}")
         for at, (age, y) in enumerate(zip(ages, positive(surface), strict=True))
     ]
 
 
-def _by_amounts(view: View) -> Figure:
+def _by_amounts(excerpt: Excerpt) -> Figure:
     def marks(group: str, cause: str) -> list[Mark]:
         def read(name: str) -> Array:
-            return view.at(name, group, cause)
+            return excerpt.at(name, group, cause)
 
-        lives = positive(read("rate" + view.ending("rate", group, cause)))
-        line = Mark("line", view.ages, lives, None, "c1", "by lives")
-        return [*_rate_marks(view, "rate_amount", view.ages, read), line]
+        lives = positive(read("rate" + excerpt.ending("rate", group, cause)))
+        line = Mark("line", excerpt.ages, lives, None, "c1", "by lives")
+        return [*_rate_marks(excerpt, "rate_amount", excerpt.ages, read), line]
 
     return figure(
-        f"Rates by amounts{view.when}",
+        f"Rates by amounts{excerpt.when}",
         "Dots weight each life by its amount; the line counts each life once, graduated if it can "
         "be. Dots below the line mean that large amounts leave less often.",
-        view.by_cause_and_group(marks),
-        view.age_axis,
+        excerpt.by_cause_and_group(marks),
+        excerpt.age_axis,
         RATE,
     )
 
 
-def _temporary(view: View) -> Figure:
-    spells = [view.at("q_temporary", group) for group in view.groups]
+def _temporary(excerpt: Excerpt) -> Figure:
+    spells = [excerpt.at("q_temporary", group) for group in excerpt.groups]
     return figure(
-        f"The temporary decrement{view.when}",
+        f"The temporary decrement{excerpt.when}",
         "Spells begun in a year for each member, whether away or not. Lives return, so the figure "
         "can pass 1.",
-        [[Panel("", view.lines(view.ages, spells))]],
-        view.age_axis,
+        [[Panel("", excerpt.lines(excerpt.ages, spells))]],
+        excerpt.age_axis,
         Axis("Spells a member and year", include=(0,)),
+    )
+
+
+_MOST_DURATIONS = 4
+_MOST_COLUMNS = 10
+_MOST_TABLES = 6
+
+
+def select(excerpt: Excerpt) -> Iterator[Block]:
+    """The select rates beside the ultimate ones, and the select tables."""
+    if "select_rate" not in excerpt:
+        return
+    yield _select_rates(excerpt)
+    series = list(product(excerpt.causes, excerpt.groups))
+    yield from (_select_table(excerpt, cause, group) for cause, group in series[:_MOST_TABLES])
+    if len(series) > _MOST_TABLES or excerpt.table.sizes["duration"] > _MOST_COLUMNS:
+        yield Paragraph(
+            f"At most {_MOST_TABLES} tables and {_MOST_COLUMNS} durations are listed here. "
+            "table.nc has them all."
+        )
+
+
+def _select_table(excerpt: Excerpt, cause: str, group: str) -> Table:
+    end = excerpt.ending("select_q_independent", group, cause)
+    q = excerpt.at(f"select_q_independent{end}", group, cause)
+    ages = [str(age) for age in excerpt.table["entry_age"].values]
+    durations = excerpt.table["duration"].values[:_MOST_COLUMNS]
+    columns = [(f"duration\n{each}", column(q[:, at], 6)) for at, each in enumerate(durations)]
+    what = f"{'Graduated select' if end else 'Select'} probabilities, independent"
+    title = ": ".join(filter(None, (what, excerpt.name(cause, group))))
+    return Table(title, [("age at\nentry", ages), *columns], style="long", most=len(ages))
+
+
+def _select_rates(excerpt: Excerpt) -> Figure:
+    entry_ages, durations = excerpt.table["entry_age"].values, excerpt.table["duration"].values
+    chosen = spread(len(durations), _MOST_DURATIONS)
+
+    def marks(group: str, cause: str) -> list[Mark]:
+        ultimate = excerpt.at("rate" + excerpt.ending("rate", group, cause), group, cause)
+        rates = excerpt.at(
+            "select_rate" + excerpt.ending("select_rate", group, cause), group, cause
+        )
+        found = [
+            Mark("dashed", excerpt.ages, positive(ultimate), None, "ink", f"ultimate{excerpt.when}")
+        ]
+        for place, at in enumerate(chosen):
+            x, colour = entry_ages + durations[at], f"c{place}"
+            label = f"duration {durations[at]}"
+            found.append(Mark("line", x, positive(rates[:, at]), None, colour, label))
+        return found
+
+    some = f" {len(chosen)} of the {len(durations)} durations are shown."
+    return figure(
+        "Select rates" + ", graduated where there is a fit" * ("select_rate_graduated" in excerpt),
+        "Each line is one year since entry, counted from 0, over all periods. Its distance from "
+        "the ultimate rates is the effect of selection. It breaks where the rate is missing, "
+        f"withheld or 0.{some * (len(chosen) < len(durations))}",
+        excerpt.by_cause_and_group(marks),
+        Axis("Age at entry plus duration, years", whole=True),
+        RATE,
     )

@@ -7,10 +7,9 @@ import xarray as xr
 
 from decrement.datasets.table import ALL
 from decrement.outputs.report.blocks import Alert, Block, Cell, Column, Paragraph, Table, intervals
-from decrement.outputs.report.figures import Panel, figure
-from decrement.outputs.report.numbers import between, column, counts, percent
-from decrement.outputs.report.scales import Axis
-from decrement.outputs.report.view import YEAR, View
+from decrement.outputs.report.charts import Axis, Panel, figure
+from decrement.outputs.report.excerpt import YEAR, Excerpt
+from decrement.outputs.text import between, column, counts, percent
 
 _MOST_BREAKDOWNS = 10
 _MOST_SEGMENTS = 50
@@ -18,11 +17,13 @@ _PER = 100_000
 _LIMITS = ("", "_lower", "_upper")
 
 
-def actual_against_expected(view: View) -> Iterator[Block]:
+def actual_against_expected(excerpt: Excerpt) -> Iterator[Block]:
     """A table for each breakdown of the experience."""
-    if "smr" not in view:
+    if "smr" not in excerpt:
         return
-    ratios = view.table[[name for name in view.table if str(name).startswith("smr")]].compute()
+    ratios = excerpt.table[
+        [name for name in excerpt.table if str(name).startswith("smr")]
+    ].compute()
     by = ratios["segment_by"].values
     breakdowns = list(dict.fromkeys(by))
     yield Paragraph(
@@ -38,27 +39,27 @@ def actual_against_expected(view: View) -> Iterator[Block]:
         yield Paragraph(f"table.nc also has the breakdowns by {'; '.join(rest)}.")
 
 
-def standardised(view: View) -> Iterator[Block]:
+def standardised(excerpt: Excerpt) -> Iterator[Block]:
     """The directly standardised rate of all causes together."""
     name = "rate_standardised_total"
-    if name not in view:
+    if name not in excerpt:
         return
-    rate, lower, upper = (_PER * view.every_group(name + end) for end in _LIMITS)
+    rate, lower, upper = (_PER * excerpt.every_group(name + end) for end in _LIMITS)
     yield Table(
-        f"All causes in every group{view.when}",
+        f"All causes in every group{excerpt.when}",
         [
-            ("Group", view.table["group"].values.tolist()),
+            ("Group", excerpt.table["group"].values.tolist()),
             (f"Rate per {_PER:,} a year", column(rate, 1)),
             ("95% interval", list(map(between, column(lower, 1), column(upper, 1)))),
             ("", intervals(rate, lower, upper)),
         ],
         "The rate that each group would have with the ages of the standard population.",
     )
-    if len(view.years) > 1:
+    if len(excerpt.years) > 1:
         yield figure(
             "The standardised rate over time",
             "All causes together. A change here is not due to the population growing older.",
-            [[Panel("", view.lines(view.years, _PER * view.over_time(name)))]],
+            [[Panel("", excerpt.lines(excerpt.years, _PER * excerpt.over_time(name)))]],
             YEAR,
             Axis(f"Rate per {_PER:,} a year", include=(0,)),
         )

@@ -6,11 +6,9 @@ from functools import partial
 import numpy as np
 
 from decrement.outputs.report.blocks import Block, Table
-from decrement.outputs.report.figures import Figure, figure
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.numbers import MISSING, fixed, percent
-from decrement.outputs.report.scales import Axis
-from decrement.outputs.report.view import View
+from decrement.outputs.report.charts import Axis, Figure, Mark, figure
+from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.text import MISSING, fixed, percent
 
 _ratio = partial(fixed, decimals=3)
 _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -39,18 +37,18 @@ _TRADES: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def stationary(view: View) -> Iterator[Block]:
+def stationary(excerpt: Excerpt) -> Iterator[Block]:
     """The age structure, the measures of reproduction, and any projection."""
-    if "stationary_share" not in view:
+    if "stationary_share" not in excerpt:
         return
-    yield _structure(view)
-    yield from _measures(view)
-    if "projected_population" in view:
-        yield _projection(view)
+    yield _structure(excerpt)
+    yield from _measures(excerpt)
+    if "projected_population" in excerpt:
+        yield _projection(excerpt)
 
 
-def _structure(view: View) -> Figure:
-    edges = view.edges("age")
+def _structure(excerpt: Excerpt) -> Figure:
+    edges = excerpt.edges("age")
     widths = np.diff(edges)
     caption = (
         "The population that a steady flow of entrants would build under this period's rates. The "
@@ -58,56 +56,56 @@ def _structure(view: View) -> Figure:
     )
 
     def marks(group: str) -> list[Mark]:
-        share = 100 * view.at("stationary_share", group) / widths
+        share = 100 * excerpt.at("stationary_share", group) / widths
         found = [Mark("tiles", edges[:-1], share, 0 * share, "s2", "stationary", edges[1:])]
-        if "stable_share" in view:
-            stable = 100 * view.at("stable_share", group) / widths
+        if "stable_share" in excerpt:
+            stable = 100 * excerpt.at("stable_share", group) / widths
             found.append(Mark("line", edges[:-1] + widths / 2, stable, None, "c1", "stable"))
         return found
 
-    if "stable_share" in view:
+    if "stable_share" in excerpt:
         caption += " The stable population is the one that its fertility would build as well."
     return figure(
-        f"Age structure{view.when}",
+        f"Age structure{excerpt.when}",
         caption,
-        view.by_group(marks),
-        view.age_axis,
+        excerpt.by_group(marks),
+        excerpt.age_axis,
         Axis("Share in each year, %", include=(0,)),
     )
 
 
-def _measures(view: View) -> Iterator[Table]:
+def _measures(excerpt: Excerpt) -> Iterator[Table]:
     rows = {
-        label: [form(view.at(name, group).item()) for group in view.groups]
+        label: [form(excerpt.at(name, group).item()) for group in excerpt.groups]
         for name, (label, form) in _MEASURES.items()
-        if name in view
+        if name in excerpt
     }
     for name, (label, form) in _TRADES.items():
-        if name in view:
-            changes = view.table[view.table[name].dims[0]].values
-            by_change = np.transpose([view.at(name, group) for group in view.groups])
+        if name in excerpt:
+            changes = excerpt.table[excerpt.table[name].dims[0]].values
+            by_change = np.transpose([excerpt.at(name, group) for group in excerpt.groups])
             for change, values in zip(changes, by_change, strict=True):
                 rows[label.format(fixed(change, 0))] = list(map(form, values))
     rows = {label: cells for label, cells in rows.items() if set(cells) != {MISSING}}
     if rows:
-        columns = zip(view.groups, zip(*rows.values(), strict=True), strict=True)
-        yield Table(f"Measures{view.when}", [("", list(rows)), *columns])
+        columns = zip(excerpt.groups, zip(*rows.values(), strict=True), strict=True)
+        yield Table(f"Measures{excerpt.when}", [("", list(rows)), *columns])
 
 
-def _projection(view: View) -> Figure:
-    ahead = view.table["years_ahead"].values
+def _projection(excerpt: Excerpt) -> Figure:
+    ahead = excerpt.table["years_ahead"].values
 
     def marks(group: str) -> list[Mark]:
-        given = view.at("projected_population", group)
-        replaced = view.at("projected_population_replacement", group)
+        given = excerpt.at("projected_population", group)
+        replaced = excerpt.at("projected_population_replacement", group)
         return [
             Mark("line", ahead, given, None, "c0", "at the given fertility"),
             Mark("dashed", ahead, replaced, None, "c1", "at replacement"),
         ]
 
-    panels = [panel for panel in view.by_group(marks)[0] if panel.marks[0].known.any()]
+    panels = [panel for panel in excerpt.by_group(marks)[0] if panel.marks[0].known.any()]
     return figure(
-        f"Women projected{view.when}",
+        f"Women projected{excerpt.when}",
         "What this period's rates would do if they held, with no migration. It is no forecast.",
         [panels],
         Axis("Years ahead", whole=True),

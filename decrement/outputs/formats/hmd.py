@@ -9,7 +9,7 @@ import xarray as xr
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import each_group
 from decrement.outputs.publication import Publication
-from decrement.outputs.writers.text import FileNames, one_line
+from decrement.outputs.text import FileNames, one_line
 
 # Heading: variable, width, decimals. Counts have these decimals at the database's radix.
 _COLUMNS = {
@@ -26,7 +26,7 @@ _RADIX = 100_000
 _MISSING = "."
 
 
-def write_hmd(publication: Publication, folder: Path) -> None:
+def write(publication: Publication, folder: Path) -> None:
     """One file for each group in `hmd/`, with every period in it."""
     (folder / "hmd").mkdir()
     names = FileNames()

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
+from decrement.outputs.publication import public_study
 from decrement.outputs.report.blocks import Block, Paragraph, Table
-from decrement.outputs.report.numbers import WITHHELD, count, counts, percent
-from decrement.outputs.report.view import View
-from decrement.outputs.writers.disclosure import public_study
+from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.text import WITHHELD, count, counts, percent
 
 _MANIFEST = "manifest.json"
 _MOST_LISTED = 24
@@ -27,27 +27,31 @@ _FATES = {
 }
 
 
-def account(view: View) -> Iterator[Block]:
+def row_counts(excerpt: Excerpt) -> Iterator[Block]:
     """The reconciliation of rows and events, and the rows set aside."""
-    reconciliation = view.publication.reconciliation
+    reconciliation = excerpt.publication.reconciliation
     columns = [("", list(_FATES))]
-    for at, kind in enumerate(["Rows", "Events"] if "events" in view else ["Rows"]):
+    for at, kind in enumerate(["Rows", "Events"] if "events" in excerpt else ["Rows"]):
         numbers = [getattr(reconciliation.counts, names[at]) for names in _FATES.values()]
         columns.append((kind, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
     caption = "All that was read is used, outside the window or set aside."
-    if view.study.publish.suppress_below:
+    if excerpt.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."
     yield Table("Reconciliation", columns, caption)
-    if "events" in view and view.table.sizes["cause"] > 1 and not view.study.publish.suppress_below:
-        yield _by_cause(view)
-    if aside := reconciliation.set_aside:
+    if (
+        "events" in excerpt
+        and excerpt.table.sizes["cause"] > 1
+        and not excerpt.study.publish.suppress_below
+    ):
+        yield _by_cause(excerpt)
+    if set_aside := reconciliation.set_aside:
         yield Table(
             "Rows set aside",
             [
-                ("File", [rows.file for rows in aside]),
-                ("Reason", [rows.reason for rows in aside]),
-                ("Rows", [f"{sum(b - a + 1 for a, b in rows.runs):,}" for rows in aside]),
-                ("Lines", [_lines(rows) for rows in aside]),
+                ("File", [rows.file for rows in set_aside]),
+                ("Reason", [rows.reason for rows in set_aside]),
+                ("Rows", [f"{sum(b - a + 1 for a, b in rows.runs):,}" for rows in set_aside]),
+                ("Lines", [_lines(rows) for rows in set_aside]),
             ],
             f"{_MANIFEST} lists every line.",
             style="words",
@@ -56,9 +60,9 @@ def account(view: View) -> Iterator[Block]:
         )
 
 
-def provenance(view: View) -> Iterator[Block]:
+def provenance(excerpt: Excerpt) -> Iterator[Block]:
     """The input files and the settings."""
-    publication = view.publication
+    publication = excerpt.publication
     yield Paragraph(
         f"“decrement verify” checks every file of this release against {_MANIFEST}. The release's "
         f"key stands for the input, the settings and the program together: {publication.key}"
@@ -74,7 +78,7 @@ def provenance(view: View) -> Iterator[Block]:
         most=_MOST_LISTED,
         rest=_MANIFEST,
     )
-    study = public_study(view.study)
+    study = public_study(excerpt.study)
     settings = {
         f"[{section}]": text
         for section, keys in study.items()
@@ -88,16 +92,18 @@ def provenance(view: View) -> Iterator[Block]:
     )
 
 
-def _by_cause(view: View) -> Table:
-    parts = [view.table[name].variable for name in ("events", "select_events") if name in view]
-    known, total, cells = np.zeros((3, view.table.sizes["cause"]))
+def _by_cause(excerpt: Excerpt) -> Table:
+    parts = [
+        excerpt.table[name].variable for name in ("events", "select_events") if name in excerpt
+    ]
+    known, total, cells = np.zeros((3, excerpt.table.sizes["cause"]))
     for part in parts:
         others = [dim for dim in part.dims if dim != "cause"]
         known += part.count(others).values
         total += part.sum(others).values
         cells += part.size / len(cells)
     columns = [
-        ("Cause", view.table["cause"].values.tolist()),
+        ("Cause", excerpt.table["cause"].values.tolist()),
         ("Events", counts(np.where(known > 0, total, np.nan))),
     ]
     if (known < cells).any():

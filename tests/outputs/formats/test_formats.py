@@ -18,8 +18,8 @@ from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import DIMS, empty_table
 from decrement.errors import Refusal
 from decrement.flows.stages import VARIABLES
-from decrement.outputs.writers.tidy import tidy_tables
-from decrement.outputs.writers.workbook import book, figures
+from decrement.outputs.formats import xlsx
+from decrement.outputs.tidy import tidy_tables
 from tests.outputs.release.publications import make_publication, publish
 from tests.tables import make_table, with_variables
 
@@ -33,7 +33,7 @@ def release(tmp_path_factory):
     notes = [Note("estimate", "Read this first.", warning=True)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batches, "VALUES_PER_BATCH", 1)
-        patch.setattr("decrement.outputs.writers.csv.ROWS_AT_ONCE", 7)
+        patch.setattr("decrement.outputs.formats.csv.ROWS_AT_ONCE", 7)
         formats = ("csv", "parquet", "xlsx", "xtbml")
         return publish(tmp_path_factory.mktemp("out"), *formats, table=TABLE, notes=notes)
 
@@ -98,7 +98,7 @@ def test_the_workbook_opens_with_its_sheets_and_warnings_and_explains_its_settin
 
 
 def test_rows_past_the_last_of_a_sheet_go_on_to_the_next(tmp_path, monkeypatch):
-    monkeypatch.setattr(figures, "ROWS_PER_SHEET", 15)
+    monkeypatch.setattr(xlsx, "ROWS_PER_SHEET", 15)
     workbook = openpyxl.load_workbook(publish(tmp_path, "xlsx") / "table.xlsx")
     parts = [sheet_rows(workbook[f"decrements{n}"]) for n in ("", " (2)", " (3)")]
     assert_same_numbers(pd.concat(parts), rtol=1e-15)
@@ -106,7 +106,7 @@ def test_rows_past_the_last_of_a_sheet_go_on_to_the_next(tmp_path, monkeypatch):
 
 
 def test_a_workbook_too_large_to_open_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(book, "MOST_VALUES", 100)
+    monkeypatch.setattr(xlsx, "MOST_VALUES", 100)
     with pytest.raises(Refusal, match="past the limit of 100"):
         publish(tmp_path, "xlsx")
 

@@ -7,14 +7,21 @@ import pyarrow as pa
 import pyarrow.csv
 
 from decrement.outputs.publication import Publication
-from decrement.outputs.writers.text import csv_text
-from decrement.outputs.writers.tidy import tidy_tables
+from decrement.outputs.text import csv_text
+from decrement.outputs.tidy import tidy_tables
 
+RESOURCE = {
+    "mediatype": "text/csv",
+    "encoding": "utf-8",
+    "dialect": {"delimiter": ",", "lineTerminator": "\n"},
+    "description": "A label that a spreadsheet would run as a formula, such as one that "
+    "starts with an equals sign, has an apostrophe put before it.",
+}
 # Turning numbers into text is most of the work, so threads each take so many rows.
 ROWS_AT_ONCE = 20_000
 
 
-def write_csv(publication: Publication, folder: Path) -> None:
+def write(publication: Publication, folder: Path) -> None:
     """One UTF-8 file for each tidy table, with numbers in full and missing values empty."""
     with ThreadPoolExecutor(publication.study.compute.workers or pa.cpu_count()) as threads:
         for tidy in tidy_tables(publication):

@@ -8,9 +8,9 @@ import numpy as np
 
 from decrement.datasets.table import ALL
 from decrement.errors import counted
-from decrement.outputs.report.numbers import MISSING, WITHHELD, between, count, fixed, percent
+from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections.graduation import LEVEL
-from decrement.outputs.report.view import View
+from decrement.outputs.text import MISSING, WITHHELD, between, count, fixed, percent
 
 _MOST_OF_A_KIND = 4
 
@@ -24,39 +24,41 @@ class Headline:
     detail: str = ""
 
 
-def scope(view: View) -> list[str]:
+def scope(excerpt: Excerpt) -> list[str]:
     """The ages, years, causes and groups of the table."""
-    table = view.table
+    table = excerpt.table
     first, end = table["age"].values[0], table["age"].values[-1] + table["age_width"].values[-1]
-    last = view.age_labels[-1] if math.isinf(end) else int(end) - 1
-    parts = [_span(view.study.time.scale.title(), first, last)]
-    if view.dated:
+    last = excerpt.age_labels[-1] if math.isinf(end) else int(end) - 1
+    parts = [_span(excerpt.study.time.scale.title(), first, last)]
+    if excerpt.dated:
         years = table["calendar"].values
         parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
     named = (dim for dim in ("cause", "group") if list(table[dim].values) != [ALL])
     return [*parts, *(counted(table.sizes[dim], dim) for dim in named)]
 
 
-def headlines(view: View) -> list[Headline]:
+def headlines(excerpt: Excerpt) -> list[Headline]:
     """The size of the experience, and the main result of each stage that has one."""
-    return [each for kind in (_size, _expectancies, _ratios, _tests) for each in kind(view)]
+    return [each for kind in (_size, _expectancies, _ratios, _tests) for each in kind(excerpt)]
 
 
 def _span(noun: str, first: object, last: object) -> str:
     return f"{noun} {first}" if first == last else f"{noun}s {first} to {last}"
 
 
-def _size(view: View) -> Iterator[Headline]:
-    counts = view.publication.reconciliation.counts
+def _size(excerpt: Excerpt) -> Iterator[Headline]:
+    counts = excerpt.publication.reconciliation.counts
     rows = counts.rows_used, counts.rows_read
     used, read = (WITHHELD if math.isnan(n) else count(n) for n in rows)
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
-    if "events" not in view:
+    if "events" not in excerpt:
         return
-    parts = [view.table[name].values for name in ("exposure", "select_exposure") if name in view]
+    parts = [
+        excerpt.table[name].values for name in ("exposure", "select_exposure") if name in excerpt
+    ]
     years = np.concatenate([part.ravel() for part in parts])
     known = years[np.isfinite(years)]
-    if limit := view.study.publish.suppress_below:
+    if limit := excerpt.study.publish.suppress_below:
         yield Headline("Events", WITHHELD, f"as are counts from 1 to {limit - 1:,}")
     elif known.size or counts.events_tabulated:
         yield Headline("Events", count(counts.events_tabulated), "tabulated")
@@ -66,42 +68,43 @@ def _size(view: View) -> Iterator[Headline]:
         yield Headline("Exposure", total, f"years{where}")
 
 
-def _expectancies(view: View) -> Iterator[Headline]:
-    if "ex" not in view:
+def _expectancies(excerpt: Excerpt) -> Iterator[Headline]:
+    if "ex" not in excerpt:
         return
-    for group in view.groups[:_MOST_OF_A_KIND]:
+    for group in excerpt.groups[:_MOST_OF_A_KIND]:
         value, *limits = (
-            fixed(view.at(name, group)[view.first_age], 2)
+            fixed(excerpt.at(name, group)[excerpt.first_age], 2)
             for name in ("ex", "ex_lower", "ex_upper")
-            if name in view
+            if name in excerpt
         )
         if value != MISSING:
-            label = " · ".join(filter(None, (view.expectancy, view.name(group=group))))
+            label = " · ".join(filter(None, (excerpt.expectancy, excerpt.name(group=group))))
             interval = f" ({between(*limits)})" if limits and MISSING not in limits else ""
-            yield Headline(label, value, f"years{interval}{view.when}")
+            yield Headline(label, value, f"years{interval}{excerpt.when}")
 
 
-def _ratios(view: View) -> Iterator[Headline]:
-    if "smr" not in view:
+def _ratios(excerpt: Excerpt) -> Iterator[Headline]:
+    if "smr" not in excerpt:
         return
-    wholes = np.flatnonzero(view.table["segment_by"].values == ALL)
+    wholes = np.flatnonzero(excerpt.table["segment_by"].values == ALL)
     for at in wholes[:_MOST_OF_A_KIND]:
-        segment = f" · {view.table['segment'].values[at]}" * (len(wholes) > 1)
+        segment = f" · {excerpt.table['segment'].values[at]}" * (len(wholes) > 1)
         for name, basis in (("smr", "lives"), ("smr_amount", "amounts")):
-            if name in view:
+            if name in excerpt:
                 value, *limits = (
-                    percent(float(view.table[name + end][at])) for end in ("", "_lower", "_upper")
+                    percent(float(excerpt.table[name + end][at]))
+                    for end in ("", "_lower", "_upper")
                 )
                 if value != MISSING:
                     detail = f"by {basis} ({between(*limits)})"
                     yield Headline(f"Actual over expected{segment}", value, detail)
 
 
-def _tests(view: View) -> Iterator[Headline]:
-    if "test_p" not in view:
+def _tests(excerpt: Excerpt) -> Iterator[Headline]:
+    if "test_p" not in excerpt:
         return
-    p_values = view.table["test_p"].values
+    p_values = excerpt.table["test_p"].values
     if made := int(np.isfinite(p_values).sum()):
         passed = f"{(p_values >= LEVEL).sum():,} of {made:,}"
-        which = ", of those not withheld" if view.study.publish.suppress_below else ""
+        which = ", of those not withheld" if excerpt.study.publish.suppress_below else ""
         yield Headline("Tests of the graduation", passed, f"passed at the {LEVEL:.0%} level{which}")

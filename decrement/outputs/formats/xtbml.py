@@ -10,8 +10,8 @@ import xarray as xr
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, each_group
 from decrement.outputs.publication import Publication
-from decrement.outputs.writers.headline import headline_probability, independent_probabilities
-from decrement.outputs.writers.text import FileNames, xml_text
+from decrement.outputs.text import FileNames, xml_text
+from decrement.outputs.tidy import headline_probability, independent_probabilities
 
 _PARTS = ("select_", "")
 _AGE = ("3", "Age")
@@ -19,7 +19,7 @@ _ORDINAL_DATE = ("2", "Ordinal Date")
 _SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
 
 
-def write_xtbml(publication: Publication, folder: Path) -> None:
+def write(publication: Publication, folder: Path) -> None:
     """One file for each cause and group in `xtbml/`: any select table, then the main one."""
     table = publication.table
     wanted = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from decrement.datasets.reconciliation import Note
 from decrement.outputs.release import open_release
-from decrement.outputs.writers.text import FileNames, csv_text
+from decrement.outputs.text import FileNames, csv_text
 from tests.outputs.release.publications import publish
 from tests.tables import make_table
 

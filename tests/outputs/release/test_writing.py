@@ -5,6 +5,7 @@ import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import get_args
 
 import pytest
@@ -12,6 +13,7 @@ import xarray as xr
 
 from decrement.config.publish import Format
 from decrement.errors import Refusal
+from decrement.outputs import formats
 from decrement.outputs.release import (
     find_release,
     latest_release,
@@ -22,7 +24,6 @@ from decrement.outputs.release import (
     verify_release,
     write_release,
 )
-from decrement.outputs.writers.formats import WRITERS
 from decrement.transforms.estimate.variables import VARIABLES
 from tests.outputs.release.publications import make_publication, publish
 
@@ -36,7 +37,7 @@ def no_links(monkeypatch):
 
 
 def test_every_format_of_the_study_file_has_a_writer():
-    assert set(WRITERS) == set(get_args(Format))
+    assert {module.name for module in iter_modules(formats.__path__)} == set(get_args(Format))
 
 
 def test_the_manifest_has_the_checksum_of_every_other_file(tmp_path):
@@ -85,7 +86,7 @@ def test_a_full_disk_leaves_the_last_release_and_nothing_else(tmp_path, monkeypa
         assert list((tmp_path / "releases").iterdir()) == [first]
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setitem(WRITERS, "csv", fill_the_disk)
+    monkeypatch.setattr("decrement.outputs.formats.csv.write", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         publish(tmp_path, "csv", key="two")
     assert sorted(os.listdir(tmp_path)) == ["latest", "releases"]

@@ -1,13 +1,15 @@
 import json
 import zipfile
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 
+from decrement.config.publish import Format
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetAside
+from decrement.outputs.formats import write_formats
+from decrement.outputs.publication import public_name, redacted
 from decrement.outputs.release import read_manifest, write_release
-from decrement.outputs.writers.disclosure import for_readers, public_name
-from decrement.outputs.writers.formats import WRITERS
 from decrement.transforms.estimate import estimate
 from decrement.transforms.life_table import life_table
 from tests.outputs.release.publications import make_publication, make_study, publish
@@ -78,7 +80,7 @@ def counts_of(events, kind="exposures", **counts):
         input={"path": "a.csv", "kind": kind, "censored": ["alive"]},
         publish={"suppress_below": 10},
     )
-    return json.dumps(vars(for_readers(publication).reconciliation.counts))
+    return json.dumps(vars(redacted(publication).reconciliation.counts))
 
 
 def test_a_readers_note_on_events_loses_its_figures_only_under_suppression():
@@ -87,7 +89,7 @@ def test_a_readers_note_on_events_loses_its_figures_only_under_suppression():
         Note("read", "The table has no row for the ages 5, 6."),
     ]
     plain, guarded = (
-        for_readers(
+        redacted(
             replace(
                 make_publication(notes=notes, publish=keys),
                 reconciliation=Reconciliation(notes=notes),
@@ -134,12 +136,11 @@ def test_every_format_is_the_same_byte_for_byte_whatever_the_small_count(tmp_pat
             life_table(estimate(table, study.estimate), study.life_table),
             counts=Counts(3, 3, events_read=50 + secret, events_tabulated=50 + secret),
             life_table={},
-            publish={"suppress_below": 10},
+            publish={"suppress_below": 10, "formats": get_args(Format)},
         )
         folder = tmp_path / str(secret)
         folder.mkdir()
-        for write in WRITERS.values():
-            write(for_readers(publication), folder)
+        write_formats(redacted(publication), folder)
         written.append(contents(folder))
     assert "report.html" in written[0]
     assert written[0] == written[1]

@@ -11,16 +11,14 @@ from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.datasets.variables import CELL, POPULATION
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
-from decrement.outputs.report.figures import Panel
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.scales import Axis, centres
+from decrement.outputs.report.charts import Axis, Mark, Panel, centres
 
 MOST_SERIES = 6
 MOST_PANELS = 18
 YEAR = Axis("Year", whole=True)
 
 
-class View:
+class Excerpt:
     """Chooses what to show, and reads only that from a table that may be lazy."""
 
     def __init__(self, publication: Publication) -> None:

@@ -1,9 +1,16 @@
-"""The table as tidy tables, one for each set of dimensions, in batches of whole groups."""
+"""The table as rows and columns, for the formats that cannot hold a Dataset.
 
+Each variable goes to the tidy table that its declaration names. `datapackage.json` describes
+their files by the Frictionless standard.
+"""
+
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +26,7 @@ _COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
 
 
 @dataclass(frozen=True)
-class Column:
+class TidyColumn:
     """What a column of a tidy table holds."""
 
     name: str
@@ -50,7 +57,7 @@ class TidyTable:
         return [name for dim in self.dims for name in dict.fromkeys([dim, *beside[dim]])]
 
     @cached_property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[TidyColumn]:
         """The labels, then the variables."""
         return [self._column(str(name)) for name in (*self.labels, *self.data.data_vars)]
 
@@ -69,12 +76,14 @@ class TidyTable:
             arrays = [_spread(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema]
             yield pa.record_batch(arrays, schema=schema)
 
-    def _column(self, name: str) -> Column:
+    def _column(self, name: str) -> TidyColumn:
         values = self.data.variables[name]
         if name == "flag":
-            return Column(name, pa.string(), "reasons to doubt the row, separated by spaces", "")
+            return TidyColumn(
+                name, pa.string(), "reasons to doubt the row, separated by spaces", ""
+            )
         kind = {"f": pa.float64(), "i": pa.int64(), "u": pa.int64(), "b": pa.int64()}
-        return Column(
+        return TidyColumn(
             name,
             kind.get(values.dtype.kind, pa.string()),
             values.attrs.get("long_name", name),
@@ -131,3 +140,53 @@ def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
         texts = pa.array(values.values.ravel().tolist(), pa.string())
         return texts.take(numbered.set_dims(sizes).values.ravel())
     return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)
+
+
+_TYPES = {pa.float64(): "number", pa.int64(): "integer", pa.string(): "string"}
+
+
+def write_datapackage(
+    publication: Publication, folder: Path, formats: dict[str, dict[str, Any]]
+) -> None:
+    """Describe the file of each tidy table in each format, given that format's own properties."""
+    tables = tidy_tables(publication)
+    package = {
+        "name": "decrement-table",
+        "title": publication.study.title,
+        "resources": [_resource(tidy, *form) for form in formats.items() for tidy in tables],
+    }
+    text = json.dumps(package, indent=2, ensure_ascii=False)
+    (folder / "datapackage.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _resource(tidy: TidyTable, form: str, properties: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": f"{tidy.name}-{form}",
+        "title": tidy.title,
+        "path": f"{tidy.name}.{form}",
+        "profile": "tabular-data-resource",
+        "format": form,
+        **properties,
+        "schema": {
+            "fields": [_field(column) for column in tidy.columns],
+            "primaryKey": list(tidy.dims),
+            "missingValues": [""],
+        },
+    }
+
+
+def _field(column: TidyColumn) -> dict[str, str]:
+    field = {"name": column.name, "type": _TYPES[column.type], "description": column.meaning}
+    return field | ({"unit": column.units} if column.units else {})
+
+
+def independent_probabilities(table: xr.Dataset, prefix: str = "") -> list[str]:
+    """The names of those that the table has, the graduated first."""
+    names = (f"{prefix}q_independent_graduated", f"{prefix}q_independent")
+    return [name for name in names if name in table]
+
+
+def headline_probability(series: xr.Dataset, prefix: str = "") -> xr.DataArray | None:
+    """For one cause and group: graduated if any of it is, else crude. The two are never mixed."""
+    found = [series[name] for name in independent_probabilities(series, prefix)]
+    return next((q for q in found if q.count() or q is found[-1]), None)

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decrement.outputs.report.marks import Mark
-from decrement.outputs.report.numbers import column, significant
-from decrement.outputs.report.scales import Axis, Scale, centres, fit_scale, short
+from decrement.outputs.report.charts import Axis, Mark, Scale, centres, fit_scale, short
+from decrement.outputs.text import column, significant
 
 SIZES = st.floats(1e-12, 1e12) | st.just(0.0)
 

@@ -3,15 +3,16 @@
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet
 
 from decrement.outputs.publication import Publication
-from decrement.outputs.writers.tidy import tidy_tables
+from decrement.outputs.tidy import tidy_tables
+
+RESOURCE = {"mediatype": "application/vnd.apache.parquet"}
 
 
-def write_parquet(publication: Publication, folder: Path) -> None:
+def write(publication: Publication, folder: Path) -> None:
     """One file for each tidy table. Each column carries its meaning and units."""
-    import pyarrow.parquet
-
     for tidy in tidy_tables(publication):
         schema = pa.schema(
             pa.field(c.name, c.type, metadata={"long_name": c.meaning, "units": c.units})

@@ -1,0 +1,358 @@
+"""`table.xlsx`: contents, method, variables, probabilities side by side, and the tidy tables."""
+
+import json
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import count, product
+from pathlib import Path
+from textwrap import wrap
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+import xlsxwriter
+from pydantic import BaseModel
+
+from decrement.config.input import Columns
+from decrement.config.source import Source
+from decrement.datasets.flags import Flag
+from decrement.datasets.labels import class_label
+from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.errors import Refusal
+from decrement.outputs.publication import Publication, public_study
+from decrement.outputs.text import xml_text
+from decrement.outputs.tidy import (
+    TidyColumn,
+    TidyTable,
+    headline_probability,
+    independent_probabilities,
+    tidy_tables,
+)
+
+_INK = "#1F3A5F"
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 16, "font_color": _INK},
+    "heading": {"bold": True, "font_size": 12, "font_color": _INK, "bottom": 1},
+    "header": {"bold": True, "font_color": "white", "bg_color": _INK, "valign": "top"},
+    "link": {"font_color": "#0B57D0", "underline": 1, "valign": "top"},
+    "prose": {"text_wrap": True, "valign": "top", "align": "left"},
+    "label": {"num_format": "@"},
+    "integer": {"num_format": "0", "align": "right"},
+    "count": {"num_format": "#,##0", "align": "right"},
+    "quantity": {"num_format": "#,##0.00"},
+    "share": {"num_format": "0.000000"},
+}
+_STYLES["wrapped header"] = _STYLES["header"] | {"text_wrap": True, "align": "right"}
+LINE_HEIGHT = 15
+# The share of a column's width, in digits, that prose fills in the widest common font.
+_FILL = 0.8
+
+
+class SheetWriter:
+    """A worksheet that is written from top to bottom."""
+
+    def __init__(self, workbook: "WorkbookWriter", name: str) -> None:
+        self.name = name
+        self.cells = workbook.file.add_worksheet(name)
+        self.styles = workbook.styles
+        self.row = 0
+        self._widths: Sequence[float] = ()
+        self.cells.set_landscape()
+
+    def set_widths(self, widths: Sequence[float]) -> None:
+        """Give each column a width, in characters."""
+        self._widths = widths
+        for column, width in enumerate(widths):
+            self.cells.set_column(column, column, width)
+
+    def add_row(self, values: Sequence[object], styles: Sequence[str]) -> None:
+        """Write the next row. A missing value leaves its cell empty."""
+        for column, (value, style) in enumerate(zip(values, styles, strict=True)):
+            if isinstance(value, str):
+                self._write_text(column, value, self.styles[style])
+            elif isinstance(value, int | float) and math.isfinite(value):
+                self.cells.write_number(self.row, column, value, self.styles[style])
+            elif value == math.inf:
+                self._write_text(column, "open", self.styles[style])
+        self.row += 1
+
+    def add_prose(self, *texts: str, link: str | None = None) -> None:
+        """Write a row of wrapped texts, the last of which runs to the sheet's right edge."""
+        last, edge = len(texts) - 1, len(self._widths) - 1
+        widths = [*self._widths[:last], sum(self._widths[last:])]
+        # Excel does not fit the height of a row to merged cells.
+        lines = max(len(wrap(text, int(_FILL * n))) for text, n in zip(texts, widths, strict=True))
+        self.cells.set_row(self.row, LINE_HEIGHT * max(1, lines))
+        if last < edge:
+            self.cells.merge_range(self.row, last, self.row, edge, "", self.styles["prose"])
+        if link:
+            self.cells.write_url(self.row, 0, f"internal:'{link}'!A1")
+        self.add_row(texts, ["link" if link else "prose", *["prose"] * last])
+
+    def add_heading(self, text: str) -> None:
+        """Start a part of the sheet, after an empty row."""
+        self.row += 1
+        self.add_row([text, *[""] * (len(self._widths) - 1)], ["heading"] * len(self._widths))
+
+    def _write_text(self, column: int, text: str, style: Any) -> None:
+        text = xml_text(text)
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would take this for rich text, and put it in the file as markup.
+            self.cells.write_rich_string(
+                self.row, column, text[:1], self.styles["label"], text[1:], style
+            )
+        elif text:
+            self.cells.write_string(self.row, column, text, style)
+        else:
+            self.cells.write_blank(self.row, column, None, style)
+
+
+class WorkbookWriter:
+    """An open workbook and its styles."""
+
+    def __init__(self, file: Any) -> None:
+        self.file = file
+        self.styles = {name: file.add_format(style) for name, style in _STYLES.items()}
+
+
+MOST_VALUES = 50_000_000
+
+
+def write(publication: Publication, folder: Path) -> None:
+    """Write `table.xlsx`, a row at a time."""
+    tables = tidy_tables(publication)
+    # Rows wait in files of their own. Here they are cleared with the rest if the run is killed.
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+        file = xlsxwriter.Workbook(folder / "table.xlsx", options)
+        file.set_properties({"title": xml_text(publication.study.title)})
+        _add_sheets(WorkbookWriter(file), publication, tables)
+        try:
+            file.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+
+
+def _add_sheets(
+    workbook: WorkbookWriter, publication: Publication, tables: list[TidyTable]
+) -> None:
+    contents, method, variables = (
+        SheetWriter(workbook, n) for n in ("Contents", "Method", "Variables")
+    )
+    entries = [
+        Entry(method.name, "The settings that made these figures, and the input files"),
+        Entry(variables.name, "What each column and each flag means"),
+        *add_probabilities(workbook, publication.table, publication.study.time.scale),
+        *(entry for tidy in tables for entry in add_tidy_table(workbook, tidy)),
+    ]
+    write_contents(contents, publication, entries)
+    write_method(method, publication)
+    write_variables(variables, tables)
+
+
+def check(publication: Publication) -> None:
+    """Refuse tables that would make a workbook too large to open."""
+    values = sum(tidy.rows * len(tidy.columns) for tidy in tidy_tables(publication))
+    if values > MOST_VALUES:
+        raise Refusal(
+            f"The workbook would hold {values:,} values, past the limit of {MOST_VALUES:,}. "
+            'Use "parquet" or "csv" in place of "xlsx" in formats under [publish], '
+            "or wider classes under [grid]."
+        )
+
+
+ROWS_PER_SHEET = 1_048_575
+_LONGEST_SHEET_NAME = 31
+_MOST_SERIES = 200
+_ROWS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A sheet's line in the contents."""
+
+    sheet: str
+    about: str
+
+
+def add_probabilities(workbook: WorkbookWriter, table: xr.Dataset, axis: str) -> Iterator[Entry]:
+    """Ages down and each cause and group across, unless they are too many to read so."""
+    names, sizes = independent_probabilities(table), table.sizes
+    too_wide = sizes["group"] * sizes["cause"] > _MOST_SERIES
+    if not names or too_wide or sizes["age"] * sizes["calendar"] > ROWS_PER_SHEET:
+        return
+    labels = {axis: list(map(class_label, table["age"].values, table["age_width"].values))}
+    if table["calendar"].values[0] != NO_CALENDAR:
+        years = map(class_label, table["calendar"].values, table["calendar_width"].values)
+        labels = {"period": list(years)} | labels
+    heads, columns = zip(*_series(table[names].compute()), strict=True)
+    sheet = SheetWriter(workbook, "q")
+    lines = [head.split("\n") for head in heads]
+    sheet.set_widths([12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines])
+    sheet.cells.freeze_panes(1, len(labels))
+    sheet.cells.repeat_rows(0)
+    sheet.cells.set_row(0, LINE_HEIGHT * max(map(len, lines)) + 2)
+    sheet.add_row([*labels, *heads], ["wrapped header"] * (len(labels) + len(heads)))
+    styles = ["integer"] * len(labels) + ["share"] * len(heads)
+    for cell, row in zip(product(*labels.values()), np.transpose(columns), strict=True):
+        sheet.add_row([*(int(n) if n.isdigit() else n for n in cell), *row.tolist()], styles)
+    yield Entry(sheet.name, f"Each cause and group side by side: {table[names[0]].long_name}")
+
+
+def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+    """The heading and the probabilities of each group and cause."""
+    for group, cause in np.ndindex(table.sizes["group"], table.sizes["cause"]):
+        q = headline_probability(table.isel(group=group, cause=cause))
+        if q is not None:
+            labels = [label for label in (q["group"].item(), q["cause"].item()) if label != ALL]
+            crude = ["(crude)"] if q.name != next(iter(table)) else []
+            yield "\n".join([*labels, *crude]) or str(q.name), q.T.values.ravel()
+
+
+def add_tidy_table(workbook: WorkbookWriter, tidy: TidyTable) -> Iterator[Entry]:
+    """A sheet for the table, continued on further sheets past Excel's last row."""
+    styles = [_style(column, tidy) for column in tidy.columns]
+    rows = _rows(tidy)
+    for first in range(0, tidy.rows, ROWS_PER_SHEET):
+        length = min(ROWS_PER_SHEET, tidy.rows - first)
+        sheet = _start_sheet(workbook, tidy, length)
+        for _ in range(length):
+            sheet.add_row(next(rows), styles)
+        part = f"rows {first + 1:,} to {first + length:,} of " if length < tidy.rows else ""
+        yield Entry(sheet.name, f"{tidy.title} ({part}{tidy.rows:,}{' rows' * (not part)})")
+
+
+def _rows(tidy: TidyTable) -> Iterator[tuple[object, ...]]:
+    for batch in tidy.batches():
+        for first in range(0, len(batch), _ROWS_AT_ONCE):
+            columns = batch.slice(first, _ROWS_AT_ONCE).columns
+            yield from zip(*(column.to_pylist() for column in columns), strict=True)
+
+
+def _start_sheet(workbook: WorkbookWriter, tidy: TidyTable, length: int) -> SheetWriter:
+    names = (_numbered(tidy.name, number) for number in count(1))
+    sheet = SheetWriter(
+        workbook, next(name for name in names if not workbook.file.get_worksheet_by_name(name))
+    )
+    sheet.set_widths([_width(column, tidy) for column in tidy.columns])
+    sheet.cells.freeze_panes(1, 1)
+    sheet.cells.repeat_rows(0)
+    sheet.cells.autofilter(0, 0, length, len(tidy.columns) - 1)
+    sheet.add_row([column.name for column in tidy.columns], ["header"] * len(tidy.columns))
+    return sheet
+
+
+def _numbered(name: str, number: int) -> str:
+    suffix = f" ({number})" if number > 1 else ""
+    return name[: _LONGEST_SHEET_NAME - len(suffix)] + suffix
+
+
+def _style(column: TidyColumn, tidy: TidyTable) -> str:
+    """How a column is shown, by the size of its values. Cells hold the numbers in full."""
+    if column.type == pa.string():
+        return "label"
+    if column.name in tidy.labels or column.type == pa.int64():
+        return "integer"
+    values = tidy.data.variables[column.name].values
+    sizes = np.abs(values[~np.isnan(values)])
+    if column.units == "year-1":
+        return "share"
+    if (sizes % 1 == 0).all():
+        return "count"
+    return "share" if sizes.max() < 10 else "quantity"
+
+
+def _width(column: TidyColumn, tidy: TidyTable) -> int:
+    """Room for the heading with its filter button, and for the values."""
+    values = tidy.data.variables[column.name]
+    if column.name in tidy.labels:
+        longest = int(np.max([len(str(label)) for label in values.values]))
+    else:
+        longest = 30 if column.type == pa.string() else 18 if "amount" in column.name else 12
+    return min(max(len(column.name) + 4, longest + 2), 50)
+
+
+# These say where and when a study runs, not how its figures are made.
+_NOT_METHOD = ("title", "compute", "schedule", "gates")
+# Most of their keys are for other kinds of file, so those not set are left out.
+_SPARSE = (Source, Columns)
+_UNITS = {"1": "", "year": "years", "year-1": "per year"}
+
+
+def write_contents(sheet: SheetWriter, publication: Publication, entries: list[Entry]) -> None:
+    """The title, the sheets, the warnings and where every row went."""
+    _start(sheet, publication.study.title, [28, 110])
+    sheet.add_prose(
+        f"Release {publication.key[:8]}, made by decrement {version('decrement')}. "
+        "An empty cell is missing or withheld, which is not the same as 0."
+    )
+    sheet.add_heading("Sheets")
+    for entry in entries:
+        sheet.add_prose(entry.sheet, entry.about, link=entry.sheet)
+    notes = dict.fromkeys([*publication.reconciliation.notes, *publication.notes])
+    for heading, warning in (("Warnings", True), ("Findings", False)):
+        if chosen := [note for note in notes if note.warning == warning]:
+            sheet.add_heading(heading)
+            for note in chosen:
+                sheet.add_prose(note.stage, note.text)
+    sheet.add_heading("Counts")
+    for name, n in vars(publication.reconciliation.counts).items():
+        shown = "withheld" if math.isnan(n) else f"{n:,.2f}".removesuffix(".00")
+        sheet.add_prose(name.replace("_", " "), shown)
+
+
+def write_method(sheet: SheetWriter, publication: Publication) -> None:
+    """Every setting in force with its meaning, and the input files."""
+    _start(sheet, "Method", [32, 40, 80])
+    for section, values in public_study(publication.study).items():
+        if values and section not in _NOT_METHOD:
+            sheet.add_heading(f"[{section}]")
+            for row in _settings(getattr(publication.study, section), values):
+                sheet.add_prose(*row)
+    sheet.add_heading("Input files and their SHA-256")
+    for name, checksum in publication.inputs.items():
+        sheet.add_prose(name, checksum)
+
+
+def write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
+    """The meaning of every column, and of every flag."""
+    _start(sheet, "Variables", [38, 12, 100])
+    for tidy in tables:
+        sheet.add_heading(tidy.name)
+        for column in tidy.columns:
+            sheet.add_prose(column.name, _UNITS.get(column.units, column.units), column.meaning)
+    sheet.add_heading("Flags")
+    for flag in Flag:
+        sheet.add_prose(flag.reason, flag.stage, flag.warning)
+
+
+def _start(sheet: SheetWriter, title: str, widths: list[int]) -> None:
+    sheet.cells.hide_gridlines(2)
+    sheet.cells.fit_to_pages(1, 0)
+    sheet.set_widths(widths)
+    sheet.cells.set_row(0, 26)
+    sheet.add_row([title], ["title"])
+
+
+def _settings(section: Any, values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, ...]]:
+    """Key, value and meaning. `values` is the section as the manifest shows it."""
+    fields = type(section).model_fields if isinstance(section, BaseModel) else {}
+    for key, value in values.items():
+        inner = getattr(section, key) if key in fields else None
+        if isinstance(inner, BaseModel):
+            yield from _settings(inner, value, f"{prefix}{key}.")
+        elif value not in (None, [], {}) or (key in fields and not isinstance(section, _SPARSE)):
+            meaning = (fields[key].description or "") if key in fields else ""
+            yield prefix + key, _shown(value), " ".join(meaning.replace("`", "").split())
+
+
+def _shown(value: Any) -> str:
+    if value in (None, [], {}):
+        return "not set"
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value))
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

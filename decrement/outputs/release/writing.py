@@ -1,0 +1,175 @@
+"""Changes an output folder: writes a release, makes it the latest, and removes old ones.
+
+Each change is prepared under a scratch name and takes effect by a rename, so that a reader never
+sees half a release. `latest` is a link to a release or, where links are not allowed, a copy of it.
+"""
+
+import os
+import shutil
+import uuid
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.netcdf import write_netcdf
+from decrement.datasets.release_files import LATEST, MANIFEST, RELEASES, TABLE
+from decrement.errors import Refusal
+from decrement.outputs.formats import write_formats
+from decrement.outputs.publication import Publication, redacted
+from decrement.outputs.release.manifest import (
+    FORMAT_VERSION,
+    write_manifest,
+)
+from decrement.outputs.release.reading import (
+    OUTGOING,
+    is_release,
+    latest_release,
+    list_releases,
+)
+
+
+def write_release(publication: Publication, out: Path, *, make_latest: bool) -> Path:
+    """Publish an publication in `out` and return its folder. The caller holds the lock on `out`."""
+    (out / RELEASES).mkdir(parents=True, exist_ok=True)
+    check_latest_is_ours(out)
+    _clear_leftovers(out)
+    now = datetime.now(UTC)
+    release = out / RELEASES / _next_name(out, publication.key, now)
+    folder = _scratch_path(out)
+    folder.mkdir()
+    try:
+        _fill(folder, redacted(publication), release.name, now)
+        _sync_tree(folder)
+        folder.rename(release)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    _sync_folder(release.parent)
+    if make_latest:
+        promote(release, out)
+    return release
+
+
+def _fill(folder: Path, publication: Publication, name: str, now: datetime) -> None:
+    write_formats(publication, folder)
+    write_netcdf(_described(publication, name, now), folder / TABLE, compression="zlib")
+    write_manifest(publication, folder, name, now)
+
+
+def _described(publication: Publication, name: str, now: datetime) -> xr.Dataset:
+    """The table with the global attributes of the CF conventions."""
+    program = f"decrement {version('decrement')}"
+    return publication.table.assign_attrs(
+        Conventions="CF-1.11",
+        title=publication.study.title,
+        source=program,
+        history=f"{now:%Y-%m-%dT%H:%M:%SZ} published by {program}",
+        release=name,
+        format_version=np.int32(FORMAT_VERSION),
+    )
+
+
+def promote(release: Path, out: Path) -> None:
+    """Make a release of `out` the latest. The caller holds the lock on `out`."""
+    if not (out / RELEASES / release.name / MANIFEST).is_file():
+        raise Refusal(f"{out / RELEASES} holds no release named {release.name}.")
+    check_latest_is_ours(out)
+    latest, outgoing, incoming = out / LATEST, out / OUTGOING, _scratch_path(out)
+    try:
+        incoming.symlink_to(Path(RELEASES, release.name), target_is_directory=True)
+    except (OSError, NotImplementedError):
+        shutil.copytree(out / RELEASES / release.name, incoming)
+        _sync_tree(incoming)
+    if latest.is_symlink() and incoming.is_symlink() and os.name != "nt":
+        os.replace(incoming, latest)
+    else:
+        if os.path.lexists(latest):
+            _discard(outgoing, out)
+            latest.rename(outgoing)
+        incoming.rename(latest)
+    _sync_folder(out)
+    _discard(outgoing, out)
+    _clear_leftovers(out)
+
+
+def check_latest_is_ours(out: Path) -> None:
+    """Refuse to replace a file or folder of the user's that happens to be called `latest`."""
+    latest = out / LATEST
+    if latest.exists() and not latest.is_symlink() and not is_release(latest):
+        raise Refusal(
+            f"{latest} is in the way: it is not a release. Move it, or choose another --out."
+        )
+
+
+def _discard(path: Path, out: Path) -> None:
+    if os.path.lexists(path):
+        path.rename(_scratch_path(out))
+
+
+_STAMP = "%Y%m%dT%H%M%SZ"
+
+
+def _next_name(out: Path, key: str, now: datetime) -> str:
+    """A name that sorts after all others, even within one second or if the clock went back."""
+    if releases := list_releases(out):
+        last = datetime.strptime(releases[-1].name.partition("-")[0], _STAMP).replace(tzinfo=UTC)
+        now = max(now, last + timedelta(seconds=1))
+    return f"{now.strftime(_STAMP)}-{key[:8]}"
+
+
+def prune_releases(out: Path, keep: int) -> list[Path]:
+    """Remove all releases but the newest `keep` and the latest, and return those removed.
+
+    The caller holds the lock on `out`.
+    """
+    if keep < 1:
+        raise Refusal(f"Cannot keep {keep} releases. Keep at least 1.")
+    latest = latest_release(out)
+    old = [each for each in list_releases(out)[:-keep] if not (latest and each.samefile(latest))]
+    for release in old:
+        # One rename takes it out of sight, so a kill cannot leave half a release.
+        release.rename(_scratch_path(out))
+    _clear_leftovers(out)
+    return old
+
+
+# Work in progress stays out of releases/, where a reader's glob would find it.
+_SCRATCH = ".unfinished-"
+
+
+def _scratch_path(out: Path) -> Path:
+    """A new name for something that is being built or thrown away."""
+    return out / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
+
+
+def _clear_leftovers(out: Path) -> None:
+    """Remove what a killed run left aside. The caller holds the lock on `out`."""
+    for leftover in out.glob(f"{_SCRATCH}*"):
+        if leftover.is_symlink():
+            leftover.unlink()
+        else:
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _sync_tree(folder: Path) -> None:
+    """Put a folder and all in it on the disk, so that a rename cannot get there first."""
+    for path in folder.rglob("*"):
+        if path.is_dir():
+            _sync_folder(path)
+        else:
+            with open(path, "rb+") as file:
+                os.fsync(file.fileno())
+    _sync_folder(folder)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put a folder's entries on the disk. Windows and some network drives cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,298 @@
+"""Charts as SVG: axes fitted to their values, the marks drawn on them, and figures of panels.
+
+Paths lie in a square that the browser stretches to fit. A missing value leaves a gap in every kind
+of mark.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decrement.models.arrays import Array
+from decrement.outputs.text import significant
+
+_MOST_TICKS = 7
+_MARGIN = 0.03
+_LOG_FROM_RATIO = 20
+_THOUSANDS = {1e12: "tn", 1e9: "bn", 1e6: "m", 1e3: "k"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What an axis measures, with its unit."""
+
+    label: str
+    log: bool = False
+    """Logarithmic, if the values span enough for that to help."""
+    include: tuple[float, ...] = ()
+    """Values that a linear axis reaches whatever the data, such as 0."""
+    whole: bool = False
+    """Marked at whole numbers, written as years are."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An axis fitted to its values. `low` and `high` are logarithms on a log scale."""
+
+    low: float
+    high: float
+    log: bool = False
+    whole: bool = False
+
+    def share(self, values: ArrayLike) -> Array:
+        """How far along each value lies, from 0 to 1. On a log scale 0 is infinitely far down."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            places = np.log10(values) if self.log else np.asarray(values, float)
+        return (places - self.low) / (self.high - self.low)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """The share and the label of each round value."""
+        values = self._powers() if self.log else self._multiples()
+        shares = self.share(values)
+        return [
+            (float(share), f"{value:.0f}" if self.whole else short(value))
+            for share, value in zip(shares, values, strict=True)
+            if -1e-9 <= share <= 1 + 1e-9
+        ]
+
+    def _multiples(self) -> Array:
+        least = max((self.high - self.low) / _MOST_TICKS, self.whole)
+        power = 10.0 ** math.floor(math.log10(least))
+        step = next(power * each for each in (1, 2, 5, 10) if power * each >= least)
+        first, last = math.floor(self.low / step), math.ceil(self.high / step)
+        return np.array([step * each for each in range(first, last + 1)])
+
+    def _powers(self) -> Array:
+        span = self.high - self.low
+        step = math.ceil(span / _MOST_TICKS)
+        powers = 10.0 ** np.arange(math.floor(self.low), math.ceil(self.high) + 1, step)
+        return np.outer(powers, (1, 3) if span < 3 else 1).ravel()
+
+
+def fit_scale(axis: Axis, values: Array, *, flush: bool = False) -> Scale:
+    """The scale that holds all the values that are not missing, with a margin unless `flush`."""
+    values = values[np.isfinite(values)]
+    log = axis.log and suits_log(values)
+    places = np.log10(values[values > 0]) if log else np.append(values, axis.include)
+    low, high = (places.min(), places.max()) if places.size else (0, 1)
+    if math.isclose(low, high, rel_tol=1e-4, abs_tol=1e-300):
+        reach = 1 if axis.whole else abs(low) / 10 or 1
+        low, high = low - reach * (low != 0), high + reach
+    room = 0 if flush else _MARGIN * (high - low)
+    from_zero = low == 0 and 0 in axis.include and not log
+    return Scale(float(low - room * (not from_zero)), float(high + room), log, axis.whole)
+
+
+def suits_log(values: Array) -> bool:
+    """Whether the positive values differ so much that a linear axis would hide the small ones."""
+    positive = values[values > 0]
+    return bool(positive.size and positive.max() >= _LOG_FROM_RATIO * positive.min())
+
+
+def centres(edges: Array, widths: Array) -> Array:
+    """Where to draw each class: at 50 for 50, at 52 for 50-54, and at 85 for 85+."""
+    return edges + np.where(np.isfinite(widths), (widths - 1) / 2, 0)
+
+
+def short(value: float) -> str:
+    """A round value in few characters, such as 0.001, 2,500 or 40k."""
+    size = abs(value)
+    if 0 < size < 0.99e-5 or size >= 1e15:
+        text = f"{value:.3g}".replace("e-0", "e-")
+    elif size >= 1e4:
+        unit = next(unit for unit in _THOUSANDS if size >= unit)
+        text = f"{value / unit:g}{_THOUSANDS[unit]}"
+    else:
+        text = f"{value:z,.8f}".rstrip("0").rstrip(".")
+    return text.replace("-", "−")
+
+
+SIDE = 1000
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One series. Shapes that span, as bars and bands do, points from `base` to `y`."""
+
+    shape: str
+    x: Array
+    y: Array
+    base: Array | None = None
+    colour: str = "c0"
+    """A class of the style sheet, as `shape` is."""
+    label: str = ""
+    """Its entry in the figure's key."""
+    x_end: Array | None = None
+    """Where each tile ends."""
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Where there is something to draw."""
+        return np.isfinite(self.y if self.base is None else self.y + self.base)
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it shows any value, as a guide line does not."""
+        return self.shape != "guide" and bool(self.known.any())
+
+    def extent(self) -> tuple[Array, Array]:
+        """The x and the y that the axes must reach. A few wide intervals do not stretch them."""
+        xs, ys = (
+            np.array([each[self.known] for each in pair if each is not None])
+            for pair in ((self.x, self.x_end), (self.y, self.base))
+        )
+        if self.shape in ("bars", "band"):
+            ys = np.array([np.median(ys[0]), np.quantile(ys[1], 0.9, method="higher")])
+        return xs.ravel(), ys.ravel()
+
+    def path(self, across: Scale, up: Scale) -> str:
+        """The `d` attribute of its path."""
+        x, x_end = (_units(across.share(v)) for v in (self.x, _or(self.x_end, self.x)))
+        y, base = (_units(1 - up.share(v)) for v in (self.y, _or(self.base, self.y)))
+        points = np.column_stack([x, y, base, x_end])
+        breaks = np.flatnonzero(np.diff(self.known)) + 1
+        runs = zip(np.split(points, breaks), np.split(self.known, breaks), strict=True)
+        return "".join(
+            part
+            for points, known in runs
+            if known.any()
+            for part in _SHAPES[self.shape](points.tolist())
+        )
+
+
+def _or(values: Array | None, default: Array) -> Array:
+    return default if values is None else values
+
+
+def _units(shares: Array) -> np.ndarray:
+    """What lies off the chart stays off it, and the frame cuts it."""
+    return np.rint(SIDE * np.nan_to_num(shares).clip(-1, 2)).astype(int)
+
+
+Points = list[list[int]]
+
+
+def _line(points: Points) -> Iterator[str]:
+    lone = "m-5,0h10" * (len(points) == 1)
+    yield "M" + " ".join(f"{x},{y}" for x, y, _, _ in points) + lone
+
+
+def _dots(points: Points) -> Iterator[str]:
+    # A stroke of no length with round caps stays round however the chart is stretched.
+    return (f"M{x},{y}h0" for x, y, _, _ in points)
+
+
+def _zeros(points: Points) -> Iterator[str]:
+    return (f"M{x},{min(y, SIDE - 8)}v-22" for x, y, _, _ in points)
+
+
+def _bars(points: Points) -> Iterator[str]:
+    return (f"M{x},{y}V{base}" for x, y, base, _ in points)
+
+
+def _band(points: Points) -> Iterator[str]:
+    top = [f"{x},{y}" for x, y, _, _ in points]
+    bottom = [f"{x},{base}" for x, _, base, _ in reversed(points)]
+    yield "M" + " ".join(top + bottom) + "z"
+
+
+def _tiles(points: Points) -> Iterator[str]:
+    return (f"M{x},{y}H{end}V{base}H{x}z" for x, y, base, end in points)
+
+
+_SHAPES: dict[str, Callable[[Points], Iterator[str]]] = {
+    "line": _line,
+    "dashed": _line,
+    "guide": _line,
+    "dots": _dots,
+    "zeros": _zeros,
+    "bars": _bars,
+    "stems": _bars,
+    "band": _band,
+    "tiles": _tiles,
+}
+
+
+_DESCRIBED = ("line", "dashed", "dots")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """What one chart is to show."""
+
+    title: str
+    marks: Sequence[Mark]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A panel as it is drawn."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    paths: list[tuple[str, str]]
+    """The classes and the outline of each mark; none if all values are missing."""
+    description: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Charts under one title, with a key and a caption that says how to read them."""
+
+    kind: ClassVar[str] = "figure"
+    title: str
+    caption: str
+    charts: list[Chart]
+    key: list[Mark]
+    columns: int
+
+
+def figure(title: str, caption: str, rows: Sequence[Sequence[Panel]], x: Axis, y: Axis) -> Figure:
+    """All panels share the x axis, and those of one row the y axis."""
+    marks = [mark for row in rows for panel in row for mark in panel.marks if mark.is_data]
+    tiled = any(mark.shape == "tiles" for mark in marks)
+    across = fit_scale(x, _extent(marks, 0), flush=tiled)
+    charts = []
+    for row in rows:
+        up = fit_scale(
+            y, _extent([mark for panel in row for mark in panel.marks], 1), flush=y.whole
+        )
+        charts += [_chart(panel, x, y, across, up) for panel in row]
+    key = {mark.label: mark for mark in marks if mark.label}
+    columns = 3 if len(rows[0]) in (3, 5, 6) else min(2, len(charts))
+    return Figure(title, caption, charts if marks else [], list(key.values()), columns)
+
+
+def _extent(marks: Sequence[Mark], side: int) -> np.ndarray:
+    return np.concatenate([[], *(mark.extent()[side] for mark in marks if mark.is_data)])
+
+
+def _chart(panel: Panel, x: Axis, y: Axis, across: Scale, up: Scale) -> Chart:
+    has_data = any(mark.is_data for mark in panel.marks)
+    marks = [mark for mark in panel.marks if has_data and mark.known.any()]
+    series = " ".join(_described(mark) for mark in marks if mark.shape in _DESCRIBED)
+    return Chart(
+        title=panel.title,
+        x_label=x.label,
+        y_label=y.label + ", log scale" * up.log,
+        x_ticks=across.ticks(),
+        y_ticks=up.ticks(),
+        paths=[(f"{mark.shape} {mark.colour}", mark.path(across, up)) for mark in marks],
+        description=f"{y.label}, against {x.label.lower()}. {series}".strip(),
+    )
+
+
+def _described(mark: Mark) -> str:
+    """A series in words, for those who cannot see it."""
+    x, y = mark.x[mark.known], mark.y[mark.known]
+    places = sorted({0, int(y.argmin()), int(y.argmax()), len(y) - 1})
+    values = ", ".join(f"{significant(y[at])} at {x[at]:g}" for at in places)
+    return f"{mark.label or 'Values'}: {values}."
