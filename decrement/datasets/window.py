@@ -1,4 +1,8 @@
-"""The window of observation: the instants that bound records, and the classes that cells keep."""
+"""The window of observation, which `[time]` and the calendar edges of `[grid]` set.
+
+Spells are cut at the instants at which it opens and closes. A table of cells cannot be cut, so it
+keeps the whole classes that lie inside, and they are summed into those of `[grid]`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,21 +19,28 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.clock import NEVER, Clock, clock
 
+OUTSIDE = -1
+
 
 def window(time: Time, grid: Grid, on: Clock, has_calendar: bool) -> tuple[float, float]:
     """When observation opens and closes, under `[time]` and the calendar edges of `[grid]`."""
-    edges = grid.calendar if isinstance(grid.calendar, tuple) else None
-    if not has_calendar and (edges or time.start is not None or time.end is not None):
-        raise Refusal(
-            "The study sets a window or calendar periods, but the records have no dates. "
-            "Name a birth, entry or exit column under [input.columns], or take out start and "
-            "end under [time] and calendar under [grid]."
-        )
+    if not has_calendar:
+        _refuse_window(time, grid, "a birth, entry or exit")
     opens = -NEVER if time.start is None else _instant("start", time.start, on)
     closes = NEVER if time.end is None else _instant("end", time.end, on)
-    if edges:
+    if isinstance(edges := grid.calendar, tuple):
         opens, closes = max(opens, on.new_year(edges[0])), min(closes, on.new_year(edges[-1]))
     return opens, closes
+
+
+def _refuse_window(time: Time, grid: Grid, column: str) -> None:
+    """Refuse a study that sets a window for input with no calendar time."""
+    if isinstance(grid.calendar, tuple) or time.start is not None or time.end is not None:
+        raise Refusal(
+            "The study sets a window or calendar edges, but the input's rows have no dates and no "
+            f"calendar years. Name {column} column under [input.columns], or take out start and "
+            "end under [time] and calendar under [grid]."
+        )
 
 
 def _instant(key: str, moment: date | float, on: Clock) -> float:
@@ -46,9 +57,6 @@ def _instant(key: str, moment: date | float, on: Clock) -> float:
         return day_number
     first, following = (clock("anniversary").new_year(moment.year + n) for n in (0, 1))
     return moment.year + (day_number - first) / (following - first)
-
-
-OUTSIDE = -1
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,24 @@ class Regrouping:
         return np.moveaxis(sums, 0, axis)
 
 
-def regroup_ages(table: xr.Dataset, grid: Grid) -> Regrouping:
+@dataclass(frozen=True)
+class Cells:
+    """A table on the input's own classes, and the class of the study that each of them goes to.
+
+    The reader counts rows and events by these regroupings, and tabulation sums by the same ones.
+    """
+
+    table: xr.Dataset
+    ages: Regrouping
+    years: Regrouping
+
+
+def cells_in_window(table: xr.Dataset, grid: Grid, time: Time) -> Cells:
+    """Match a table's classes to the grid and the window. An edge inside a class is refused."""
+    return Cells(table, _regroup_ages(table, grid), _regroup_years(table, grid, time))
+
+
+def _regroup_ages(table: xr.Dataset, grid: Grid) -> Regrouping:
     """The age classes that `[grid]` asks for."""
     lower, width = table["age"].values, table["age_width"].values
     if grid.age is not None:
@@ -95,17 +120,13 @@ def regroup_ages(table: xr.Dataset, grid: Grid) -> Regrouping:
     return _regrouping(lower, [*edges, math.inf], "ages")
 
 
-def regroup_years(table: xr.Dataset, grid: Grid, time: Time) -> Regrouping:
+def _regroup_years(table: xr.Dataset, grid: Grid, time: Time) -> Regrouping:
     """The periods that `[grid]` asks for, cut by the window."""
     lower, width = table["calendar"].values, table["calendar_width"].values
-    start, end = window(time, Grid(), clock("decimal"), has_calendar=True)
     if lower.tolist() == [NO_CALENDAR]:
-        if isinstance(grid.calendar, tuple) or time.start is not None or time.end is not None:
-            raise Refusal(
-                "The study has a window or calendar edges, but the input has no calendar years. "
-                "Name their column as calendar under [input.columns], or take the keys out."
-            )
+        _refuse_window(time, grid, "the calendar")
         return Regrouping(lower, width, np.arange(1))
+    start, end = window(time, Grid(), clock("decimal"), has_calendar=True)
     _refuse_split(lower, width, [start], f"start = {time.start} under [time]", "period")
     _refuse_split(lower, width, [end], f"end = {time.end} under [time]", "period")
     within = (lower >= start) & (lower < end)

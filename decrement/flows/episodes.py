@@ -56,9 +56,7 @@ def read_with_episodes(
     log = read_episodes(find_files(episodes), episodes, facts.dated)
     cut = _cut_files(files, settings, overlaps, log, workers)
     mend = "Ids are matched as text, so 007 is not 7."
-    log = log.rejecting(
-        ~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend
-    )
+    log = log.without(~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend)
     refuse_faults(log.faults, settings.input.on_bad_row)
     return cut.sums, _reconciliation(records, log, cut.sums, episodes.cause)
 

@@ -14,6 +14,7 @@ from decrement.datasets.flags import flag_warnings
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import with_names_free
 from decrement.datasets.tally import SpellSums
+from decrement.datasets.window import Cells
 from decrement.errors import InputChanged, Refusal, listing
 from decrement.flows.compute import Workspace, tabulating_on
 from decrement.inputs.files.find import InputFile, find_files
@@ -122,7 +123,7 @@ def _stamps(files: Files) -> set[tuple[str, object]]:
 # The readers are imported when they are needed, since a small run is mostly imports.
 def _read_input(
     settings: Tabulation, files: list[InputFile], workspace: Workspace
-) -> tuple[SpellSums | xr.Dataset, Reconciliation]:
+) -> tuple[SpellSums | Cells, Reconciliation]:
     if settings.input.kind == "records":
         from decrement.flows.records import read_records
 

@@ -18,9 +18,6 @@ class Span(NamedTuple):
     first: int
     last: int
 
-    def holds(self, other: "Span") -> bool:
-        return self.first <= other.first and other.last <= self.last
-
     def meets(self, other: "Span") -> bool:
         return self.first <= other.last and other.first <= self.last
 

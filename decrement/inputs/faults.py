@@ -1,13 +1,14 @@
-"""Bad rows, gathered by kind so that one refusal reports them all."""
+"""Bad rows: how any reader rejects them, and how they are then refused or set aside."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
 from decrement.errors import Refusal, counted
-from decrement.models.arrays import Integers
+from decrement.inputs.files.labels import Labels
+from decrement.models.arrays import Integers, Mask
 
 SET_ASIDE_HINT = 'Mend them, or set on_bad_row = "set-aside" under [input].'
 NO_ROW_LEFT = "No other row is left to read."
@@ -33,7 +34,57 @@ class Fault:
         return f"{self.file}, line {self.lines[0]}: {self.example}{others}. {self.mend}".strip()
 
 
-def gather(faults: Iterable[Fault]) -> list[Fault]:
+class CheckedRows:
+    """Rows of one file or several, with the faults that have been found in them."""
+
+    def __init__(self, files: str | Labels, lines: Integers) -> None:
+        self.files = Labels.same(files, len(lines)) if isinstance(files, str) else files
+        self.lines = lines
+        self.bad = np.zeros(len(lines), bool)
+        self.faults: list[Fault] = []
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def reject(
+        self,
+        where: Mask,
+        reason: str,
+        example: Callable[[int], str],
+        mend: str = "",
+        *,
+        must_be_mended: bool = False,
+    ) -> None:
+        """Mark these rows as bad, with one fault for each file that has any of them.
+
+        `example` is given the first such row of a file, and says what is wrong with it.
+        """
+        if not where.any():
+            return
+        for file, rows in self.by_file(where):
+            lines = self.lines[rows]
+            first = example(int(rows[lines.argmin()]))
+            self.faults.append(Fault(file, reason, first, np.sort(lines), mend, must_be_mended))
+        if not must_be_mended:  # such rows are never set aside, so their other faults are wanted
+            self.bad |= where
+
+    def by_file(self, where: Mask) -> Iterator[tuple[str, Integers]]:
+        """Each file that has some of these rows, and the rows that it has."""
+        rows = np.flatnonzero(where)
+        if len(self.files.texts) > 1:
+            rows = rows[np.argsort(self.files.codes[rows], kind="stable")]
+        starts = np.searchsorted(self.files.codes[rows], range(1, len(self.files.texts)))
+        pairs = zip(self.files.texts, np.split(rows, starts), strict=True)
+        return ((file, some) for file, some in pairs if len(some))
+
+    def location(self, row: int, seen_from: int | None = None) -> str:
+        """The row's line, with its file unless the row `seen_from` is in the same one."""
+        file, line = self.files.codes[row], f"line {self.lines[row]}"
+        same = seen_from is not None and self.files.codes[seen_from] == file
+        return line if same else f"{self.files.texts[file]}, {line}"
+
+
+def merge_faults(faults: Iterable[Fault]) -> list[Fault]:
     """One fault for each file and reason, with the example of its first line."""
     kinds: dict[tuple[str, str], list[Fault]] = {}
     for fault in sorted(faults, key=lambda fault: (fault.file, fault.lines[0])):
@@ -46,7 +97,7 @@ def gather(faults: Iterable[Fault]) -> list[Fault]:
 
 def refusal(faults: Iterable[Fault], hint: str = SET_ASIDE_HINT) -> Refusal:
     """The error that names every kind of fault."""
-    kinds = gather(faults)
+    kinds = merge_faults(faults)
     hint *= not all(fault.must_be_mended for fault in kinds)
     return Refusal("\n".join([*map(str, kinds), hint]).strip())
 
@@ -60,7 +111,7 @@ def refuse_faults(faults: Sequence[Fault], on_bad_row: str, hint: str = SET_ASID
 def set_aside(faults: Iterable[Fault]) -> list[SetAside]:
     """The faults as a release lists them: by line and reason alone."""
     listed = []
-    for fault in gather(faults):
+    for fault in merge_faults(faults):
         breaks = np.flatnonzero(np.diff(fault.lines) > 1)
         firsts, lasts = fault.lines[np.r_[0, breaks + 1]], fault.lines[np.r_[breaks, -1]]
         runs = list(zip(firsts.tolist(), lasts.tolist(), strict=True))

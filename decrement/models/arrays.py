@@ -14,6 +14,14 @@ Instants = NDArray[Any]
 Places = NDArray[np.signedinteger[Any]]
 
 
+def occurring(keys: Integers, dtype: type[np.signedinteger[Any]]) -> tuple[Integers, Places]:
+    """`np.unique` with its inverse, by counting: for keys from 0 that are not too far apart."""
+    present = np.bincount(keys) > 0
+    if present.all():
+        return np.arange(len(present)), keys.astype(dtype, copy=False)
+    return np.flatnonzero(present), (present.cumsum(dtype=dtype) - 1).take(keys)
+
+
 def quotient(numerator: Array | float, denominator: Array) -> Array:
     """The quotient, missing wherever the denominator is not positive."""
     return numerator / np.where(denominator > 0, denominator, np.nan)

@@ -11,7 +11,6 @@ from decrement.datasets.table import check_size, empty_table
 from decrement.errors import Refusal, counted
 from decrement.inputs import faults
 from decrement.inputs.causes import CauseMap
-from decrement.inputs.cells import checks
 from decrement.inputs.cells.causes import (
     CauseAssignment,
     CauseLabels,
@@ -20,7 +19,13 @@ from decrement.inputs.cells.causes import (
     cause_codes,
     from_additive,
 )
-from decrement.inputs.cells.checks import check_totals
+from decrement.inputs.cells.checks import (
+    check_cells,
+    check_figures,
+    check_repeats,
+    check_shared,
+    check_totals,
+)
 from decrement.inputs.cells.long_table import (
     AXES,
     BY_CAUSE,
@@ -29,7 +34,7 @@ from decrement.inputs.cells.long_table import (
     ParsedFiles,
     sums_at,
 )
-from decrement.inputs.cells.placing import NOWHERE, Placement, place
+from decrement.inputs.cells.placing import NOWHERE, Placement, place_rows
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.models.arrays import Array, Mask
 
@@ -171,26 +176,25 @@ def fill_arrays(
     def refuse() -> Refusal:
         return faults.refusal([*parsed.faults, *rows.faults], hint * (on_bad_row == "refuse"))
 
-    placement = place(rows, source, parsed)
-    checks.check_figures(rows, placement)
+    placement = place_rows(rows, source, parsed)
+    check_figures(rows, placement)
     if not all((len(placement.ages.lower), len(placement.years.lower), placement.groups)):
-        raise refuse() if rows.faults else Refusal(f"{rows.place(0)}: no row has an age.")
+        raise refuse() if rows.faults else Refusal(f"{rows.location(0)}: no row has an age.")
     codes = cause_codes(rows, role, source, causes)
     among = rows.having(role)
-    checks.check_repeats(rows, among, placement, codes.labels, parsed.unused_columns)
-    checks.check_shared(rows, role, placement, parsed.unused_columns)
+    check_repeats(rows, among, placement, codes.labels, parsed.unused_columns)
+    check_shared(rows, role, placement, parsed.unused_columns)
     assigned = assign_causes(rows, role, placement, codes, causes, parsed)
     if not assigned.causes:
-        raise refuse() if rows.faults else Refusal(f"{rows.place(0)}: no row has a cause.")
+        raise refuse() if rows.faults else Refusal(f"{rows.location(0)}: no row has a cause.")
     ages, periods, groups = placement.shape
     check_size(ages - 1, periods, len(assigned.causes), groups)
-    for labels in (assigned.causes, *zip(*placement.groups, strict=True)):
-        for text in lookalike_warnings(labels):
-            parsed.note(text, warning=True)
+    for text in lookalike_warnings(assigned.causes, placement.groups):
+        parsed.note(text, warning=True)
     check_totals(rows, placement, codes, assigned, parsed)
 
     cubes = fill(rows, placement, assigned, source.absent == "zero", parsed)
-    impossible = checks.check_cells(rows, placement, cubes, events_recur)
+    impossible = check_cells(rows, placement, cubes, events_recur)
     for cube in cubes.values():
         cube[impossible] = np.nan
     found = [*parsed.faults, *rows.faults]

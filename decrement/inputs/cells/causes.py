@@ -12,17 +12,10 @@ from decrement.config.input import TableSource
 from decrement.datasets.table import ALL, MOST_CAUSES, check_size
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL, CauseMap, Span, is_range, span_of, spans_in, without
-from decrement.inputs.cells.long_table import (
-    NO_CAUSE,
-    LongTable,
-    ParsedFiles,
-    Places,
-    figure,
-    sums_at,
-)
+from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, ParsedFiles, figure, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement, total_labels
 from decrement.inputs.files.labels import Labels
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Integers, Mask, Places
 
 NO_PARENT = -1
 
@@ -106,16 +99,14 @@ def cause_codes(rows: LongTable, role: str, source: TableSource, causes: CauseMa
     labels = rows.labels.get("cause") or Labels.same(NO_CAUSE, len(rows))
     if len(labels.texts) > MOST_CODES:
         check_size(1, 1, len(labels.texts), 1)
-    used = np.zeros(len(labels.texts), bool)
-    used[labels.codes[rows.having(role)]] = True
-    names = sorted(labels.texts[code] for code in np.flatnonzero(used))
+    names = sorted(labels.used(rows.having(role)))
     totals = total_labels([name for name in names if name != NO_CAUSE], source)
     totals = {name for name in totals if not causes.lists(name)}
     if len(names) > 1:
         totals |= {NO_CAUSE} & set(names)
     names = [name for name in names if name not in totals]
     places = {name: place for place, name in enumerate(names)} | dict.fromkeys(totals, len(names))
-    codes = np.array([places.get(name, 0) for name in labels.texts], np.int32)[labels.codes]
+    codes = labels.looked_up(places, 0)
     if not totals:
         return CauseLabels(Labels(codes, names), None)
     return CauseLabels(Labels(codes, [*names, NO_CAUSE]), len(names))

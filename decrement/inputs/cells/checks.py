@@ -59,7 +59,7 @@ def check_repeats(
     def example(row: int) -> str:
         others = np.flatnonzero(repeated & (keys == keys[row]))
         other = others[others != row][0]
-        return f"the cell {rows.cell(row)} is repeated on {rows.place(other, row)}"
+        return f"the cell {rows.cell(row)} is repeated on {rows.location(other, row)}"
 
     mend = "Give each cell once."
     if unused_columns:
@@ -95,7 +95,7 @@ def _check_agreement(rows: LongTable, role: str, cell: Integers, size: int) -> N
         other = np.flatnonzero(given & (cell == cell[row]) & (values != values[row]))[0]
         return (
             f"{rows.column(role, row)} at {rows.cell(row, without=['cause'])} is "
-            f"{figure(values[row])}, but {figure(values[other])} on {rows.place(other, row)}"
+            f"{figure(values[row])}, but {figure(values[other])} on {rows.location(other, row)}"
         )
 
     rows.reject(
@@ -247,7 +247,7 @@ def _compare(rows: LongTable, role: str, at: Integers, sums: Array, parsed: Pars
     rounding = 0.5 if role == "events" else 0.5 + 1e-3 * totals
     if (differing := at[~doubled & (np.abs(sums - totals) > rounding)]).size:
         parsed.note(
-            f"{rows.place(differing[0])}: the total {role} at {rows.cell(differing[0])} is "
+            f"{rows.location(differing[0])}: the total {role} at {rows.cell(differing[0])} is "
             f"not the sum of its parts ({differing.size:,} such in all). The parts are used. "
             "Are rows missing?",
             warning=True,

@@ -116,7 +116,7 @@ def _forwards(band: Band) -> Band | None:
 
 
 @dataclass(frozen=True)
-class Axis:
+class ClassAxis:
     """Classes that follow one another without a gap."""
 
     lower: Integers
@@ -201,7 +201,7 @@ def without_their_ends(bands: dict[str, Band]) -> dict[str, Band]:
     return {label: Band(band.lower, _upper(band) - 1) for label, band in bands.items()}
 
 
-def axis_of(bands: dict[str, Band]) -> Axis:
+def axis_of(bands: dict[str, Band]) -> ClassAxis:
     """The axis of these classes. Of two that overlap, one that holds the other is left out."""
     overlaps = _overlaps(bands)
     kept = {label: band for label, band in bands.items() if label not in overlaps}
@@ -215,7 +215,7 @@ def axis_of(bands: dict[str, Band]) -> Axis:
     widths = np.diff([*edges, classes[-1][1]]) if classes else np.zeros(0)
     place = {edge: index for index, edge in enumerate(edges)}
     places = {label: place[band.lower] for label, band in kept.items()}
-    return Axis(np.array(edges, np.int64), widths.astype(float), places, overlaps)
+    return ClassAxis(np.array(edges, np.int64), widths.astype(float), places, overlaps)
 
 
 def _overlaps(bands: dict[str, Band]) -> dict[str, str]:

@@ -1,19 +1,16 @@
 """The long table that every layout is read into: figures, each with the labels of its cell."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.variables import PROBABILITIES
-from decrement.inputs.faults import Fault
+from decrement.inputs.faults import CheckedRows, Fault
 from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask
-
-Places = NDArray[np.int32]
 
 STAGE = "tabulate"
 AXES = ("age", "calendar", "cause")
@@ -53,7 +50,7 @@ class FigureBlock:
 
 @dataclass
 class ParsedFiles:
-    """All that the layouts found in the files."""
+    """The figures of all files of a source, with the faults and notes that reading them gave."""
 
     blocks: list[FigureBlock] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
@@ -79,26 +76,27 @@ class ParsedFiles:
 NO_CAUSE = "\0"
 
 
-class LongTable:
-    """A row is a row of a long table, or one figure of a wide one."""
+class LongTable(CheckedRows):
+    """All blocks as one table. A line of a wide file gives a row for each of its figures."""
 
     def __init__(self, blocks: Sequence[FigureBlock], label_names: Sequence[str]) -> None:
         self._sizes = [len(block.lines) for block in blocks]
         self._starts = np.cumsum([0, *self._sizes])
-        self._files = [block.file for block in blocks]
+        files = list(dict.fromkeys(block.file for block in blocks))
+        places = {file: place for place, file in enumerate(files)}
+        of_block = np.array([places[block.file] for block in blocks], np.int32)
+        super().__init__(
+            Labels(np.repeat(of_block, self._sizes), files) if len(files) > 1 else files[0],
+            _joined([block.lines for block in blocks]),
+        )
         self._columns = [block.columns for block in blocks]
         self._roles = [set(block.values) for block in blocks]
-        self.lines: Integers = _joined([block.lines for block in blocks])
         self.labels = {name: _joined_labels(blocks, name) for name in label_names}
         self.values: dict[str, Array] = {
             role: _joined([_or(block.values.get(role), np.nan, block) for block in blocks])
             for role in dict.fromkeys(role for block in blocks for role in block.values)
         }
-        self.bad: Mask = np.concatenate([_or(block.unreadable, False, block) for block in blocks])
-        self.faults: list[Fault] = []
-
-    def __len__(self) -> int:
-        return len(self.lines)
+        self.bad = np.concatenate([_or(block.unreadable, False, block) for block in blocks])
 
     def having(self, role: str) -> Mask:
         """The rows whose block has this role, be the figure there or not."""
@@ -110,39 +108,13 @@ class LongTable:
 
     def column(self, role: str, row: int) -> str:
         """The role as the row's file names it."""
-        column = self._columns[self._block(row)].get(role, role)
+        column = self._columns[np.searchsorted(self._starts, row, side="right") - 1].get(role, role)
         return role if column == role else f'{role} (column "{column}")'
 
     def cell(self, row: int, without: Sequence[str] = ()) -> str:
         """The row's cell, in the file's own labels."""
         named = {name: self.label(name, row) for name in self.labels if name not in without}
         return ", ".join(f'{name} "{text}"' for name, text in named.items() if text != NO_CAUSE)
-
-    def place(self, row: int, seen_from: int | None = None) -> str:
-        """The row's line, with its file unless that is the file of `seen_from`."""
-        file, line = self._files[self._block(row)], f"line {self.lines[row]}"
-        same = seen_from is not None and self._files[self._block(seen_from)] == file
-        return line if same else f"{file}, {line}"
-
-    def reject(self, where: Mask, reason: str, example: Callable[[int], str], mend: str) -> None:
-        """Mark these rows as bad, and keep a fault that describes the first in each block."""
-        if not where.any():
-            return
-        for file, start, end in zip(self._files, self._starts, self._starts[1:], strict=False):
-            found = start + np.flatnonzero(where[start:end])
-            if found.size:
-                self.faults.append(Fault(file, reason, example(found[0]), self.lines[found], mend))
-        self.bad |= where
-
-    def lines_by_file(self, where: Mask) -> dict[str, list[Integers]]:
-        """The lines of these rows."""
-        lines: dict[str, list[Integers]] = {}
-        for file, start, end in zip(self._files, self._starts, self._starts[1:], strict=False):
-            lines.setdefault(file, []).append(self.lines[start:end][where[start:end]])
-        return lines
-
-    def _block(self, row: int) -> int:
-        return int(np.searchsorted(self._starts, row, side="right")) - 1
 
 
 def sums_at(places: Integers, values: Array, size: int) -> Array:
@@ -168,11 +140,7 @@ def _joined_labels(blocks: Sequence[FigureBlock], name: str) -> Labels:
     codes = []
     for block in blocks:
         labels = block.labels.get(name) or Labels.same(NO_CAUSE, len(block.lines))
-        used = np.zeros(len(labels.texts), bool)
-        used[labels.codes] = True
-        recoded = [
-            places.setdefault(text, len(places)) if is_used else 0
-            for text, is_used in zip(labels.texts, used, strict=True)
-        ]
-        codes.append(np.array(recoded, np.int32)[labels.codes])
+        for text in labels.used():
+            places.setdefault(text, len(places))
+        codes.append(labels.looked_up(places, 0))
     return Labels(_joined(codes), list(places))

@@ -5,15 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import TableSource
 from decrement.datasets.table import NO_CALENDAR, check_size
 from decrement.errors import listing
 from decrement.inputs.cells.classes import (
-    Axis,
     Band,
+    ClassAxis,
     age_band,
     are_lower_edges,
     axis_of,
@@ -26,9 +25,9 @@ from decrement.inputs.cells.classes import (
     with_widths,
     without_their_ends,
 )
-from decrement.inputs.cells.long_table import AXES, TOTAL_LABEL, LongTable, ParsedFiles, Places
-from decrement.inputs.files.labels import plain
-from decrement.models.arrays import Integers, Mask
+from decrement.inputs.cells.long_table import AXES, TOTAL_LABEL, LongTable, ParsedFiles
+from decrement.inputs.files.labels import groups_of, plain
+from decrement.models.arrays import Integers, Mask, Places
 
 NOWHERE = -1
 
@@ -37,8 +36,8 @@ NOWHERE = -1
 class Placement:
     """The axes but for cause, and each row's cell on them."""
 
-    ages: Axis
-    years: Axis
+    ages: ClassAxis
+    years: ClassAxis
     group_columns: list[str]
     groups: list[tuple[str, ...]]
     cell: Integers
@@ -75,7 +74,7 @@ def total_labels(names: list[str], source: TableSource) -> set[str]:
     return found if set(names) - found - {""} else set()
 
 
-def place(rows: LongTable, source: TableSource, parsed: ParsedFiles) -> Placement:
+def place_rows(rows: LongTable, source: TableSource, parsed: ParsedFiles) -> Placement:
     """Read the labels. A row whose label cannot be placed is marked as bad."""
     columns = [name for name in rows.labels if name not in AXES]
     totals = {
@@ -130,16 +129,12 @@ def _possible_age(label: str) -> Band | None:
 def _bands(
     rows: LongTable, name: str, parts: Mask, parse: Callable[[str], Band | None]
 ) -> dict[str, Band]:
-    labels = rows.labels[name]
-    used = np.zeros(len(labels.texts), bool)
-    used[labels.codes[parts]] = True
-    names = [labels.texts[code] for code in np.flatnonzero(used)]
-    return {text: band for text in names if (band := parse(text))}
+    return {text: band for text in rows.labels[name].used(parts) if (band := parse(text))}
 
 
 def _place_ages(
     rows: LongTable, parts: Mask, source: TableSource, parsed: ParsedFiles
-) -> tuple[Axis, Places]:
+) -> tuple[ClassAxis, Places]:
     labels = rows.labels["age"]
     bands = _bands(rows, "age", parts, _possible_age)
     unnamed = _unnamed(rows, "age")
@@ -161,7 +156,7 @@ def _place_ages(
     return ages, _places(rows, "age", parts, ages, unstated)
 
 
-def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) -> Axis:
+def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) -> ClassAxis:
     bands = with_over_joined(bands)
     bare = any(band.upper is None for band in bands.values())
     if share_their_ends(bands):
@@ -182,9 +177,9 @@ def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) 
     return ages
 
 
-def _place_years(rows: LongTable, parts: Mask, parsed: ParsedFiles) -> tuple[Axis, Places]:
+def _place_years(rows: LongTable, parts: Mask, parsed: ParsedFiles) -> tuple[ClassAxis, Places]:
     if "calendar" not in rows.labels:
-        return Axis(np.array([NO_CALENDAR]), np.ones(1)), np.zeros(len(rows), np.int32)
+        return ClassAxis(np.array([NO_CALENDAR]), np.ones(1)), np.zeros(len(rows), np.int32)
     bands = _bands(rows, "calendar", parts, period_band)
     unnamed = _unnamed(rows, "calendar")
     if len(set(bands.values())) > 1:
@@ -216,7 +211,9 @@ def _stopping_short(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Ba
     return without_their_ends(bands)
 
 
-def _places(rows: LongTable, name: str, parts: Mask, classes: Axis, more: dict[str, int]) -> Places:
+def _places(
+    rows: LongTable, name: str, parts: Mask, classes: ClassAxis, more: dict[str, int]
+) -> Places:
     labels = rows.labels[name]
 
     def example(row: int) -> str:
@@ -229,8 +226,7 @@ def _places(rows: LongTable, name: str, parts: Mask, classes: Axis, more: dict[s
         example,
         f'Use one set of classes, or pass over some with leave_out = {{{name} = ["..."]}}.',
     )
-    places = classes.places | more
-    return np.array([places.get(text, NOWHERE) for text in labels.texts], np.int32)[labels.codes]
+    return labels.looked_up(classes.places | more, NOWHERE)
 
 
 def _place_groups(
@@ -246,13 +242,8 @@ def _place_groups(
             'Give every row its label, or a label such as "unknown".',
         )
         parts = parts & ~blank
-    groups: list[tuple[str, ...]] = [()]
-    codes = np.zeros(np.count_nonzero(parts), np.int64)
-    for labels in map(rows.labels.__getitem__, columns):
-        count = len(labels.texts)
-        codes, found = pd.factorize(codes * count + labels.codes[parts])
-        check_size(1, 1, 1, len(found))
-        groups = [(*groups[code // count], labels.texts[code % count]) for code in found]
+    taken = (rows.labels[name].take(parts) for name in columns)
+    codes, groups = groups_of(taken, int(np.count_nonzero(parts)))
     rank = np.argsort(sorted(range(len(groups)), key=groups.__getitem__))
     places = np.full(len(rows), NOWHERE, np.int32)
     places[parts] = rank[codes]

@@ -14,7 +14,7 @@ from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.table import DIMS, GROUP_JOINER
 from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
-from decrement.datasets.window import Regrouping, regroup_ages, regroup_years
+from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
@@ -33,10 +33,10 @@ KINDS = {
 }
 
 
-def read_cells(settings: Tabulation) -> tuple[xr.Dataset, Reconciliation]:
+def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     """The input on its own classes, with its causes gathered.
 
-    The counts are those of the table after `regrid`, which applies the grid and the window.
+    The counts are those of the table that tabulation makes of it, on the grid and in the window.
     """
     source = settings.input
     causes = CauseMap(settings.causes, source.censored)
@@ -62,14 +62,11 @@ def read_cells(settings: Tabulation) -> tuple[xr.Dataset, Reconciliation]:
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)
-    ages, years = (
-        regroup_ages(table, settings.grid),
-        regroup_years(table, settings.grid, settings.time),
-    )
-    _note_age_classes(table, ages, parsed)
+    cells = cells_in_window(table, settings.grid, settings.time)
+    _note_age_classes(table, cells.ages, parsed)
     _note_year_left_out(table, settings.time.end, parsed)
-    _note_gaps(table, ages.inside[:, None, None] & years.inside[:, None], parsed)
-    return table, reconcile_cells(arrays, parsed, ages, years)
+    _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
+    return cells, reconcile_cells(arrays, parsed, cells)
 
 
 def on_axes(role: str, cube: Array) -> Array:
@@ -140,8 +137,9 @@ def _note_gaps(table: xr.Dataset, inside: Mask, parsed: ParsedFiles) -> None:
 
 
 def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Dataset, Reconciliation]:
-    """The table with one variable, named for the first of `roles` that the file has.
+    """A table that a stage needs beside the input, such as a standard or a population.
 
+    It has one variable, named for the first of `roles` that the file has.
     A select table adds `select_q_independent`, with its duration counted from 0.
     """
     parsed = read_layouts(source, FigureRoles(one_of=tuple(roles)))
@@ -150,8 +148,7 @@ def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datas
     table = arrays.axes().assign({role: (DIMS, on_axes(role, cube))})
     if parsed.select:
         table["select_q_independent"] = _select(parsed.select, table)
-    ages, years = regroup_ages(table, Grid()), regroup_years(table, Grid(), Time())
-    return table, reconcile_cells(arrays, parsed, ages, years)
+    return table, reconcile_cells(arrays, parsed, cells_in_window(table, Grid(), Time()))
 
 
 def _select(tables: list[tuple[dict[str, str], xr.DataArray]], table: xr.Dataset) -> xr.DataArray:

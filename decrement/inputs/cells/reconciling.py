@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from decrement.datasets.reconciliation import Counts, Reconciliation
-from decrement.datasets.window import Regrouping
+from decrement.datasets.window import Cells, Regrouping
 from decrement.inputs import faults
 from decrement.inputs.cells.arrays import CellArrays
 from decrement.inputs.cells.long_table import ParsedFiles, figure
@@ -14,19 +14,18 @@ from decrement.models.arrays import Array, Integers, Mask
 
 
 class RowUse(IntEnum):
-    """A line of a wide table holds many rows, and takes the highest of their fates."""
+    """How a line of a file is counted. A line with several figures takes the highest of theirs."""
 
-    CHECKED = 1
-    OUTSIDE = 2
-    UNSTATED = 3
+    CHECKED = 1  # a total, which is compared with its parts and not added in
+    OUTSIDE = 2  # left out by the grid, the window, `only` or `leave_out`
+    UNSTATED = 3  # events of unstated age
     USED = 4
     BAD = 5
 
 
-def reconcile_cells(
-    arrays: CellArrays, parsed: ParsedFiles, ages: Regrouping, years: Regrouping
-) -> Reconciliation:
+def reconcile_cells(arrays: CellArrays, parsed: ParsedFiles, cells: Cells) -> Reconciliation:
     """Count rows and events against the study's grid and window."""
+    ages, years = cells.ages, cells.years
     shape = arrays.placement.shape
     in_years = np.broadcast_to(years.inside[:, None], shape)
     inside = in_years & np.append(ages.inside, True)[:, None, None]
@@ -54,26 +53,27 @@ def reconcile_cells(
 def _uses_of_lines(
     arrays: CellArrays, parsed: ParsedFiles, inside: Mask, unstated: Mask
 ) -> dict[str, np.ndarray]:
-    """For each file, the fate of each of its lines; 0 for a line that is no row."""
+    """For each file, the `RowUse` of each of its lines; 0 for a line that is no row."""
     rows, placement = arrays.rows, arrays.placement
-    bad: dict[str, list[Integers]] = {}
-    for fault in arrays.faults:
-        bad.setdefault(fault.file, []).append(fault.lines)
     uses: dict[str, np.ndarray] = {}
-    for use, by_file in [
-        (RowUse.CHECKED, rows.lines_by_file(placement.cell == NOWHERE)),
-        (RowUse.OUTSIDE, parsed.left_out),
-        (RowUse.OUTSIDE, rows.lines_by_file(placement.rows_in(~inside))),
-        (RowUse.UNSTATED, rows.lines_by_file(placement.rows_in(unstated))),
-        (RowUse.USED, rows.lines_by_file(placement.rows_in(inside & ~unstated))),
-        (RowUse.BAD, bad),
-    ]:
-        for file, pieces in by_file.items():
-            known = uses.get(file, np.zeros(0, np.int8))
-            end = max(lines.max(initial=0) for lines in pieces) + 1
-            uses[file] = np.pad(known, (0, max(0, end - len(known))))
-            for lines in pieces:
-                uses[file][lines] = use
+
+    def mark(use: RowUse, file: str, lines: Integers) -> None:
+        known = uses.get(file, np.zeros(0, np.int8))
+        uses[file] = np.pad(known, (0, max(0, lines.max(initial=0) + 1 - len(known))))
+        uses[file][lines] = np.maximum(uses[file][lines], use)
+
+    for use, where in {
+        RowUse.CHECKED: placement.cell == NOWHERE,
+        RowUse.OUTSIDE: placement.rows_in(~inside),
+        RowUse.UNSTATED: placement.rows_in(unstated),
+        RowUse.USED: placement.rows_in(inside & ~unstated),
+    }.items():
+        for file, some in rows.by_file(where):
+            mark(use, file, rows.lines[some])
+    for file, pieces in parsed.left_out.items():
+        mark(RowUse.OUTSIDE, file, np.concatenate(pieces))
+    for fault in faults.merge_faults(arrays.faults):
+        mark(RowUse.BAD, fault.file, fault.lines)
     return uses
 
 

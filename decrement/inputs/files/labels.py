@@ -1,18 +1,23 @@
-"""Cells as text: codes, groups and other labels."""
+"""Cells as text: codes, groups and other labels, in records, tables of cells and side tables.
+
+A label is a cell's text without the spaces around it, and a blank or null cell has the label "".
+Labels that only look alike are kept apart, with a warning.
+"""
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from decrement.models.arrays import Integers, Mask
+from decrement.datasets.table import check_size
+from decrement.models.arrays import Integers, Mask, Places, occurring
 
 SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
@@ -21,7 +26,7 @@ SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 class Labels:
     """A column as the place of each cell among its distinct texts. A blank is the text ""."""
 
-    codes: NDArray[np.signedinteger]
+    codes: Places
     texts: list[str]
 
     @classmethod
@@ -32,6 +37,21 @@ class Labels:
     def where(self, texts: Container[str]) -> Mask:
         """The rows that have one of these labels."""
         return np.array([text in texts for text in self.texts], bool)[self.codes]
+
+    def used(self, rows: Mask | slice = slice(None)) -> list[str]:
+        """The labels that these rows have."""
+        found = np.zeros(len(self.texts), bool)
+        found[self.codes[rows]] = True
+        return [self.texts[code] for code in np.flatnonzero(found)]
+
+    def looked_up(self, places: Mapping[str, int], default: int) -> Places:
+        """For each row, the number that `places` gives its label."""
+        return np.array([places.get(text, default) for text in self.texts], np.int32)[self.codes]
+
+    def take(self, rows: Mask) -> "Labels":
+        """These rows, with only the labels that they have."""
+        codes, used = _numbered(self.codes[rows])
+        return Labels(codes, [self.texts[code] for code in used])
 
     def renamed(self, texts: list[str]) -> "Labels":
         """The same cells with a new text for each old one. Texts that are equal become one."""
@@ -57,6 +77,24 @@ def parse_labels(column: pa.Array) -> Labels:
         codes, cells = distinct(as_text(column))
     texts = list(map(text_of, cells.to_pylist()))
     return Labels(codes, texts).renamed(texts)
+
+
+def groups_of(columns: Iterable[Labels], rows: int) -> tuple[Places, list[tuple[str, ...]]]:
+    """Each row's group, and the groups: the combinations of labels that occur.
+
+    Every label of a column must be in use, as it is after `parse_labels` or `Labels.take`.
+    """
+    group: Places = np.zeros(rows, np.int64)
+    groups: list[tuple[str, ...]] = [()]
+    for labels in columns:
+        count = len(labels.texts)
+        if groups == [()]:
+            group, pairs = labels.codes, np.arange(count)
+        else:
+            group, pairs = pd.factorize(group * count + labels.codes)
+        check_size(1, 1, 1, len(pairs))
+        groups = [(*groups[pair // count], labels.texts[pair % count]) for pair in pairs]
+    return group, groups
 
 
 def _are_small_numbers(column: pa.Array) -> bool:
@@ -90,13 +128,14 @@ def likeness(label: str) -> str:
     return re.sub(r"^(\d+)\.0+$", r"\1", plain(label)).rstrip(".")
 
 
-def lookalike_warnings(labels: Iterable[str]) -> list[str]:
-    """A warning of the first two labels that were probably meant as one, if there are such."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        if (other := seen.setdefault(likeness(label), label)) != label:
-            return [f'"{other}" and "{label}" are kept apart. If they are one, spell them alike.']
-    return []
+def lookalike_warnings(causes: Iterable[str], groups: Sequence[tuple[str, ...]]) -> Iterator[str]:
+    """For the causes and each group column, the first two labels probably meant as one."""
+    for labels in (causes, *zip(*groups, strict=True)):
+        seen: dict[str, str] = {}
+        for label in labels:
+            if (other := seen.setdefault(likeness(label), label)) != label:
+                yield f'"{other}" and "{label}" are kept apart. If they are one, spell them alike.'
+                break
 
 
 def text_of(cell: object) -> str:
@@ -166,9 +205,8 @@ def _numbered(values: np.ndarray) -> tuple[Integers, Integers]:
         used = np.array([n for n in range(values.min(), int(values.max()) + 1) if n in raw])
         table[used] = np.arange(len(used))
         return np.frombuffer(raw.translate(table.tobytes()), np.uint8).astype(np.int64), used
-    values = values.astype(np.int64)
-    present = np.bincount(values) > 0
-    return values if present.all() else (present.cumsum() - 1).take(values), np.flatnonzero(present)
+    used, places = occurring(values.astype(np.int64), np.int64)
+    return places, used
 
 
 def matching(texts: pa.Array, pattern: str) -> Mask:

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
-from decrement.inputs.faults import Fault
+from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import cell_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet
-from decrement.inputs.files.values import Dates, Numbers, ValueFormats, parse_dates, parse_numbers
-from decrement.models.arrays import Mask
+from decrement.inputs.files.values import Numbers, ValueFormats, parse_dates, parse_numbers
+from decrement.models.arrays import Instants, Mask
 
 # Each role gives the time between two points: the start of the calendar, birth, entry and exit.
 LINKS = {
@@ -153,13 +153,13 @@ def _problems(
     return problems
 
 
-class RecordRows:
-    """A block of rows under inspection. A row is listed once, under its first fault."""
+class RecordRows(CheckedRows):
+    """A block of records or episodes, whose cells are read by role."""
 
     def __init__(self, rows: Rows, layout: RecordColumns) -> None:
-        self.layout, self.lines = layout, rows.lines
-        self.bad = np.zeros(len(rows.lines), dtype=bool)
-        self.faults = list(rows.faults)
+        super().__init__(layout.file, rows.lines)
+        self.layout = layout
+        self.faults += rows.faults
         self.warnings: dict[str, int] = {}
         self._columns = dict(zip(layout.columns, rows.columns, strict=True))
 
@@ -169,11 +169,19 @@ class RecordRows:
             role_or_place = self.layout.places[role_or_place]
         return self._columns[role_or_place]
 
-    def dates(self, role: str) -> Dates:
-        """The cells of a role as dates."""
+    def times(self, role: str, dated: bool) -> tuple[Instants, Mask]:
+        """A role's dates, as days since 1970, or else its numbers; and where they are blank.
+
+        Rows in which it cannot be read are rejected.
+        """
+        if not dated:
+            numbers = self.numbers(role)
+            self.check(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
+            return numbers.values, numbers.blank
         dates = parse_dates(self.column(role), self.layout.style)
         self._check_style("date_order", role, dates.unreadable)
-        return dates
+        self.check(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
+        return dates.days, dates.blank
 
     def numbers(self, role: str) -> Numbers:
         """The cells of a role as numbers."""
@@ -181,15 +189,17 @@ class RecordRows:
         self._check_style("decimal", role, numbers.unreadable)
         return numbers
 
-    def reject(self, where: Mask, reason: str, example: str, mend: str = "") -> None:
-        """Note a fault. In `example`, a role in braces stands for its column and value."""
-        if not where.any() or not (rows := np.flatnonzero(where & ~self.bad)).size:
-            return
-        cells = {role: self._quote(role, rows[0]) for role in self.layout.places}
-        self.faults.append(
-            Fault(self.layout.file, reason, example.format_map(cells), self.lines[rows], mend)
-        )
-        self.bad[rows] = True
+    def check(self, wrong: Mask, reason: str, example: str, mend: str = "") -> None:
+        """Reject the wrong rows that are not yet bad, so that each is listed under its first fault.
+
+        In `example`, a role in braces stands for its column's name and the row's value.
+        """
+
+        def quoted(row: int) -> str:
+            return example.format_map({role: self.quote(role, row) for role in self.layout.places})
+
+        if wrong.any():
+            self.reject(wrong & ~self.bad, reason, quoted, mend)
 
     def warn(self, where: Mask, text: str) -> None:
         """Count rows that are used but deserve a warning."""
@@ -203,6 +213,7 @@ class RecordRows:
             key, layout.style, cells, unreadable, self.lines, layout.file, name
         )
 
-    def _quote(self, role: str, row: int) -> str:
+    def quote(self, role: str, row: int) -> str:
+        """The column of a role and a row's value in it, for a message."""
         name, text = self.layout.header[self.layout.places[role]], cell_text(self.column(role), row)
         return quotable(name) + (f' "{text}"' if text else "")

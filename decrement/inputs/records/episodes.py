@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from decrement.config.episodes import Episodes
 from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
 from decrement.errors import Refusal, suggest
-from decrement.inputs.faults import Fault
+from decrement.inputs.faults import CheckedRows, Fault
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.inference import infer_formats
-from decrement.inputs.files.labels import SPACES, as_text, quotable
+from decrement.inputs.files.labels import SPACES, Labels, as_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, RecordRows
@@ -50,23 +50,20 @@ class EpisodeLog:
         places = pc.index_in(id_texts(spells.ids), value_set=self.ids)
         return places.fill_null(NO_LIFE).to_numpy().astype(np.int64)
 
-    def rejecting(
+    def without(
         self, bad: Mask, reason: str, problem: Callable[[int], str], mend: str
     ) -> "EpisodeLog":
-        """The log without these episodes, which become faults."""
-        faults = list(self.faults)
-        for place, sheet in enumerate(self.sheets):
-            rows = np.flatnonzero(bad & (self.rows["sheet"] == place))
-            if len(rows):
-                lines = self.rows["line"][rows]
-                first = rows[lines.argmin()]
-                life = f'{quotable(sheet.header[sheet.places["id"]])} "{self._id(first)}"'
-                example = f"{life} {problem(first)}"
-                faults.append(Fault(sheet.file, reason, example, np.sort(lines), mend))
-        return replace(self, life=self.life[~bad], rows=self.rows[~bad], faults=faults)
+        """The log with these episodes rejected. `problem` says what is wrong with one of them."""
 
-    def _id(self, row: int) -> str:
-        return quotable(self.ids[self.life[row]].as_py())
+        def example(row: int) -> str:
+            sheet, life = self.sheets[self.rows["sheet"][row]], self.ids[self.life[row]].as_py()
+            return f'{quotable(sheet.header[sheet.places["id"]])} "{quotable(life)}" {problem(row)}'
+
+        files = Labels(self.rows["sheet"], [sheet.file for sheet in self.sheets])
+        checked = CheckedRows(files, self.rows["line"])
+        checked.reject(bad, reason, example, mend)
+        faults = self.faults + checked.faults
+        return replace(self, life=self.life[~bad], rows=self.rows[~bad], faults=faults)
 
 
 def id_texts(column: pa.Array) -> pa.Array:
@@ -132,26 +129,21 @@ def _blocks(sheet: Sheet, layout: RecordColumns, dated: bool) -> Iterator[Rows]:
 
 def _read(rows: RecordRows, sheet: int) -> tuple[pa.Array, np.ndarray]:
     ids = id_texts(rows.column("id"))
-    rows.reject(pc.equal(ids, "").to_numpy(zero_copy_only=False), "blank id", "{id} is blank")
+    rows.check(pc.equal(ids, "").to_numpy(zero_copy_only=False), "blank id", "{id} is blank")
     times = np.zeros(len(ids), _ROW)
     times["sheet"], times["line"] = sheet, rows.lines
     times["start"] = times["end"] = _times(rows, "start")
-    rows.reject(np.isinf(times["start"]), "blank start", "{start} is blank")
+    rows.check(np.isinf(times["start"]), "blank start", "{start} is blank")
     if "end" in rows.layout.places:
         times["end"] = _times(rows, "end")
-        rows.reject(times["end"] < times["start"], "end before start", "{end} is before {start}")
+        rows.check(times["end"] < times["start"], "end before start", "{end} is before {start}")
     return ids, times
 
 
 def _times(rows: RecordRows, role: str) -> Array:
     """A column of times, infinite where it is blank."""
-    if rows.layout.dated:
-        dates = rows.dates(role)
-        rows.reject(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
-        return np.where(dates.blank, np.inf, dates.days)
-    numbers = rows.numbers(role)
-    rows.reject(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
-    return np.where(numbers.blank, np.inf, numbers.values)
+    values, blank = rows.times(role, rows.layout.dated)
+    return np.where(blank, np.inf, values)
 
 
 def _without_overlaps(log: EpisodeLog) -> EpisodeLog:
@@ -167,4 +159,4 @@ def _without_overlaps(log: EpisodeLog) -> EpisodeLog:
         place = f"{log.sheets[earlier['sheet']].file}, line {earlier['line']}"
         return f"starts an episode during an earlier one, such as that in {place}"
 
-    return log.rejecting(bad, "overlapping episodes", problem, "Give each episode one row.")
+    return log.without(bad, "overlapping episodes", problem, "Give each episode one row.")

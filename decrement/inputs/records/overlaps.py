@@ -232,8 +232,8 @@ def _ids(run: IdRun, sheet: Sheet, id_column: str, lines: Integers) -> np.ndarra
     place = sheet.find(id_column)
     assert place is not None
     rows = sheet.parts[run.part].read([place])
-    labels = parse_labels(rows.columns[0].take(np.searchsorted(rows.lines, lines)))
-    return np.array(labels.texts, object)[labels.codes]
+    ids = rows.columns[0].take(np.searchsorted(rows.lines, lines))
+    return np.array(parse_labels(ids).tolist(), object)
 
 
 def _fault(here: pd.DataFrame, everywhere: pd.DataFrame) -> Fault:

@@ -1,7 +1,6 @@
 """From a block of rows to checked spells."""
 
 import numpy as np
-import pandas as pd
 
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts
@@ -10,8 +9,7 @@ from decrement.datasets.table import check_size
 from decrement.datasets.tally import SpellSums
 from decrement.errors import listing
 from decrement.inputs.causes import CauseMap
-from decrement.inputs.faults import Fault
-from decrement.inputs.files.labels import Labels, parse_labels, quotable
+from decrement.inputs.files.labels import Labels, groups_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
@@ -38,7 +36,7 @@ def read_spells(
     points, end = read_times(rows, on, settings, event)
     if excluded is not None:
         rows.bad |= np.isin(block.lines, excluded)
-    group, groups = _groups(rows)
+    group, groups = groups_of((_group_labels(rows, at) for at in layout.group_places), len(rows))
     spells = Spells(
         clock=on,
         has_calendar=layout.has_calendar,
@@ -82,7 +80,7 @@ def _causes(rows: RecordRows, status: Labels, settings: Tabulation) -> tuple[Pla
             text = f'The status "{code}" is not the code "{alike}", so it counts as the cause'
             rows.warn(status.codes == place, f'{text} "{found[-1]}". If they are one, list both')
     if unknown:
-        rows.faults.append(_unknown_codes(rows, status.codes, status.texts, unknown))
+        _reject_unknown(rows, status, unknown)
     causes = sorted({cause for cause in found if cause is not None})
     check_size(1, 1, len(causes), 1)
     places = {cause: place for place, cause in enumerate(causes)}
@@ -90,53 +88,34 @@ def _causes(rows: RecordRows, status: Labels, settings: Tabulation) -> tuple[Pla
     return lookup.take(status.codes), causes
 
 
-def _unknown_codes(
-    rows: RecordRows, codes: Integers, texts: list[str], unknown: list[str]
-) -> Fault:
-    where = np.flatnonzero(np.isin(np.array(texts, object), np.array(unknown, object))[codes])
-    column = quotable(rows.layout.header[rows.layout.places["status"]])
-    first = texts[codes[where[0]]]
-    others = [quotable(code) for code in unknown if code != first]
-    also = f", nor is {listing(others, most=20)}" if others else ""
-    return Fault(
-        rows.layout.file,
-        "unknown status code",
-        f'{column} "{quotable(first)}" is not a status code of the study{also}',
-        rows.lines[where],
-        "Add each code to a cause under [causes], or to censored under [input].",
-        must_be_mended=True,
-    )
+def _reject_unknown(rows: RecordRows, status: Labels, unknown: list[str]) -> None:
+    def example(row: int) -> str:
+        others = [quotable(code) for code in unknown if code != status.texts[status.codes[row]]]
+        also = f", nor is {listing(others, most=20)}" if others else ""
+        return f"{rows.quote('status', row)} is not a status code of the study{also}"
+
+    mend = "Add each code to a cause under [causes], or to censored under [input]."
+    where = status.where(set(unknown))
+    rows.reject(where, "unknown status code", example, mend, must_be_mended=True)
 
 
 def _weights(rows: RecordRows, role: str) -> Array:
     numbers, cell = rows.numbers(role), f"{{{role}}}"
-    rows.reject(numbers.blank, f"missing {role}", f"{cell} is missing")
-    rows.reject(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
-    rows.reject(numbers.values < 0, f"negative {role}", f"{cell} is negative")
+    rows.check(numbers.blank, f"missing {role}", f"{cell} is missing")
+    rows.check(numbers.unreadable, f"unreadable {role}", f"{cell} is not a number")
+    rows.check(numbers.values < 0, f"negative {role}", f"{cell} is negative")
     too_large = numbers.values > _LARGEST_WEIGHT
-    rows.reject(too_large, f"impossible {role}", f"{cell} is above {_LARGEST_WEIGHT:g}")
+    rows.check(too_large, f"impossible {role}", f"{cell} is above {_LARGEST_WEIGHT:g}")
     usable = (numbers.values >= 0) & ~too_large
     return numbers.values if usable.all() else np.where(usable, numbers.values, 0.0)
 
 
-def _groups(rows: RecordRows) -> tuple[Integers, list[tuple[str, ...]]]:
-    group = np.zeros(len(rows.lines), np.int64)
-    groups: list[tuple[str, ...]] = [()]
-    for place in rows.layout.group_places:
-        labels = parse_labels(rows.column(place))
-        check_size(1, 1, 1, len(labels.texts))
-        if "" in labels.texts:
-            name = quotable(rows.layout.header[place])
-            rows.warn(
-                labels.where({""}), f'Rows with a blank {name} form the group "{BLANK_GROUP}"'
-            )
-            # Excel's pivot tables write a blank in just this way, so the two are one group.
-            labels = labels.renamed([text or BLANK_GROUP for text in labels.texts])
-        texts = labels.texts
-        if groups == [()]:
-            group, pairs = labels.codes, np.arange(len(texts))
-        else:
-            group, pairs = pd.factorize(group * len(texts) + labels.codes)
-        check_size(1, 1, 1, len(pairs))
-        groups = [(*groups[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
-    return group, groups
+def _group_labels(rows: RecordRows, place: int) -> Labels:
+    labels = parse_labels(rows.column(place))
+    check_size(1, 1, 1, len(labels.texts))
+    if "" not in labels.texts:
+        return labels
+    name = quotable(rows.layout.header[place])
+    rows.warn(labels.where({""}), f'Rows with a blank {name} form the group "{BLANK_GROUP}"')
+    # Excel's pivot tables write a blank in just this way, so the two are one group.
+    return labels.renamed([text or BLANK_GROUP for text in labels.texts])

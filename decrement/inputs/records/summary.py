@@ -20,7 +20,7 @@ from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.tally import Axes, SpellSums, Tally, add_sums
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL
-from decrement.inputs.faults import Fault, gather, set_aside
+from decrement.inputs.faults import Fault, merge_faults, set_aside
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.inputs.records.overlaps import IdRun
 
@@ -70,7 +70,7 @@ def merge(summaries: Sequence[Summary]) -> Summary:
         before += summary.line_count
     return Summary(
         add_sums([summary.sums for summary in summaries]),
-        gather(faults),
+        merge_faults(faults),
         dict(sum((Counter(summary.warnings) for summary in summaries), Counter())),
         runs,
         before,
@@ -121,8 +121,7 @@ def reconcile(
 def _label_warnings(summary: Summary, settings: Tabulation) -> list[str]:
     """Signs that a code or a group is misspelt, in the study or in the file."""
     causes, groups = summary.sums.labels("cause"), summary.sums.labels("group")
-    columns = [causes, *zip(*groups, strict=True)]
-    warnings = [text for labels in columns for text in lookalike_warnings(labels)]
+    warnings = list(lookalike_warnings(causes, groups))
     takes_any_code = not settings.causes or any(
         CATCH_ALL in codes for codes in settings.causes.values()
     )

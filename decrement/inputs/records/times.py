@@ -27,7 +27,7 @@ class Timeline:
 
 
 def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
-    """Work out the points from the roles that `Layout` chose, none of them blank."""
+    """Work out the points from the roles that `find_record_columns` chose, none of them blank."""
     if not given.keys() & {"birth", "entry", "exit"}:
         zero = np.zeros_like(next(iter(given.values())))
         given = given | {"birth" if given.keys() & {"entry_age", "exit_age"} else "entry": zero}
@@ -85,13 +85,13 @@ def read_times(
         if role == may_be_open:
             still_open = blank
         else:
-            rows.reject(blank, f"missing {role}", f"{{{role}}} is missing")
+            rows.check(blank, f"missing {role}", f"{{{role}}} is missing")
     if may_be_open:
         example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
-        rows.reject(still_open & event, f"event with a blank {may_be_open}", example)
+        rows.check(still_open & event, f"event with a blank {may_be_open}", example)
         if closes == NEVER:
             example = f"{{{may_be_open}}} is blank, and the window has no end"
-            rows.reject(still_open, f"blank {may_be_open}", example, _SET_END)
+            rows.check(still_open, f"blank {may_be_open}", example, _SET_END)
 
     points = timeline(given, clock, settings.time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
@@ -114,23 +114,16 @@ def _role_that_only_ends(roles: list[str]) -> str | None:
 
 def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
-    column, cell = rows.column(role), f"{{{role}}}"
-    values: Instants
-    if role in INSTANTS and rows.layout.dated:
-        dates = rows.dates(role)
-        values, blank = dates.days, dates.blank
-        rows.reject(dates.unreadable, f"unreadable {role}", f"{cell} is not a date")
-    else:
-        numbers = rows.numbers(role)
-        values, blank = np.nan_to_num(numbers.values), numbers.blank
-        unreadable = numbers.unreadable
-        if blank.any():
-            # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
-            marked = np.flatnonzero(blank)
-            codes, texts = distinct(as_text(column.take(marked)))
-            unreadable = unreadable.copy()
-            unreadable[marked] = ~matching(texts, NULL_MARKS)[codes]
-        rows.reject(unreadable, f"unreadable {role}", f"{cell} is not a number")
+    cell, dated = f"{{{role}}}", role in INSTANTS and rows.layout.dated
+    values, blank = rows.times(role, dated)
+    if not dated:
+        values = np.nan_to_num(values)
+    if not dated and blank.any():
+        # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
+        codes, texts = distinct(as_text(rows.column(role).take(np.flatnonzero(blank))))
+        withheld = blank.copy()
+        withheld[blank] = ~matching(texts, NULL_MARKS)[codes]
+        rows.check(withheld, f"unreadable {role}", f"{cell} is not a number")
     if role in INSTANTS:
         lowest, highest = clock.new_year(0), clock.new_year(10_000)
         problem = "is not in the years 0 to 9999"
@@ -143,7 +136,7 @@ def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tu
     if values.min(initial=lowest) < lowest or values.max(initial=lowest) > highest:
         wild = (values < lowest) | (values > highest)
         mend = "Check followup_unit under [time]." * (role == "followup")
-        rows.reject(wild, f"impossible {role}", f"{cell} {problem}", mend)
+        rows.check(wild, f"impossible {role}", f"{cell} {problem}", mend)
         values = np.where(wild, 0, values)
     return values, blank
 
@@ -158,13 +151,13 @@ def _check_order(
 ) -> None:
     backwards = clock.before(finish, points.entry)
     example = _quoting(roles, ("exit", "entry"), ("exit_age", "entry_age"), joint="is before")
-    rows.reject(backwards, "exit before entry", example or _all(roles, "put exit before entry"))
+    rows.check(backwards, "exit before entry", example or _all(roles, "put exit before entry"))
     if points.birth:
         example = _quoting(roles, ("birth", "entry"), joint="is after")
         unborn = clock.before(
             points.entry, clock.birthday(points.birth, 0) if born is None else born
         )
-        rows.reject(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
+        rows.check(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
 
 
 def _may_be_too_old(points: Timeline, last_seen: Instants, clock: Clock) -> bool:
@@ -185,7 +178,7 @@ def _check_ages(
     years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
     example = _all(roles, f"give {what} above {OLDEST_AGE} years")
     mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)
-    rows.reject(years >= OLDEST_AGE + 1, "impossible age", example, mend)
+    rows.check(years >= OLDEST_AGE + 1, "impossible age", example, mend)
 
 
 def _quoting(roles: list[str], *pairs: tuple[str, str], joint: str) -> str | None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from decrement.models.arrays import Array, Instants, Integers, Places
+from decrement.models.arrays import Array, Instants, Integers, Places, occurring
 from decrement.models.clock import Clock, by_day
 from decrement.models.lexis.ends import Ends
 from decrement.models.lexis.observed import Observed
@@ -53,7 +53,10 @@ def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Fami
     if possible * len(numbers) < min(len(key) // 8, MOST_BINS):
         keys, of_spell = np.arange(possible), key * groups + spells.group.astype(np.int32)
     else:
-        keys, of_spell = _occurring(key * np.int64(groups) + spells.group, possible)
+        key = key * np.int64(groups) + spells.group
+        sparse = possible > 16 * len(key)
+        keys, places = np.unique(key, return_inverse=True) if sparse else occurring(key, np.int32)
+        of_spell = places.astype(np.int32, copy=False)
     rest, group = np.divmod(keys, groups)
     return Families(of_spell, rest // kinds + oldest, group, rest % kinds, bounds, numbers)
 
@@ -64,12 +67,3 @@ def _kind(bounds: Array, shift: Instants) -> Places:
     for edge in bounds[1:-1]:
         kind += (shift > edge).view(np.uint8)
     return kind
-
-
-def _occurring(key: Integers, possible: int) -> tuple[Integers, Places]:
-    """The keys that occur, and the place of each key among them."""
-    if possible > 16 * len(key):
-        keys, places = np.unique(key, return_inverse=True)
-        return keys, places.astype(np.int32)
-    present = np.bincount(key) > 0
-    return np.flatnonzero(present), (present.cumsum(dtype=np.int32) - 1).take(key)

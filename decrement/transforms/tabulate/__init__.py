@@ -10,17 +10,15 @@ from decrement.config.study import Study, Tabulation
 from decrement.datasets.table import described
 from decrement.datasets.tally import SpellSums
 from decrement.datasets.variables import TABULATED
+from decrement.datasets.window import Cells
 from decrement.transforms.stage import Stage
 from decrement.transforms.tabulate.assemble import assemble
 from decrement.transforms.tabulate.cells import regrid
 
 
-def tabulate(given: SpellSums | xr.Dataset, settings: Tabulation) -> xr.Dataset:
+def tabulate(given: SpellSums | Cells, settings: Tabulation) -> xr.Dataset:
     """The table of the sums over all records, or of the input's own cells."""
-    if isinstance(given, SpellSums):
-        table = assemble(given, settings)
-    else:
-        table = regrid(given, settings.grid, settings.time)
+    table = assemble(given, settings) if isinstance(given, SpellSums) else regrid(given)
     return described(table, kind=settings.input.kind, scale=settings.time.scale)
 
 

@@ -3,22 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from decrement.config.grid import Grid
-from decrement.config.time import Time
 from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
-from decrement.datasets.window import Regrouping, regroup_ages, regroup_years
+from decrement.datasets.window import Cells, Regrouping
 from decrement.errors import Refusal
 
 
-def regrid(table: xr.Dataset, grid: Grid, time: Time) -> xr.Dataset:
+def regrid(cells: Cells) -> xr.Dataset:
     """Sum the input's classes into those of `[grid]`, and leave out what the window does.
 
-    An edge inside a class of the input is refused. A sum with an unreported part is unreported.
+    A sum with an unreported part is unreported.
     """
-    by_dim = {"age": regroup_ages(table, grid), "calendar": regroup_years(table, grid, time)}
-    for dim, regrouping in by_dim.items():
-        table = _along(table, dim, regrouping)
-    return table
+    return _along(_along(cells.table, "age", cells.ages), "calendar", cells.years)
 
 
 def _along(table: xr.Dataset, dim: str, regrouping: Regrouping) -> xr.Dataset:
