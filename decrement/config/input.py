@@ -2,10 +2,10 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from decrement.config.section import Section, Text, Texts
-from decrement.config.source import Source
+from decrement.config.source import Source, named_paths, path_list
 
 
 class Columns(Section):
@@ -104,22 +104,31 @@ class TableSource(Layout):
 
     @model_validator(mode="before")
     @classmethod
-    def _list_every_path(cls, value: Any) -> Any:
+    def _list_every_path(cls, value: Any, info: ValidationInfo) -> Any:
         """`path` names the files of all the tables, since it is what a run hashes and watches."""
         tables = value.get("tables") if isinstance(value, dict) else None
         if not isinstance(tables, list | tuple) or not all(isinstance(t, dict) for t in tables):
             return value
-        tables = [table | {"path": table.get("path") or value.get("path", ())} for table in tables]
-        paths = [[t["path"]] if isinstance(t["path"], str) else t["path"] for t in tables]
-        if not tables or not all(isinstance(each, list | tuple) for each in paths):
+        shared = path_list(value.get("path", ()))
+        paths = [path_list(table.get("path", ())) for table in tables]
+        paths = [own if any(map(_is_given, own)) else shared for own in paths]
+        every = named_paths([path for own in paths for path in own], info.context)
+        named = iter(every)
+        tables = [
+            table | {"path": [next(named) for _ in own]}
+            for table, own in zip(tables, paths, strict=True)
+        ]
+        if not tables or not all(isinstance(path, str) for path in every):
             return value
-        every = [path for each in paths for path in each]
-        distinct = [path for place, path in enumerate(every) if path not in every[:place]]
-        return value | {"tables": tables, "path": distinct}
+        return value | {"tables": tables, "path": list(dict.fromkeys(every))}
 
     def layouts(self) -> list[Layout]:
         """Each of `tables` with the keys that it takes from here; or else just this source."""
         return [self.model_copy(update=_laid_over(self, table)) for table in self.tables] or [self]
+
+
+def _is_given(path: object) -> bool:
+    return bool(path) if isinstance(path, str | None) else True
 
 
 def _laid_over(source: Layout, table: Layout) -> dict[str, Any]:

@@ -3,19 +3,73 @@
 import codecs
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from decrement.config.section import Section, Texts
+
+# What tells a table in memory, without importing its library: Arrow's interface, which pandas and
+# Polars have too, an older pandas, a lazy frame, and an xarray Dataset.
+_TABLE_ATTRIBUTES = ("__arrow_c_stream__", "iloc", "collect", "data_vars")
+
+
+class HeldTable(str):
+    """A frame or Dataset in the place of a path. As text it is its name, such as "DataFrame 2"."""
+
+    data: Any
+
+
+def _is_table(value: object) -> bool:
+    return any(hasattr(type(value), name) for name in _TABLE_ATTRIBUTES)
+
+
+def path_list(value: object) -> list[object]:
+    """The entries of a `path` that is one entry or a list of them."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def named_paths(entries: Sequence[object], context: dict[str, Any] | None) -> list[object]:
+    """The entries of a `path` as text. Each table in memory gets a name of its own in the study."""
+    held: dict[int, HeldTable] = (context or {}).setdefault("held", {})
+    several = len(set(map(id, entries))) > 1
+    for number, entry in enumerate(entries, start=1):
+        if _is_table(entry) and id(entry) not in held:
+            kind = type(entry).__name__
+            names = [kind] * (not several)
+            names += [f"{kind} {number + more}" for more in range(not several, len(held) + 2)]
+            held[id(entry)] = HeldTable(next(name for name in names if name not in held.values()))
+            held[id(entry)].data = entry
+    return [
+        os.fspath(entry) if isinstance(entry, os.PathLike) else held.get(id(entry), entry)
+        for entry in entries
+    ]
+
+
+def _validate_paths(
+    value: object, as_texts: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> tuple[str, ...]:
+    entries = named_paths(path_list(value), info.context)
+    pairs = zip(entries, as_texts(entries), strict=True)
+    return tuple(entry if isinstance(entry, HeldTable) else text for entry, text in pairs)
 
 
 class Source(Section):
     """Files to read. Whatever is left out is detected, printed and put in the manifest."""
 
-    path: Texts = ()
-    """A file, a glob or a list of them, relative to the study file; or an fsspec URL."""
+    path: Annotated[Texts, WrapValidator(_validate_paths)] = ()
+    """A file, a glob or a list of them, relative to the study file; or an fsspec URL. From
+    Python, a frame may stand for any file."""
     member: Texts | None = None
     """The files to read in a zip archive: a name, a glob or a list of them."""
     sheet: Texts | None = None
@@ -43,14 +97,12 @@ class Source(Section):
     by SAS and Stata (from 1960) or by R (from 1970)."""
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
-    _data: Any = PrivateAttr(default=None)
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, value: object) -> object:
-        if isinstance(value, os.PathLike):
-            return {"path": os.fspath(value)}
-        return {"path": value} if isinstance(value, str | list) else value
+        is_path = isinstance(value, str | os.PathLike | list | tuple) or _is_table(value)
+        return {"path": value} if is_path else value
 
     @field_validator("encoding")
     @classmethod
@@ -92,13 +144,6 @@ class Source(Section):
         """The folder that relative paths start from."""
         return self._folder
 
-    @property
-    def data(self) -> Any:
-        """The DataFrame or Dataset that stands in for the files, if any."""
-        return self._data
-
     def holding(self, data: Any) -> Self:
-        """These settings, applied to a DataFrame or Dataset instead of to files."""
-        source = self.model_copy(update={"path": ()})
-        source._data = data
-        return source
+        """These settings, applied to a frame, or a list of frames and paths, in place of `path`."""
+        return self.model_copy(update={"path": Source(path=data).path})

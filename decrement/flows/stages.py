@@ -129,7 +129,7 @@ def _read_input(
 
         with tabulating_on(workspace.compute):
             return read_records(settings, files, workspace)
-    from decrement.inputs.cells import read_cells
+    from decrement.inputs.cells.reading import read_cells
 
     return read_cells(settings)
 
@@ -137,7 +137,7 @@ def _read_input(
 def _read_side_table(
     source: TableSource, roles: tuple[str, ...], before: Reconciliation
 ) -> tuple[xr.Dataset, Reconciliation]:
-    from decrement.inputs.cells import read_side_table
+    from decrement.inputs.cells.reading import read_side_table
 
     table, found = read_side_table(source, roles)
     detected, notes = before.detected | found.detected, before.notes + found.notes

@@ -15,16 +15,13 @@ import pyarrow as pa
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.layouts.arrays import is_netcdf
-from decrement.inputs.cells.layouts.reading import PUBLISHERS
-from decrement.inputs.cells.layouts.xtbml import is_xtbml
 from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.sheet import KeyNeeded, Sheet, folded_name
 from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
-from decrement.inputs.readers import open_sheets
+from decrement.inputs.readers import as_cells, open_sheets
 
 Keys = dict[str, str | list[str]]
 
@@ -122,11 +119,12 @@ def draft_study(path: Path, folder: Path | None = None) -> str:
 
 
 def _describe(file: InputFile) -> list[str]:
-    with file.open() as stream:
-        start = stream.read(4096)
-    if is_xtbml(start) or is_netcdf(start):
-        return [_kind_line("probabilities" if is_xtbml(start) else "exposures")]
-    sheet, keys, remarks = _open(file, {})
+    try:
+        sheet, keys, remarks = _open(file, {})
+    except KeyNeeded as needed:
+        if needed.key != "kind":
+            raise
+        return [_kind_line(needed.options[0])]
     lines = [*remarks, *(f"{key} = {_value(value)}" for key, value in keys.items())]
     if published := _published(sheet):
         return [*lines, *published]
@@ -142,38 +140,38 @@ def _open(file: InputFile, keys: Keys) -> tuple[Sheet, Keys, list[str]]:
     """The likeliest table in a file, the keys that choose it, and what to say of them."""
     try:
         return open_sheets(file, Layout.model_validate(keys))[0], keys, []
-    except KeyNeeded as choice:
-        if choice.key in keys:
+    except KeyNeeded as needed:
+        if needed.key in (*keys, "kind"):
             raise
-        if choice.key == "column_names":
-            sheet, keys, _ = _open(file, keys | {choice.key: choice.options})
+        if needed.key == "column_names":
+            sheet, keys, _ = _open(file, keys | {needed.key: needed.options})
             return sheet, keys, ["# The file has no header. Give each column its role as its name."]
         opened = []
-        for option in choice.options[:20]:
+        for option in needed.options[:20]:
             try:
-                opened.append(_open(file, keys | {choice.key: option}))
+                opened.append(_open(file, keys | {needed.key: option}))
             except Refusal:
                 continue
         if not opened:
             raise
         sheet, keys, remarks = max(opened, key=lambda each: len(guess_roles(each[0]).roles))
-        others = _comment(f"Choose the {choice.key} from {_some(choice.options, 40)}.")
+        others = _comment(f"Choose the {needed.key} from {_some(needed.options, 40)}.")
         return sheet, keys, [*others, *remarks]
 
 
 def _published(sheet: Sheet) -> list[str]:
     """The rest of `[input]` for a publisher's file that is read by its own layout."""
     wanted = FigureRoles(one_of=("events", "exposure", "rate"))
-    for recognise in PUBLISHERS:
-        if cells := recognise(sheet, Layout(), wanted, ParsedFiles()):
-            lines = [
-                _kind_line("probabilities" if "rate" in cells.columns else "exposures"),
-                f"# {cells.publisher}: the file is read by its own layout.",
-            ]
-            if len(lacking := {"events", "exposure"} - cells.columns.keys()) == 1:
-                lines.append(f"# Make path a list, and add the file of the {lacking.pop()}.")
-            return lines
-    return []
+    cells = as_cells(sheet, Layout(), wanted, ParsedFiles())
+    if not cells.publisher:
+        return []
+    lines = [
+        _kind_line("probabilities" if "rate" in cells.columns else "exposures"),
+        f"# {cells.publisher}: the file is read by its own layout.",
+    ]
+    if len(lacking := {"events", "exposure"} - cells.columns.keys()) == 1:
+        lines.append(f"# Make path a list, and add the file of the {lacking.pop()}.")
+    return lines
 
 
 def _kind_line(kind: str) -> str:

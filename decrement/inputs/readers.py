@@ -1,74 +1,167 @@
-"""Opening a file of any format as sheets. The format is told by the content, not by the name."""
+"""The table of readers, through which every file is opened: records, cells and side tables.
+
+A file's format is told by its content, not by its name, and after any compression is undone.
+"""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
+import xarray as xr
+
+from decrement.config.input import Layout
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files import unpacking
+from decrement.inputs.cells.layouts.arrays import open_dataset, open_netcdf
+from decrement.inputs.cells.layouts.column_sets import CellSheet
+from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
+from decrement.inputs.cells.layouts.xtbml import open_xtbml
+from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.columnar import open_parquet, open_sas, open_sas_transport, open_stata
 from decrement.inputs.files.find import InputFile
-from decrement.inputs.files.frames import open_frame
-from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.frames import frame_sheet
+from decrement.inputs.files.sheet import KeyNeeded, Sheet
 from decrement.inputs.files.text import open_text
-from decrement.inputs.files.unpacking import Content
+from decrement.inputs.files.unpacking import Content, decompressed, members, open_zip
 from decrement.inputs.files.workbook import open_workbook
 from decrement.inputs.files.workbook_scan import ODS_CONTENT, XLSX_INDEX
 
-Opener = Callable[[Content, Source], list[Sheet]]
 
-# How each format starts, and what opens it. Anything else is taken for text.
-FORMATS: dict[bytes, Opener] = {
-    rb"PAR1[\0-\x1f]": open_parquet,
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": open_workbook,
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": open_stata,
-    rb"\0{12}\xc2\xea\x81\x60": open_sas,
-    rb"HEADER RECORD\*{7}LIB": open_sas_transport,
-}
-# Keys that would be ignored in silence if the file were of another format.
-_KEYS_OF_FORMATS: dict[str, tuple[Opener, ...]] = {
-    "range": (open_workbook,),
-    "column_names": (open_workbook, open_text),
-}
+@dataclass(frozen=True)
+class RowFormat:
+    """A format that holds a header and rows, and so serves any kind of input."""
+
+    start: bytes
+    """A regular expression for the first bytes of such a file."""
+    open: Callable[[Content, Source], list[Sheet]]
+    keys: tuple[str, ...] = ()
+    """The study keys that only some formats heed. A file of any other format refuses them."""
+
+
+@dataclass(frozen=True)
+class CellFormat:
+    """A format that holds only tables of cells, and says itself what their axes are."""
+
+    start: bytes
+    open: Callable[[Content, Layout, FigureRoles, ParsedFiles], list[CellSheet]]
+    name: str
+    kind: str
+    """The kind of input that such a file usually is."""
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """One whose sheets of cells, in any format of rows, are read with no columns named."""
+
+    recognise: Callable[[Sheet, Layout, FigureRoles, ParsedFiles], CellSheet | None]
+
+
+# The first format that fits is used, so text, which any file fits, is the last of them.
+READERS: list[RowFormat | CellFormat | Publisher] = [
+    CellFormat(rb"\x89HDF|CDF[\x01\x02\x05]", open_netcdf, "netCDF", "exposures"),
+    CellFormat(rb"(?s)[\0\s\xbb-\xff]*<.*X\0*T\0*b\0*M\0*L", open_xtbml, "XTbML", "probabilities"),
+    RowFormat(rb"PAR1[\0-\x1f]", open_parquet),
+    RowFormat(rb"PK\x03\x04|\xd0\xcf\x11\xe0", open_workbook, ("range", "column_names")),
+    RowFormat(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", open_stata),
+    RowFormat(rb"\0{12}\xc2\xea\x81\x60", open_sas),
+    RowFormat(rb"HEADER RECORD\*{7}LIB", open_sas_transport),
+    RowFormat(rb"", open_text, ("column_names",)),
+    Publisher(recognise_hmd),
+    Publisher(recognise_hfd),
+    Publisher(recognise_wonder),
+]
 
 
 def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
-    """The tables in a file: one, unless the study names several sheets or members."""
+    """The tables of rows in a file: one, unless the study names several sheets or members."""
+    if isinstance(file.data, xr.Dataset):
+        raise _holds_only_cells(file.name, "an xarray Dataset", "exposures")
     if file.data is not None:
-        return open_frame(file)
-    content = unpacking.decompressed(file, _start(file))
-    if not _is_archive(content):
-        return _open(content, source)
+        return [frame_sheet(file.name, file.data)]
     sheets = []
-    for name, member in unpacking.members(content, source).items():
-        if _is_archive(member):
-            raise Refusal(f"{member.name} is an archive within an archive. Unpack it first.")
-        for sheet in _open(member, source):
-            if not source.member:
-                sheet.detected["member"] = name
+    for content, reader, detected in _contents(file, source):
+        if isinstance(reader, CellFormat):
+            raise _holds_only_cells(content.name, reader.name, reader.kind)
+        for sheet in _open_rows(reader, content, source):
+            sheet.detected.update(detected)
             sheets.append(sheet)
     return sheets
 
 
-def _open(content: Content, source: Source) -> list[Sheet]:
+def open_cells(
+    file: InputFile, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles
+) -> list[CellSheet]:
+    """The tables of cells in a file, each with what its format or publisher says of it."""
+    if isinstance(file.data, xr.Dataset):
+        return open_dataset(file.name, file.data, layout, wanted)
+    if file.data is not None:
+        return [as_cells(frame_sheet(file.name, file.data), layout, wanted, parsed)]
+    tables = []
+    for content, reader, detected in _contents(file, layout):
+        if isinstance(reader, CellFormat):
+            opened = reader.open(content, layout, wanted, parsed)
+        else:
+            sheets = _open_rows(reader, content, layout)
+            opened = [as_cells(sheet, layout, wanted, parsed) for sheet in sheets]
+        for cells in opened:
+            cells.sheet.detected.update(detected)
+        tables += opened
+    return tables
+
+
+def as_cells(sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles) -> CellSheet:
+    """A sheet with the keys of the first publisher that recognises it, or else with none."""
+    publishers = (reader for reader in READERS if isinstance(reader, Publisher))
+    found = (publisher.recognise(sheet, layout, wanted, parsed) for publisher in publishers)
+    return next(filter(None, found), CellSheet(sheet))
+
+
+def _contents(
+    file: InputFile, source: Source
+) -> Iterator[tuple[Content, RowFormat | CellFormat, dict[str, str]]]:
+    """The file unpacked, or its chosen members; each with its format and the keys detected."""
+    content = decompressed(file, _start(file))
+    if not _is_archive(content):
+        yield content, _format_of(content), {}
+        return
+    for name, member in members(content, source).items():
+        if _is_archive(member):
+            raise Refusal(f"{member.name} is an archive within an archive. Unpack it first.")
+        yield member, _format_of(member), {} if source.member else {"member": name}
+
+
+def _format_of(content: Content) -> RowFormat | CellFormat:
     start = _start(content)
-    opener = next((each for magic, each in FORMATS.items() if re.match(magic, start)), open_text)
-    for key, openers in _KEYS_OF_FORMATS.items():
-        if getattr(source, key) and opener not in openers:
+    formats = (reader for reader in READERS if not isinstance(reader, Publisher))
+    return next(reader for reader in formats if re.match(reader.start, start))
+
+
+def _open_rows(reader: RowFormat, content: Content, source: Source) -> list[Sheet]:
+    for key in (key for other in READERS if isinstance(other, RowFormat) for key in other.keys):
+        if getattr(source, key) and key not in reader.keys:
             raise Refusal(f"{key} does not apply to a file such as {content.name}. Remove it.")
-    return opener(content, source)
+    return reader.open(content, source)
+
+
+def _holds_only_cells(file: str, format_name: str, kind: str) -> KeyNeeded:
+    return KeyNeeded(
+        f"{file} is {format_name}, which holds a table of cells and no records. Give a file or "
+        f'frame with a row for each record, or set kind = "{kind}" under [input].',
+        "kind",
+        [kind],
+    )
 
 
 def _start(content: Content) -> bytes:
     with content.open() as stream:
-        return stream.read(64)
+        return stream.read(4096)
 
 
 def _is_archive(content: Content) -> bool:
     """Whether this is a zip file, and not a workbook, which is one too."""
     if not _start(content).startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
-    with unpacking.open_zip(content) as archive:
+    with open_zip(content) as archive:
         names = set(archive.namelist())
     if "xl/workbook.bin" in names:
         raise Refusal(f"{content.name} is a binary workbook. Save it as xlsx or CSV.")

@@ -5,7 +5,7 @@ import pytest
 
 from decrement.config.loading import load_study
 from decrement.errors import Refusal
-from decrement.inputs.cells import read_cells
+from decrement.inputs.cells.reading import read_cells
 from decrement.inputs.draft import draft_study
 from tests.records import tabulated
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.files.encodings import detect_encoding
-from decrement.inputs.files.frames import PART_ROWS, columns_of, numbered
+from decrement.inputs.files.frames import PART_ROWS, as_arrow, numbered
 from decrement.inputs.files.labels import text_of
 from decrement.inputs.files.sheet import Part, Rows, Sheet
 from decrement.inputs.files.unpacking import Content, Copy, damaged
@@ -119,7 +119,7 @@ def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.
     with file.open() as stream, warnings.catch_warnings(action="ignore"):
         try:
             for frame in reader(stream, encoding):
-                yield pa.table(columns_of(frame), list(map(text_of, frame.columns)))
+                yield as_arrow(frame)
         except UnicodeError:
             raise Refusal(
                 f"{file.name} holds text in an unknown encoding. Set encoding beside path."

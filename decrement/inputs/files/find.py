@@ -10,9 +10,10 @@ from typing import IO, Any
 
 import fsspec
 
-from decrement.config.source import Source
+from decrement.config.source import HeldTable, Source
 from decrement.datasets.release_files import LATEST, MANIFEST, TABLE
 from decrement.errors import Refusal, suggest
+from decrement.inputs.files.frames import collected, content_hash
 
 # Where fsspec's file systems keep a file's version.
 _VERSION_KEYS = ("mtime", "ETag", "etag", "LastModified", "last_modified", "updated", "created")
@@ -20,7 +21,7 @@ _VERSION_KEYS = ("mtime", "ETag", "etag", "LastModified", "last_modified", "upda
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file to read, or the DataFrame or Dataset that stands in for one."""
+    """A file to read, or the frame or Dataset that stands in for one."""
 
     name: str
     """As shown to users: relative to the study's folder, and without a URL's secrets."""
@@ -45,7 +46,7 @@ class InputFile:
     def sha256(self) -> str:
         """The hash of the content. This object takes it only once while the stamp stays."""
         if self.data is not None:
-            return _hash_of_data(self.data)
+            return content_hash(self.data)
         if (stamp := self.stamp()) not in self._digests:
             digest = hashlib.sha256()
             with self.open() as stream:
@@ -57,7 +58,7 @@ class InputFile:
     def stamp(self) -> str:
         """A cheap mark that changes when the file does: its size and time of change."""
         if self.data is not None:
-            return self.sha256()
+            return "in memory"
         system, path = _locate(self.url)
         try:
             facts = system.info(path)
@@ -69,15 +70,11 @@ class InputFile:
 
 def find_files(source: Source) -> list[InputFile]:
     """The source's files in the order listed, those of a glob in the order of their names."""
-    if source.data is not None:
-        return [InputFile(type(source.data).__name__, "", source.data)]
     if not source.path:
         raise Refusal('No file is named. Set path, such as path = "policies.csv".')
     found: dict[str, InputFile] = {}
     for path in source.path:
-        remote = "://" in path
-        for file in _remote_files(path) if remote else _local_files(path, source.folder):
-            identity = file.url if remote else os.path.realpath(file.url)
+        for identity, file in _files_at(path, source.folder):
             if identity in found:
                 raise Refusal(
                     f"{file.name} is listed twice in path, so its rows would count twice. "
@@ -85,6 +82,17 @@ def find_files(source: Source) -> list[InputFile]:
                 )
             found[identity] = file
     return _named_apart(list(found.values()))
+
+
+def _files_at(path: str, folder: Path) -> list[tuple[str, InputFile]]:
+    """The files of one entry of `path`, each after a text that is the same by whichever name."""
+    if isinstance(path, HeldTable):
+        # A stream can be read only once, and a lazy frame should be.
+        path.data = collected(path, path.data)
+        return [(path, InputFile(str(path), "", path.data))]
+    if "://" in path:
+        return [(file.url, file) for file in _remote_files(path)]
+    return [(os.path.realpath(file.url), file) for file in _local_files(path, folder)]
 
 
 def _locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -131,7 +139,7 @@ def _named_apart(files: list[InputFile]) -> list[InputFile]:
         namesakes.setdefault(file.name, []).append(file.url)
     return [
         file
-        if len(urls := namesakes[file.name]) == 1 or "://" in file.url
+        if len(urls := namesakes[file.name]) == 1 or "://" in file.url or not all(urls)
         else InputFile(Path(file.url).relative_to(os.path.commonpath(urls)).as_posix(), file.url)
         for file in files
     ]
@@ -168,19 +176,3 @@ def _remote_files(url: str) -> list[InputFile]:
 
 def _without_secrets(url: str) -> str:
     return re.sub(r"(?<=://)[^/]*@|\?[^/]*=.*", "", url)
-
-
-def _hash_of_data(data: Any) -> str:
-    import pandas as pd
-
-    digest = hashlib.sha256()
-    if isinstance(data, pd.DataFrame):
-        digest.update(repr((list(data.dtypes.items()), data.index.names)).encode())
-        digest.update(pd.util.hash_pandas_object(data).to_numpy().tobytes())
-    elif hasattr(data, "variables"):
-        for name, variable in sorted(data.variables.items()):
-            digest.update(repr((name, variable.dims, variable.shape, variable.dtype)).encode())
-            digest.update(pd.util.hash_array(variable.to_numpy().ravel()).tobytes())
-    else:
-        raise Refusal(f"A {type(data).__name__} cannot be read. Give a DataFrame or a Dataset.")
-    return digest.hexdigest()

@@ -15,7 +15,7 @@ from decrement.models.arrays import Integers
 
 
 class KeyNeeded(Refusal):
-    """A file that cannot be opened until a study key says which table it is, or names it."""
+    """A file that cannot be opened until the study sets `key`, probably to one of `options`."""
 
     def __init__(self, message: str, key: str = "", options: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -76,16 +76,6 @@ class Sheet:
                 f'{self.name}: columns {numbers} are each called "{name}". Rename them, or {mend}.'
             )
         return places[0] if places else None
-
-
-@dataclass(frozen=True)
-class HeldRows:
-    """A part that is in memory already."""
-
-    rows: Rows
-
-    def read(self, columns: Sequence[int]) -> Rows:
-        return replace(self.rows, columns=[self.rows.columns[place] for place in columns])
 
 
 def folded_name(name: str) -> str:

@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.cells import read_side_table
+from decrement.inputs.cells.reading import read_side_table
 from tests.inputs.cells.studies import flat, read_study, study_in, warnings
 
 

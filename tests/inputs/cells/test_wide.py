@@ -7,7 +7,7 @@ import xlsxwriter
 from decrement.config.study import Study
 from decrement.datasets.netcdf import write_netcdf
 from decrement.errors import Refusal
-from decrement.inputs.cells import read_side_table
+from decrement.inputs.cells.reading import read_side_table
 from tests.inputs.cells.studies import flat, read, read_study, refused, study_in
 
 

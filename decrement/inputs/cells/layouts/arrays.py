@@ -15,28 +15,25 @@ from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile
-from decrement.inputs.files.frames import PART_ROWS, FrameRows
+from decrement.inputs.files.frames import frame_sheet
 from decrement.inputs.files.labels import text_of
-from decrement.inputs.files.sheet import Part, Sheet, folded_name
-
-
-def is_netcdf(start: bytes) -> bool:
-    """Whether a file that starts so is netCDF, of any version."""
-    return start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"))
+from decrement.inputs.files.sheet import folded_name
+from decrement.inputs.files.unpacking import Content
 
 
 def open_netcdf(
-    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
+    file: Content, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles
 ) -> list[CellSheet]:
     """The file's wanted variables, as one long table."""
     from decrement.datasets.netcdf import read_netcdf
 
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(file.url)
-        if "://" in file.url:
+        if isinstance(file, InputFile) and "://" not in file.url:
+            path = Path(file.url)
+        else:
             path = Path(scratch, "table.nc")
-            with file.open() as remote, path.open("wb") as local:
-                shutil.copyfileobj(remote, local)
+            with file.open() as stream, path.open("wb") as local:
+                shutil.copyfileobj(stream, local)
         try:
             return open_dataset(file.name, read_netcdf(path), layout, wanted)
         except OSError:
@@ -67,12 +64,7 @@ def open_dataset(
         places = xr.Variable(dim, np.arange(len(texts), dtype=np.int32))
         columns.append(pa.DictionaryArray.from_arrays(_flat(places, dims, shape), texts))
     columns += [pa.array(_flat(each.variable, dims, shape)) for each in variables.values()]
-    count = math.prod(shape)
-    pieces: list[Part] = [
-        FrameRows([c.slice(at, PART_ROWS) for c in columns], min(PART_ROWS, count - at))
-        for at in range(0, count, PART_ROWS)
-    ]
-    sheet = Sheet(name, [*labels, *variables], pieces, conventions={"decimal": "."})
+    sheet = frame_sheet(name, pa.Table.from_arrays(columns, [*labels, *variables]))
     more = [label for label in layout.labels if label not in AXES]
     groups = [dim for dim in groups if labels[dim][1] != ["all"]]
     return [CellSheet(sheet, columns={"group": (*groups, *more)})]

@@ -16,7 +16,7 @@ from decrement.inputs.files.sheet import Sheet, folded_name
 
 @dataclass(frozen=True)
 class CellSheet:
-    """A sheet, with the keys that a study would otherwise have to give for it."""
+    """A sheet of cells, with the keys that its format or publisher spares the study."""
 
     sheet: Sheet
     publisher: str = ""
@@ -26,6 +26,9 @@ class CellSheet:
     relabel: Callable[[str], str] = str
     """From a label as the publisher writes it to the label that we read."""
     select: xr.DataArray | None = None
+    """Select probabilities, on entry age and duration."""
+    title: str = ""
+    """The table's own name, which is its group if it is read with others and has no labels."""
 
     def under(self, layout: Layout) -> Layout:
         """The layout with these keys wherever the study sets none."""

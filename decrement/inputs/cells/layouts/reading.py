@@ -6,22 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
-import xarray as xr
 
 from decrement.config.input import Layout, TableSource
 from decrement.datasets.table import check_size
 from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs import faults
-from decrement.inputs.cells.layouts.arrays import is_netcdf, open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.column_sets import (
     CellSheet,
     ColumnSet,
     find_column_sets,
     no_column,
 )
-from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
-from decrement.inputs.cells.layouts.xtbml import is_xtbml, open_xtbml
 from decrement.inputs.cells.long_table import AXES, FigureBlock, FigureRoles, ParsedFiles
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.find import InputFile, find_files
@@ -29,90 +25,8 @@ from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels
 from decrement.inputs.files.sheet import Sheet, read_in_turn
 from decrement.inputs.files.values import ValueFormats, parse_numbers
-from decrement.inputs.readers import open_sheets
+from decrement.inputs.readers import open_cells
 from decrement.models.arrays import Integers, Mask
-
-# Formats that are not sheets, each known by its first bytes.
-FORMATS = [(is_netcdf, open_netcdf), (is_xtbml, open_xtbml)]
-# Publishers whose sheets need no columns named.
-PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
-
-
-def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
-    """The wanted figures of every file of the source."""
-    _refuse_other_roles(source, wanted)
-    reading, selection = ParsedFiles(), Selection()
-    alone = len(find_files(source)) == 1
-    sheets = []
-    for layout in source.layouts():
-        for file in find_files(layout):
-            for cells in _open(file, layout, wanted, reading, alone):
-                _read(cells, file, cells.under(layout), wanted, selection, reading)
-                sheets.append(replace(cells.sheet, parts=[]))
-    selection.require_all_met()
-    if not reading.blocks:
-        if reading.faults:
-            raise faults.refusal(reading.faults, faults.NO_ROW_LEFT)
-        raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
-
-    roles = {role for block in reading.blocks for role in block.values}
-    named = {role: getattr(source.columns, role) for role in wanted.roles}
-    for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
-        if role not in roles:
-            raise no_column(sheets[0], [named[role] or role], role)
-    if len(given := sorted(roles & set(wanted.one_of))) > 1:
-        raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
-    return reading
-
-
-def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
-    """A column named for a role that is not read would be passed over in silence."""
-    roles = (*AXES, "group", *wanted.roles)
-    for layout in source.layouts():
-        for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
-            raise Refusal(
-                f"{role} under columns is no role of this table, whose roles are "
-                f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
-            )
-
-
-def _open(
-    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
-) -> list[CellSheet]:
-    if isinstance(file.data, xr.Dataset):
-        return open_dataset(file.name, file.data, layout, wanted)
-    if file.data is None:
-        with file.open() as stream:
-            start = stream.read(4096)
-        for is_format, open_format in FORMATS:
-            if is_format(start):
-                return open_format(file, layout, wanted, reading, alone)
-    return [
-        next(
-            filter(None, (see(sheet, layout, wanted, reading) for see in PUBLISHERS)),
-            CellSheet(sheet),
-        )
-        for sheet in open_sheets(file, layout)
-    ]
-
-
-def _read(
-    cells: CellSheet,
-    file: InputFile,
-    layout: Layout,
-    wanted: FigureRoles,
-    selection: "Selection",
-    reading: ParsedFiles,
-) -> None:
-    column_sets = find_column_sets(cells.sheet, file.name, layout, wanted)
-    blocks = read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, reading)
-    reading.blocks += blocks
-    if cells.publisher:
-        reading.note(f"The layout of {cells.publisher} was recognised.")
-    if cells.select is not None and blocks:
-        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
-        reading.select.append((labels, cells.select))
-
 
 MOST_CLASS_LABELS = 2_000
 
@@ -153,12 +67,71 @@ class Selection:
                 raise Refusal(f'{key} names the {name} "{text}", which no row has. {nearest}')
 
 
-def read_columns(
+def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
+    """The wanted figures of every file of the source."""
+    _refuse_other_roles(source, wanted)
+    reading, selection = ParsedFiles(), Selection()
+    alone = len(find_files(source)) == 1
+    sheets = []
+    for layout in source.layouts():
+        for file in find_files(layout):
+            opened = open_cells(file, layout, wanted, reading)
+            for cells in opened:
+                if cells.title and not layout.labels and (not alone or len(opened) > 1):
+                    cells = replace(cells, labels={"group": cells.title})
+                _read(cells, file, cells.under(layout), wanted, selection, reading)
+                sheets.append(replace(cells.sheet, parts=[]))
+    selection.require_all_met()
+    if not reading.blocks:
+        if reading.faults:
+            raise faults.refusal(reading.faults, faults.NO_ROW_LEFT)
+        raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
+
+    roles = {role for block in reading.blocks for role in block.values}
+    named = {role: getattr(source.columns, role) for role in wanted.roles}
+    for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
+        if role not in roles:
+            raise no_column(sheets[0], [named[role] or role], role)
+    if len(given := sorted(roles & set(wanted.one_of))) > 1:
+        raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
+    return reading
+
+
+def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
+    """A column named for a role that is not read would be passed over in silence."""
+    roles = (*AXES, "group", *wanted.roles)
+    for layout in source.layouts():
+        for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
+            raise Refusal(
+                f"{role} under columns is no role of this table, whose roles are "
+                f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
+            )
+
+
+def _read(
+    cells: CellSheet,
+    file: InputFile,
+    layout: Layout,
+    wanted: FigureRoles,
+    selection: Selection,
+    reading: ParsedFiles,
+) -> None:
+    column_sets = find_column_sets(cells.sheet, file.name, layout, wanted)
+    blocks = _read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, reading)
+    reading.blocks += blocks
+    if cells.publisher:
+        reading.note(f"The layout of {cells.publisher} was recognised.")
+    if cells.select is not None and blocks:
+        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
+        reading.select.append((labels, cells.select))
+
+
+def _read_columns(
     sheet: Sheet,
     column_sets: list[ColumnSet],
     layout: Layout,
     relabel: Callable[[str], str],
-    selection: "Selection",
+    selection: Selection,
     reading: ParsedFiles,
 ) -> list[FigureBlock]:
     """A block for each column_set in each part of the sheet."""

@@ -14,9 +14,10 @@ from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
-from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.frames import TableRows
 from decrement.inputs.files.labels import quotable
-from decrement.inputs.files.sheet import HeldRows, Rows, Sheet
+from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.unpacking import Content
 
 MOST_BYTES = 20_000_000
 _ROLES = {"age": "age", "duration": "duration", "year": "calendar", "calendar year": "calendar"}
@@ -77,14 +78,8 @@ class _Handler(ContentHandler):
             self._places.pop()
 
 
-def is_xtbml(start: bytes) -> bool:
-    """Whether a file that starts so is XML, in UTF-8 or UTF-16, that names XTbML."""
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"<") and b"XTbML" in text
-
-
 def open_xtbml(
-    file: InputFile, layout: Layout, wanted: FigureRoles, reading: ParsedFiles, alone: bool
+    file: Content, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
 ) -> list[CellSheet]:
     """The ultimate table, with the select table if there is one."""
     parsed = _parse(file)
@@ -108,14 +103,14 @@ def open_xtbml(
         reading.note(
             f"{file.name} is select and ultimate. Its figures by age are the ultimate ones."
         )
-    labels = {} if alone or layout.labels else {"group": title or file.name}
     given = layout.columns.q_dependent
     columns = {} if given else {"q_independent": "q"}
     chances = _select(file, select[0], layout.per or 1) if select else None
-    return [CellSheet(_sheet(file, ultimate[0]), "XTbML", {**columns}, labels, select=chances)]
+    sheet = _sheet(file, ultimate[0])
+    return [CellSheet(sheet, "XTbML", {**columns}, select=chances, title=title or file.name)]
 
 
-def _parse(file: InputFile) -> _Handler:
+def _parse(file: Content) -> _Handler:
     from defusedxml import DefusedXmlException, sax
 
     with file.open() as stream:
@@ -141,7 +136,7 @@ def _parse(file: InputFile) -> _Handler:
     return handler
 
 
-def _check(file: InputFile, table: _Table, layout: Layout) -> None:
+def _check(file: Content, table: _Table, layout: Layout) -> None:
     if sorted(table.roles) not in (["age"], ["age", "duration"], ["age", "calendar"]):
         raise Refusal(
             f"{file.name} has a table by {listing(map(quotable, table.axes)) or 'no axis'}. "
@@ -157,14 +152,14 @@ def _check(file: InputFile, table: _Table, layout: Layout) -> None:
             raise Refusal(f'{file.name}, line {line}: the value needs a "t" on each of its axes.')
 
 
-def _sheet(file: InputFile, table: _Table) -> Sheet:
+def _sheet(file: Content, table: _Table) -> Sheet:
     axes = [[places[axis] for places in table.places] for axis in range(len(table.axes))]
     columns = [pa.array(texts, pa.string()) for texts in (*axes, table.values)]
-    rows = Rows(columns, np.array(table.lines, np.int64), max(table.lines, default=0))
-    return Sheet(file.name, [*table.roles, "q"], [HeldRows(rows)], conventions={"decimal": "."})
+    rows = TableRows(pa.table(columns, header := [*table.roles, "q"]), table.lines)
+    return Sheet(file.name, header, [rows], conventions={"decimal": "."})
 
 
-def _select(file: InputFile, table: _Table, per: float) -> xr.DataArray:
+def _select(file: Content, table: _Table, per: float) -> xr.DataArray:
     chances: dict[tuple[int, int], float] = {}
     for places, text, line in zip(table.places, table.values, table.lines, strict=True):
         named = dict(zip(table.roles, places, strict=True))
