@@ -47,13 +47,13 @@ def read_with_episodes(
     """The sums of the time at risk, and the reconciliation of records and episodes."""
     episodes = settings.episodes
     assert episodes is not None
-    name, facts = next(iter(sheets.items()))
-    if "id" not in facts.roles or "count" in facts.roles:
+    name, description = next(iter(sheets.items()))
+    if "id" not in description.roles or "count" in description.roles:
         raise Refusal(
             f"{name}: episodes belong to single lives, so the records need an id and can have no "
             "count. Name the column of id under [input.columns], or take out [episodes]."
         )
-    log = read_episodes(find_files(episodes), episodes, facts.dated)
+    log = read_episodes(find_files(episodes), episodes, description.dated)
     cut = _cut_files(files, settings, overlaps, log, workers)
     mend = "Ids are matched as text, so 007 is not 7."
     log = log.without(~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend)
@@ -73,11 +73,11 @@ def _cut_files(
     sheets = [sheet for file in files for sheet in open_sheets(file, settings.input)]
     long = worth_compiling(sheets, workers)
     for sheet in sheets:
-        layout = find_record_columns(sheet, settings)
+        columns = find_record_columns(sheet, settings)
         blocks = map(with_compiled_code, sheet.parts) if long else sheet.parts
         for number, part in enumerate(blocks):
             job = partial(
-                _cut_part, part, layout, settings, overlaps.lines.get((sheet.name, number))
+                _cut_part, part, columns, settings, overlaps.lines.get((sheet.name, number))
             )
             parts.append(graph.add("cut", job, shared))
     return graph.compute([graph.reduce_in_order(parts, _joined)])[0]
@@ -85,13 +85,13 @@ def _cut_files(
 
 def _cut_part(
     part: Part,
-    layout: RecordColumns,
+    columns: RecordColumns,
     settings: Tabulation,
     excluded: Integers | None,
     log: EpisodeLog,
 ) -> _Cut:
     assert settings.episodes is not None
-    spells, _ = read_spells(part.read(layout.columns), layout, settings, excluded)
+    spells, _ = read_spells(part.read(columns.to_read), columns, settings, excluded)
     life = log.lives_of(spells)
     sums = sum_with_episodes(
         spells, life, log.times, settings.episodes, settings.time, settings.grid

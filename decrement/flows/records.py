@@ -24,15 +24,14 @@ from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.readers import open_sheets
-from decrement.inputs.records import summary as summary_cache
 from decrement.inputs.records.columns import RecordColumns, find_record_columns, group_columns
 from decrement.inputs.records.overlaps import (
     DamagedRun,
     Overlaps,
     bucket_ranges,
-    confirm,
-    find_suspects,
-    in_doubt,
+    confirm_overlaps,
+    find_candidates,
+    runs_to_check,
     write_run,
 )
 from decrement.inputs.records.spells import read_spells
@@ -40,10 +39,13 @@ from decrement.inputs.records.summary import (
     FileSummary,
     SheetDescription,
     Summary,
+    clear_cache,
     copies_among,
-    merge,
-    reconcile,
-    refuse_unlike,
+    load_summary,
+    merge_summaries,
+    reconcile_records,
+    refuse_unlike_sheets,
+    store_summary,
 )
 from decrement.models.arrays import Integers
 from decrement.transforms.tabulate.spells import sum_spells
@@ -56,7 +58,7 @@ def read_records(
     try:
         kept, overlaps = _read_and_check(settings, files, workspace)
     except DamagedRun:
-        summary_cache.clear(workspace.folder)
+        clear_cache(workspace.folder)
         kept, overlaps = _read_and_check(settings, files, workspace)
     faults = [fault for file in kept.values() for fault in file.summary.faults] + overlaps.faults
     refuse_faults(faults, settings.input.on_bad_row)
@@ -65,18 +67,20 @@ def read_records(
         at_fault = {fault.file for fault in overlaps.faults}
         again = [file for file in files if at_fault & kept[file].sheets.keys()]
         kept |= zip(again, read_files(again, settings, workspace, without=overlaps), strict=True)
-    summary = replace(merge([file.summary for file in kept.values()]), faults=faults)
-    sheets = {name: facts for file in kept.values() for name, facts in file.sheets.items()}
+    summary = replace(merge_summaries([file.summary for file in kept.values()]), faults=faults)
+    sheets = {
+        name: description for file in kept.values() for name, description in file.sheets.items()
+    }
     if faults and summary.sums.counts.rows_set_aside == summary.sums.counts.rows_read:
         raise refusal(faults, NO_ROW_LEFT)
-    reconciliation = reconcile(summary, sheets, settings)
+    reconciliation = reconcile_records(summary, sheets, settings)
     reconciliation.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
     sums = summary.sums
     if settings.episodes and sheets:
         sums, reconciliation = read_with_episodes(
             settings, files, sheets, overlaps, reconciliation, workers_of(workspace.compute)
         )
-    group_columns = next((facts.group_columns for facts in sheets.values()), [])
+    group_columns = next((description.group_columns for description in sheets.values()), [])
     return replace(sums, group_columns=tuple(group_columns)), reconciliation
 
 
@@ -92,20 +96,22 @@ def _read_and_check(
     kept = {
         file: found
         for file in files
-        if (found := summary_cache.fetch(folders[file])) and found.sha256 == file.sha256()
+        if (found := load_summary(folders[file])) and found.sha256 == file.sha256()
     }
     new = [file for file in files if file not in kept]
     stamps = [file.stamp() if file.data is None else None for file in new]
-    summary_cache.clear(workspace.folder.absolute(), keep=[folders[file] for file in kept])
+    clear_cache(workspace.folder.absolute(), keep=[folders[file] for file in kept])
     ids_at = [_place_for_ids(folders[file], workspace.compute.scratch) for file in new]
     read = read_files(new, settings, workspace, ids_at=ids_at)
     for file, stamp, summary in zip(new, stamps, read, strict=True):
         kept[file] = summary
         if stamp and file.stamp() == stamp:
-            summary_cache.store(summary, folders[file])
+            store_summary(summary, folders[file])
     kept = {file: kept[file] for file in files}
-    if sheets := {name: facts for file in kept.values() for name, facts in file.sheets.items()}:
-        refuse_unlike(sheets)
+    if sheets := {
+        name: description for file in kept.values() for name, description in file.sheets.items()
+    }:
+        refuse_unlike_sheets(sheets)
     return kept, _overlaps(kept, settings)
 
 
@@ -127,14 +133,17 @@ def _place_for_ids(folder: Path, shared: str | None) -> str:
 
 
 def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overlaps:
-    runs = in_doubt([run for file in kept.values() for run in file.summary.id_runs])
+    runs = runs_to_check([run for file in kept.values() for run in file.summary.id_runs])
     if not runs:
         return Overlaps()
     graph = Graph()
     found = graph.compute(
-        [graph.add("overlaps", partial(find_suspects, runs, some)) for some in bucket_ranges(runs)]
+        [
+            graph.add("overlaps", partial(find_candidates, runs, some))
+            for some in bucket_ranges(runs)
+        ]
     )
-    names = {runs[run].sheet for suspects in found for run in set(suspects.run.tolist())}
+    names = {runs[run].sheet for candidates in found for run in set(candidates.run.tolist())}
     if not names:
         return Overlaps()
     sheets = {
@@ -143,7 +152,7 @@ def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overl
         if names & summary.sheets.keys()
         for sheet in open_sheets(file, settings.input)
     }
-    return confirm(found, runs, sheets, settings.input.columns.id or "id")
+    return confirm_overlaps(found, runs, sheets, settings.input.columns.id or "id")
 
 
 @dataclass(frozen=True)
@@ -152,7 +161,7 @@ class _Job:
 
     part: Part
     number: int
-    layout: RecordColumns
+    columns: RecordColumns
     settings: Tabulation
     ids_url: str | None
     excluded: Integers | None
@@ -177,12 +186,12 @@ def read_files(
         graph, totals, rows = Graph(), [], []
         for n, sheets in enumerate(opened):
             by_sheet = []
-            for s, (sheet, layout) in enumerate(sheets):
+            for s, (sheet, columns) in enumerate(sheets):
                 jobs = (
                     _Job(
                         part,
                         p,
-                        layout,
+                        columns,
                         settings,
                         f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
                         excluded.get((sheet.name, p)),
@@ -192,11 +201,13 @@ def read_files(
                 )
                 parts = [graph.add("read", partial(_summary_of, job)) for job in jobs]
                 rows += [graph.add("count", _rows_read, part) for part in parts]
-                by_sheet.append(graph.add("close", _closed, graph.reduce_in_order(parts, merge)))
-            totals.append(graph.reduce_in_order(by_sheet, merge))
+                by_sheet.append(
+                    graph.add("close", _closed, graph.reduce_in_order(parts, merge_summaries))
+                )
+            totals.append(graph.reduce_in_order(by_sheet, merge_summaries))
         summaries = _compute(graph, totals, rows, workspace.listener)
         return [
-            FileSummary(sha256, summary, _facts(sheets, summary, settings))
+            FileSummary(sha256, summary, _descriptions(sheets, summary, settings))
             for sha256, summary, sheets in zip(hashes, summaries, opened, strict=True)
         ]
 
@@ -225,10 +236,10 @@ def _keep_freed_memory() -> None:
 def _summary_of(job: _Job) -> Summary:
     _keep_freed_memory()
     part = with_compiled_code(job.part) if job.compiled else job.part
-    block = part.read(job.layout.columns)
-    spells, rejected = read_spells(block, job.layout, job.settings, job.excluded)
+    block = part.read(job.columns.to_read)
+    spells, rejected = read_spells(block, job.columns, job.settings, job.excluded)
     if job.ids_url and spells.ids is not None:
-        run = write_run(spells, job.ids_url, job.layout.file, job.number)
+        run = write_run(spells, job.ids_url, job.columns.file, job.number)
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
             rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank
@@ -259,17 +270,17 @@ def _compute(
     return graph.compute(totals, rows, on_part)
 
 
-def _facts(
+def _descriptions(
     sheets: list[tuple[Sheet, RecordColumns]], summary: Summary, settings: Tabulation
 ) -> dict[str, SheetDescription]:
     return {
         sheet.name: SheetDescription(
-            sheet.detected | layout.style.detected,
-            sorted(layout.places),
+            sheet.detected | columns.formats.detected,
+            sorted(columns.places),
             list(group_columns(settings, sheet)),
-            layout.dated,
-            layout.unused,
+            columns.dated,
+            columns.unused,
         )
-        for sheet, layout in sheets
+        for sheet, columns in sheets
         if summary.sums.counts.rows_read
     }

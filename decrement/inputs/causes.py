@@ -10,6 +10,7 @@ from decrement.inputs.files.labels import likeness
 
 _CODE = re.compile(r"\*?([A-Z]\d\d|\d\d\d)(?:\.?(\d{1,2})|\.-|\.?X)?", re.ASCII)
 _DASH = re.compile(r"\s*(?<!\.)[-‐‑‒–—−]\s*")
+CATCH_ALL = "*"
 
 
 class Span(NamedTuple):
@@ -71,9 +72,6 @@ def joined(spans: list[Span]) -> list[Span]:
 def _place(code: re.Match[str], padding: str) -> int:
     category, decimals = code[1], code[2] or ""
     return int(category[0], 36) * 10_000 + int(category[1:] + decimals.ljust(2, padding))
-
-
-CATCH_ALL = "*"
 
 
 class CauseMap:

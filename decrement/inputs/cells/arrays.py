@@ -135,7 +135,7 @@ def spread_unstated(events: Array) -> Array:
 
 @dataclass(frozen=True)
 class CellArrays:
-    """The rows, and the arrays that they fill."""
+    """An array for each role, with the rows that filled them and where each of those went."""
 
     rows: LongTable
     placement: Placement
@@ -167,7 +167,10 @@ def fill_arrays(
     hint: str = "",
     events_recur: bool = False,
 ) -> CellArrays:
-    """Bad rows are refused with the `hint`, or else are set aside and left unreported."""
+    """Place the parsed figures on their axes, check them, and fill an array for each role.
+
+    Bad rows are refused with the `hint`. If `on_bad_row` sets them aside, their cells are NaN.
+    """
     rows = LongTable(parsed.blocks, _label_names(parsed.blocks))
     parsed.blocks.clear()
     pa.default_memory_pool().release_unused()

@@ -18,6 +18,10 @@ from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask, Places
 
 NO_PARENT = -1
+REMAINDER = "not listed"
+MOST_CODES = 50_000
+# What a label may stand for, besides a cause. No cause can have these names.
+CENSORED, UNKNOWN = "\0censored", "\0unknown"
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,6 @@ def parents(nesting: Nesting, label: Places, cell: Integers, live: Mask, known: 
         found = keys[at] == sought
         parent[seeking[found]] = holders[at[found]]
     return parent
-
-
-REMAINDER = "not listed"
-MOST_CODES = 50_000
-
-# What a label may stand for, besides a cause. No cause can have these names.
-CENSORED, UNKNOWN = "\0censored", "\0unknown"
 
 
 @dataclass(frozen=True)
@@ -220,14 +217,14 @@ def assign_causes(
         _report_remainder(role, own, rows, live, codes, meanings, parsed)
 
     found = set(meanings) - {CENSORED, UNKNOWN, REMAINDER}
-    gathered = list(causes.declared or sorted(found))
-    gathered += [REMAINDER] * (REMAINDER in meanings and REMAINDER not in gathered)
-    if absent := [cause for cause in gathered if cause not in meanings]:
+    listed = list(causes.declared or sorted(found))
+    listed += [REMAINDER] * (REMAINDER in meanings and REMAINDER not in listed)
+    if absent := [cause for cause in listed if cause not in meanings]:
         parsed.note(f"No row has a code of the causes {listing(absent)}.", warning=True)
-    places = {cause: place for place, cause in enumerate([*gathered, CENSORED])}
+    places = {cause: place for place, cause in enumerate([*listed, CENSORED])}
     cause = np.array([places.get(meaning, NOWHERE) for meaning in meanings], np.int32)[label]
     cause[~rows.having(role)] = NOWHERE
-    return CauseAssignment(gathered, cause, own, needed)
+    return CauseAssignment(listed, cause, own, needed)
 
 
 def _reject_unknown(

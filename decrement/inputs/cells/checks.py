@@ -11,6 +11,9 @@ from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask
 
 _TOLERANCE = 1e-9
+_ADDITIVE = ("events", "exposure", "population")
+# Parts are summed a slice at a time, so that the check adds little to the memory of a long file.
+_SLICE = 1_000_000
 
 
 def check_figures(rows: LongTable, placement: Placement) -> None:
@@ -149,11 +152,6 @@ def check_cells(
         "Exits and net_entries must not count the listed events.",
     )
     return impossible
-
-
-_ADDITIVE = ("events", "exposure", "population")
-# Parts are summed a slice at a time, so that the check adds little to the memory of a long file.
-_SLICE = 1_000_000
 
 
 def check_totals(

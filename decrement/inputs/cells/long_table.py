@@ -17,6 +17,8 @@ AXES = ("age", "calendar", "cause")
 BY_CAUSE = ("events", "population", *PROBABILITIES)
 # A total that a layout knows to be one, whatever the study lists as `totals`.
 TOTAL_LABEL = "(total)"
+# The cause of the rows of a block that has no cause column. No file can hold this label.
+NO_CAUSE = "\0"
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,6 @@ class ParsedFiles:
         """Say this once."""
         if (note := Note(STAGE, text, warning)) not in self.notes:
             self.notes.append(note)
-
-
-# The cause of the rows of a block that has no cause column. No file can hold this label.
-NO_CAUSE = "\0"
 
 
 class LongTable(CheckedRows):

@@ -30,27 +30,27 @@ _ROLES = (*LINKS, *_OTHER_ROLES)
 
 @dataclass(frozen=True)
 class RecordColumns:
-    """All that a worker must know of a sheet to read any part of it."""
+    """The columns of a sheet and how they are written: enough to read any part of it alone."""
 
     file: str
     header: list[str]
     places: dict[str, int]
     """The column of each role that is used."""
     group_places: list[int]
-    style: ValueFormats
+    formats: ValueFormats
     unused: list[str]
-    """Columns with a time in them that the others fix already."""
+    """Columns of times that are not read, since the other columns already fix the spell."""
 
     @property
     def dated(self) -> bool:
-        return bool(self.style.dated)
+        return bool(self.formats.dated)
 
     @property
     def has_calendar(self) -> bool:
         return any(role in self.places for role in INSTANTS)
 
     @property
-    def columns(self) -> list[int]:
+    def to_read(self) -> list[int]:
         """The places of the columns to read, each once."""
         return sorted({*self.places.values(), *self.group_places})
 
@@ -81,11 +81,11 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     instants = [used[role] for role in INSTANTS if role in used]
     numbers = [place for role, place in used.items() if role not in (*INSTANTS, "status", "id")]
     ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
-    style = infer_formats(
+    formats = infer_formats(
         sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
     )
-    if style.dated and (decimal := set(instants) - style.dated):
-        dates, years = (listing(sheet.header[n] for n in ns) for ns in (style.dated, decimal))
+    if formats.dated and (decimal := set(instants) - formats.dated):
+        dates, years = (listing(sheet.header[n] for n in ns) for ns in (formats.dated, decimal))
         raise Refusal(
             f"{sheet.name}: {dates} holds dates, but {years} holds decimal years. "
             "Write birth, entry and exit in the same way; if all are counts of days, say whose "
@@ -93,7 +93,7 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         )
     unused = [sheet.header[places[role]] for role in spare]
     return RecordColumns(
-        sheet.name, sheet.header, used, [n for n in groups if n is not None], style, unused
+        sheet.name, sheet.header, used, [n for n in groups if n is not None], formats, unused
     )
 
 
@@ -156,18 +156,18 @@ def _problems(
 class RecordRows(CheckedRows):
     """A block of records or episodes, whose cells are read by role."""
 
-    def __init__(self, rows: Rows, layout: RecordColumns) -> None:
-        super().__init__(layout.file, rows.lines)
-        self.layout = layout
+    def __init__(self, rows: Rows, columns: RecordColumns) -> None:
+        super().__init__(columns.file, rows.lines)
+        self.columns = columns
         self.faults += rows.faults
         self.warnings: dict[str, int] = {}
-        self._columns = dict(zip(layout.columns, rows.columns, strict=True))
+        self._cells = dict(zip(columns.to_read, rows.columns, strict=True))
 
     def column(self, role_or_place: str | int) -> pa.Array:
         """The cells of a role, or of a place in the header."""
         if isinstance(role_or_place, str):
-            role_or_place = self.layout.places[role_or_place]
-        return self._columns[role_or_place]
+            role_or_place = self.columns.places[role_or_place]
+        return self._cells[role_or_place]
 
     def times(self, role: str, dated: bool) -> tuple[Instants, Mask]:
         """A role's dates, as days since 1970, or else its numbers; and where they are blank.
@@ -178,15 +178,15 @@ class RecordRows(CheckedRows):
             numbers = self.numbers(role)
             self.check(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
             return numbers.values, numbers.blank
-        dates = parse_dates(self.column(role), self.layout.style)
-        self._check_style("date_order", role, dates.unreadable)
+        dates = parse_dates(self.column(role), self.columns.formats)
+        self._check_format("date_order", role, dates.unreadable)
         self.check(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
         return dates.days, dates.blank
 
     def numbers(self, role: str) -> Numbers:
         """The cells of a role as numbers."""
-        numbers = parse_numbers(self.column(role), self.layout.style)
-        self._check_style("decimal", role, numbers.unreadable)
+        numbers = parse_numbers(self.column(role), self.columns.formats)
+        self._check_format("decimal", role, numbers.unreadable)
         return numbers
 
     def check(self, wrong: Mask, reason: str, example: str, mend: str = "") -> None:
@@ -196,7 +196,7 @@ class RecordRows(CheckedRows):
         """
 
         def quoted(row: int) -> str:
-            return example.format_map({role: self.quote(role, row) for role in self.layout.places})
+            return example.format_map({role: self.quote(role, row) for role in self.columns.places})
 
         if wrong.any():
             self.reject(wrong & ~self.bad, reason, quoted, mend)
@@ -206,14 +206,17 @@ class RecordRows(CheckedRows):
         if rows := int(np.count_nonzero(where & ~self.bad)):
             self.warnings[text] = rows
 
-    def _check_style(self, key: str, role: str, unreadable: Mask) -> None:
-        layout, cells = self.layout, self.column(role)
-        name = layout.header[layout.places[role]]
+    def _check_format(self, key: str, role: str, unreadable: Mask) -> None:
+        columns, cells = self.columns, self.column(role)
+        name = columns.header[columns.places[role]]
         self.faults += mixed_format_faults(
-            key, layout.style, cells, unreadable, self.lines, layout.file, name
+            key, columns.formats, cells, unreadable, self.lines, columns.file, name
         )
 
     def quote(self, role: str, row: int) -> str:
         """The column of a role and a row's value in it, for a message."""
-        name, text = self.layout.header[self.layout.places[role]], cell_text(self.column(role), row)
+        name, text = (
+            self.columns.header[self.columns.places[role]],
+            cell_text(self.column(role), row),
+        )
         return quotable(name) + (f' "{text}"' if text else "")

@@ -26,7 +26,7 @@ _ROW = np.dtype([("start", float), ("end", float), ("sheet", np.int64), ("line",
 
 @dataclass(frozen=True)
 class EpisodeLog:
-    """The sound episodes, in order of life and start, and the faults of the others."""
+    """The good episodes, in order of life and start, and the faults of the others."""
 
     ids: pa.Array
     """Each life's `id`, once."""
@@ -73,15 +73,15 @@ def id_texts(column: pa.Array) -> pa.Array:
 
 def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -> EpisodeLog:
     """The episodes of these files, whose times must be dates if the records' are."""
-    layouts: list[RecordColumns] = []
+    by_sheet: list[RecordColumns] = []
     detected = {}
     ids, parts, faults = [pa.array([], pa.string())], [np.zeros(0, _ROW)], []
     for sheet in (sheet for file in files for sheet in open_sheets(file, settings)):
-        layouts.append(_layout(sheet, settings))
-        detected[sheet.name] = sheet.detected | layouts[-1].style.detected
-        for block in _blocks(sheet, layouts[-1], dated):
-            rows = RecordRows(block, layouts[-1])
-            names, times = _read(rows, len(layouts) - 1)
+        by_sheet.append(_episode_columns(sheet, settings))
+        detected[sheet.name] = sheet.detected | by_sheet[-1].formats.detected
+        for block in _blocks(sheet, by_sheet[-1], dated):
+            rows = RecordRows(block, by_sheet[-1])
+            names, times = _read(rows, len(by_sheet) - 1)
             ids.append(names.filter(~rows.bad))
             parts.append(times[~rows.bad])
             faults += rows.faults
@@ -94,11 +94,11 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
     life = lives.indices.to_numpy().astype(np.int64)
     order = np.lexsort((times["end"], times["start"], life))
     return _without_overlaps(
-        EpisodeLog(lives.dictionary, life[order], times[order], layouts, faults, detected)
+        EpisodeLog(lives.dictionary, life[order], times[order], by_sheet, faults, detected)
     )
 
 
-def _layout(sheet: Sheet, settings: Episodes) -> RecordColumns:
+def _episode_columns(sheet: Sheet, settings: Episodes) -> RecordColumns:
     named = settings.columns.model_dump(exclude_none=True)
     places = {}
     for role in ("id", "start", "end"):
@@ -116,10 +116,10 @@ def _layout(sheet: Sheet, settings: Episodes) -> RecordColumns:
     )
 
 
-def _blocks(sheet: Sheet, layout: RecordColumns, dated: bool) -> Iterator[Rows]:
-    for block in read_in_turn(sheet, layout.columns):
-        if len(block.lines) and layout.dated != dated:
-            own, other = ("dates", "years") if layout.dated else ("years", "dates")
+def _blocks(sheet: Sheet, columns: RecordColumns, dated: bool) -> Iterator[Rows]:
+    for block in read_in_turn(sheet, columns.to_read):
+        if len(block.lines) and columns.dated != dated:
+            own, other = ("dates", "years") if columns.dated else ("years", "dates")
             raise Refusal(
                 f"{sheet.name}: the episodes are timed in {own}, but the records in {other}. "
                 "Write the times of both in the same way."
@@ -134,7 +134,7 @@ def _read(rows: RecordRows, sheet: int) -> tuple[pa.Array, np.ndarray]:
     times["sheet"], times["line"] = sheet, rows.lines
     times["start"] = times["end"] = _times(rows, "start")
     rows.check(np.isinf(times["start"]), "blank start", "{start} is blank")
-    if "end" in rows.layout.places:
+    if "end" in rows.columns.places:
         times["end"] = _times(rows, "end")
         rows.check(times["end"] < times["start"], "end before start", "{end} is before {start}")
     return ids, times
@@ -142,7 +142,7 @@ def _read(rows: RecordRows, sheet: int) -> tuple[pa.Array, np.ndarray]:
 
 def _times(rows: RecordRows, role: str) -> Array:
     """A column of times, infinite where it is blank."""
-    values, blank = rows.times(role, rows.layout.dated)
+    values, blank = rows.times(role, rows.columns.dated)
     return np.where(blank, np.inf, values)
 
 

@@ -27,6 +27,13 @@ from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.overlap import ascends, buckets_of, fingerprints, has_repeats, overlapping
 
 _MOST_DIGITS = 18
+BUCKETS = 256
+SPELLS_AT_ONCE = 2_000_000
+# A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
+# bucket. Then come the columns.
+_KEY, _START, _END, _LINE = range(4)
+_COLUMNS = 4
+_HEADER = BUCKETS + 1 + _COLUMNS * BUCKETS
 
 
 def keys_of(ids: pa.Array) -> tuple[NDArray[np.uint64], Mask]:
@@ -53,23 +60,13 @@ def keys_of(ids: pa.Array) -> tuple[NDArray[np.uint64], Mask]:
     return keys, known
 
 
-BUCKETS = 256
-SPELLS_AT_ONCE = 2_000_000
-
-# A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
-# bucket. Then come the columns.
-_KEY, _START, _END, _LINE = range(4)
-_COLUMNS = 4
-_HEADER = BUCKETS + 1 + _COLUMNS * BUCKETS
-
-
 class DamagedRun(OSError):
     """A run is missing, or is not as it was written."""
 
 
 @dataclass(frozen=True)
 class IdRun:
-    """Where the run of one part is, and which part that is."""
+    """The working file that holds the keys and times of the spells of one part of a sheet."""
 
     url: str
     sheet: str
@@ -86,7 +83,7 @@ class IdRun:
 
 
 @dataclass(frozen=True)
-class Suspects:
+class Candidates:
     """Spells that overlap another of the same key: their runs, lines in the part and times."""
 
     run: Integers
@@ -116,7 +113,7 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     return IdRun(url, sheet, part, len(order), types, span, ascends(keys), spells.clock.tolerance)
 
 
-def in_doubt(runs: Sequence[IdRun]) -> list[IdRun]:
+def runs_to_check(runs: Sequence[IdRun]) -> list[IdRun]:
     """The runs that may hold a key twice, or one that another run holds."""
     filled = [run for run in runs if run.spells]
     lowest, highest = (np.array([run.span[n] for run in filled], np.uint64) for n in (0, 1))
@@ -132,20 +129,20 @@ def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
     return [range(first, min(first + step, BUCKETS)) for first in range(0, BUCKETS, step)]
 
 
-def find_suspects(runs: Sequence[IdRun], buckets: range) -> Suspects:
+def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
     """The overlaps among some of the buckets."""
     slices = [_Slice(run, buckets) for run in runs]
     keys = [some.read(_KEY) for some in slices]
     by_bucket = (some.by_bucket(column) for some, column in zip(slices, keys, strict=True))
     if not any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True)):
-        return Suspects(*(np.zeros(0, kind) for kind in (np.int64, np.int64, float, float)))
+        return Candidates(*(np.zeros(0, kind) for kind in (np.int64, np.int64, float, float)))
     run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
     start, end, line = (
         np.concatenate([some.read(column) for some in slices], dtype=kind)
         for column, kind in ((_START, float), (_END, float), (_LINE, np.int64))
     )
     found = overlapping(np.concatenate(keys), start, end, runs[0].tolerance)
-    return Suspects(run_of[found], line[found], start[found], end[found])
+    return Candidates(run_of[found], line[found], start[found], end[found])
 
 
 class _Slice:
@@ -203,11 +200,11 @@ class Overlaps:
     """For each sheet and part, the lines counted from the start of that part."""
 
 
-def confirm(
-    found: Sequence[Suspects], runs: Sequence[IdRun], sheets: Mapping[str, Sheet], id_column: str
+def confirm_overlaps(
+    found: Sequence[Candidates], runs: Sequence[IdRun], sheets: Mapping[str, Sheet], id_column: str
 ) -> Overlaps:
-    """Read the suspects' ids again, so that two ids with one key are not taken for one life."""
-    spells = pd.concat([pd.DataFrame(vars(suspects)) for suspects in found], ignore_index=True)
+    """Read the candidates' ids again, so that two ids with one key are not taken for one life."""
+    spells = pd.concat([pd.DataFrame(vars(candidates)) for candidates in found], ignore_index=True)
     spells = spells.sort_values(["run", "line"], ignore_index=True)
     spells["id"] = np.concatenate(
         [

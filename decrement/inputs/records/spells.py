@@ -23,23 +23,23 @@ _LARGEST_WEIGHT = 1e15
 
 
 def read_spells(
-    block: Rows, layout: RecordColumns, settings: Tabulation, excluded: Integers | None = None
+    block: Rows, columns: RecordColumns, settings: Tabulation, excluded: Integers | None = None
 ) -> tuple[Spells, Summary]:
     """The good rows as spells, and the summary of the bad ones and of the `excluded` lines."""
-    rows = RecordRows(block, layout)
-    on = clock(settings.time.year if layout.dated else "decimal")
+    rows = RecordRows(block, columns)
+    on = clock(settings.time.year if columns.dated else "decimal")
     status = parse_labels(rows.column("status"))
     cause, causes = _causes(rows, status, settings)
     event = cause != CENSORED
-    count = _weights(rows, "count") if "count" in layout.places else None
-    amount = _weights(rows, "amount") if "amount" in layout.places else None
+    count = _weights(rows, "count") if "count" in columns.places else None
+    amount = _weights(rows, "amount") if "amount" in columns.places else None
     points, end = read_times(rows, on, settings, event)
     if excluded is not None:
         rows.bad |= np.isin(block.lines, excluded)
-    group, groups = groups_of((_group_labels(rows, at) for at in layout.group_places), len(rows))
+    group, groups = groups_of((_group_labels(rows, at) for at in columns.group_places), len(rows))
     spells = Spells(
         clock=on,
-        has_calendar=layout.has_calendar,
+        has_calendar=columns.has_calendar,
         birth=points.birth,
         entry=points.entry,
         start=points.entry,
@@ -50,7 +50,7 @@ def read_spells(
         groups=groups,
         count=count,
         amount=amount,
-        ids=rows.column("id") if "id" in layout.places else None,
+        ids=rows.column("id") if "id" in columns.places else None,
         lines=block.lines,
     )
     bad = np.flatnonzero(rows.bad)
@@ -115,7 +115,7 @@ def _group_labels(rows: RecordRows, place: int) -> Labels:
     check_size(1, 1, 1, len(labels.texts))
     if "" not in labels.texts:
         return labels
-    name = quotable(rows.layout.header[place])
+    name = quotable(rows.columns.header[place])
     rows.warn(labels.where({""}), f'Rows with a blank {name} form the group "{BLANK_GROUP}"')
     # Excel's pivot tables write a blank in just this way, so the two are one group.
     return labels.renamed([text or BLANK_GROUP for text in labels.texts])

@@ -24,10 +24,17 @@ from decrement.inputs.faults import Fault, merge_faults, set_aside
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.inputs.records.overlaps import IdRun
 
+_STAGE = "tabulate"
+_TALLIES = ("main", "select")
+
 
 @dataclass(frozen=True)
 class Summary:
-    """What some consecutive lines came to. The lines of its faults count from the first."""
+    """The sums, faults and warnings of some consecutive lines of records.
+
+    Parts of a file are read apart, so the line numbers in `faults` count from the first of these
+    lines. `merge_summaries` adds the `line_count` of the parts before.
+    """
 
     sums: SpellSums = field(default_factory=SpellSums)
     faults: list[Fault] = field(default_factory=list)
@@ -59,7 +66,7 @@ class FileSummary:
     sheets: dict[str, SheetDescription]
 
 
-def merge(summaries: Sequence[Summary]) -> Summary:
+def merge_summaries(summaries: Sequence[Summary]) -> Summary:
     """The summary of several stretches of lines that follow one another."""
     if len(summaries) == 1:
         return summaries[0]
@@ -78,31 +85,33 @@ def merge(summaries: Sequence[Summary]) -> Summary:
     )
 
 
-_STAGE = "tabulate"
-
-
-def refuse_unlike(sheets: Mapping[str, SheetDescription]) -> None:
+def refuse_unlike_sheets(sheets: Mapping[str, SheetDescription]) -> None:
     """Refuse sheets whose sums would not add up to one table."""
     (first, model), *others = sheets.items()
-    for name, facts in others:
-        if odd := {*facts.roles, *facts.group_columns} ^ {*model.roles, *model.group_columns}:
+    for name, description in others:
+        if odd := {*description.roles, *description.group_columns} ^ {
+            *model.roles,
+            *model.group_columns,
+        }:
             raise Refusal(
                 f"Only one of {first} and {name} has {listing(sorted(odd))}. "
                 "Give all files the same columns."
             )
-        if facts.dated != model.dated:
+        if description.dated != model.dated:
             raise Refusal(
                 f"One of {first} and {name} has dates, and the other decimal years. "
                 "Write the times of all files in the same way."
             )
 
 
-def reconcile(
+def reconcile_records(
     summary: Summary, sheets: Mapping[str, SheetDescription], settings: Tabulation
 ) -> Reconciliation:
     """The counts, the rows set aside, what was detected and what to warn of."""
     warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in summary.warnings.items()]
-    if unused := sorted({column for facts in sheets.values() for column in facts.unused}):
+    if unused := sorted(
+        {column for description in sheets.values() for column in description.unused}
+    ):
         warnings.append(f"Other columns fix the spells, so {listing(unused)} is not used.")
     if summary.sums.years and summary.sums.years[1] > date.today().year:
         warnings.append(
@@ -113,7 +122,7 @@ def reconcile(
     return Reconciliation(
         summary.sums.counts,
         set_aside(summary.faults),
-        {name: facts.detected for name, facts in sheets.items()},
+        {name: description.detected for name, description in sheets.items()},
         [Note(_STAGE, text, warning=True) for text in warnings],
     )
 
@@ -144,18 +153,15 @@ def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
     ]
 
 
-_TALLIES = ("main", "select")
-
-
-def store(kept: FileSummary, folder: Path) -> None:
-    """Put a summary in its folder, whole or not at all."""
+def store_summary(kept: FileSummary, folder: Path) -> None:
+    """Write a summary to its folder in the cache. A write that is cut short leaves none."""
     summary = kept.summary
     arrays: dict[str, Any] = {f"fault {n}": fault.lines for n, fault in enumerate(summary.faults)}
     for which in _TALLIES:
         arrays |= {f"{which} {name}": x for name, x in getattr(summary.sums, which).sums.items()}
     record = {
         "sha256": kept.sha256,
-        "sheets": {name: asdict(facts) for name, facts in kept.sheets.items()},
+        "sheets": {name: asdict(description) for name, description in kept.sheets.items()},
         "axes": {which: getattr(summary.sums, which).axes for which in _TALLIES},
         "years": summary.sums.years,
         "counts": asdict(summary.sums.counts),
@@ -171,7 +177,7 @@ def store(kept: FileSummary, folder: Path) -> None:
     (folder / "aside.npz").replace(folder / "summary.npz")
 
 
-def fetch(folder: Path) -> FileSummary | None:
+def load_summary(folder: Path) -> FileSummary | None:
     """The summary in a folder, or None if there is none or the archive's checksums fail."""
     try:
         with (folder / "summary.npz").open("rb") as file, np.load(file) as archive:
@@ -195,11 +201,13 @@ def fetch(folder: Path) -> FileSummary | None:
         id_runs=[IdRun(**run) for run in record["id_runs"]],
         censors=record["censors"],
     )
-    sheets = {name: SheetDescription(**facts) for name, facts in record["sheets"].items()}
+    sheets = {
+        name: SheetDescription(**description) for name, description in record["sheets"].items()
+    }
     return FileSummary(record["sha256"], summary, sheets)
 
 
-def clear(cache: Path, keep: Iterable[Path] = ()) -> None:
+def clear_cache(cache: Path, keep: Iterable[Path] = ()) -> None:
     """Remove all from the cache but these folders."""
     for folder in set(cache.glob("*")) - set(keep):
         shutil.rmtree(folder, ignore_errors=True)

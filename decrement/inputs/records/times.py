@@ -15,6 +15,10 @@ from decrement.models.arrays import Array, Instants, Mask
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
+_ENDS = ("exit", "exit_age", "followup")
+_SET_END = "If such rows are still observed, set end under [time]."
+# A spell this long is impossible, and is still far from the ends of the clock.
+_LONGEST = 2 * OLDEST_AGE
 
 
 @dataclass(frozen=True)
@@ -66,18 +70,12 @@ def _after(instant: Instants, length: Array, clock: Clock, time: Time) -> Array:
     return clock.instant_at(clock.born_at(instant), length / PER_YEAR[time.followup_unit])
 
 
-_ENDS = ("exit", "exit_age", "followup")
-_SET_END = "If such rows are still observed, set end under [time]."
-# A spell this long is impossible, and is still far from the ends of the clock.
-_LONGEST = 2 * OLDEST_AGE
-
-
 def read_times(
     rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
 ) -> tuple[Timeline, Instants]:
     """The points of each spell, and the instant of its end: `NEVER` or later if it is open."""
-    roles = [role for role in LINKS if role in rows.layout.places]
-    _, closes = window(settings.time, settings.grid, clock, rows.layout.has_calendar)
+    roles = [role for role in LINKS if role in rows.columns.places]
+    _, closes = window(settings.time, settings.grid, clock, rows.columns.has_calendar)
     may_be_open = _role_that_only_ends(roles)
     given, still_open = {}, np.zeros(len(event), dtype=bool)
     for role in roles:
@@ -96,7 +94,7 @@ def read_times(
     points = timeline(given, clock, settings.time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
     _check_order(rows, points, given.get("birth"), finish, clock, roles)
-    if rows.layout.dated and "exit" in roles and settings.time.exit_day == "included":
+    if rows.columns.dated and "exit" in roles and settings.time.exit_day == "included":
         finish = finish + 1
     last_seen = finish
     if (unseen := (finish > closes) & ~event).any():
@@ -114,7 +112,7 @@ def _role_that_only_ends(roles: list[str]) -> str | None:
 
 def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
-    cell, dated = f"{{{role}}}", role in INSTANTS and rows.layout.dated
+    cell, dated = f"{{{role}}}", role in INSTANTS and rows.columns.dated
     values, blank = rows.times(role, dated)
     if not dated:
         values = np.nan_to_num(values)

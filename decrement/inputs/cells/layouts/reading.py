@@ -19,7 +19,7 @@ from decrement.inputs.cells.layouts.column_sets import (
     no_column,
 )
 from decrement.inputs.cells.long_table import AXES, FigureBlock, FigureRoles, ParsedFiles
-from decrement.inputs.faults import Fault
+from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels
@@ -189,31 +189,34 @@ class _PartColumns:
     ) -> FigureBlock:
         rows = slice(None) if kept.all() else kept
         header, name = self.sheet.header, self.sheet.name
-        values, unreadable = {}, np.zeros(len(kept), bool)
+        values, checked = {}, CheckedRows(name, self.lines)
         for role, place in column_set.figures.items():
             numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
             if role in PROBABILITIES:
                 per = layout.per or _scale(header[place], reading.detected[name])
                 values[role] = values[role] / per
-            if (bad := np.flatnonzero(numbers.unreadable & kept)).size:
-                text = f'{header[place]} "{cell_text(self.columns[place], bad[0])}" is no number'
-                mend = "Write a number, or leave it blank if it is not known."
-                reading.faults.append(
-                    Fault(name, f"unreadable {role}", text, self.lines[bad], mend)
-                )
-                unreadable[bad] = True
-                cells, where = self.columns[place], (self.lines, name, header[place])
-                reading.faults += mixed_format_faults(
-                    "decimal", self.formats, cells, numbers.unreadable & kept, *where
-                )
+            self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
+        reading.faults += checked.faults
         labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = column_set.labels | column_set.figures
         columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
-        block = FigureBlock(name, self.lines[rows], labels, values, columns, unreadable[rows])
+        block = FigureBlock(name, self.lines[rows], labels, values, columns, checked.bad[rows])
         _refuse_identifiers(block)
         return block
+
+    def _reject_unreadable(self, rows: CheckedRows, role: str, place: int, where: Mask) -> None:
+        cells, name = self.columns[place], self.sheet.header[place]
+        rows.reject(
+            where,
+            f"unreadable {role}",
+            lambda row: f'{name} "{cell_text(cells, row)}" is no number',
+            "Write a number, or leave it blank if it is not known.",
+        )
+        rows.faults += mixed_format_faults(
+            "decimal", self.formats, cells, where, self.lines, self.sheet.name, name
+        )
 
 
 def _labels(column: pa.Array, relabel: Callable[[str], str]) -> Labels:
