@@ -24,6 +24,23 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+class _ClientSetting:
+    """A client as dask's `scheduler` setting, in a form that can be pickled.
+
+    Dask pickles its settings to start a worker's process. With a bare `Client` among them, a
+    worker that dies is never replaced, and older versions of dask then hang closing the cluster.
+    """
+
+    def __init__(self, client: "Client") -> None:
+        self.get, self.gather = client.get, client.gather
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.get(*arguments, **keywords)
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, ("dask.distributed",)
+
+
 def workers_of(compute: Compute) -> int:
     """How many threads or local processes work at once."""
     return compute.workers or CPU_COUNT
@@ -44,7 +61,7 @@ def tabulating_on(compute: Compute) -> Iterator[None]:
         else:
             connect = _local_cluster if compute.scheduler == "cluster" else _running_cluster
             client = stack.enter_context(connect(compute))
-            stack.enter_context(dask.config.set(scheduler=client))
+            stack.enter_context(dask.config.set(scheduler=_ClientSetting(client)))
         yield
 
 
