@@ -63,6 +63,7 @@ def test_a_scheduler_gives_the_same_table_though_a_worker_is_killed(tmp_path, on
         victim = cluster.workers[0].pid
         outcome = run_on(tmp_path, cluster.scheduler_address, killer := Killer())
         assert cluster.scheduler.n_tasks > 24
+        cluster.wait_for_workers(2, timeout=120)  # The killed worker is replaced.
     assert killer.share < 1
     assert not psutil.pid_exists(victim)
     assert_same(outcome, on_threads)
