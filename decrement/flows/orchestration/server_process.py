@@ -10,7 +10,9 @@ import socket
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
+import fastapi
 import uvicorn
 from filelock import FileLock
 
@@ -33,6 +35,31 @@ class _Server(uvicorn.Server):
         self.should_exit = True
 
 
+def _accept_item_limits() -> None:
+    """Prefect 3.6 hands `Body` the keywords `min_items` and `max_items`, which FastAPI dropped."""
+    body = fastapi.Body
+    renamed = {"min_items": "min_length", "max_items": "max_length"}
+
+    def with_item_limits(*arguments: Any, **keywords: Any) -> Any:
+        return body(*arguments, **{renamed.get(key, key): keywords[key] for key in keywords})
+
+    fastapi.Body = with_item_limits
+
+
+def _allow_inserting_scheduled_runs() -> None:
+    """Without this, Prefect up to 3.9.0 at least never fires a schedule under SQLAlchemy 2.1.
+
+    Its scheduler inserts runs in bulk with a key `state`, which is a property and not a column.
+    SQLAlchemy 2.0 ignores the key, while 2.1 raises unless the property says what to do with it.
+    Nothing need be done, since Prefect inserts the states afterwards.
+    """
+    from prefect.server.database.orm_models import FlowRun
+
+    state: Any = vars(FlowRun).get("state")
+    if hasattr(state, "bulk_dml"):
+        state.inplace.bulk_dml(lambda cls, row, value: None)
+
+
 def main(home: Path, port: int | None) -> None:
     """Serve the API; with a `port`, the interface and the scheduler too. Port 0 is any free one."""
     try:
@@ -48,9 +75,13 @@ def main(home: Path, port: int | None) -> None:
     # Building the API makes a great many objects that last, and sweeping them slows the start.
     gc.set_threshold(100_000)
 
+    _accept_item_limits()
+    _allow_inserting_scheduled_runs()
+
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=port is None, final=True)
+    # With `final=True`, Prefect 3.6 would delete routes that FastAPI 0.137 and later still use.
+    app = create_app(ephemeral=port is None)
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)
     server = _Server(config, home, url)
     threading.Thread(target=server.stop_with_parent, daemon=True).start()

@@ -1,5 +1,6 @@
 """Runs studies on their schedules."""
 
+import logging
 from collections.abc import Callable, Sequence
 
 from prefect import serve
@@ -25,6 +26,7 @@ def serve_studies(
     """
     with prefect_server(listener, port=port) as url:
         deployments = [_deployment(each) for each in scheduled]
+        logging.getLogger("prefect.runner").addFilter(_is_worth_logging)
         ready(url)
         # Left unpaused, a run that falls due during a restart is made up afterwards.
         serve(
@@ -33,6 +35,17 @@ def serve_studies(
             print_starting_message=False,
             limit=len(scheduled),
         )
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Leave out a harmless traceback of Prefect 3.6, on a SIGTERM during a run.
+
+    It cancels the run from a second event loop. The run is stopped and recorded as cancelled, and
+    then the wait for the server to acknowledge the event fails, since it belongs to the first loop.
+    """
+    error = record.exc_info[1] if record.exc_info else None
+    cancelling = "while cancelling" in str(record.msg)
+    return not (cancelling and "attached to a different loop" in str(error))
 
 
 def _deployment(each: ScheduledStudy) -> RunnerDeployment:
