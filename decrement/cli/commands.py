@@ -1,11 +1,26 @@
 """The list of commands. Each imports what it needs when it runs, so that --help is quick."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperArgument
 
 from decrement.cli import releases, studies
 from decrement.cli.printing import say
+
+
+def _keep_help_of_arguments() -> None:
+    """Typer 0.20 sets an argument's help before Click's constructor, which from 8.5 clears it."""
+    construct = TyperArgument.__init__
+
+    def construct_with_help(self: TyperArgument, **keywords: Any) -> None:
+        construct(self, **keywords)
+        self.help = self.help or keywords.get("help")
+
+    TyperArgument.__init__ = construct_with_help  # type: ignore[method-assign]
+
+
+_keep_help_of_arguments()
 
 app = typer.Typer(
     add_completion=False,
