@@ -33,7 +33,7 @@ lock: .venv/has-lint
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv/has-lint
-	$(BIN)/uv venv --quiet --clear build/lowest
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python build/lowest \
 		--resolution lowest-direct --editable ".[test]"
 	build/lowest/bin/python -m pytest -n auto --dist worksteal
