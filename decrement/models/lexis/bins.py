@@ -12,10 +12,8 @@ import numpy as np
 
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import Clock
-from decrement.models.lexis.ends import ON_BIRTHDAY, Ends
-from decrement.models.lexis.families import Families
+from decrement.models.lexis.families import ON_BIRTHDAY, Ends, Families, triangles
 from decrement.models.lexis.observed import Observed
-from decrement.models.lexis.triangles import triangles
 
 # The sums of a bin: the weight that comes or goes at each time of the year of age, the weight that
 # goes by an event, and the weighted shifts and instants of all of these.

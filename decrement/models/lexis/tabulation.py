@@ -10,8 +10,7 @@ import numpy as np
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import FIRST_YEAR, Clock
 from decrement.models.lexis.bins import Bins, Flow
-from decrement.models.lexis.ends import EARLY, LATE, ON_BIRTHDAY, ends_of
-from decrement.models.lexis.families import families_of
+from decrement.models.lexis.families import EARLY, LATE, ON_BIRTHDAY, ends_of, families_of
 from decrement.models.lexis.observed import Observed
 
 _BY_CELL = ("at_start", "entries", "exits", "net_early")
