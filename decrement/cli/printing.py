@@ -87,7 +87,7 @@ def _write(text: str, stream: TextIO, style: dict[str, Any]) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
-# Is told the rows done so far, and their share of the whole.
+# Called with the rows done so far, and their share of the whole.
 Advance = Callable[[int, float], None]
 
 

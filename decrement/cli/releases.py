@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -37,7 +37,7 @@ def show(
 
     --variable, --year, --cause and --group may each be given more than once.
     """
-    from decrement.cli.tables import LIFE_TABLE, Choice, say_choice, say_variables
+    from decrement.cli.tables import LIFE_TABLE_COLUMNS, say_cells, say_variables
     from decrement.outputs.release import open_release
 
     table = open_release(path)
@@ -48,9 +48,9 @@ def show(
     if names:
         say_variables(table)
         return
-    variables = [*(LIFE_TABLE if life_table else ()), *(variable or ())]
-    labels = {"calendar": year or (), "cause": cause or (), "group": group or ()}
-    say_choice(table, Choice(variables, labels, _age_range(ages), everything))
+    variables = [*(LIFE_TABLE_COLUMNS if life_table else ()), *(variable or ())]
+    labels: dict[str, list[Any] | None] = {"calendar": year, "cause": cause, "group": group}
+    say_cells(table, variables, labels, _age_range(ages), everything)
 
 
 def diff(

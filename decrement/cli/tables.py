@@ -1,8 +1,6 @@
 """Prints parts of a table, and the summary with which a run or a check ends."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.cli.printing import say, say_list, say_table
-from decrement.datasets.labels import class_label
+from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal, listing, suggest
@@ -26,33 +24,34 @@ _USUAL = (
     ("q_dependent",),
     ("ex",),
 )
-LIFE_TABLE = ("nmx", "nax", "nqx", "lx", "ndx", "nLx", "Tx", "ex")
+LIFE_TABLE_COLUMNS = ("nmx", "nax", "nqx", "lx", "ndx", "nLx", "Tx", "ex")
 _OPTIONS = {"calendar": "year", "cause": "cause", "group": "group"}
 _PREVIEW_ROWS = 6
 
 
-@dataclass(frozen=True)
-class Choice:
-    """What to print. Along a dimension with no label chosen, one is printed, or `everything`."""
+def say_cells(
+    table: xr.Dataset,
+    variables: Sequence[str],
+    labels: Mapping[str, Sequence[Any] | None],
+    ages: tuple[float, float],
+    everything: bool,
+) -> None:
+    """Print a block for each year, cause and group in `labels`, and name what else there is.
 
-    variables: Sequence[str] = ()
-    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    ages: tuple[float, float] = (0, math.inf)
-    everything: bool = False
-
-
-def say_choice(table: xr.Dataset, choice: Choice) -> None:
-    """Print a block for each chosen year, cause and group, and name what else there is."""
-    names = _variables(table, choice.variables)
-    part = _within(table, choice.ages)[names]
-    places = {dim: _places(table, dim, choice) for dim in _OPTIONS if dim in part.dims}
+    Along a dimension with no labels, one is printed, or all if `everything`.
+    """
+    names = _variables(table, variables)
+    part = _within(table, ages)[names]
+    places = {
+        dim: _places(table, dim, labels[dim], everything) for dim in _OPTIONS if dim in part.dims
+    }
     part = part.isel(places).compute()
     for indices in product(*(range(len(each)) for each in places.values())):
         _say_block(part.isel(dict(zip(places, indices, strict=True))), names)
     hints = [
-        f"--{_OPTIONS[dim]} takes {_offer(table, dim)}."
+        f"--{_OPTIONS[dim]} takes {_available(table, dim)}."
         for dim, shown in places.items()
-        if len(shown) < table.sizes[dim] and not choice.labels.get(dim)
+        if len(shown) < table.sizes[dim] and not labels[dim]
     ]
     if hints:
         say("\n".join(["", *hints, "--all prints them all."]), dim=True)
@@ -96,10 +95,12 @@ def _within(table: xr.Dataset, ages: tuple[float, float]) -> xr.Dataset:
     return table.isel(age=chosen)
 
 
-def _places(table: xr.Dataset, dim: str, choice: Choice) -> list[int]:
-    if asked := choice.labels.get(dim):
+def _places(
+    table: xr.Dataset, dim: str, asked: Sequence[Any] | None, everything: bool
+) -> list[int]:
+    if asked:
         return [_place(table, dim, label) for label in asked]
-    if choice.everything:
+    if everything:
         return list(range(table.sizes[dim]))
     return [table.sizes[dim] - 1 if dim == "calendar" else 0]
 
@@ -108,7 +109,7 @@ def _place(table: xr.Dataset, dim: str, label: Any) -> int:
     labels = table[dim].values
     if dim == "calendar":
         matches = (labels <= label) & (label < labels + table["calendar_width"].values)
-        mend = f"It has {_offer(table, dim)}."
+        mend = f"It has {_available(table, dim)}."
     else:
         matches, mend = labels == label, suggest(label, labels)
     if not matches.any():
@@ -116,7 +117,7 @@ def _place(table: xr.Dataset, dim: str, label: Any) -> int:
     return int(matches.argmax())
 
 
-def _offer(table: xr.Dataset, dim: str) -> str:
+def _available(table: xr.Dataset, dim: str) -> str:
     labels = table[dim].values
     if dim != "calendar":
         return listing(labels)
@@ -154,7 +155,7 @@ def _heading(block: xr.Dataset) -> str:
 
 def _labels(block: xr.Dataset, dim: Any) -> list[str]:
     if dim == "age":
-        return list(map(class_label, block["age"].values, block["age_width"].values))
+        return class_labels(block, dim)
     return [str(label) for label in block[dim].values]
 
 
@@ -180,7 +181,7 @@ def say_reconciliation(reconciliation: Reconciliation, notes: list[Note]) -> Non
 
 
 def say_outcome(outcome: Outcome) -> None:
-    """Print the account of a run and a few rows of its table."""
+    """Print the reconciliation of a run and a few rows of its table."""
     say_reconciliation(outcome.reconciliation, outcome.notes)
     say_preview(outcome.table)
     say()

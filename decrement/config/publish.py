@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from decrement.config.section import Section
 
+# Each is written by the module of the same name in decrement/outputs/formats.
 Format = Literal["csv", "parquet", "xlsx", "xtbml", "hmd", "html"]
 
 

@@ -69,6 +69,4 @@ class Study(Section):
             )
         if self.time.select_period and not of_records:
             raise ValueError('select_period under [time] needs kind = "records"; take it out')
-        if "hmd" in self.publish.formats and not (self.life_table or self.stationary):
-            raise ValueError('the format "hmd" is for life tables; add a [life_table] section')
         return self

@@ -46,3 +46,8 @@ def class_label(edge: int, width: float) -> str:
     if math.isinf(width):
         return f"{edge}+"
     return f"{edge}" if width == 1 else f"{edge}-{edge + width - 1:.0f}"
+
+
+def class_labels(table: xr.Dataset, dim: str) -> list[str]:
+    """The label of each class along `age` or `calendar`."""
+    return list(map(class_label, table[dim].values, table[f"{dim}_width"].values))

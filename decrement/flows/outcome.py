@@ -7,9 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from decrement.datasets.netcdf import read_netcdf
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.release_files import LATEST, TABLE
+from decrement.outputs.release.reading import read_table
 
 _MOST_LISTED = 5
 
@@ -39,7 +39,7 @@ class Outcome:
     @property
     def table(self) -> xr.Dataset:
         """The table of the release."""
-        return read_netcdf(self.release / TABLE, load_small=True)
+        return read_table(self.release / TABLE, load_small=True)
 
     @property
     def message(self) -> str:

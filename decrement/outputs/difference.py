@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.labels import class_label
+from decrement.datasets.labels import class_labels
 from decrement.datasets.table import group_batches, scale_of
 from decrement.errors import counted, listing
 
@@ -26,7 +26,7 @@ class CellChange:
     before: float
     after: float
     change: float
-    """The size of the move relative to `before`. It is infinite from 0 and to or from NaN."""
+    """The size of the change relative to `before`. It is infinite from 0 and to or from NaN."""
 
     def __str__(self) -> str:
         before, after = (_number(value) for value in (self.before, self.after))
@@ -43,7 +43,7 @@ class Difference:
     counts: list[str]
     axes: list[str]
     variables: list[str]
-    moves: list[CellChange]
+    changes: list[CellChange]
     """The cells that moved most, a few for each of the main variables."""
 
     def __bool__(self) -> bool:
@@ -57,7 +57,7 @@ class Difference:
             "Counts": self.counts,
             "Axes": self.axes,
             "Variables": self.variables,
-            "Cells that moved most": [str(move) for move in self.moves],
+            "Cells that moved most": [str(each) for each in self.changes],
         }
         return {heading: lines for heading, lines in sections.items() if lines}
 
@@ -81,23 +81,24 @@ def difference(
         counts=_changed_values(old["counts"], new["counts"], absent="withheld"),
         axes=list(_changed_axes(before, after)),
         variables=[
-            *_come_and_gone("variables", list(before.data_vars), list(after.data_vars)),
-            *([f"changed: {_tally(changed, found)}"] if changed else []),
+            *_added_and_removed("variables", list(before.data_vars), list(after.data_vars)),
+            *([f"changed: {_cell_counts(changed, found)}"] if changed else []),
         ],
-        moves=[move for name in shown for move in found[name][1]],
+        changes=[each for name in shown for each in found[name][1]],
     )
 
 
 def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Both tables on the cells that they share, in the same order.
 
-    An age class must have the same width in both. A period may have grown, and two pooled
-    periods are the same cell even if the window has moved.
+    An age class must have the same width and time scale in both. A period may have grown, and two
+    pooled periods are the same cell even if the window has moved.
     """
     if before.sizes["calendar"] == after.sizes["calendar"] == 1:
         before = before.assign_coords(calendar=after["calendar"].variable)
     before, after = xr.align(before, after, join="inner", copy=False)
     same = before["age_width"].values == after["age_width"].values
+    same &= scale_of(before) == scale_of(after)
     return (before, after) if same.all() else (before.isel(age=same), after.isel(age=same))
 
 
@@ -115,13 +116,13 @@ def _changes_by_variable(
     found = {}
     for name, values in after.data_vars.items():
         if name in before and before[name].dims == values.dims and values.size:
-            count, moves = 0, []
+            count, changes = 0, []
             for part in group_batches(paired(before, after, str(name))):
                 change = relative_change(part["before"], part["after"])
                 count += int((change > _ROUNDING).sum())
                 if values.dtype.kind == "f":
-                    moves += largest_changes(str(name), part, change, most)
-            found[str(name)] = count, sorted(moves, key=_rank, reverse=True)[:most]
+                    changes += largest_changes(str(name), part, change, most)
+            found[str(name)] = count, sorted(changes, key=_rank, reverse=True)[:most]
     return found
 
 
@@ -139,19 +140,19 @@ def largest_changes(
     """The cells with the largest `change`, of a pair of variables named before and after."""
     sizes = change.values.ravel()
     moved = np.flatnonzero(sizes > _ROUNDING)
-    # Cells that came or went would otherwise crowd out every move that has a size.
+    # Cells that came or went would otherwise crowd out every change that has a size.
     rank = np.where(np.isinf(sizes[moved]), 0, sizes[moved])
-    moves = []
+    changes = []
     for place in moved[np.argsort(-rank, kind="stable")[:most]]:
         at = dict(zip(change.dims, np.unravel_index(place, change.shape), strict=True))
         cell = pair.isel(at)
         values = float(cell["before"]), float(cell["after"]), float(sizes[place])
-        moves.append(CellChange(name, _cell_name(cell, list(map(str, at))), *values))
-    return moves
+        changes.append(CellChange(name, _cell_name(cell, list(map(str, at))), *values))
+    return changes
 
 
-def _rank(move: CellChange) -> float:
-    return move.change if np.isfinite(move.change) else 0
+def _rank(cell: CellChange) -> float:
+    return cell.change if np.isfinite(cell.change) else 0
 
 
 def _cell_name(cell: xr.Dataset, dims: list[str]) -> str:
@@ -173,7 +174,7 @@ def _number(value: float) -> str:
     return "missing" if np.isnan(value) else f"{value:,.0f}" if value >= 1e6 else f"{value:,.6g}"
 
 
-def _tally(names: list[str], found: dict[str, tuple[int, list[CellChange]]]) -> str:
+def _cell_counts(names: list[str], found: dict[str, tuple[int, list[CellChange]]]) -> str:
     return ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in names)
 
 
@@ -210,20 +211,23 @@ def _setting(value: Any, absent: str) -> str:
 
 
 def _changed_axes(before: xr.Dataset, after: xr.Dataset) -> Iterator[str]:
+    rescaled = scale_of(before) != scale_of(after)
     for dim in after.indexes:
-        if dim in before.indexes:
+        if dim == "age" and rescaled:
+            yield f"time scale: {scale_of(before)} -> {scale_of(after)}"
+        elif dim in before.indexes:
             name = _axis_name(after, str(dim))
-            yield from _come_and_gone(name, _labels(before, dim), _labels(after, dim))
+            yield from _added_and_removed(name, _labels(before, dim), _labels(after, dim))
 
 
 def _labels(table: xr.Dataset, dim: Any) -> list[str]:
-    """Labels that show each class's width, so that a class that has changed is another."""
+    """The labels along a dimension. A class whose width has changed has another label."""
     if f"{dim}_width" not in table.coords:
         return [str(label) for label in table[dim].values]
-    return list(map(class_label, table[dim].values, table[f"{dim}_width"].values))
+    return class_labels(table, dim)
 
 
-def _come_and_gone(what: str, before: list[Any], after: list[Any]) -> Iterator[str]:
+def _added_and_removed(what: str, before: list[Any], after: list[Any]) -> Iterator[str]:
     for verb, these, others in (("added", after, set(before)), ("removed", before, set(after))):
         if only := [label for label in these if label not in others]:
             yield f"{what} {verb}: {listing(only)}"

@@ -106,7 +106,7 @@ def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool)
         worst += largest_changes(name, part, change.where(past, 0), most=1)
     if failing:
         cells = f"{failing:,} of {compared:,} cells moved further, such as"
-        yield f"{gate}: {cells} {max(worst, key=lambda move: move.change)}."
+        yield f"{gate}: {cells} {max(worst, key=lambda cell: cell.change)}."
     elif not compared:
         mend = " If the cells are thin, lower min_events." * relative
         yield f"{gate}: cannot be checked, since the releases have no {name} to compare.{mend}"

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -15,8 +16,23 @@ import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
-from decrement.datasets.table import DIMS
+from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
+
+PROGRAM = f"decrement {version('decrement')}"
+
+# These say where and when a study runs, not how its figures are made.
+_NOT_METHOD = ("title", "compute", "schedule")
+_PLACE_KEYS = ("path", "scheduler", "scratch")
+# In this order, since a password may hold a question mark, and a query an at sign.
+_CREDENTIALS = (
+    re.compile(r"(://)[^/?#@:\[]*:(?!\d+([/?#]|$)).*?@"),
+    re.compile(r"(://[^?#]*)[?#].*"),
+    re.compile(r"(://)[^/]*@"),
+)
+_ABOUT_COUNTS = re.compile("event|total|remaining", re.IGNORECASE)
+_FIGURE = re.compile(r"(?<![\w.-])(?<!line )\d+([.,]\d+)*(?![\w-]|\.\w)")
+_LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,21 +51,14 @@ class Publication:
     key: str
     """The hash of everything that decides the release."""
 
-
-_PLACE_KEYS = ("path", "scheduler", "scratch")
-# In this order, since a password may hold a question mark, and a query an at sign.
-_CREDENTIALS = (
-    re.compile(r"(://)[^/?#@:\[]*:(?!\d+([/?#]|$)).*?@"),
-    re.compile(r"(://[^?#]*)[?#].*"),
-    re.compile(r"(://)[^/]*@"),
-)
-_ABOUT_COUNTS = re.compile("event|total|remaining", re.IGNORECASE)
-_FIGURE = re.compile(r"(?<![\w.-])(?<!line )\d+([.,]\d+)*(?![\w-]|\.\w)")
-_LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
+    @property
+    def all_notes(self) -> list[Note]:
+        """The notes on the input, then those on the table, each once."""
+        return list(dict.fromkeys([*self.reconciliation.notes, *self.notes]))
 
 
 def redacted(publication: Publication) -> Publication:
-    """The publication as every writer gets it. A total that is withheld is NaN."""
+    """The publication without what a release must not hold. A total that is withheld is NaN."""
     reconciliation = publication.reconciliation
     return replace(
         publication,
@@ -58,7 +67,7 @@ def redacted(publication: Publication) -> Publication:
         notes=[_public_note(note, publication) for note in publication.notes],
         reconciliation=replace(
             reconciliation,
-            counts=_public_counts(reconciliation.counts, publication.study),
+            counts=_public_counts(publication),
             set_aside=[
                 replace(rows, file=public_name(rows.file)) for rows in reconciliation.set_aside
             ],
@@ -83,6 +92,13 @@ def public_study(study: Study) -> dict[str, Any]:
     if study.input.kind != "probabilities":
         keys["estimate"]["method"] = study.estimate.method_for(study.input.kind)
     return _public_values(keys, is_place=False)
+
+
+def method_settings(study: Study) -> dict[str, dict[str, Any]]:
+    """The sections of `public_study` that the report and the workbook list."""
+    return {
+        name: keys for name, keys in public_study(study).items() if keys and name not in _NOT_METHOD
+    }
 
 
 def public_name(place: str) -> str:
@@ -133,12 +149,13 @@ def _by_public_name(by_file: dict[str, Any]) -> dict[str, Any]:
     return renamed
 
 
-def _public_counts(counts: Counts, study: Study) -> Counts:
+def _public_counts(publication: Publication) -> Counts:
     """The counts, less the totals from which a reader could subtract the published cells."""
-    if study.publish.suppress_below is None:
+    counts = publication.reconciliation.counts
+    if publication.study.publish.suppress_below is None:
         return counts
     withheld = [name for name in vars(counts) if name.startswith("events_")]
-    if study.input.kind == "records" and counts.rows_used == counts.events_tabulated:
+    if kind_of(publication.table) == "records" and counts.rows_used == counts.events_tabulated:
         withheld += ["rows_read", "rows_used"]
     blanks: dict[str, Any] = dict.fromkeys(withheld, math.nan)
     return replace(counts, **blanks)

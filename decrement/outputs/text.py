@@ -82,6 +82,11 @@ def count(value: float) -> str:
     return fixed(value, 2).removesuffix(".00")
 
 
+def total(value: float) -> str:
+    """A total of rows or events. It is missing only if it is withheld."""
+    return WITHHELD if math.isnan(value) else count(value)
+
+
 def column(values: Iterable[float], decimals: int) -> list[str]:
     """Values that line up. One that would round to 0 and is not 0 says so."""
     least = 10.0**-decimals

@@ -18,7 +18,7 @@ import xarray as xr
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS, group_batches
-from decrement.datasets.variables import TidyFile
+from decrement.datasets.variables import DECREMENTS, LIFE_TABLE, TABULATED, TidyFile
 from decrement.outputs.publication import Publication
 
 _ROW_ORDER = ("group", "cause", "calendar")
@@ -51,7 +51,7 @@ class TidyTable:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The columns that say which cell a row is: each dimension, then what stands beside it."""
+        """The columns that say which cell a row is: each dimension with its other coordinates."""
         coords = self.data.coords.variables
         beside = {dim: [str(n) for n in coords if coords[n].dims == (dim,)] for dim in self.dims}
         return [name for dim in self.dims for name in dict.fromkeys([dim, *beside[dim]])]
@@ -73,7 +73,9 @@ class TidyTable:
         schema = self.schema
         for part in group_batches(self.data):
             sizes = {dim: part.sizes[dim] for dim in order}
-            arrays = [_spread(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema]
+            arrays = [
+                _as_column(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema
+            ]
             yield pa.record_batch(arrays, schema=schema)
 
     def _column(self, name: str) -> TidyColumn:
@@ -99,13 +101,14 @@ def tidy_tables(publication: Publication) -> list[TidyTable]:
         for name, entry in variables.items():
             if entry.file and name in table.data_vars and name != "flag":
                 members.setdefault(entry.file, {})[name] = stage
-    tables = [_tidy_table(table, file, stages) for file, stages in members.items()]
-    return sorted(tables, key=lambda tidy: (tidy.name != "decrements", tidy.name != "life_table"))
+    files = sorted(members, key=lambda file: (file != DECREMENTS, file != LIFE_TABLE))
+    return [_tidy_table(table, file, members[file]) for file in files]
 
 
 def _tidy_table(table: xr.Dataset, file: TidyFile, stages: dict[str, str]) -> TidyTable:
-    # Readers come for the rates, so the counts that only feed a method stand behind them.
-    names = sorted(stages, key=lambda n: stages[n] == "tabulate" and n not in _COUNTS_IN_FRONT)
+    """The tidy table of one file, given the stage that adds each of its variables."""
+    # The counts that only feed a method come after the rates, which readers look for first.
+    names = sorted(stages, key=lambda n: n in TABULATED and n not in _COUNTS_IN_FRONT)
     variables = {name: table.variables[name] for name in names}
     if "flag" in table and set(file.dims) <= set(DIMS):
         variables["flag"] = _flags(table.variables["flag"], file, set(stages.values()))
@@ -114,11 +117,15 @@ def _tidy_table(table: xr.Dataset, file: TidyFile, stages: dict[str, str]) -> Ti
 
 
 def _flags(bits: xr.Variable, file: TidyFile, stages: set[str]) -> xr.Variable:
-    """The flags of the cells that a row covers. Only `decrements` has those of other stages."""
-    if file.name == "decrements":
+    """The flags of the cells that each row covers.
+
+    `decrements` has them all. Any other file has those of suppression, and of the stages that
+    add its variables.
+    """
+    if file == DECREMENTS:
         return bits
     covered = [dim for dim in DIMS if dim not in file.dims]
-    mask = sum(flag.mask for flag in Flag if flag.stage in {*stages, "publish"})
+    mask = sum(flag.mask for flag in Flag if flag.stage in {*stages, Flag.SUPPRESSED.stage})
     return xr.apply_ufunc(
         np.bitwise_or.reduce,
         bits & mask,
@@ -129,8 +136,8 @@ def _flags(bits: xr.Variable, file: TidyFile, stages: set[str]) -> xr.Variable:
     )
 
 
-def _spread(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
-    """One value for each row."""
+def _as_column(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
+    """The variable as a column, repeated along the dimensions that it lacks."""
     if name == "flag":
         kinds, places = np.unique(values.set_dims(sizes).values, return_inverse=True)
         words = [" ".join(f.reason for f in Flag if bits & f.mask) or None for bits in kinds]
@@ -181,12 +188,15 @@ def _field(column: TidyColumn) -> dict[str, str]:
 
 
 def independent_probabilities(table: xr.Dataset, prefix: str = "") -> list[str]:
-    """The names of those that the table has, the graduated first."""
+    """The names of the table's independent probabilities, the graduated first."""
     names = (f"{prefix}q_independent_graduated", f"{prefix}q_independent")
     return [name for name in names if name in table]
 
 
 def headline_probability(series: xr.Dataset, prefix: str = "") -> xr.DataArray | None:
-    """For one cause and group: graduated if any of it is, else crude. The two are never mixed."""
+    """The probability of one cause and group, for a format that has room for only one.
+
+    It is the graduated one if any age is graduated, and else the crude one, never a mixture.
+    """
     found = [series[name] for name in independent_probabilities(series, prefix)]
     return next((q for q in found if q.count() or q is found[-1]), None)

@@ -93,6 +93,22 @@ def test_the_check_refuses_a_workbook_that_a_run_would_refuse(decrement, tmp_pat
     assert (done.status, "past the limit of 100" in done.err) == (2, True)
 
 
+@pytest.mark.parametrize("command", ["check", "run --direct"])
+def test_the_hmd_format_is_refused_without_a_life_table(decrement, tmp_path, command):
+    done = decrement(*command.split(), write_study(tmp_path, '[publish]\nformats = ["hmd"]'))
+    assert (done.status, "Add a [life_table] section" in done.err) == (2, True)
+    assert not list(tmp_path.glob("out/releases/*"))
+
+
+def test_a_run_imports_only_the_formats_that_it_writes(tmp_path):
+    program = "import sys, decrement; decrement.run(sys.argv[1], direct=True); print(*sys.modules)"
+    command = [sys.executable, "-c", program, write_study(tmp_path)]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    formats = [name for name in imported if name.startswith("decrement.outputs.formats.")]
+    assert formats == ["decrement.outputs.formats.csv"]
+    assert not {"xlsxwriter", "decrement.outputs.report"} & set(imported)
+
+
 def test_durations_are_not_called_ages(decrement, tmp_path):
     study = write_study(tmp_path, f'{CSV_ONLY}[time]\nscale = "duration"\n[life_table]')
     assert "\nduration  exposure" in decrement("run", study, "--direct").out

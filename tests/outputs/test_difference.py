@@ -48,13 +48,13 @@ def test_durations_are_not_called_ages():
     )
     found = compare(after, described(TABLE, kind="exposures", scale="duration"))
     assert found.axes == ['duration added: "63"']
-    assert list(map(str, found.moves)) == ["rate at duration 61: 0.2 -> 0.1 (-50.00%)"]
+    assert list(map(str, found.changes)) == ["rate at duration 61: 0.2 -> 0.1 (-50.00%)"]
 
 
 def test_the_largest_move_comes_first_and_a_new_value_last():
     found = compare(make_table([60, 61, 62], rate=[0.11, 0.1, 0.3]))
     assert found.variables == ["changed: rate (3 cells)"]
-    assert list(map(str, found.moves)) == [
+    assert list(map(str, found.changes)) == [
         "rate at age 61: 0.2 -> 0.1 (-50.00%)",
         "rate at age 60: 0.1 -> 0.11 (+10.00%)",
         "rate at age 62: missing -> 0.3",
@@ -64,13 +64,13 @@ def test_the_largest_move_comes_first_and_a_new_value_last():
 def test_a_class_whose_width_changed_is_another_class():
     found = compare(make_table([60, 61], age_width=[1, np.inf], rate=[0.1, 0.5], ex=[1, 1]))
     assert found.axes == ['age added: "61+"', 'age removed: "61", "62"']
-    assert (found.variables, found.moves) == (['variables added: "ex"'], [])
+    assert (found.variables, found.changes) == (['variables added: "ex"'], [])
 
 
 def test_tables_with_no_cell_in_common_differ_in_their_axes():
     found = compare(make_table([5], groups=["F"], rate=[1]))
     assert 'group added: "F"' in found.axes
-    assert found.moves == []
+    assert found.changes == []
 
 
 def test_cells_are_matched_by_label_not_by_place():
@@ -84,5 +84,5 @@ def test_the_cells_named_are_those_that_moved_most_in_any_batch(seed, monkeypatc
     old, new = np.random.default_rng(seed).random((2, 4, 1, 1, 2))
     before, after = (make_table(range(4), groups="ab", rate=rate) for rate in (old, new))
     expected = sorted(abs(new / old - 1).ravel(), reverse=True)[:3]
-    moves = difference(before, MANIFEST, after, MANIFEST).moves
+    moves = difference(before, MANIFEST, after, MANIFEST).changes
     assert [move.change for move in moves] == expected

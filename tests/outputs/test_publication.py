@@ -7,6 +7,7 @@ import pytest
 
 from decrement.config.publish import Format
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetAside
+from decrement.datasets.table import described
 from decrement.outputs.formats import write_formats
 from decrement.outputs.publication import public_name, redacted
 from decrement.outputs.release import read_manifest, write_release
@@ -75,9 +76,8 @@ def test_no_file_of_a_release_holds_a_credential_or_a_path(tmp_path):
 
 def counts_of(events, kind="exposures", **counts):
     publication = make_publication(
-        make_table([1, 2], events=events, exposure=[100, 100]),
+        described(make_table([1, 2], events=events, exposure=[100, 100]), kind=kind, scale="age"),
         counts=Counts(**counts),
-        input={"path": "a.csv", "kind": kind, "censored": ["alive"]},
         publish={"suppress_below": 10},
     )
     return json.dumps(vars(redacted(publication).reconciliation.counts))

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.labels import class_label
+from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.table import each_group
+from decrement.errors import Refusal
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, one_line
 
@@ -24,6 +25,15 @@ _COLUMNS = {
 }
 _RADIX = 100_000
 _MISSING = "."
+
+
+def check(publication: Publication) -> None:
+    """Refuse a table that has no life table."""
+    if any(name not in publication.table for name, _, _ in _COLUMNS.values()):
+        raise Refusal(
+            'The format "hmd" is for life tables. Add a [life_table] section, '
+            'or take "hmd" out of formats under [publish].'
+        )
 
 
 def write(publication: Publication, folder: Path) -> None:
@@ -43,12 +53,11 @@ def _rows(table: xr.Dataset) -> Iterator[str]:
     yield _row("Year", "Age ", list(_COLUMNS), widths)
     extra = _extra_decimals(table["lx"].values)
     decimals = [places or extra for _, _, places in _COLUMNS.values()]
-    ages = list(map(class_label, table["age"].values, table["age_width"].values))
+    ages = class_labels(table, "age")
     # The life table closes with an open class, whatever the width of the last age.
     ages[-1] = class_label(table["age"].values[-1], np.inf)
-    years = map(class_label, table["calendar"].values, table["calendar_width"].values)
     values = np.stack([table[name].transpose("calendar", "age") for name in table.data_vars], -1)
-    for year, period in zip(years, values, strict=True):
+    for year, period in zip(class_labels(table, "calendar"), values, strict=True):
         for age, row in zip(ages, period.tolist(), strict=True):
             texts = list(map(_number, row, decimals))
             yield _row(year, age if age.endswith("+") else f"{age} ", texts, widths)

@@ -1,12 +1,11 @@
 """`report.html`: one offline page for the person who signs the table."""
 
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 
-from decrement.outputs.publication import Publication
+from decrement.outputs.publication import PROGRAM, Publication
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections import SECTIONS
 from decrement.outputs.report.sections.headlines import headlines, scope
@@ -23,11 +22,11 @@ def write(publication: Publication, folder: Path) -> None:
 def render_report(publication: Publication) -> str:
     """The page. It has no script, asks for no other file, and depends on the publication alone."""
     excerpt = Excerpt(publication)
-    notes = dict.fromkeys([*publication.reconciliation.notes, *publication.notes])
+    notes = publication.all_notes
     sections = {title: list(blocks(excerpt)) for title, blocks in SECTIONS.items()}
     page = _template().render(
         title=publication.study.title,
-        program=f"decrement {version('decrement')}",
+        program=PROGRAM,
         key=publication.key[:8],
         scope=scope(excerpt),
         headlines=headlines(excerpt),

@@ -4,8 +4,6 @@ import json
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import count, product
 from pathlib import Path
 from textwrap import wrap
@@ -20,11 +18,11 @@ from pydantic import BaseModel
 from decrement.config.input import Columns
 from decrement.config.source import Source
 from decrement.datasets.flags import Flag
-from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.labels import class_labels
+from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal
-from decrement.outputs.publication import Publication, public_study
-from decrement.outputs.text import xml_text
+from decrement.outputs.publication import PROGRAM, Publication, method_settings
+from decrement.outputs.text import total, xml_text
 from decrement.outputs.tidy import (
     TidyColumn,
     TidyTable,
@@ -32,6 +30,15 @@ from decrement.outputs.tidy import (
     independent_probabilities,
     tidy_tables,
 )
+
+MOST_VALUES = 50_000_000
+ROWS_PER_SHEET = 1_048_575
+_LONGEST_SHEET_NAME = 31
+_MOST_SERIES = 200
+_ROWS_AT_ONCE = 10_000
+# Most of their keys are for other kinds of file, so those not set are left out.
+_SPARSE = (Source, Columns)
+_UNITS = {"1": "", "year": "years", "year-1": "per year"}
 
 _INK = "#1F3A5F"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -47,9 +54,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "share": {"num_format": "0.000000"},
 }
 _STYLES["wrapped header"] = _STYLES["header"] | {"text_wrap": True, "align": "right"}
-LINE_HEIGHT = 15
+_LINE_HEIGHT = 15
 # The share of a column's width, in digits, that prose fills in the widest common font.
 _FILL = 0.8
+
+
+_ContentsLine = tuple[str, str]
+"""A sheet's name and its description."""
 
 
 class SheetWriter:
@@ -86,7 +97,7 @@ class SheetWriter:
         widths = [*self._widths[:last], sum(self._widths[last:])]
         # Excel does not fit the height of a row to merged cells.
         lines = max(len(wrap(text, int(_FILL * n))) for text, n in zip(texts, widths, strict=True))
-        self.cells.set_row(self.row, LINE_HEIGHT * max(1, lines))
+        self.cells.set_row(self.row, _LINE_HEIGHT * max(1, lines))
         if last < edge:
             self.cells.merge_range(self.row, last, self.row, edge, "", self.styles["prose"])
         if link:
@@ -119,13 +130,10 @@ class WorkbookWriter:
         self.styles = {name: file.add_format(style) for name, style in _STYLES.items()}
 
 
-MOST_VALUES = 50_000_000
-
-
 def write(publication: Publication, folder: Path) -> None:
     """Write `table.xlsx`, a row at a time."""
     tables = tidy_tables(publication)
-    # Rows wait in files of their own. Here they are cleared with the rest if the run is killed.
+    # XlsxWriter buffers rows in files. In this folder, those of a killed run are cleared later.
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         file = xlsxwriter.Workbook(folder / "table.xlsx", options)
@@ -143,15 +151,15 @@ def _add_sheets(
     contents, method, variables = (
         SheetWriter(workbook, n) for n in ("Contents", "Method", "Variables")
     )
-    entries = [
-        Entry(method.name, "The settings that made these figures, and the input files"),
-        Entry(variables.name, "What each column and each flag means"),
-        *add_probabilities(workbook, publication.table, publication.study.time.scale),
-        *(entry for tidy in tables for entry in add_tidy_table(workbook, tidy)),
+    lines = [
+        (method.name, "The settings that made these figures, and the input files"),
+        (variables.name, "What each column and each flag means"),
+        *_add_probabilities(workbook, publication.table),
+        *(line for tidy in tables for line in _add_tidy_table(workbook, tidy)),
     ]
-    write_contents(contents, publication, entries)
-    write_method(method, publication)
-    write_variables(variables, tables)
+    _write_contents(contents, publication, lines)
+    _write_method(method, publication)
+    _write_variables(variables, tables)
 
 
 def check(publication: Publication) -> None:
@@ -165,42 +173,27 @@ def check(publication: Publication) -> None:
         )
 
 
-ROWS_PER_SHEET = 1_048_575
-_LONGEST_SHEET_NAME = 31
-_MOST_SERIES = 200
-_ROWS_AT_ONCE = 10_000
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A sheet's line in the contents."""
-
-    sheet: str
-    about: str
-
-
-def add_probabilities(workbook: WorkbookWriter, table: xr.Dataset, axis: str) -> Iterator[Entry]:
+def _add_probabilities(workbook: WorkbookWriter, table: xr.Dataset) -> Iterator[_ContentsLine]:
     """Ages down and each cause and group across, unless they are too many to read so."""
     names, sizes = independent_probabilities(table), table.sizes
     too_wide = sizes["group"] * sizes["cause"] > _MOST_SERIES
     if not names or too_wide or sizes["age"] * sizes["calendar"] > ROWS_PER_SHEET:
         return
-    labels = {axis: list(map(class_label, table["age"].values, table["age_width"].values))}
+    labels = {scale_of(table): class_labels(table, "age")}
     if table["calendar"].values[0] != NO_CALENDAR:
-        years = map(class_label, table["calendar"].values, table["calendar_width"].values)
-        labels = {"period": list(years)} | labels
+        labels = {"period": class_labels(table, "calendar")} | labels
     heads, columns = zip(*_series(table[names].compute()), strict=True)
     sheet = SheetWriter(workbook, "q")
     lines = [head.split("\n") for head in heads]
     sheet.set_widths([12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines])
     sheet.cells.freeze_panes(1, len(labels))
     sheet.cells.repeat_rows(0)
-    sheet.cells.set_row(0, LINE_HEIGHT * max(map(len, lines)) + 2)
+    sheet.cells.set_row(0, _LINE_HEIGHT * max(map(len, lines)) + 2)
     sheet.add_row([*labels, *heads], ["wrapped header"] * (len(labels) + len(heads)))
     styles = ["integer"] * len(labels) + ["share"] * len(heads)
     for cell, row in zip(product(*labels.values()), np.transpose(columns), strict=True):
         sheet.add_row([*(int(n) if n.isdigit() else n for n in cell), *row.tolist()], styles)
-    yield Entry(sheet.name, f"Each cause and group side by side: {table[names[0]].long_name}")
+    yield sheet.name, f"Each cause and group side by side: {table[names[0]].long_name}"
 
 
 def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
@@ -213,7 +206,7 @@ def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
             yield "\n".join([*labels, *crude]) or str(q.name), q.T.values.ravel()
 
 
-def add_tidy_table(workbook: WorkbookWriter, tidy: TidyTable) -> Iterator[Entry]:
+def _add_tidy_table(workbook: WorkbookWriter, tidy: TidyTable) -> Iterator[_ContentsLine]:
     """A sheet for the table, continued on further sheets past Excel's last row."""
     styles = [_style(column, tidy) for column in tidy.columns]
     rows = _rows(tidy)
@@ -223,7 +216,7 @@ def add_tidy_table(workbook: WorkbookWriter, tidy: TidyTable) -> Iterator[Entry]
         for _ in range(length):
             sheet.add_row(next(rows), styles)
         part = f"rows {first + 1:,} to {first + length:,} of " if length < tidy.rows else ""
-        yield Entry(sheet.name, f"{tidy.title} ({part}{tidy.rows:,}{' rows' * (not part)})")
+        yield sheet.name, f"{tidy.title} ({part}{tidy.rows:,}{' rows' * (not part)})"
 
 
 def _rows(tidy: TidyTable) -> Iterator[tuple[object, ...]]:
@@ -276,40 +269,33 @@ def _width(column: TidyColumn, tidy: TidyTable) -> int:
     return min(max(len(column.name) + 4, longest + 2), 50)
 
 
-# These say where and when a study runs, not how its figures are made.
-_NOT_METHOD = ("title", "compute", "schedule", "gates")
-# Most of their keys are for other kinds of file, so those not set are left out.
-_SPARSE = (Source, Columns)
-_UNITS = {"1": "", "year": "years", "year-1": "per year"}
-
-
-def write_contents(sheet: SheetWriter, publication: Publication, entries: list[Entry]) -> None:
+def _write_contents(
+    sheet: SheetWriter, publication: Publication, lines: list[_ContentsLine]
+) -> None:
     """The title, the sheets, the warnings and where every row went."""
     _start(sheet, publication.study.title, [28, 110])
     sheet.add_prose(
-        f"Release {publication.key[:8]}, made by decrement {version('decrement')}. "
+        f"Release {publication.key[:8]}, made by {PROGRAM}. "
         "An empty cell is missing or withheld, which is not the same as 0."
     )
     sheet.add_heading("Sheets")
-    for entry in entries:
-        sheet.add_prose(entry.sheet, entry.about, link=entry.sheet)
-    notes = dict.fromkeys([*publication.reconciliation.notes, *publication.notes])
+    for name, description in lines:
+        sheet.add_prose(name, description, link=name)
     for heading, warning in (("Warnings", True), ("Findings", False)):
-        if chosen := [note for note in notes if note.warning == warning]:
+        if chosen := [note for note in publication.all_notes if note.warning == warning]:
             sheet.add_heading(heading)
             for note in chosen:
                 sheet.add_prose(note.stage, note.text)
     sheet.add_heading("Counts")
     for name, n in vars(publication.reconciliation.counts).items():
-        shown = "withheld" if math.isnan(n) else f"{n:,.2f}".removesuffix(".00")
-        sheet.add_prose(name.replace("_", " "), shown)
+        sheet.add_prose(name.replace("_", " "), total(n))
 
 
-def write_method(sheet: SheetWriter, publication: Publication) -> None:
+def _write_method(sheet: SheetWriter, publication: Publication) -> None:
     """Every setting in force with its meaning, and the input files."""
     _start(sheet, "Method", [32, 40, 80])
-    for section, values in public_study(publication.study).items():
-        if values and section not in _NOT_METHOD:
+    for section, values in method_settings(publication.study).items():
+        if section != "gates":
             sheet.add_heading(f"[{section}]")
             for row in _settings(getattr(publication.study, section), values):
                 sheet.add_prose(*row)
@@ -318,7 +304,7 @@ def write_method(sheet: SheetWriter, publication: Publication) -> None:
         sheet.add_prose(name, checksum)
 
 
-def write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
+def _write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
     """The meaning of every column, and of every flag."""
     _start(sheet, "Variables", [38, 12, 100])
     for tidy in tables:

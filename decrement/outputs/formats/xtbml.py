@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR, each_group
+from decrement.datasets.table import ALL, NO_CALENDAR, each_group, scale_of
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, xml_text
 from decrement.outputs.tidy import headline_probability, independent_probabilities
@@ -22,10 +22,10 @@ _SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
 def write(publication: Publication, folder: Path) -> None:
     """One file for each cause and group in `xtbml/`: any select table, then the main one."""
     table = publication.table
-    wanted = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]
+    variables = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]
     names = FileNames()
     (folder / "xtbml").mkdir()
-    for group in each_group(table[wanted]):
+    for group in each_group(table[variables]):
         for place in range(group.sizes["cause"]):
             series = group.isel(cause=place)
             name = names.new("q", series["cause"].item(), series["group"].item())
@@ -54,7 +54,7 @@ def _document(publication: Publication, table: xr.Dataset, name: str) -> Element
     )
     for label in labels:
         _add(about, "KeyWord", label)
-    main_axis = publication.study.time.scale.title()
+    main_axis = scale_of(publication.table).title()
     for prefix in _PARTS:
         if (q := headline_probability(table, prefix)) is not None:
             axes = _select_axes(q) if prefix else _axes(q, main_axis)

@@ -37,9 +37,7 @@ def write_manifest(publication: Publication, folder: Path, name: str, created: d
         "counts": {
             key: None if math.isnan(n) else n for key, n in vars(reconciliation.counts).items()
         },
-        "notes": [
-            asdict(note) for note in dict.fromkeys([*reconciliation.notes, *publication.notes])
-        ],
+        "notes": [asdict(note) for note in publication.all_notes],
         "inputs": publication.inputs,
         "outputs": {file: sha256(folder / file) for file in files_in(folder)},
         "study": public_study(publication.study),

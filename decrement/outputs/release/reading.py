@@ -19,6 +19,10 @@ from decrement.outputs.release.manifest import (
     own_checksum,
 )
 
+_NAME = re.compile(r"\d{8}T\d{6}Z-\w+")
+# Where `latest` is a copy, replacing it takes two renames. Between them the old copy is here.
+OUTGOING = ".latest-outgoing"
+
 
 def open_release(path: str | os.PathLike[str]) -> xr.Dataset:
     """The table of a release.
@@ -28,13 +32,16 @@ def open_release(path: str | os.PathLike[str]) -> xr.Dataset:
     """
     path = Path(path).expanduser()
     if path.is_file() and path.name != MANIFEST:
-        file = path.resolve()
-    else:
-        file = locate_release(path) / TABLE
+        return read_table(path.resolve())
+    return read_table(locate_release(path) / TABLE)
+
+
+def read_table(file: Path, *, load_small: bool = False) -> xr.Dataset:
+    """A release's `table.nc`, brought up to date if an earlier version wrote it."""
     in_release = file.name == TABLE and (file.parent / MANIFEST).exists()
     study = load_manifest(file.parent)["study"] if in_release else None
     try:
-        table = read_netcdf(file)
+        table = read_netcdf(file, load_small=load_small)
     except PermissionError:
         raise
     except (OSError, ValueError) as error:
@@ -112,10 +119,6 @@ def _is_system_file(name: str) -> bool:
     return base in (".DS_Store", "Thumbs.db", "desktop.ini") or base.startswith(("~$", ".~lock."))
 
 
-# A folder cannot be swapped in one step. Between the two renames the old copy is here.
-OUTGOING = ".latest-outgoing"
-
-
 def latest_release(out: Path) -> Path | None:
     """The folder of the release that `latest` stands for, if there is one."""
     latest = out / LATEST
@@ -129,6 +132,7 @@ def latest_release(out: Path) -> Path | None:
 
 
 def is_release(folder: Path) -> bool:
+    """Whether the folder has the two files of every release."""
     return (folder / MANIFEST).is_file() and (folder / TABLE).is_file()
 
 
@@ -138,9 +142,6 @@ def _original(copy: Path, out: Path) -> Path:
     except DamagedManifest:
         return copy
     return original if original.is_dir() else copy
-
-
-_NAME = re.compile(r"\d{8}T\d{6}Z-\w+")
 
 
 def list_releases(out: Path) -> list[Path]:

@@ -9,7 +9,6 @@ import shutil
 import uuid
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from decrement.datasets.netcdf import write_netcdf
 from decrement.datasets.release_files import LATEST, MANIFEST, RELEASES, TABLE
 from decrement.errors import Refusal
 from decrement.outputs.formats import write_formats
-from decrement.outputs.publication import Publication, redacted
+from decrement.outputs.publication import PROGRAM, Publication, redacted
 from decrement.outputs.release.manifest import (
     FORMAT_VERSION,
     write_manifest,
@@ -31,9 +30,13 @@ from decrement.outputs.release.reading import (
     list_releases,
 )
 
+_STAMP = "%Y%m%dT%H%M%SZ"
+# Work in progress stays out of releases/, where a reader's glob would find it.
+_SCRATCH = ".unfinished-"
+
 
 def write_release(publication: Publication, out: Path, *, make_latest: bool) -> Path:
-    """Publish an publication in `out` and return its folder. The caller holds the lock on `out`."""
+    """Write a release in `out` and return its folder. The caller holds the lock on `out`."""
     (out / RELEASES).mkdir(parents=True, exist_ok=True)
     check_latest_is_ours(out)
     _clear_leftovers(out)
@@ -42,7 +45,7 @@ def write_release(publication: Publication, out: Path, *, make_latest: bool) -> 
     folder = _scratch_path(out)
     folder.mkdir()
     try:
-        _fill(folder, redacted(publication), release.name, now)
+        _write_files(folder, redacted(publication), release.name, now)
         _sync_tree(folder)
         folder.rename(release)
     finally:
@@ -53,20 +56,19 @@ def write_release(publication: Publication, out: Path, *, make_latest: bool) -> 
     return release
 
 
-def _fill(folder: Path, publication: Publication, name: str, now: datetime) -> None:
+def _write_files(folder: Path, publication: Publication, name: str, now: datetime) -> None:
     write_formats(publication, folder)
-    write_netcdf(_described(publication, name, now), folder / TABLE, compression="zlib")
+    write_netcdf(_with_cf_attributes(publication, name, now), folder / TABLE, compression="zlib")
     write_manifest(publication, folder, name, now)
 
 
-def _described(publication: Publication, name: str, now: datetime) -> xr.Dataset:
+def _with_cf_attributes(publication: Publication, name: str, now: datetime) -> xr.Dataset:
     """The table with the global attributes of the CF conventions."""
-    program = f"decrement {version('decrement')}"
     return publication.table.assign_attrs(
         Conventions="CF-1.11",
         title=publication.study.title,
-        source=program,
-        history=f"{now:%Y-%m-%dT%H:%M:%SZ} published by {program}",
+        source=PROGRAM,
+        history=f"{now:%Y-%m-%dT%H:%M:%SZ} published by {PROGRAM}",
         release=name,
         format_version=np.int32(FORMAT_VERSION),
     )
@@ -109,9 +111,6 @@ def _discard(path: Path, out: Path) -> None:
         path.rename(_scratch_path(out))
 
 
-_STAMP = "%Y%m%dT%H%M%SZ"
-
-
 def _next_name(out: Path, key: str, now: datetime) -> str:
     """A name that sorts after all others, even within one second or if the clock went back."""
     if releases := list_releases(out):
@@ -136,17 +135,13 @@ def prune_releases(out: Path, keep: int) -> list[Path]:
     return old
 
 
-# Work in progress stays out of releases/, where a reader's glob would find it.
-_SCRATCH = ".unfinished-"
-
-
 def _scratch_path(out: Path) -> Path:
     """A new name for something that is being built or thrown away."""
     return out / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
 
 
 def _clear_leftovers(out: Path) -> None:
-    """Remove what a killed run left aside. The caller holds the lock on `out`."""
+    """Remove what a killed run left under scratch names. The caller holds the lock on `out`."""
     for leftover in out.glob(f"{_SCRATCH}*"):
         if leftover.is_symlink():
             leftover.unlink()

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from decrement.models.arrays import Array
-from decrement.outputs.report.charts import Axis, Figure, fit_scale
+from decrement.outputs.report.charts import ChartAxis, Figure, fit_scale
 
 MOST_ROWS = 60
 
@@ -39,8 +39,8 @@ class Interval:
     reference: float | None
 
 
-Cell = str | Alert | Interval
-Column = tuple[str, Sequence[Cell]]
+TableCell = str | Alert | Interval
+Column = tuple[str, Sequence[TableCell]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Table:
     """The file that has the rows past the `most` that are shown."""
 
     @property
-    def rows(self) -> list[tuple[Cell, ...]]:
+    def rows(self) -> list[tuple[TableCell, ...]]:
         """The rows that are shown."""
         return list(zip(*(cells[: self.most] for _, cells in self.columns), strict=True))
 
@@ -74,12 +74,12 @@ Block = Paragraph | Table | Figure
 
 def intervals(
     value: Array, lower: Array, upper: Array, reference: float | None = None
-) -> list[Cell]:
+) -> list[TableCell]:
     """A column that draws each value with its limits, all on one scale."""
     include = () if reference is None else (reference,)
     # A limit far beyond all the values would squeeze them together, so it runs off the edge.
     reach = np.fmin(upper, 2 * np.fmax.reduce(np.append(value, include)))
-    scale = fit_scale(Axis("", include=include), np.concatenate([value, lower, reach]))
+    scale = fit_scale(ChartAxis("", include=include), np.concatenate([value, lower, reach]))
     line = None if reference is None else float(scale.share(reference))
     limits = (np.where(np.isnan(limit), value, limit) for limit in (lower, upper))
     places = scale.share([value, *limits]).clip(0, 1).T

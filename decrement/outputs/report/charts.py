@@ -23,7 +23,7 @@ _THOUSANDS = {1e12: "tn", 1e9: "bn", 1e6: "m", 1e3: "k"}
 
 
 @dataclass(frozen=True)
-class Axis:
+class ChartAxis:
     """What an axis measures, with its unit."""
 
     label: str
@@ -36,7 +36,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Scale:
+class AxisScale:
     """An axis fitted to its values. `low` and `high` are logarithms on a log scale."""
 
     low: float
@@ -74,7 +74,7 @@ class Scale:
         return np.outer(powers, (1, 3) if span < 3 else 1).ravel()
 
 
-def fit_scale(axis: Axis, values: Array, *, flush: bool = False) -> Scale:
+def fit_scale(axis: ChartAxis, values: Array, *, flush: bool = False) -> AxisScale:
     """The scale that holds all the values that are not missing, with a margin unless `flush`."""
     values = values[np.isfinite(values)]
     log = axis.log and suits_log(values)
@@ -85,7 +85,7 @@ def fit_scale(axis: Axis, values: Array, *, flush: bool = False) -> Scale:
         low, high = low - reach * (low != 0), high + reach
     room = 0 if flush else _MARGIN * (high - low)
     from_zero = low == 0 and 0 in axis.include and not log
-    return Scale(float(low - room * (not from_zero)), float(high + room), log, axis.whole)
+    return AxisScale(float(low - room * (not from_zero)), float(high + room), log, axis.whole)
 
 
 def suits_log(values: Array) -> bool:
@@ -150,7 +150,7 @@ class Mark:
             ys = np.array([np.median(ys[0]), np.quantile(ys[1], 0.9, method="higher")])
         return xs.ravel(), ys.ravel()
 
-    def path(self, across: Scale, up: Scale) -> str:
+    def path(self, across: AxisScale, up: AxisScale) -> str:
         """The `d` attribute of its path."""
         x, x_end = (_units(across.share(v)) for v in (self.x, _or(self.x_end, self.x)))
         y, base = (_units(1 - up.share(v)) for v in (self.y, _or(self.base, self.y)))
@@ -255,7 +255,9 @@ class Figure:
     columns: int
 
 
-def figure(title: str, caption: str, rows: Sequence[Sequence[Panel]], x: Axis, y: Axis) -> Figure:
+def figure(
+    title: str, caption: str, rows: Sequence[Sequence[Panel]], x: ChartAxis, y: ChartAxis
+) -> Figure:
     """All panels share the x axis, and those of one row the y axis."""
     marks = [mark for row in rows for panel in row for mark in panel.marks if mark.is_data]
     tiled = any(mark.shape == "tiles" for mark in marks)
@@ -275,7 +277,7 @@ def _extent(marks: Sequence[Mark], side: int) -> np.ndarray:
     return np.concatenate([[], *(mark.extent()[side] for mark in marks if mark.is_data)])
 
 
-def _chart(panel: Panel, x: Axis, y: Axis, across: Scale, up: Scale) -> Chart:
+def _chart(panel: Panel, x: ChartAxis, y: ChartAxis, across: AxisScale, up: AxisScale) -> Chart:
     has_data = any(mark.is_data for mark in panel.marks)
     marks = [mark for mark in panel.marks if has_data and mark.known.any()]
     series = " ".join(_described(mark) for mark in marks if mark.shape in _DESCRIBED)

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.labels import class_labels
+from decrement.datasets.table import ALL, NO_CALENDAR, kind_of, scale_of
 from decrement.datasets.variables import CELL, POPULATION
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
-from decrement.outputs.report.charts import Axis, Mark, Panel, centres
+from decrement.outputs.report.charts import ChartAxis, Mark, Panel, centres
 
 MOST_SERIES = 6
 MOST_PANELS = 18
-YEAR = Axis("Year", whole=True)
+YEAR = ChartAxis("Year", whole=True)
 
 
 class Excerpt:
@@ -30,7 +30,9 @@ class Excerpt:
         }
         self.ages, self.age_labels = _classes(self.table, "age")
         self.years, self.period_labels = _classes(self.table, "calendar")
-        self.age_axis = Axis(f"{self.study.time.scale.title()}, years", whole=True)
+        self.scale = scale_of(self.table)
+        self.has_counts = kind_of(self.table) != "probabilities"
+        self.age_axis = ChartAxis(f"{self.scale.title()}, years", whole=True)
 
         weight = self._weight()
         by_period = weight.sum("group").values
@@ -67,8 +69,8 @@ class Excerpt:
             values = values.isel(cause=self._places["cause"][cause], missing_dims="ignore")
         return values.values
 
-    def ending(self, name: str, group: str, cause: str) -> str:
-        """`"_graduated"` if any of the series is, else nothing. One line never mixes the two."""
+    def graduated_suffix(self, name: str, group: str, cause: str) -> str:
+        """`"_graduated"` if any of the series is graduated, else "": a line never mixes the two."""
         graduated = f"{name}_graduated"
         fitted = graduated in self and np.isfinite(self.at(graduated, group, cause)).any()
         return "_graduated" if fitted else ""
@@ -121,13 +123,12 @@ class Excerpt:
     def expectancy(self) -> str:
         """What `ex` at `first_age` is called."""
         age = self.table["age"].values[self.first_age]
-        by_age = self.study.time.scale == "age"
+        by_age = self.scale == "age"
         return f"Life expectancy at {age}" if by_age else f"Expected stay at duration {age}"
 
     def left_out(self) -> str:
         """What the figures do not show, in words; empty if they show all."""
         parts, sizes = [], self.table.sizes
-        counted = "exposure" in self
         if sizes["calendar"] > 1:
             last = self.period == sizes["calendar"] - 1
             which = "the last" if last else "the last with half the data of the fullest"
@@ -135,8 +136,8 @@ class Excerpt:
                 f"{self.period_labels[self.period]} ({which} of {sizes['calendar']} periods)"
             )
         for dim, shown, most in (
-            ("cause", self.causes, "events published" if counted else "weight"),
-            ("group", self.groups, "exposure" if counted else "ages"),
+            ("cause", self.causes, "events published" if self.has_counts else "weight"),
+            ("group", self.groups, "exposure" if self.has_counts else "ages"),
         ):
             if len(shown) < sizes[dim]:
                 parts.append(f"the {len(shown)} of {sizes[dim]:,} {dim}s with the most {most}")
@@ -164,14 +165,14 @@ class Excerpt:
 
     def _weight(self) -> xr.Variable:
         """How much there is to show of each period and group."""
-        if "exposure" in self:
+        if self.has_counts:
             return self.table["exposure"].variable.sum("age").compute()
         return self.table["q_independent"].variable.count(["age", "cause"]).compute()
 
     def _cause_weight(self) -> Array:
         if self.table.sizes["cause"] <= MOST_SERIES:
             return np.ones(self.table.sizes["cause"])
-        values = self.table["events" if "events" in self else "q_independent"].variable
+        values = self.table["events" if self.has_counts else "q_independent"].variable
         return values.isel(calendar=self.period).sum(["age", "group"]).values
 
 
@@ -186,8 +187,7 @@ def spread(size: int, most: int = MOST_SERIES) -> list[int]:
 
 
 def _classes(table: xr.Dataset, dim: str) -> tuple[Array, list[str]]:
-    edges, widths = table[dim].values, table[f"{dim}_width"].values
-    return centres(edges, widths), list(map(class_label, edges, widths))
+    return centres(table[dim].values, table[f"{dim}_width"].values), class_labels(table, dim)
 
 
 def _largest(labels: np.ndarray, weight: Array, most: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Small editions for the tests of releases and their formats."""
+"""Small publications for the tests of releases and their formats."""
 
 import hashlib
 from functools import cache
@@ -17,8 +17,6 @@ from tests.tables import make_table
 
 def make_study(**sections):
     keys = {"input": {"path": "cells.csv", "kind": "exposures"}, "publish": {"formats": []}}
-    if "hmd" in sections.get("publish", {}).get("formats", ()):
-        keys["life_table"] = {}
     return parse_study(keys | sections, Path("."))
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decrement.outputs.report.charts import Axis, Mark, Scale, centres, fit_scale, short
+from decrement.outputs.report.charts import AxisScale, ChartAxis, Mark, centres, fit_scale, short
 from decrement.outputs.text import column, significant
 
 SIZES = st.floats(1e-12, 1e12) | st.just(0.0)
@@ -14,7 +14,7 @@ SIZES = st.floats(1e-12, 1e12) | st.just(0.0)
 @given(st.lists(SIZES, min_size=1, max_size=5), st.booleans())
 def test_a_scale_holds_its_values_and_has_a_few_distinct_ticks(values, log):
     values = np.array(values)
-    scale = fit_scale(Axis("", log=log, include=(0,)), np.append(values, np.nan))
+    scale = fit_scale(ChartAxis("", log=log, include=(0,)), np.append(values, np.nan))
     shares = scale.share(values[values > 0] if scale.log else values)
     assert ((shares >= 0) & (shares <= 1)).all()
     labels = [label for _, label in scale.ticks()]
@@ -22,13 +22,13 @@ def test_a_scale_holds_its_values_and_has_a_few_distinct_ticks(values, log):
 
 
 def test_years_are_marked_whole_and_without_commas():
-    scale = fit_scale(Axis("", whole=True), np.array([2019.0, 2021]))
+    scale = fit_scale(ChartAxis("", whole=True), np.array([2019.0, 2021]))
     assert [label for _, label in scale.ticks()] == ["2019", "2020", "2021"]
 
 
 def test_a_line_breaks_at_a_missing_value():
     line = Mark("line", np.arange(5.0), np.array([0, 1, np.nan, 3, 4]))
-    assert line.path(Scale(0, 4), Scale(0, 4)) == "M0,1000 250,750M750,250 1000,0"
+    assert line.path(AxisScale(0, 4), AxisScale(0, 4)) == "M0,1000 250,750M750,250 1000,0"
 
 
 def test_classes_are_drawn_at_the_middle_of_their_labels():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetAside
+from decrement.datasets.table import described
 from decrement.outputs.formats.html import render_report
 from decrement.transforms.standard import compare_with_standard
 from tests.outputs.release.publications import make_study, publish
@@ -230,7 +231,9 @@ def test_probabilities_alone_need_no_exposure():
 
 
 def test_durations_are_not_called_ages():
-    page = page_of(experience(range(5)), time={"scale": "duration"}, life_table={})
+    page = page_of(
+        described(experience(range(5)), kind="exposures", scale="duration"), life_table={}
+    )
     assert "Duration, years" in page.text
     assert "Age, years" not in page.text
 

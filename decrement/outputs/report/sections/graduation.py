@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from decrement.outputs.report.blocks import Alert, Block, Cell, Table
-from decrement.outputs.report.charts import Axis, Figure, Mark, figure
+from decrement.outputs.report.blocks import Alert, Block, Table, TableCell
+from decrement.outputs.report.charts import ChartAxis, Figure, Mark, figure
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.text import MISSING, fixed, significant
 
-LEVEL = 0.05
+SIGNIFICANCE = 0.05
 
 
 def graduation(excerpt: Excerpt) -> Iterator[Block]:
@@ -45,7 +45,7 @@ def _residuals(excerpt: Excerpt) -> Figure:
         "expected, a single one gives a large residual.",
         excerpt.by_cause_and_group(marks),
         excerpt.age_axis,
-        Axis("Standard deviations", include=(-3, 3)),
+        ChartAxis("Standard deviations", include=(-3, 3)),
     )
 
 
@@ -64,19 +64,19 @@ def _tests(excerpt: Excerpt) -> Table:
             ("Degrees of\nfreedom", freedom),
             *((test.capitalize(), list(map(_p_value, each))) for test, each in tests),
         ],
-        f"Each figure under a test is its p-value, and one below {LEVEL} fails. A sound curve "
-        "fails one test in twenty by chance. A dash is a test that had too few events, or is "
+        f"Each figure under a test is its p-value, and one below {SIGNIFICANCE} fails. A sound "
+        "curve fails one test in twenty by chance. A dash is a test that had too few events, or is "
         "withheld. The degrees of freedom are those that the fit spends.",
     )
 
 
-def _p_value(p: float) -> Cell:
+def _p_value(p: float) -> TableCell:
     text = "<0.001" if p < 0.001 else fixed(p, 3)
-    return Alert(text) if p < LEVEL else text
+    return Alert(text) if p < SIGNIFICANCE else text
 
 
-def _tests_passed(p_values: np.ndarray) -> Cell:
-    made, failed = np.isfinite(p_values).sum(), (p_values < LEVEL).sum()
+def _tests_passed(p_values: np.ndarray) -> TableCell:
+    made, failed = np.isfinite(p_values).sum(), (p_values < SIGNIFICANCE).sum()
     if failed:
         return Alert(f"fails {failed} of {made}")
     return f"passes {made} of {made}" if made else MISSING

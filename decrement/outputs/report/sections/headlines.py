@@ -9,8 +9,8 @@ import numpy as np
 from decrement.datasets.table import ALL
 from decrement.errors import counted
 from decrement.outputs.report.excerpt import Excerpt
-from decrement.outputs.report.sections.graduation import LEVEL
-from decrement.outputs.text import MISSING, WITHHELD, between, count, fixed, percent
+from decrement.outputs.report.sections.graduation import SIGNIFICANCE
+from decrement.outputs.text import MISSING, WITHHELD, between, count, fixed, percent, total
 
 _MOST_OF_A_KIND = 4
 
@@ -29,7 +29,7 @@ def scope(excerpt: Excerpt) -> list[str]:
     table = excerpt.table
     first, end = table["age"].values[0], table["age"].values[-1] + table["age_width"].values[-1]
     last = excerpt.age_labels[-1] if math.isinf(end) else int(end) - 1
-    parts = [_span(excerpt.study.time.scale.title(), first, last)]
+    parts = [_span(excerpt.scale.title(), first, last)]
     if excerpt.dated:
         years = table["calendar"].values
         parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
@@ -48,10 +48,9 @@ def _span(noun: str, first: object, last: object) -> str:
 
 def _size(excerpt: Excerpt) -> Iterator[Headline]:
     counts = excerpt.publication.reconciliation.counts
-    rows = counts.rows_used, counts.rows_read
-    used, read = (WITHHELD if math.isnan(n) else count(n) for n in rows)
+    used, read = total(counts.rows_used), total(counts.rows_read)
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
-    if "events" not in excerpt:
+    if not excerpt.has_counts:
         return
     parts = [
         excerpt.table[name].values for name in ("exposure", "select_exposure") if name in excerpt
@@ -64,8 +63,8 @@ def _size(excerpt: Excerpt) -> Iterator[Headline]:
         yield Headline("Events", count(counts.events_tabulated), "tabulated")
     if known.size:
         where = f", in {known.size:,} of {years.size:,} cells" * (known.size < years.size)
-        total = fixed(known.sum(), 0 if known.sum() >= 100 else 2)
-        yield Headline("Exposure", total, f"years{where}")
+        exposure = fixed(known.sum(), 0 if known.sum() >= 100 else 2)
+        yield Headline("Exposure", exposure, f"years{where}")
 
 
 def _expectancies(excerpt: Excerpt) -> Iterator[Headline]:
@@ -105,6 +104,8 @@ def _tests(excerpt: Excerpt) -> Iterator[Headline]:
         return
     p_values = excerpt.table["test_p"].values
     if made := int(np.isfinite(p_values).sum()):
-        passed = f"{(p_values >= LEVEL).sum():,} of {made:,}"
+        passed = f"{(p_values >= SIGNIFICANCE).sum():,} of {made:,}"
         which = ", of those not withheld" if excerpt.study.publish.suppress_below else ""
-        yield Headline("Tests of the graduation", passed, f"passed at the {LEVEL:.0%} level{which}")
+        yield Headline(
+            "Tests of the graduation", passed, f"passed at the {SIGNIFICANCE:.0%} level{which}"
+        )

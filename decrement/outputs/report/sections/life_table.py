@@ -7,7 +7,7 @@ import numpy as np
 
 from decrement.config.life_table import Gap, Survivors
 from decrement.outputs.report.blocks import Block, Column, Table, intervals
-from decrement.outputs.report.charts import Axis, Figure, Mark, Panel, figure
+from decrement.outputs.report.charts import ChartAxis, Figure, Mark, Panel, figure
 from decrement.outputs.report.excerpt import YEAR, Excerpt
 from decrement.outputs.text import between, column, count, fixed, percent
 
@@ -40,7 +40,7 @@ def _survivors(excerpt: Excerpt, radix: float) -> Figure:
         "left, if they meet this period's rates all their lives.",
         [[Panel("", lines)]],
         excerpt.age_axis,
-        Axis("Survivors", include=(0,)),
+        ChartAxis("Survivors", include=(0,)),
     )
 
 
@@ -83,7 +83,7 @@ def _over_time(excerpt: Excerpt) -> Figure:
         marks += _bands(excerpt.years, *limits)
         caption += " The shading is the 95% interval."
     return figure(
-        f"{excerpt.expectancy} over time", caption, [[Panel("", marks)]], YEAR, Axis("Years")
+        f"{excerpt.expectancy} over time", caption, [[Panel("", marks)]], YEAR, ChartAxis("Years")
     )
 
 
@@ -105,7 +105,7 @@ def _gap(excerpt: Excerpt, gap: Gap) -> Figure:
         "heights sum to the gap.",
         excerpt.by_group(marks),
         excerpt.age_axis,
-        Axis("Years added", include=(0,)),
+        ChartAxis("Years added", include=(0,)),
     )
 
 
@@ -137,7 +137,7 @@ def _leavers(excerpt: Excerpt) -> Figure:
         "last bar holds all who leave at its age or later.",
         excerpt.by_group(marks),
         excerpt.age_axis,
-        Axis("Leavers a year", include=(0,)),
+        ChartAxis("Leavers a year", include=(0,)),
     )
 
 
@@ -174,7 +174,7 @@ def _followed(excerpt: Excerpt, survivors: Survivors) -> Figure:
         "number within the shading 19 times in 20.",
         [[Panel("", [*excerpt.lines(ages, mean), *_bands(ages, upper, lower)])]],
         excerpt.age_axis,
-        Axis("Lives left", include=(0,)),
+        ChartAxis("Lives left", include=(0,)),
     )
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from decrement.datasets.flags import Flag
 from decrement.models.arrays import Array
 from decrement.outputs.report.blocks import Block, Column, Paragraph, Table
-from decrement.outputs.report.charts import Axis, Mark, figure
+from decrement.outputs.report.charts import ChartAxis, Mark, figure
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.text import MISSING, WITHHELD, column, counts
 
 _COLOURS = 7
-_PROBABILITY = Axis("Probability within a year", include=(0,))
+_PROBABILITY = ChartAxis("Probability within a year", include=(0,))
 
 
 def methods(excerpt: Excerpt) -> Iterator[Block]:
@@ -56,7 +56,7 @@ def methods(excerpt: Excerpt) -> Iterator[Block]:
         "a share of it.",
         excerpt.by_cause_and_group(gaps),
         excerpt.age_axis,
-        Axis("Difference, %", include=(0,)),
+        ChartAxis("Difference, %", include=(0,)),
     )
 
 
@@ -68,7 +68,7 @@ def competition(excerpt: Excerpt) -> Iterator[Block]:
     def marks(group: str) -> list[Mark]:
         found = []
         for at, cause in enumerate(excerpt.causes):
-            end = excerpt.ending("q_dependent", group, cause)
+            end = excerpt.graduated_suffix("q_dependent", group, cause)
             alone = excerpt.at(f"q_independent{end}", group, cause)
             together = excerpt.at(f"q_dependent{end}", group, cause)
             found += [
@@ -113,7 +113,7 @@ def listing(excerpt: Excerpt) -> Iterator[Block]:
     for group in excerpt.groups:
         flags = excerpt.at("flag", group) if "flag" in excerpt else np.zeros((len(excerpt.ages), 1))
         ages = [age + "*" * bool(f.any()) for age, f in zip(excerpt.age_labels, flags, strict=True)]
-        columns = [(excerpt.study.time.scale, ages), *_columns(excerpt, group)]
+        columns = [(excerpt.scale, ages), *_columns(excerpt, group)]
         title = (excerpt.name(group=group) or "All lives") + excerpt.when
         yield Table(
             title, columns, style="long", unfolded=group == excerpt.groups[0], most=len(ages)
@@ -138,7 +138,7 @@ def _columns(excerpt: Excerpt, group: str) -> Iterator[Column]:
 def _variables(excerpt: Excerpt, group: str, cause: str) -> list[str]:
     """The more causes there are, the fewer columns of each fit across a page."""
     if len(excerpt.causes) > _MOST_WITH_BOTH:
-        return ["q_independent" + excerpt.ending("q_independent", group, cause)]
+        return ["q_independent" + excerpt.graduated_suffix("q_independent", group, cause)]
     names = [name for name in _HEADINGS if name in excerpt]
     return names if len(excerpt.causes) == 1 else [name for name in names if name.startswith("q_")]
 

@@ -1,25 +1,22 @@
 """Where every row went, and what the release was made from."""
 
 import json
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
-from decrement.outputs.publication import public_study
+from decrement.datasets.release_files import MANIFEST
+from decrement.outputs.publication import method_settings
 from decrement.outputs.report.blocks import Block, Paragraph, Table
 from decrement.outputs.report.excerpt import Excerpt
-from decrement.outputs.text import WITHHELD, count, counts, percent
+from decrement.outputs.text import counts, percent, total
 
-_MANIFEST = "manifest.json"
 _MOST_LISTED = 24
 _MOST_RUNS = 8
 _LONGEST_SETTING = 400
-# These say where and when a study runs, not how its figures are made.
-_NOT_METHOD = ("title", "compute", "schedule")
-_FATES = {
+_COUNT_NAMES = {
     "Read": ("rows_read", "events_read"),
     "Used": ("rows_used", "events_tabulated"),
     "Outside the window": ("rows_outside_window", "events_outside_window"),
@@ -30,10 +27,10 @@ _FATES = {
 def row_counts(excerpt: Excerpt) -> Iterator[Block]:
     """The reconciliation of rows and events, and the rows set aside."""
     reconciliation = excerpt.publication.reconciliation
-    columns = [("", list(_FATES))]
-    for at, kind in enumerate(["Rows", "Events"] if "events" in excerpt else ["Rows"]):
-        numbers = [getattr(reconciliation.counts, names[at]) for names in _FATES.values()]
-        columns.append((kind, [WITHHELD if math.isnan(n) else count(n) for n in numbers]))
+    columns = [("", list(_COUNT_NAMES))]
+    for at, kind in enumerate(["Rows", "Events"] if excerpt.has_counts else ["Rows"]):
+        numbers = [getattr(reconciliation.counts, names[at]) for names in _COUNT_NAMES.values()]
+        columns.append((kind, list(map(total, numbers))))
     caption = "All that was read is used, outside the window or set aside."
     if excerpt.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."
@@ -53,10 +50,10 @@ def row_counts(excerpt: Excerpt) -> Iterator[Block]:
                 ("Rows", [f"{sum(b - a + 1 for a, b in rows.runs):,}" for rows in set_aside]),
                 ("Lines", [_lines(rows) for rows in set_aside]),
             ],
-            f"{_MANIFEST} lists every line.",
+            f"{MANIFEST} lists every line.",
             style="words",
             most=_MOST_LISTED,
-            rest=_MANIFEST,
+            rest=MANIFEST,
         )
 
 
@@ -64,7 +61,7 @@ def provenance(excerpt: Excerpt) -> Iterator[Block]:
     """The input files and the settings."""
     publication = excerpt.publication
     yield Paragraph(
-        f"“decrement verify” checks every file of this release against {_MANIFEST}. The release's "
+        f"“decrement verify” checks every file of this release against {MANIFEST}. The release's "
         f"key stands for the input, the settings and the program together: {publication.key}"
     )
     detected = [
@@ -76,18 +73,14 @@ def provenance(excerpt: Excerpt) -> Iterator[Block]:
         [*files, ("Detected", detected)] if any(detected) else files,
         style="words",
         most=_MOST_LISTED,
-        rest=_MANIFEST,
+        rest=MANIFEST,
     )
-    study = public_study(excerpt.study)
-    settings = {
-        f"[{section}]": text
-        for section, keys in study.items()
-        if section not in _NOT_METHOD and keys and (text := _pairs(keys))
-    }
+    sections = method_settings(excerpt.study).items()
+    settings = {f"[{section}]": text for section, keys in sections if (text := _pairs(keys))}
     yield Table(
         "Settings",
         [("Section", list(settings)), ("Keys", list(settings.values()))],
-        f"The keys in force, defaults included. {_MANIFEST} has them in full.",
+        f"The keys in force, defaults included. {MANIFEST} has them in full.",
         style="words",
     )
 
@@ -96,20 +89,20 @@ def _by_cause(excerpt: Excerpt) -> Table:
     parts = [
         excerpt.table[name].variable for name in ("events", "select_events") if name in excerpt
     ]
-    known, total, cells = np.zeros((3, excerpt.table.sizes["cause"]))
+    known, events, cells = np.zeros((3, excerpt.table.sizes["cause"]))
     for part in parts:
         others = [dim for dim in part.dims if dim != "cause"]
         known += part.count(others).values
-        total += part.sum(others).values
+        events += part.sum(others).values
         cells += part.size / len(cells)
     columns = [
         ("Cause", excerpt.table["cause"].values.tolist()),
-        ("Events", counts(np.where(known > 0, total, np.nan))),
+        ("Events", counts(np.where(known > 0, events, np.nan))),
     ]
     if (known < cells).any():
         columns.append(("Cells with no count, left out", counts(cells - known)))
     else:
-        columns.append(("Share", [percent(n / (total.sum() or np.nan)) for n in total]))
+        columns.append(("Share", [percent(n / (events.sum() or np.nan)) for n in events]))
     return Table("Events by cause", columns, "In all periods and groups.")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from decrement.models.arrays import Array
 from decrement.outputs.report.blocks import Block, Paragraph, Table
-from decrement.outputs.report.charts import Axis, Figure, Mark, Panel, figure, short
+from decrement.outputs.report.charts import ChartAxis, Figure, Mark, Panel, figure, short
 from decrement.outputs.report.excerpt import YEAR, Excerpt, positive, spread
 from decrement.outputs.text import column
 
@@ -31,12 +31,12 @@ def _exposure_by_age(excerpt: Excerpt) -> Figure:
         return [Mark("tiles", edges[:-1], years, 0 * years, "s4", x_end=edges[1:])]
 
     return figure(
-        f"Exposure by {excerpt.study.time.scale}{excerpt.when}",
+        f"Exposure by {excerpt.scale}{excerpt.when}",
         "The height of a bar is the years lived at risk in its class. Rates are least sure where "
         "the bars are low.",
         excerpt.by_group(marks),
         excerpt.age_axis,
-        Axis("Exposure, years", include=(0,)),
+        ChartAxis("Exposure, years", include=(0,)),
     )
 
 
@@ -87,7 +87,7 @@ def _diagonals(ages: Array, years: Array) -> list[Mark]:
     return [Mark("guide", x.ravel(), (x - births[:, None]).ravel(), colour="cohort")]
 
 
-RATE = Axis("Rate a year", log=True, include=(0,))
+RATE = ChartAxis("Rate a year", log=True, include=(0,))
 _MOST_AGES = 5
 
 
@@ -124,7 +124,7 @@ def _rate_marks(excerpt: Excerpt, name: str, x: Array, read: Callable[[str], Arr
 
 def _by_age(excerpt: Excerpt) -> Figure:
     title, caption = "Rates", "The rates that the given table implies."
-    if "rate_lower" in excerpt:
+    if excerpt.has_counts:
         title = "Crude rates"
         caption = (
             "A dot is events over exposure, and its bar the exact Poisson interval, cut at the "
@@ -145,7 +145,9 @@ def _by_age(excerpt: Excerpt) -> Figure:
 
 def _over_time(excerpt: Excerpt) -> Figure:
     fitted = [
-        c for c in excerpt.causes if any(excerpt.ending("rate", g, c) for g in excerpt.groups)
+        c
+        for c in excerpt.causes
+        if any(excerpt.graduated_suffix("rate", g, c) for g in excerpt.groups)
     ]
     names = {cause: "rate_graduated" if cause in fitted else "rate" for cause in excerpt.causes}
     shown = [excerpt.at(names[cause], group, cause) for group in excerpt.groups for cause in names]
@@ -172,7 +174,7 @@ def _over_time(excerpt: Excerpt) -> Figure:
 
 
 def _age_lines(excerpt: Excerpt, ages: np.ndarray, surface: Array) -> list[Mark]:
-    noun = excerpt.study.time.scale
+    noun = excerpt.scale
     return [
         Mark("line", excerpt.years, y, colour=f"c{at}", label=f"{noun} {excerpt.age_labels[age]}")
         for at, (age, y) in enumerate(zip(ages, positive(surface), strict=True))
@@ -184,7 +186,7 @@ def _by_amounts(excerpt: Excerpt) -> Figure:
         def read(name: str) -> Array:
             return excerpt.at(name, group, cause)
 
-        lives = positive(read("rate" + excerpt.ending("rate", group, cause)))
+        lives = positive(read("rate" + excerpt.graduated_suffix("rate", group, cause)))
         line = Mark("line", excerpt.ages, lives, None, "c1", "by lives")
         return [*_rate_marks(excerpt, "rate_amount", excerpt.ages, read), line]
 
@@ -206,7 +208,7 @@ def _temporary(excerpt: Excerpt) -> Figure:
         "can pass 1.",
         [[Panel("", excerpt.lines(excerpt.ages, spells))]],
         excerpt.age_axis,
-        Axis("Spells a member and year", include=(0,)),
+        ChartAxis("Spells a member and year", include=(0,)),
     )
 
 
@@ -230,7 +232,7 @@ def select(excerpt: Excerpt) -> Iterator[Block]:
 
 
 def _select_table(excerpt: Excerpt, cause: str, group: str) -> Table:
-    end = excerpt.ending("select_q_independent", group, cause)
+    end = excerpt.graduated_suffix("select_q_independent", group, cause)
     q = excerpt.at(f"select_q_independent{end}", group, cause)
     ages = [str(age) for age in excerpt.table["entry_age"].values]
     durations = excerpt.table["duration"].values[:_MOST_COLUMNS]
@@ -245,9 +247,9 @@ def _select_rates(excerpt: Excerpt) -> Figure:
     chosen = spread(len(durations), _MOST_DURATIONS)
 
     def marks(group: str, cause: str) -> list[Mark]:
-        ultimate = excerpt.at("rate" + excerpt.ending("rate", group, cause), group, cause)
+        ultimate = excerpt.at("rate" + excerpt.graduated_suffix("rate", group, cause), group, cause)
         rates = excerpt.at(
-            "select_rate" + excerpt.ending("select_rate", group, cause), group, cause
+            "select_rate" + excerpt.graduated_suffix("select_rate", group, cause), group, cause
         )
         found = [
             Mark("dashed", excerpt.ages, positive(ultimate), None, "ink", f"ultimate{excerpt.when}")
@@ -265,6 +267,6 @@ def _select_rates(excerpt: Excerpt) -> Figure:
         "the ultimate rates is the effect of selection. It breaks where the rate is missing, "
         f"withheld or 0.{some * (len(chosen) < len(durations))}",
         excerpt.by_cause_and_group(marks),
-        Axis("Age at entry plus duration, years", whole=True),
+        ChartAxis("Age at entry plus duration, years", whole=True),
         RATE,
     )

@@ -6,8 +6,16 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.table import ALL
-from decrement.outputs.report.blocks import Alert, Block, Cell, Column, Paragraph, Table, intervals
-from decrement.outputs.report.charts import Axis, Panel, figure
+from decrement.outputs.report.blocks import (
+    Alert,
+    Block,
+    Column,
+    Paragraph,
+    Table,
+    TableCell,
+    intervals,
+)
+from decrement.outputs.report.charts import ChartAxis, Panel, figure
 from decrement.outputs.report.excerpt import YEAR, Excerpt
 from decrement.outputs.text import between, column, counts, percent
 
@@ -61,7 +69,7 @@ def standardised(excerpt: Excerpt) -> Iterator[Block]:
             "All causes together. A change here is not due to the population growing older.",
             [[Panel("", excerpt.lines(excerpt.years, _PER * excerpt.over_time(name)))]],
             YEAR,
-            Axis(f"Rate per {_PER:,} a year", include=(0,)),
+            ChartAxis(f"Rate per {_PER:,} a year", include=(0,)),
         )
 
 
@@ -81,6 +89,6 @@ def _ratios(part: xr.Dataset) -> list[Column]:
     return columns
 
 
-def _marked(ratio: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[Cell]:
+def _marked(ratio: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[TableCell]:
     apart = (lower > 1) | (upper < 1)
     return [Alert(t) if far else t for t, far in zip(map(percent, ratio), apart, strict=True)]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from decrement.outputs.report.blocks import Block, Table
-from decrement.outputs.report.charts import Axis, Figure, Mark, figure
+from decrement.outputs.report.charts import ChartAxis, Figure, Mark, figure
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.text import MISSING, fixed, percent
 
@@ -70,7 +70,7 @@ def _structure(excerpt: Excerpt) -> Figure:
         caption,
         excerpt.by_group(marks),
         excerpt.age_axis,
-        Axis("Share in each year, %", include=(0,)),
+        ChartAxis("Share in each year, %", include=(0,)),
     )
 
 
@@ -108,6 +108,6 @@ def _projection(excerpt: Excerpt) -> Figure:
         f"Women projected{excerpt.when}",
         "What this period's rates would do if they held, with no migration. It is no forecast.",
         [panels],
-        Axis("Years ahead", whole=True),
-        Axis("Women", include=(0,)),
+        ChartAxis("Years ahead", whole=True),
+        ChartAxis("Women", include=(0,)),
     )
