@@ -21,6 +21,14 @@ class Compute(Section):
     """An fsspec URL that every worker can write to, for the check of overlapping spells. By
     default that uses the output folder."""
 
+    @property
+    def worker_count(self) -> int:
+        """`workers`, or else the number of cores that this process may use."""
+        # Reading a study does not need dask, which is slow to import.
+        from dask.system import CPU_COUNT
+
+        return self.workers or CPU_COUNT
+
     @field_validator("scheduler")
     @classmethod
     def _check(cls, scheduler: str) -> str:

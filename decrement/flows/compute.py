@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import dask
 import dask.threaded
 from dask.callbacks import Callback
-from dask.system import CPU_COUNT
 from dask.task_spec import List, Task, TaskRef
 
 from decrement.config.compute import Compute
@@ -41,11 +40,6 @@ class _ClientSetting:
         return str, ("dask.distributed",)
 
 
-def workers_of(compute: Compute) -> int:
-    """How many threads or local processes work at once."""
-    return compute.workers or CPU_COUNT
-
-
 def on_threads(compute: Compute) -> AbstractContextManager[object]:
     """A context in which dask uses this process's threads."""
     # Given the scheduler's name instead, dask would take a second to import distributed.
@@ -71,7 +65,7 @@ def _local_cluster(compute: Compute) -> Iterator["Client"]:
 
     with (
         LocalCluster(
-            n_workers=workers_of(compute),
+            n_workers=compute.worker_count,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,

@@ -16,7 +16,7 @@ from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.tally import SpellSums
 from decrement.flows.checkpoints import key_of
-from decrement.flows.compute import Graph, Key, Workspace, workers_of
+from decrement.flows.compute import Graph, Key, Workspace
 from decrement.flows.episodes import read_with_episodes
 from decrement.flows.progress import ProgressListener
 from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
@@ -78,7 +78,7 @@ def read_records(
     sums = summary.sums
     if settings.episodes and sheets:
         sums, reconciliation = read_with_episodes(
-            settings, files, sheets, overlaps, reconciliation, workers_of(workspace.compute)
+            settings, files, sheets, overlaps, reconciliation, workspace.compute.worker_count
         )
     group_columns = next((description.group_columns for description in sheets.values()), [])
     return replace(sums, group_columns=tuple(group_columns)), reconciliation
@@ -178,7 +178,7 @@ def read_files(
 ) -> list[FileSummary]:
     """Each file's summary. Its runs of ids go to its folder in `ids_at`, if that is given."""
     excluded = without.lines if without else {}
-    workers = workers_of(workspace.compute)
+    workers = workspace.compute.worker_count
     with ThreadPoolExecutor(workers) as pool:
         opened = list(pool.map(partial(_open, settings=settings), files))
         hashes = pool.map(_digest, files)

@@ -23,7 +23,7 @@ ROWS_AT_ONCE = 20_000
 
 def write(publication: Publication, folder: Path) -> None:
     """One UTF-8 file for each tidy table, with numbers in full and missing values empty."""
-    with ThreadPoolExecutor(publication.study.compute.workers or pa.cpu_count()) as threads:
+    with ThreadPoolExecutor(publication.study.compute.worker_count) as threads:
         for tidy in tidy_tables(publication):
             with open(folder / f"{tidy.name}.csv", "wb") as file:
                 pyarrow.csv.write_csv(tidy.schema.empty_table(), file)
