@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from decrement.config.section import Section, Text, Texts
+from decrement.config.section import Codes, Section, Text, Texts
 from decrement.config.source import Source, named_paths, path_list
 
 
@@ -107,8 +107,9 @@ class TableSource(Layout):
     def _list_every_path(cls, value: Any, info: ValidationInfo) -> Any:
         """`path` names the files of all the tables, since it is what a run hashes and watches."""
         tables = value.get("tables") if isinstance(value, dict) else None
-        if not isinstance(tables, list | tuple) or not all(isinstance(t, dict) for t in tables):
+        if not isinstance(tables, list | tuple):
             return value
+        tables = [table if isinstance(table, dict) else {"path": table} for table in tables]
         shared = path_list(value.get("path", ()))
         paths = [path_list(table.get("path", ())) for table in tables]
         paths = [own if any(map(_is_given, own)) else shared for own in paths]
@@ -118,9 +119,9 @@ class TableSource(Layout):
             table | {"path": [next(named) for _ in own]}
             for table, own in zip(tables, paths, strict=True)
         ]
-        if not tables or not all(isinstance(path, str) for path in every):
-            return value
-        return value | {"tables": tables, "path": list(dict.fromkeys(every))}
+        # Whatever is no path is refused under its own table.
+        distinct = dict.fromkeys(path for path in every if isinstance(path, str))
+        return value | {"tables": tables, "path": list(distinct)} if tables else value
 
     def layouts(self) -> list[Layout]:
         """Each of `tables` with the keys that it takes from here; or else just this source."""
@@ -144,7 +145,7 @@ class Input(TableSource):
 
     kind: Literal["records", "exposures", "movements", "probabilities"]
     """What one row is: a spell, a cell, a year of age, or a cell of a published table."""
-    censored: Texts | None = None
+    censored: Codes | None = None
     """Status codes for leaving with no event. A blank status always is one."""
     on_bad_row: Literal["refuse", "set-aside"] = "refuse"
     """Refuse a file with bad rows, or list them in the release and go on."""

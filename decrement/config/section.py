@@ -13,6 +13,10 @@ class Section(BaseModel):
     )
 
 
+# How each boolean may be written, as a status code of the study or in a file.
+BOOLEAN_CODES = {False: ("False", "false", "FALSE", "0"), True: ("True", "true", "TRUE", "1")}
+
+
 def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
@@ -21,7 +25,15 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _as_codes(value: object) -> list[object]:
+    codes = value if isinstance(value, list | tuple) else [value]
+    spelt = (BOOLEAN_CODES[code] if type(code) is bool else [code] for code in codes)
+    return [code for spellings in spelt for code in spellings]
+
+
 # A code or a column's name; 1 means "1".
 Text = Annotated[str, BeforeValidator(_as_text)]
 # One text, or a list of them.
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+# One status code, or a list of them. A boolean stands for each way of writing it.
+Codes = Annotated[tuple[Text, ...], BeforeValidator(_as_codes)]

@@ -14,7 +14,7 @@ from decrement.config.input import Input
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Publish
 from decrement.config.schedule import Schedule
-from decrement.config.section import Section, Texts
+from decrement.config.section import Codes, Section
 from decrement.config.standard import Standard
 from decrement.config.stationary import Stationary
 from decrement.config.time import Time
@@ -24,7 +24,7 @@ class Tabulation(Section):
     """The keys of a study that decide what is read and how it is tabulated."""
 
     input: Input
-    causes: dict[str, Texts] | None
+    causes: dict[str, Codes] | None
     time: Time
     grid: Grid
     episodes: Episodes | None
@@ -38,7 +38,7 @@ class Study(Section):
     title: str = "Decrement table"
     """The title of the release."""
     input: Input
-    causes: dict[str, Texts] | None = None
+    causes: dict[str, Codes] | None = None
     """Each cause with its codes. Left out, each code that is not `censored` is a cause."""
     time: Time = Time()
     grid: Grid = Grid()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from decrement.config.section import BOOLEAN_CODES
 from decrement.errors import Refusal
 from decrement.inputs.files.labels import likeness
 
@@ -89,6 +90,7 @@ class CauseMap:
         for cause, codes in (causes or {}).items():
             for code in codes:
                 self._list(code.strip(), cause)
+        self._only_blank_is_censored = censored is not None and not censored
         self._spans = _spans(causes or {})
         self.has_ranges = bool(self._spans)
         self._alike = {likeness(code): code for code in self._listed}
@@ -110,6 +112,20 @@ class CauseMap:
     def lists(self, code: str) -> bool:
         """Whether the study has the code just as it is written."""
         return code.strip() in self._listed
+
+    def boolean_codes(self) -> dict[str, str]:
+        """The codes that the cells "False" and "True" of a boolean column stand for.
+
+        Each is the spelling that the study lists. If it lists none, False is a blank, unless the
+        study makes it an event: by censoring True or nothing, or by a cause for all but True.
+        """
+        false, true = (
+            next(filter(self.lists, BOOLEAN_CODES[value]), None) for value in (False, True)
+        )
+        is_event = self._only_blank_is_censored or (
+            true and (self._listed[true] is None or self.lists(CATCH_ALL))
+        )
+        return {"False": false or ("False" if is_event else ""), "True": true or "True"}
 
     def mistaken_for(self, code: str) -> str | None:
         """The listed code that an unlisted one looks like, if the two differ in meaning."""

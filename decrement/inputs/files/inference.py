@@ -18,6 +18,7 @@ from decrement.inputs.files.values import (
     STRAY_SHARE,
     ValueFormats,
     is_dated,
+    is_duration,
     is_numeric,
     parse_dates,
     parse_numbers,
@@ -88,9 +89,9 @@ class _Sample:
         if pa.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         kind = column.type
-        if is_dated(kind) or is_numeric(kind):
+        if is_dated(kind) or is_numeric(kind) or is_duration(column):
             # No ambiguity here, so a sample tells the kind.
-            column = column.drop_null()[: 10 if is_dated(kind) else 1000]
+            column = column.drop_null()[: 1000 if is_numeric(kind) else 10]
         codes, texts = distinct(as_text(column))
         if pa.types.is_union(kind):
             typed = column.field(0).is_valid().to_numpy(zero_copy_only=False)

@@ -224,6 +224,29 @@ def parse_dates(column: pa.Array, formats: ValueFormats) -> Dates:
     return Dates(np.nan_to_num(days).astype(np.int32)[codes], blank[codes], unreadable[codes])
 
 
+def is_boolean(column: pa.Array) -> bool:
+    """Whether the format itself says that a column holds true and false."""
+    return pa.types.is_boolean(_value_type(column))
+
+
+def is_duration(column: pa.Array) -> bool:
+    """Whether the format itself says that a column holds lengths of time."""
+    return pa.types.is_duration(_value_type(column))
+
+
+def _value_type(column: pa.Array) -> pa.DataType:
+    return column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+
+
+def duration_days(column: pa.Array) -> Array:
+    """A column of durations in days, with NaN for a blank."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    day = np.timedelta64(1, "D") // np.timedelta64(1, column.type.unit)
+    days, rest = np.divmod(column.view(pa.int64()).fill_null(0).to_numpy(), day)
+    return np.where(column.is_null().to_numpy(zero_copy_only=False), np.nan, days + rest / day)
+
+
 def is_dated(kind: pa.DataType) -> bool:
     """Whether the format itself says that a column holds dates."""
     return pa.types.is_date(kind) or pa.types.is_timestamp(kind)

@@ -11,7 +11,13 @@ from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.inference import infer_formats, mixed_format_faults
 from decrement.inputs.files.labels import cell_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet
-from decrement.inputs.files.values import Numbers, ValueFormats, parse_dates, parse_numbers
+from decrement.inputs.files.values import (
+    Numbers,
+    ValueFormats,
+    is_boolean,
+    parse_dates,
+    parse_numbers,
+)
 from decrement.models.arrays import Instants, Mask
 
 # Each role gives the time between two points: the start of the calendar, birth, entry and exit.
@@ -63,7 +69,8 @@ def group_columns(settings: Tabulation, sheet: Sheet) -> tuple[str, ...]:
 
 def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     """Find the columns of a sheet of records, or refuse it with all that is missing."""
-    if settings.causes is None and settings.input.censored is None:
+    has_codes = settings.causes is not None or settings.input.censored is not None
+    if not has_codes and not _has_boolean_status(sheet, settings):
         raise Refusal(
             f"{sheet.name}: the study does not say what the status codes mean. List those for "
             'leaving with no event under [input], such as censored = ["alive"], or censored = [] '
@@ -95,6 +102,11 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     return RecordColumns(
         sheet.name, sheet.header, used, [n for n in groups if n is not None], formats, unused
     )
+
+
+def _has_boolean_status(sheet: Sheet, settings: Tabulation) -> bool:
+    place = sheet.find(settings.input.columns.status or "status")
+    return place is not None and is_boolean(sheet.parts[0].read([place]).columns[0])
 
 
 def _fixing_times(present: list[str], named: dict) -> tuple[list[str], list[str]]:

@@ -11,6 +11,7 @@ from decrement.errors import listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.files.labels import Labels, groups_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Rows
+from decrement.inputs.files.values import is_boolean
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
 from decrement.inputs.records.times import read_times
@@ -28,8 +29,11 @@ def read_spells(
     """The good rows as spells, and the summary of the bad ones and of the `excluded` lines."""
     rows = RecordRows(block, columns)
     on = clock(settings.time.year if columns.dated else "decimal")
+    meanings = CauseMap(settings.causes, settings.input.censored)
     status = parse_labels(rows.column("status"))
-    cause, causes = _causes(rows, status, settings)
+    if is_boolean(rows.column("status")):
+        status = status.renamed([meanings.boolean_codes().get(text, "") for text in status.texts])
+    cause, causes = _causes(rows, status, meanings)
     event = cause != CENSORED
     count = _weights(rows, "count") if "count" in columns.places else None
     amount = _weights(rows, "amount") if "amount" in columns.places else None
@@ -66,8 +70,8 @@ def read_spells(
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
 
 
-def _causes(rows: RecordRows, status: Labels, settings: Tabulation) -> tuple[Places, list[str]]:
-    meanings, unknown = CauseMap(settings.causes, settings.input.censored), []
+def _causes(rows: RecordRows, status: Labels, meanings: CauseMap) -> tuple[Places, list[str]]:
+    unknown = []
     found: list[str | None] = []
     for place, code in enumerate(status.texts):
         try:

@@ -9,7 +9,7 @@ from decrement.config.study import Tabulation
 from decrement.config.time import Time
 from decrement.datasets.window import window
 from decrement.inputs.files.labels import as_text, distinct, matching
-from decrement.inputs.files.values import NULL_MARKS
+from decrement.inputs.files.values import NULL_MARKS, duration_days, is_duration
 from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
@@ -77,9 +77,13 @@ def read_times(
     roles = [role for role in LINKS if role in rows.columns.places]
     _, closes = window(settings.time, settings.grid, clock, rows.columns.has_calendar)
     may_be_open = _role_that_only_ends(roles)
+    durations = [role for role in roles if role not in INSTANTS and is_duration(rows.column(role))]
+    time = settings.time
+    if "followup" in durations:
+        time = time.model_copy(update={"followup_unit": "days"})
     given, still_open = {}, np.zeros(len(event), dtype=bool)
     for role in roles:
-        given[role], blank = _read(rows, role, clock, settings)
+        given[role], blank = _read(rows, role, clock, time, role in durations)
         if role == may_be_open:
             still_open = blank
         else:
@@ -91,7 +95,11 @@ def read_times(
             example = f"{{{may_be_open}}} is blank, and the window has no end"
             rows.check(still_open, f"blank {may_be_open}", example, _SET_END)
 
-    points = timeline(given, clock, settings.time)
+    if ages := [role for role in durations if role != "followup"]:
+        if rows.columns.dated:
+            given |= _dates_by_durations(given, durations)
+        given |= {role: given[role] / DAYS_PER_YEAR for role in ages}
+    points = timeline(given, clock, time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
     _check_order(rows, points, given.get("birth"), finish, clock, roles)
     if rows.columns.dated and "exit" in roles and settings.time.exit_day == "included":
@@ -104,16 +112,37 @@ def read_times(
     return points, finish
 
 
+def _dates_by_durations(given: dict[str, Instants], durations: list[str]) -> dict[str, Instants]:
+    """The dates that lie so many days from a given one. By way of years they could be a day out."""
+    dates = {role: given[role] for role in INSTANTS if role in given}
+    for role in durations * len(durations):
+        earlier, later = LINKS[role]
+        if earlier in dates:
+            dates.setdefault(later, dates[earlier] + given[role])
+        elif later in dates:
+            dates[earlier] = dates[later] - given[role]
+    if "birth" in dates:
+        dates["birth"] = np.floor(dates["birth"]).astype(np.int32)
+    return dates
+
+
 def _role_that_only_ends(roles: list[str]) -> str | None:
     """The role that may be blank, since nothing but the exit depends on it."""
     ends = [role for role in roles if role in _ENDS]
     return ends[0] if len(ends) == 1 else None
 
 
-def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tuple[Instants, Mask]:
+def _read(
+    rows: RecordRows, role: str, clock: Clock, time: Time, in_days: bool
+) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
     cell, dated = f"{{{role}}}", role in INSTANTS and rows.columns.dated
-    values, blank = rows.times(role, dated)
+    values: Instants
+    if in_days:
+        values = duration_days(rows.column(role))
+        blank = np.isnan(values)
+    else:
+        values, blank = rows.times(role, dated)
     if not dated:
         values = np.nan_to_num(values)
     if not dated and blank.any():
@@ -126,14 +155,12 @@ def _read(rows: RecordRows, role: str, clock: Clock, settings: Tabulation) -> tu
         lowest, highest = clock.new_year(0), clock.new_year(10_000)
         problem = "is not in the years 0 to 9999"
     else:
-        lowest, highest = (
-            0,
-            _LONGEST * (PER_YEAR[settings.time.followup_unit] if role == "followup" else 1),
-        )
+        unit = "days" if in_days else time.followup_unit if role == "followup" else "years"
+        lowest, highest = 0, _LONGEST * PER_YEAR[unit]
         problem = f"is not between 0 and {OLDEST_AGE} years"
     if values.min(initial=lowest) < lowest or values.max(initial=lowest) > highest:
         wild = (values < lowest) | (values > highest)
-        mend = "Check followup_unit under [time]." * (role == "followup")
+        mend = "Check followup_unit under [time]." * (role == "followup" and not in_days)
         rows.check(wild, f"impossible {role}", f"{cell} {problem}", mend)
         values = np.where(wild, 0, values)
     return values, blank
