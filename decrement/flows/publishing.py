@@ -15,9 +15,8 @@ from decrement.flows.outcome import Outcome
 from decrement.flows.progress import ProgressListener
 from decrement.outputs.formats import check_formats
 from decrement.outputs.gates import failed_gates
-from decrement.outputs.publication import redacted
+from decrement.outputs.publication import Publication, redacted
 from decrement.outputs.release import (
-    Publication,
     find_release,
     latest_release,
     list_releases,

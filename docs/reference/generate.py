@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 import decrement
-from decrement.cli.commands import app
+from decrement.cli import app
 from decrement.config.input import Columns, TableSource
 from decrement.config.source import Source
 from decrement.config.study import Study

@@ -1,7 +1,5 @@
 """Releases: folders that appear whole, never change, and are reached through `latest`."""
 
-from decrement.outputs.publication import Publication
-from decrement.outputs.release.manifest import FORMAT_VERSION
 from decrement.outputs.release.reading import (
     find_release,
     latest_release,
@@ -14,8 +12,6 @@ from decrement.outputs.release.reading import (
 from decrement.outputs.release.writing import promote, prune_releases, write_release
 
 __all__ = [
-    "FORMAT_VERSION",
-    "Publication",
     "find_release",
     "latest_release",
     "list_releases",

@@ -19,16 +19,8 @@ from decrement.datasets.release_files import LATEST, MANIFEST, RELEASES, TABLE
 from decrement.errors import Refusal
 from decrement.outputs.formats import write_formats
 from decrement.outputs.publication import PROGRAM, Publication, redacted
-from decrement.outputs.release.manifest import (
-    FORMAT_VERSION,
-    write_manifest,
-)
-from decrement.outputs.release.reading import (
-    OUTGOING,
-    is_release,
-    latest_release,
-    list_releases,
-)
+from decrement.outputs.release.manifest import FORMAT_VERSION, write_manifest
+from decrement.outputs.release.reading import OUTGOING, is_release, latest_release, list_releases
 
 _STAMP = "%Y%m%dT%H%M%SZ"
 # Work in progress stays out of releases/, where a reader's glob would find it.

@@ -9,7 +9,8 @@ import numpy as np
 from decrement.config.loading import parse_study
 from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.flows.stages import VARIABLES_BY_STAGE
-from decrement.outputs.release import Publication, write_release
+from decrement.outputs.publication import Publication
+from decrement.outputs.release import write_release
 from decrement.transforms.disclosure import suppress
 from decrement.transforms.estimate import estimate
 from tests.tables import make_table

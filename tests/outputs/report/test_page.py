@@ -47,7 +47,7 @@ def test_only_the_stages_that_ran_have_sections(full):
     ]
 
 
-def test_the_same_edition_gives_the_same_bytes_lazy_or_not(full):
+def test_the_same_publication_gives_the_same_bytes_lazy_or_not(full):
     assert render_report(replace(full, table=full.table.chunk(group=1))) == render_report(full)
 
 

@@ -22,14 +22,7 @@ def methods(excerpt: Excerpt) -> Iterator[Block]:
 
     def lines(values: Array) -> list[Mark]:
         return [
-            Mark(
-                "dashed" if at % 2 else "line",
-                excerpt.ages,
-                y,
-                None,
-                f"c{at % _COLOURS}",
-                name,
-            )
+            Mark("dashed" if at % 2 else "line", excerpt.ages, y, None, f"c{at % _COLOURS}", name)
             for at, (name, y) in enumerate(
                 zip(excerpt.table["method"].values, values.T, strict=True)
             )

@@ -21,10 +21,7 @@ _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "nrr": ("Net reproduction rate", _ratio),
     "growth_rate": ("Growth of the stable population a year", partial(percent, decimals=2)),
     "generation_length": ("Length of a generation, years", partial(fixed, decimals=1)),
-    "fertility_factor": (
-        "Factor on fertility that makes it stationary",
-        _ratio,
-    ),
+    "fertility_factor": ("Factor on fertility that makes it stationary", _ratio),
     "mortality_reduction": ("Cut in mortality that makes it stationary", percent),
     "momentum": ("Size it settles at with replacement, over its start", _ratio),
 }
