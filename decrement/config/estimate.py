@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from decrement.config.section import Section, Text
 
+# Each has the function of its name in transforms/estimate/methods.py.
 Method = Literal[
     "DEG",
     "DEA",

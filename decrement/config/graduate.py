@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_serializer, model_validator
 from decrement.config.grid import Age
 from decrement.config.section import Section, Text
 
+# Each has the class of its NAME in models/laws/.
 LawName = Literal[
     "exponential",
     "gompertz",

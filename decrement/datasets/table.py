@@ -188,7 +188,9 @@ def assumptions_of(table: xr.Dataset) -> Estimate:
 
 def last_reported_age(table: xr.Dataset) -> int:
     """The input's last class. A graduation may have added older ones, to extrapolate."""
-    return int(_stated(table, LAST_REPORTED_AGE))
+    if LAST_REPORTED_AGE in table.attrs or "rate_graduated" in table:
+        return int(_stated(table, LAST_REPORTED_AGE))
+    return int(table["age"][-1])
 
 
 def _stated(table: xr.Dataset, name: str) -> Any:

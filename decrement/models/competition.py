@@ -104,7 +104,7 @@ def _uniform_multiple_rate(independent: Array) -> Array:
     return dependent / (1 - over_causes(dependent) / 2)
 
 
-def _spared_by_others(independent: Array) -> Iterator[tuple[float, Array]]:
+def _survival_from_others(independent: Array) -> Iterator[tuple[float, Array]]:
     """Times t of the year, each with the product of ``1 - t q`` over the other causes.
 
     The products carry Gauss-Legendre weights, so their sum is the exact integral over the year.
@@ -115,21 +115,21 @@ def _spared_by_others(independent: Array) -> Iterator[tuple[float, Array]]:
         yield time, weight * stay.prod(axis=-1, keepdims=True) / stay
 
 
-def _time_spared(independent: Array) -> tuple[Array, Array]:
-    """The time that the other causes leave to each cause, and the mean moment of that time."""
+def _time_at_risk(independent: Array) -> tuple[Array, Array]:
+    """The part of the year that a life survives the other causes, and its mean moment."""
     length, moment = np.zeros_like(independent), np.zeros_like(independent)
-    for time, spared in _spared_by_others(independent):
+    for time, spared in _survival_from_others(independent):
         length += spared
         moment += time * spared
     return length, moment / length
 
 
 def _uniform_single_dependent(independent: Array) -> Array:
-    return independent * _time_spared(independent)[0]
+    return independent * _time_at_risk(independent)[0]
 
 
 def _uniform_single_independent(dependent: Array) -> Array:
-    """Newton's method on ``q = dependent / time spared``, which rises to the root from below."""
+    """Newton's method on ``q = dependent / time at risk``, which rises to the root from below."""
     known = ~np.isnan(possible(dependent.sum(axis=-1)))
     target = dependent[known]
     q = np.minimum(target, 1)
@@ -146,10 +146,10 @@ def _uniform_single_independent(dependent: Array) -> Array:
 
 
 def _newton_step(q: Array, dependent: Array) -> Array:
-    length = _time_spared(q)[0]
+    length = _time_at_risk(q)[0]
     slopes = sum(
         time * spared[:, :, None] / (1 - time * q)[:, None, :]
-        for time, spared in _spared_by_others(q)
+        for time, spared in _survival_from_others(q)
     )
     # Where several causes are certain the Jacobian is singular; a little more diagonal mends that.
     own = np.eye(q.shape[-1], dtype=bool)
@@ -159,14 +159,14 @@ def _newton_step(q: Array, dependent: Array) -> Array:
 
 
 def _uniform_single_rate(independent: Array) -> Array:
-    return quotient(independent, 1 - independent * _time_spared(independent)[1])
+    return quotient(independent, 1 - independent * _time_at_risk(independent)[1])
 
 
 def _uniform_single_probability(rate: Array) -> Array:
     """The mean moment of leaving depends little on the other causes, so iteration settles."""
     q = rate / (1 + rate / 2)
     for _ in range(_MOST_STEPS):
-        before, q = q, rate / (1 + rate * _time_spared(np.minimum(q, 1))[1])
+        before, q = q, rate / (1 + rate * _time_at_risk(np.minimum(q, 1))[1])
         if not (abs(q - before) > 1e-15 * q).any():
             break
     return q

@@ -1,7 +1,8 @@
-"""Run a function written for NumPy tables on each chunk of groups, lazily."""
+"""Runs functions written for NumPy on each chunk of groups, so that a lazy table stays lazy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import dask.array
 import numpy as np
@@ -10,11 +11,36 @@ import xarray as xr
 Step = Callable[[xr.Dataset], xr.Dataset]
 
 
+def apply_lazily(
+    function: Callable[..., Any],
+    *arrays: xr.DataArray,
+    takes: Sequence[str] = (),
+    gives: Sequence[str] = (),
+    results: int = 1,
+    **keywords: Any,
+) -> Any:
+    """`xarray.apply_ufunc` for a model of floats, which is also passed the `keywords`.
+
+    The model `takes` these dimensions as the last axes of every array, and `gives` those as the
+    last axes of each of its results.
+    """
+    return xr.apply_ufunc(
+        function,
+        *(array.astype(float, copy=False) for array in arrays),
+        kwargs=keywords,
+        input_core_dims=[takes] * len(arrays),
+        output_core_dims=[gives] * results,
+        dask="parallelized",
+        output_dtypes=[float] * results,
+    )
+
+
 def by_group(table: xr.Dataset, step: Step, inputs: xr.Dataset) -> xr.Dataset:
     """The table with the variables, axes and flags that `step` adds to `inputs`.
 
     Under dask, `step` first runs on one group with every value missing. That tells what it adds,
-    and raises its refusals at once, with nothing computed.
+    and raises its refusals at once, with nothing computed. It is always handed the attributes of
+    `inputs`, which state how the figures are meant.
     """
     lazy = [values for values in inputs.data_vars.values() if values.chunks]
     if lazy:
@@ -47,7 +73,7 @@ def _lazily(step: Step, inputs: xr.Dataset, sample: xr.Dataset, groups: tuple[in
         chunks = dict.fromkeys(values.dims, -1) | {"group": groups}
         arguments += [values.variable.chunk(chunks).data, values.dims]
     dims = {name: values.dims for name, values in inputs.items()}
-    on_chunk = partial(_on_chunk, step, inputs.coords.to_dataset(), dims)
+    on_chunk = partial(_on_chunk, step, inputs.drop_vars(list(inputs)), dims)
     # Each block of this array is one chunk's whole Dataset.
     tables = dask.array.blockwise(
         on_chunk, ("group",), *arguments, concatenate=True, meta=np.empty(0, object)

@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.errors import Refusal, suggest
 from decrement.models.competition import ASSUMPTIONS, CONVERSIONS, NEARLY_ONE, ROUNDING, Competition
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.matching import (
+    require_label,
+)
 
 
 def per(events: xr.DataArray, exposed: xr.DataArray) -> xr.DataArray:
@@ -68,21 +71,12 @@ def check_timing(causes: xr.DataArray, settings: Estimate) -> None:
 
 def require_cause(name: str, causes: xr.DataArray, key: str) -> None:
     """Refuse a key that names a cause which the table lacks."""
-    names = [str(cause) for cause in causes.values]
-    if name not in names:
-        raise Refusal(f'{key} names "{name}", which is not a cause. {suggest(name, names)}')
+    require_label(name, [str(cause) for cause in causes.values], key, "a cause")
 
 
 def across_causes(function: Callable[..., Any], *arrays: xr.DataArray, results: int = 1) -> Any:
     """Apply, lazily, a model whose arrays and results have the cause as their last axis."""
-    return xr.apply_ufunc(
-        function,
-        *(array.astype(float, copy=False) for array in arrays),
-        input_core_dims=[["cause"]] * len(arrays),
-        output_core_dims=[["cause"]] * results,
-        dask="parallelized",
-        output_dtypes=[float] * results,
-    )
+    return apply_lazily(function, *arrays, takes=["cause"], gives=["cause"], results=results)
 
 
 def graduated_probabilities(

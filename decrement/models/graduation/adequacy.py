@@ -38,7 +38,7 @@ def standardised(events: Array, expected: Array) -> Array:
 
 
 def pools(expected: Array) -> Integers:
-    """Each cell's pool: neighbours are joined until they expect enough, and a rest goes last."""
+    """Each cell's pool. Neighbours join until they expect enough; what is left joins the last."""
     pool = np.empty(expected.shape, np.int64)
     closed, held = np.zeros(len(expected), np.int64), np.zeros(len(expected))
     for cell, column in enumerate(expected.T):

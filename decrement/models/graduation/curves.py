@@ -15,7 +15,7 @@ from decrement.models.poisson import LEVEL
 HIGHEST_LOG_RATE = 20.0
 
 
-class Outcome(IntEnum):
+class FitStatus(IntEnum):
     """How a fit ended, from best to worst."""
 
     FITTED = 0
@@ -40,7 +40,7 @@ class Curves:
         return cls(
             np.full((series, ages), np.nan),
             np.zeros((series, ages, ages)),
-            np.full(series, Outcome.TOO_FEW, np.int64),
+            np.full(series, FitStatus.TOO_FEW, np.int64),
         )
 
     @classmethod

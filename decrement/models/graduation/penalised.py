@@ -120,7 +120,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PenalisedLikelihood:
     """Events and exposure on (fits, cells), both 0 where nothing was observed."""
 
     events: Array

@@ -2,15 +2,16 @@
 
 With ``t`` the log rates it maximises ``sum(d t - E exp(t)) - t'P t / 2``. The covariance of ``t``
 is the inverse of ``W + P``, where ``W`` holds the fitted events. A cell with no exposure has no
-weight, so the penalty alone fills it in.
+weight, so the penalty alone fills it in. Smoothing that is not given is chosen to maximise the
+marginal likelihood, in Laplace's approximation.
 """
 
 import numpy as np
 
 from decrement.models.arrays import Array, Mask
 from decrement.models.graduation import banded
-from decrement.models.graduation.curves import Curves, Outcome, enough_events, observed
-from decrement.models.graduation.penalised import Penalty, Problem, Solution
+from decrement.models.graduation.curves import Curves, FitStatus, enough_events, observed
+from decrement.models.graduation.penalised import PenalisedLikelihood, Penalty, Solution
 
 _TOLERANCE = 1e-7
 
@@ -30,11 +31,11 @@ def whittaker(
     used = np.full(len(events), np.nan)
     rows = np.flatnonzero(enough_events(events, order, min_events))
     if rows.size and len(age) > order:
-        problem = Problem(events[rows], exposure[rows], Penalty([age], [order]))
+        problem = PenalisedLikelihood(events[rows], exposure[rows], Penalty([age], [order]))
         chosen, start = choose_smoothing(problem, np.array([smoothing], float))
-        solution = _finish(problem, chosen, start)
+        solution = _refine(problem, chosen, start)
         good = solution.converged
-        curves.outcome[rows] = np.where(good, Outcome.FITTED, Outcome.FAILED)
+        curves.outcome[rows] = np.where(good, FitStatus.FITTED, FitStatus.FAILED)
         curves.log_rate[rows[good]] = solution.log_rate[good]
         curves.covariance[rows[good]] = banded.inverse(solution.factors[good])
         used[rows[good]] = chosen[good, 0]
@@ -67,33 +68,33 @@ def whittaker_surface(
     if events.sum() < min_events or not _fixes_polynomial(age, time, events, order):
         return curves, used
     fixed = np.array(smoothing, float)
-    by_time = Problem(
+    by_time = PenalisedLikelihood(
         events.reshape(1, -1), exposure.reshape(1, -1), Penalty([time, age], order[::-1])
     )
     # The search takes the layout with the narrower band. The last solve lets age run fastest,
     # which puts the covariance between all ages of one time inside the band.
     if order[0] * len(time) < order[1] * len(age):
-        by_age = Problem(
+        by_age = PenalisedLikelihood(
             events.T.reshape(1, -1), exposure.T.reshape(1, -1), Penalty([age, time], order)
         )
         chosen, start = choose_smoothing(by_age, fixed)
         chosen, start = chosen[:, ::-1], start.reshape(events.T.shape).T.reshape(1, -1)
     else:
         chosen, start = choose_smoothing(by_time, fixed[::-1])
-    solution = _finish(by_time, chosen, start)
+    solution = _refine(by_time, chosen, start)
     if not solution.converged[0]:
-        curves.outcome[:] = Outcome.FAILED
+        curves.outcome[:] = FitStatus.FAILED
         return curves, used
     band = banded.inverse_band(solution.factors).reshape(*events.shape, -1)
     ages = np.arange(len(age))
     curves.covariance[:] = band[:, np.minimum.outer(ages, ages), abs(ages[:, None] - ages)]
     curves.log_rate[:] = solution.log_rate.reshape(events.shape)
-    curves.outcome[:] = Outcome.FITTED
+    curves.outcome[:] = FitStatus.FITTED
     used[:] = chosen[0, ::-1]
     return curves, used
 
 
-def _finish(problem: Problem, smoothing: Array, start: Array) -> Solution:
+def _refine(problem: PenalisedLikelihood, smoothing: Array, start: Array) -> Solution:
     """The solution in full precision. A failed search stays failed."""
     solution = problem.solve(smoothing, np.nan_to_num(start), _TOLERANCE)
     solution.criterion[np.isnan(start).any(-1)] = np.inf
@@ -122,7 +123,7 @@ _SHORTEST_STEP = 1e-3
 _MOST_STEPS = 60
 
 
-def choose_smoothing(problem: Problem, fixed: Array) -> tuple[Array, Array]:
+def choose_smoothing(problem: PenalisedLikelihood, fixed: Array) -> tuple[Array, Array]:
     """Smoothing on (fits, axes), and log rates near the solution there.
 
     `fixed` gives each axis's smoothing, or NaN to have it chosen. A search that does not end
@@ -142,7 +143,7 @@ def choose_smoothing(problem: Problem, fixed: Array) -> tuple[Array, Array]:
     return np.exp(log_smoothing), log_rate
 
 
-def _bounds(problem: Problem) -> tuple[Array, Array]:
+def _bounds(problem: PenalisedLikelihood) -> tuple[Array, Array]:
     """Log smoothing from next to none up to where more changes nothing or cannot be computed."""
     eigenvalues = problem.penalty.eigenvalues
     weakest = np.where(eigenvalues > 0, eigenvalues, np.inf).min(-1)
@@ -151,8 +152,8 @@ def _bounds(problem: Problem) -> tuple[Array, Array]:
     return np.minimum(np.log(_LEAST_SMOOTHING), highest), highest
 
 
-def _scan(problem: Problem, lowest: Array, highest: Array) -> tuple[Array, Array]:
-    """The best of a ladder from smooth to rough, for the criterion may have several minima."""
+def _scan(problem: PenalisedLikelihood, lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """The best on a grid from smooth to rough, since the criterion may have several minima."""
     rung, best = highest.copy(), highest.copy()
     log_rate = problem.start(np.exp(highest))
     best_log_rate = log_rate.copy()
@@ -172,7 +173,7 @@ def _scan(problem: Problem, lowest: Array, highest: Array) -> tuple[Array, Array
 
 
 def _descend(
-    problem: Problem, place: Array, log_rate: Array, lowest: Array, highest: Array
+    problem: PenalisedLikelihood, place: Array, log_rate: Array, lowest: Array, highest: Array
 ) -> tuple[Array, Array]:
     """Quasi-Newton steps in log smoothing, kept short because the criterion ends in plateaus."""
     criterion, slope, curvature, log_rate = _evaluate(problem, place, log_rate)
@@ -188,7 +189,7 @@ def _descend(
         step = _step(hessian[at], slope[at], free[at], radius[at])
         trial = np.clip(place[at] + step, lowest[at], highest[at])
         value, new_slope, _, new_log_rate = _evaluate(problem.only(at), trial, log_rate[at])
-        hessian[at] = _learn(hessian[at], trial - place[at], new_slope - slope[at])
+        hessian[at] = _update_hessian(hessian[at], trial - place[at], new_slope - slope[at])
         gained = value < criterion[at] + _CRITERION_NOISE
         length = abs(step).max(-1)
         radius[at] = np.where(gained, np.minimum(_STRIDE, 4 * length), length / 3)
@@ -201,7 +202,9 @@ def _descend(
     return place, log_rate
 
 
-def _evaluate(problem: Problem, place: Array, start: Array) -> tuple[Array, Array, Array, Array]:
+def _evaluate(
+    problem: PenalisedLikelihood, place: Array, start: Array
+) -> tuple[Array, Array, Array, Array]:
     smoothing = np.exp(place)
     solution = problem.solve(smoothing, start, 1e-5)
     slope, curvature = problem.slope(smoothing, solution)
@@ -215,7 +218,7 @@ def _step(hessian: Array, slope: Array, free: Mask, radius: Array) -> Array:
     return step * np.minimum(1, radius / abs(step).max(-1))[:, None]
 
 
-def _learn(hessian: Array, step: Array, change: Array) -> Array:
+def _update_hessian(hessian: Array, step: Array, change: Array) -> Array:
     """The BFGS update, with Powell's damping to keep the Hessian positive."""
     foreseen = (hessian * step[:, None, :]).sum(-1)
     bend = np.maximum((step * foreseen).sum(-1), 1e-30)[:, None]

@@ -1,26 +1,17 @@
-"""Laws of mortality, behind the one interface of `Law`."""
+"""Laws of mortality, behind the one interface of `Law`.
 
-from decrement.models.laws.bounded import Achard, DeMoivre, Quadratic
+A law is a class with a `NAME`, in any module of this folder. A study can name it once that is in
+`LawName`, in `config/graduate.py`.
+"""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
 from decrement.models.laws.law import Law
-from decrement.models.laws.unbounded import (
-    Exponential,
-    Gompertz,
-    HeligmanPollard,
-    Kannisto,
-    Makeham,
-    Siler,
-    Weibull,
-)
 
 LAWS: dict[str, type[Law]] = {
-    "exponential": Exponential,
-    "gompertz": Gompertz,
-    "makeham": Makeham,
-    "de-moivre": DeMoivre,
-    "achard": Achard,
-    "quadratic": Quadratic,
-    "kannisto": Kannisto,
-    "weibull": Weibull,
-    "siler": Siler,
-    "heligman-pollard": HeligmanPollard,
+    each.NAME: each
+    for module in iter_modules(__path__)
+    for each in vars(import_module(f"{__name__}.{module.name}")).values()
+    if isinstance(each, type) and issubclass(each, Law) and "NAME" in vars(each)
 }

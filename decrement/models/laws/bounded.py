@@ -15,6 +15,7 @@ class Achard(Law):
 
     w: Real
     a: Real
+    NAME: ClassVar = "achard"
     RANGES: ClassVar = {"w": POSITIVE, "a": POSITIVE}
 
     def force(self, age: Real) -> Array:
@@ -45,6 +46,7 @@ class DeMoivre(Achard):
     """Survival ``1 - x/w`` from birth."""
 
     a: Real = field(default=1.0, init=False, repr=False)
+    NAME: ClassVar = "de-moivre"
     RANGES: ClassVar = {"w": POSITIVE}
 
     @classmethod
@@ -64,6 +66,7 @@ class Quadratic(Law):
 
     w: Real
     k: Real
+    NAME: ClassVar = "quadratic"
     RANGES: ClassVar = {"w": POSITIVE, "k": Range(-1, 1, logarithmic=False)}
 
     def force(self, age: Real) -> Array:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.graduation.curves import Curves, Outcome, deviance, enough_events, observed
+from decrement.models.graduation.curves import Curves, FitStatus, deviance, enough_events, observed
 from decrement.models.laws.law import Law
 
 _MOST_STEPS = 300
@@ -38,12 +38,12 @@ class LawFit:
 
     def rate(self, middle: Array) -> Array:
         """Fitted rates on (series, age), in classes with these midpoints."""
-        rate = _Scale(self.law).rate(self._working, middle)
-        return np.where((self.outcome == Outcome.FITTED)[:, None], rate, np.nan)
+        rate = _Parametrisation(self.law).rate(self._working, middle)
+        return np.where((self.outcome == FitStatus.FITTED)[:, None], rate, np.nan)
 
     def curves(self, middle: Array) -> Curves:
         """The fitted log rates with their covariance."""
-        slopes = _Scale(self.law).log_slopes(self._working, middle)
+        slopes = _Parametrisation(self.law).log_slopes(self._working, middle)
         with np.errstate(divide="ignore"):
             log_rate = np.log(self.rate(middle))
         return Curves(log_rate, slopes @ self._covariance @ slopes.swapaxes(1, 2), self.outcome)
@@ -54,18 +54,18 @@ def fit_law(
 ) -> LawFit:
     """Fit each row of events and exposure, taking the force at the classes' midpoints `age`."""
     events, exposure = observed(events, exposure)
-    scale = _Scale(law)
+    scale = _Parametrisation(law)
     count, size = len(events), len(law.RANGES)
     working, covariance = np.full((count, size), np.nan), np.zeros((count, size, size))
     misfit = np.full(count, np.nan)
-    outcome = np.full(count, Outcome.TOO_FEW, np.int64)
+    outcome = np.full(count, FitStatus.TOO_FEW, np.int64)
     rows = np.flatnonzero(enough_events(events, size, min_events))
     if rows.size:
         # Trial steps may overflow or leave the law's domain; their deviance then rules them out.
         with np.errstate(all="ignore"):
             best, spread, least = _best_of_starts(_Likelihood(scale, age, events, exposure), rows)
         good = np.isfinite(least)
-        outcome[rows] = np.where(good, Outcome.FITTED, Outcome.FAILED)
+        outcome[rows] = np.where(good, FitStatus.FITTED, FitStatus.FAILED)
         rows = rows[good]
         working[rows], covariance[rows], misfit[rows] = best[good], spread[good], least[good]
     parameters = scale.natural(working)
@@ -75,7 +75,7 @@ def fit_law(
     return LawFit(law, parameters, errors, misfit + 2 * size, outcome, working, covariance)
 
 
-class _Scale:
+class _Parametrisation:
     """A law as a function of its working parameters, on (series, parameter)."""
 
     def __init__(self, law: type[Law]) -> None:
@@ -109,7 +109,7 @@ class _Scale:
 
 @dataclass(frozen=True)
 class _Likelihood:
-    scale: _Scale
+    scale: _Parametrisation
     age: Array
     events: Array
     exposure: Array
@@ -224,5 +224,5 @@ def best_curves(fits: Sequence[LawFit], middle: Array) -> Curves:
             curves = fit.curves(middle)
             best.log_rate[wins] = curves.log_rate[wins]
             best.covariance[wins] = curves.covariance[wins]
-            best.outcome[wins] = Outcome.FITTED
+            best.outcome[wins] = FitStatus.FITTED
     return best

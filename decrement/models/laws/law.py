@@ -130,6 +130,8 @@ class Lifetime(ABC):
 class Law(Lifetime):
     """A family of lifetimes that can be fitted. Its fields are the parameters in `RANGES`."""
 
+    NAME: ClassVar[str]
+    """What a study calls the law."""
     RANGES: ClassVar[dict[str, Range]]
 
     def __post_init__(self) -> None:

@@ -26,6 +26,7 @@ class Exponential(Law):
     """The constant force ``A``."""
 
     A: Real
+    NAME: ClassVar = "exponential"
     RANGES: ClassVar = {"A": POSITIVE}
 
     def force(self, age: Real) -> Array:
@@ -54,6 +55,7 @@ class Gompertz(Law):
 
     B: Real
     c: Real
+    NAME: ClassVar = "gompertz"
     RANGES: ClassVar = {"B": POSITIVE, "c": POSITIVE}
 
     def force(self, age: Real) -> Array:
@@ -75,6 +77,7 @@ class Makeham(Law):
     A: Real
     B: Real
     c: Real
+    NAME: ClassVar = "makeham"
     RANGES: ClassVar = {"A": NOT_NEGATIVE, "B": POSITIVE, "c": POSITIVE}
 
     def force(self, age: Real) -> Array:
@@ -96,6 +99,7 @@ class Kannisto(Law):
 
     a: Real
     b: Real
+    NAME: ClassVar = "kannisto"
     RANGES: ClassVar = {"a": POSITIVE, "b": NOT_NEGATIVE}
 
     def force(self, age: Real) -> Array:
@@ -119,6 +123,7 @@ class Weibull(Law):
 
     a: Real
     b: Real
+    NAME: ClassVar = "weibull"
     RANGES: ClassVar = {"a": POSITIVE, "b": Range(-0.999, logarithmic=False)}
 
     def force(self, age: Real) -> Array:
@@ -142,6 +147,7 @@ class Siler(Law):
     a2: Real
     a3: Real
     b3: Real
+    NAME: ClassVar = "siler"
     RANGES: ClassVar = {
         "a1": POSITIVE,
         "b1": Range(0, 10),
@@ -197,6 +203,7 @@ class HeligmanPollard(Law):
     F: Real
     G: Real
     H: Real
+    NAME: ClassVar = "heligman-pollard"
     RANGES: ClassVar = {
         "A": Range(1e-8, 0.999),
         "B": Range(1e-8, 5),

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decrement.models.arrays import Array, Mask, quotient
-from decrement.models.laws import Kannisto
 from decrement.models.laws.fit import fit_law
+from decrement.models.laws.unbounded import Kannisto
 from decrement.models.life_table import within_class
 from decrement.models.life_table.precision import slopes
 from decrement.models.life_table.survival import Survival, along_age

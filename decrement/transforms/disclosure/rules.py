@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import ALL
+from decrement.datasets.table import ALL, kind_of
+from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.models.life_table.rules import FITTED_FROM
 
 # A fitted rate this close to the crude one is the crude one.
@@ -39,7 +40,7 @@ class SmallCounts:
     @property
     def exposure_is_derived(self) -> bool:
         """From movements the exposure is a formula in the events, which can be solved for them."""
-        return "at_start" in self.table and "exposure_initial" not in self.table
+        return kind_of(self.table) == "movements"
 
     @cached_property
     def events(self) -> xr.DataArray:
@@ -54,7 +55,7 @@ class SmallCounts:
     @cached_property
     def fits(self) -> xr.DataArray:
         """The causes and groups whose fit is withheld. A fit may span all ages and years."""
-        return along(self.crude_rates, "cause", "group") & self.fits_too
+        return any_along(self.crude_rates, "cause", "group") & self.fits_too
 
     @cached_property
     def rates_in_use(self) -> xr.DataArray:
@@ -87,7 +88,7 @@ class SmallCounts:
         return classes | (small & self.table["ax"].notnull()) if "ax" in self.table else classes
 
 
-def along(mask: xr.DataArray, *dims: object) -> xr.DataArray:
+def any_along(mask: xr.DataArray, *dims: object) -> xr.DataArray:
     """Whether the mask holds anywhere, for each label of these dimensions."""
     return mask.any([dim for dim in mask.dims if dim not in dims])
 
@@ -113,12 +114,18 @@ def anywhere(small: SmallCounts, name: str) -> xr.DataArray:
 def own_group(small: SmallCounts, name: str) -> xr.DataArray:
     """It links the cells of a group, as lives do that pass from one age to the next."""
     main, select, away = (
-        along(small.of(counts), "group") for counts in ("events", "select_events", "events_away")
+        any_along(small.of(counts), "group")
+        for counts in ("events", "select_events", "events_away")
     )
     return main | select | away
 
 
 def own_count(small: SmallCounts, name: str) -> xr.DataArray:
+    """It is a count of events. It is withheld where it is small, or its cause's events are."""
+    return small.events | small.of(name)
+
+
+def own_cause(small: SmallCounts, name: str) -> xr.DataArray:
     """It comes from its own cause's count."""
     return small.events
 
@@ -200,7 +207,7 @@ def all_classes(small: SmallCounts, name: str) -> xr.DataArray:
 
 def all_periods(small: SmallCounts, name: str) -> xr.DataArray:
     """It takes the life tables of several periods, as a cohort does."""
-    return along(small.classes, "group")
+    return any_along(small.classes, "group")
 
 
 def all_life_tables(small: SmallCounts, name: str) -> xr.DataArray:
@@ -219,8 +226,8 @@ def segment(small: SmallCounts, name: str) -> xr.DataArray:
     hidden = table["events"].where(small.events & compared)
     cells, total = hidden.count(_WITHIN_CAUSE), hidden.sum(_WITHIN_CAUSE)
     blurred = (total >= small.limit) & (cells < total) & (total < cells * (small.limit - 1))
-    shown = along(small.crude_rates & compared, "cause") | (
-        along(small.of("select_events"), "cause") & along(compared, "cause")
+    shown = any_along(small.crude_rates & compared, "cause") | (
+        any_along(small.of("select_events"), "cause") & any_along(compared, "cause")
     )
     return (shown & ~(blurred & (table["segment_by"] == ALL))).any("cause")
 
@@ -238,7 +245,7 @@ def _with_other_causes(own: xr.DataArray, table: xr.Dataset, name: str) -> xr.Da
 
 
 # The rules that look at the variable itself. Any other gives all its variables one mask.
-BY_NAME = (crude_probability, graduated_probability)
+BY_NAME = (own_count, crude_probability, graduated_probability)
 
 
 _BAND = ("", "_lower", "_upper")
@@ -249,7 +256,7 @@ def _and_select(*names: str) -> list[str]:
     return [prefix + name for name in names for prefix in ("", "select_")]
 
 
-def _with_limits(*names: str) -> list[str]:
+def _and_limits(*names: str) -> list[str]:
     return [name + end for name in names for end in _BAND]
 
 
@@ -260,21 +267,22 @@ _NAMES: dict[Rule, list[str]] = {
     ],
     exposure: ["exposure", "expected_events", "expected_events_total"],
     own_group: ["at_start", "entries", "exits", "net_entries", "net_entries_early"],
-    own_count: [
+    own_count: [name for name, entry in INPUT_VARIABLES.items() if entry.counts_events],
+    own_cause: [
         "exposure_initial",
-        *_and_select("events", "events_amount", "events_amount_squared"),
+        *_and_select("events_amount", "events_amount_squared"),
     ],
     any_cause: [
         *("ax", "q_compared", "time_away", "mean_duration", "q_temporary", "q_temporary_new"),
         *_and_select("q_dependent", "q_total", "q_dependent_amount", "q_total_amount"),
     ],
-    while_away: ["events_away", "q_temporary_dependent"],
+    while_away: ["q_temporary_dependent"],
     crude_rate: [
-        *_and_select(*_with_limits("rate", "rate_amount"), "rate_amount_se"),
-        *_with_limits("rate_standardised", "rate_standardised_total"),
+        *_and_select(*_and_limits("rate", "rate_amount"), "rate_amount_se"),
+        *_and_limits("rate_standardised", "rate_standardised_total"),
     ],
     crude_probability: _and_select("q_independent", "q_independent_amount"),
-    graduated_rate: _and_select(*_with_limits("rate_graduated")),
+    graduated_rate: _and_select(*_and_limits("rate_graduated")),
     graduated_probability: _and_select("q_independent_graduated"),
     graduated_causes: [*_and_select("q_dependent_graduated"), "q_total_graduated"],
     fit: [
@@ -288,7 +296,7 @@ _NAMES: dict[Rule, list[str]] = {
         *("contagion", "law_aic", "kullback", "kullback_p"),
     ],
     segment: [
-        *_with_limits("smr", "smr_amount"),
+        *_and_limits("smr", "smr_amount"),
         *("smr_actual", "smr_credibility", "smr_blended"),
         *("smr_amount_actual", "smr_amount_credibility", "smr_amount_blended"),
     ],
@@ -297,7 +305,7 @@ _NAMES: dict[Rule, list[str]] = {
     classes_before: ["lx"],
     classes_up_to: ["ndx", "nLx", "ndx_cause"],
     classes_from: [
-        *_with_limits("ex"),
+        *_and_limits("ex"),
         *("ex_deleted", "eventual_probability", "ex_gini", "ex_gini_bound", "ex_sd"),
         *("ex_mean_difference", "ex_relative_deviation", "median_life", "life_disparity"),
     ],
@@ -311,7 +319,7 @@ _NAMES: dict[Rule, list[str]] = {
     ],
     all_periods: [
         *("cohort_nqx", "cohort_lx", "cohort_ex", "cohort_ex_observed", "cohort_extinct"),
-        *_with_limits("chain_survivors", "chain_deaths", "chain_deaths_cause", "chain_last_age"),
+        *_and_limits("chain_survivors", "chain_deaths", "chain_deaths_cause", "chain_last_age"),
         "chain_extinct",
     ],
     all_life_tables: ["ex_gap"],

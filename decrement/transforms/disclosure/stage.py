@@ -6,6 +6,7 @@ import xarray as xr
 
 from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, with_flag
+from decrement.datasets.table import kind_of
 from decrement.transforms.disclosure.rules import (
     BY_NAME,
     RULES,
@@ -23,7 +24,7 @@ def suppress(table: xr.Dataset, settings: Publish) -> xr.Dataset:
 
     A variable with no rule is withheld whole as soon as any count is.
     """
-    if settings.suppress_below is None or "events" not in table:
+    if settings.suppress_below is None or kind_of(table) == "probabilities":
         return table
     small = SmallCounts(table, settings.suppress_below, settings.suppress_graduated)
     select = replace(small, prefix=_SELECT)

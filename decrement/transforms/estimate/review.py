@@ -7,8 +7,9 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, flagged
+from decrement.datasets.labels import cell_name
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
+from decrement.datasets.table import kind_of
 from decrement.errors import counted
 from decrement.models.competition import ROUNDING
 from decrement.transforms.estimate.methods import chosen_method
@@ -135,10 +136,4 @@ def _other_causes(table: xr.Dataset, temporary: str) -> Note:
 
 def _largest(values: xr.DataArray) -> str:
     """The labels of the first cell that holds the largest value."""
-    place = np.unravel_index(np.nanargmax(values.values), values.shape)
-    labels = {str(dim): values[dim].values[at] for dim, at in zip(values.dims, place, strict=True)}
-    return ", ".join(
-        f"{dim.replace('_', ' ').replace('calendar', 'year')} {label}"
-        for dim, label in labels.items()
-        if label != ALL and (dim, label) != ("calendar", NO_CALENDAR)
-    )
+    return cell_name(values, np.argwhere(values.values == np.nanmax(values.values))[0])

@@ -1,6 +1,5 @@
 """Crude rates, intervals and probabilities: from events, or from a table of probabilities."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,9 @@ from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import kind_of, with_assumptions
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
-from decrement.models.arrays import Array
 from decrement.models.competition import Competition
 from decrement.models.poisson import amount_interval, poisson_interval
+from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimate.methods import (
     METHODS,
     chosen_method,
@@ -36,9 +35,15 @@ from decrement.transforms.rates import (
     probabilities_from_rates,
     total_probability,
 )
+from decrement.transforms.variables import require_variables
 
 _SELECT = "select_"
 _PROBABILITIES = ("q_independent", "q_dependent", "q_total")
+_INPUTS = {
+    "records": ("events", "exposure"),
+    "exposures": ("events", "exposure"),
+    "movements": ("events", "at_start", "net_entries"),
+}
 _GIVEN = ("q_independent", "q_dependent", "rate")
 
 
@@ -51,6 +56,7 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     table = with_assumptions(table, settings)
     if kind == "probabilities":
         return _flag_impossible(_complete_probabilities(table, settings))
+    require_variables(table, "[estimate]", *_INPUTS[kind])
     check_timing(table["cause"], settings)
     temporary = temporary_cause(table, settings)
     if temporary:
@@ -124,7 +130,7 @@ def _flag_impossible(table: xr.Dataset) -> xr.Dataset:
 def _add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     """Add the rate by lives, with its exact Poisson limits."""
     events, exposure = table[f"{prefix}events"], table[f"{prefix}exposure"]
-    lower, upper = _limits(poisson_interval, events)
+    lower, upper = apply_lazily(poisson_interval, events, results=2)
     counts = {"": events, "_lower": lower, "_upper": upper}
     return VARIABLES.add_to(
         table, **{f"{prefix}rate{end}": per(count, exposure) for end, count in counts.items()}
@@ -136,7 +142,7 @@ def _add_amount_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     total, squares = table[f"{prefix}events_amount"], table[f"{prefix}events_amount_squared"]
     exposure = table[f"{prefix}exposure_amount"]
     typical = per(table[f"{prefix}exposure_amount_squared"], exposure)
-    lower, upper = _limits(amount_interval, total, squares, typical)
+    lower, upper = apply_lazily(amount_interval, total, squares, typical, results=2)
     sums = {"": total, "_lower": lower, "_upper": upper, "_se": squares**0.5}
     return VARIABLES.add_to(
         table, **{f"{prefix}rate_amount{end}": per(part, exposure) for end, part in sums.items()}
@@ -148,14 +154,6 @@ def _add_probabilities(table: xr.Dataset, settings: Estimate, pattern: str = "{}
     found = probabilities_from_rates(table[pattern.format("rate")], settings)
     names = map(pattern.format, _PROBABILITIES)
     return VARIABLES.add_to(table, **dict(zip(names, found, strict=True)))
-
-
-def _limits(
-    interval: Callable[..., tuple[Array, Array]], *sums: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
-    return xr.apply_ufunc(
-        interval, *sums, output_core_dims=[[], []], dask="parallelized", output_dtypes=[float] * 2
-    )
 
 
 def _complete_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:

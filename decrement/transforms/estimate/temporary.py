@@ -4,8 +4,6 @@
 not away. The quotients here count spells, and refer to the whole group.
 """
 
-from functools import partial
-
 import xarray as xr
 
 from decrement.config.estimate import Estimate
@@ -14,6 +12,7 @@ from decrement.datasets.table import TEMPORARY_CAUSE
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
 from decrement.models.quotients import spells_in_new_group, spells_while_members_leave
+from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.rates import per, require_cause
 
@@ -67,11 +66,12 @@ def add_temporary_quotients(table: xr.Dataset, cause: str) -> xr.Dataset:
     mean_duration = per(table["time_away"], spells)
     rate = table["rate"].sel(cause=cause, drop=True)
     steady = per(spells, membership)
-    lazily = partial(xr.apply_ufunc, dask="parallelized", output_dtypes=[float])
     return VARIABLES.add_to(
         table,
         mean_duration=mean_duration,
         q_temporary=steady,
-        q_temporary_new=lazily(spells_in_new_group, rate, mean_duration.where(spells != 0, 0)),
-        q_temporary_dependent=lazily(spells_while_members_leave, steady, permanent_rate),
+        q_temporary_new=apply_lazily(
+            spells_in_new_group, rate, mean_duration.where(spells != 0, 0)
+        ),
+        q_temporary_dependent=apply_lazily(spells_while_members_leave, steady, permanent_rate),
     )

@@ -17,7 +17,7 @@ from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import (
     Curves,
-    Outcome,
+    FitStatus,
     beyond_data,
     close_tail,
     limits,
@@ -106,8 +106,8 @@ def _flags(curves: Curves, exposure: Array, asked: Mask) -> np.ndarray:
     """The flags of graduated cells, on (series, age)."""
     rate, outcome = curves.rate, curves.outcome[:, None]
     conditions = (
-        np.isnan(rate) & (outcome == Outcome.TOO_FEW),
-        np.isnan(rate) & (outcome == Outcome.FAILED),
+        np.isnan(rate) & (outcome == FitStatus.TOO_FEW),
+        np.isnan(rate) & (outcome == FitStatus.FAILED),
         np.isfinite(rate) & beyond_data(exposure, asked),
         np.isinf(rate),
     )

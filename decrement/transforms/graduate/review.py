@@ -7,7 +7,10 @@ import xarray as xr
 
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.labels import period_name, value_range
+from decrement.datasets.labels import (
+    cell_name,
+    value_range,
+)
 from decrement.datasets.reconciliation import Note
 from decrement.errors import counted
 
@@ -137,7 +140,7 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         tried = settings.for_cause(str(table["cause"].values[place[1]])).laws
         unfitted = [law for law in tried if laws.index(law) not in order]
         text += f"; no fit by {', '.join(unfitted)}" if unfitted else ""
-        yield Note(STAGE, f"Laws by AIC for {_name(ranked, place)}, best first: {text}.")
+        yield Note(STAGE, f"Laws by AIC for {cell_name(ranked, place)}, best first: {text}.")
 
 
 def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -182,17 +185,5 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
 def _named(where: xr.DataArray) -> str:
     """The first few curves for which the condition holds, and how many more there are."""
     places = np.argwhere(where.values)
-    names = ", ".join(_name(where, place) for place in places[:_MOST_NAMED])
+    names = "; ".join(cell_name(where, place) for place in places[:_MOST_NAMED])
     return names + (f" and {len(places) - _MOST_NAMED:,} more" if len(places) > _MOST_NAMED else "")
-
-
-def _name(curves: xr.DataArray, place: np.ndarray) -> str:
-    """The labels that tell one curve from the others."""
-    words = []
-    for dim, at in zip(curves.dims, place, strict=True):
-        if curves.sizes[dim] > 1 and dim == "calendar":
-            words.append(period_name(curves.coords.to_dataset(), at))
-        elif curves.sizes[dim] > 1:
-            label = curves[dim].values[at]
-            words.append(f"duration {label}" if dim == "duration" else f'"{label}"')
-    return " ".join(words) or "the table"

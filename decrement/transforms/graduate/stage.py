@@ -6,7 +6,6 @@ import xarray as xr
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import LAST_REPORTED_AGE, assumptions_of
-from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Array
 from decrement.models.graduation.adequacy import kullback_test, pooled, pools, standardised
 from decrement.transforms.graduate.fitting import (
@@ -22,6 +21,10 @@ from decrement.transforms.graduate.fitting import (
 from decrement.transforms.graduate.plan import Plan, extended, make_plan
 from decrement.transforms.graduate.select import graduate_select
 from decrement.transforms.graduate.variables import VARIABLES
+from decrement.transforms.matching import (
+    labels_of,
+    require_label,
+)
 from decrement.transforms.rates import graduated_probabilities, impossible
 
 _LONG_NAMES = {"test": "test of the graduation", "parameter": "law and parameter", "law": "law"}
@@ -87,7 +90,7 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
 
 def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr.Dataset:
     """The table with the coefficient for each pair of groups that the settings name."""
-    pairs = _pairs([str(group) for group in table["group"].values], settings)
+    pairs = _pairs(labels_of(table, "group"), settings)
     if not pairs:
         return table
     places = xr.DataArray(list(pairs.values()), dims=("pair", "member"))
@@ -115,11 +118,8 @@ def _pairs(groups: list[str], settings: Graduate) -> dict[str, list[int]]:
     named = settings.compare_groups
     if named is None:
         named = ((groups[0], groups[1]),) if len(groups) == 2 else ()
-    for name in (name for pair in named for name in pair if name not in groups):
-        raise Refusal(
-            f'[graduate] compare_groups names "{name}", which is not a group. '
-            f"{suggest(name, groups)}"
-        )
+    for name in (name for pair in named for name in pair):
+        require_label(name, groups, "[graduate] compare_groups", "a group")
     return {" against ".join(pair): [groups.index(name) for name in pair] for pair in named}
 
 

@@ -8,6 +8,7 @@ from decrement.datasets.variables import (
     Variable,
     Variables,
 )
+from decrement.transforms.variables import with_limits
 
 _CURVE = ("calendar", "cause", "group")
 CURVES = TidyFile("graduation", "Smoothing and scatter of each curve", _CURVE)
@@ -24,12 +25,8 @@ SELECT_TESTS = TidyFile(
 
 VARIABLES = Variables(
     {
-        "rate_graduated": Variable("graduated rate", "year-1", DECREMENTS),
-        "rate_graduated_lower": Variable(
-            "lower 95% limit of the graduated rate", "year-1", DECREMENTS
-        ),
-        "rate_graduated_upper": Variable(
-            "upper 95% limit of the graduated rate", "year-1", DECREMENTS
+        **with_limits(
+            "rate_graduated", Variable("graduated rate", "year-1", DECREMENTS), "the graduated rate"
         ),
         "rate_graduated_covariance": Variable(
             "covariance between ages of the sum of the graduated rates; crude rates add nothing "
@@ -91,14 +88,10 @@ VARIABLES = Variables(
             PAIRS,
         ),
         "kullback_p": Variable("p-value for one table serving both groups", "1", PAIRS),
-        "select_rate_graduated": Variable(
-            "graduated rate in the select period", "year-1", SELECT_TABLE
-        ),
-        "select_rate_graduated_lower": Variable(
-            "lower 95% limit of the graduated select rate", "year-1", SELECT_TABLE
-        ),
-        "select_rate_graduated_upper": Variable(
-            "upper 95% limit of the graduated select rate", "year-1", SELECT_TABLE
+        **with_limits(
+            "select_rate_graduated",
+            Variable("graduated rate in the select period", "year-1", SELECT_TABLE),
+            "the graduated select rate",
         ),
         "select_q_independent_graduated": Variable(
             "graduated independent probability in the select period", "1", SELECT_TABLE

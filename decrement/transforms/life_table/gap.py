@@ -11,6 +11,10 @@ from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.rates import causes_second, survival_of
 from decrement.transforms.life_table.variables import VARIABLES
+from decrement.transforms.matching import (
+    ABSENT,
+    Classes,
+)
 
 _COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
 _BASE = "base_"
@@ -35,16 +39,15 @@ def base_of(table: xr.Dataset, gap: Gap) -> dict[str, Integers]:
 
 
 def _period(table: xr.Dataset, year: int) -> int:
-    calendar = table["calendar"].values
-    end = calendar[-1] + table["calendar_width"].values[-1]
-    if calendar[0] == NO_CALENDAR:
+    periods = Classes.of(table, "calendar")
+    if periods.lower[0] == NO_CALENDAR:
         raise Refusal("[life_table.gap] has a year, but the input has none. Remove it.")
-    if not calendar[0] <= year < end:
+    if (place := int(periods.places(year))) == ABSENT:
         raise Refusal(
             f"[life_table.gap] year = {year} is not in the table. "
-            f"Give one from {calendar[0]} to {end - 1}."
+            f"Give one from {periods.lower[0]} to {periods.end - 1}."
         )
-    return int(np.searchsorted(calendar, year, "right")) - 1
+    return place
 
 
 def _base_groups(table: xr.Dataset, label: str) -> Integers:

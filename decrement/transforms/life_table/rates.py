@@ -9,9 +9,9 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import ALL, DIMS
+from decrement.datasets.table import ALL, DIMS, kind_of
 from decrement.datasets.variables import CELL
-from decrement.errors import Refusal, listing, suggest
+from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.life_table.rules import (
     FITTED_FROM,
@@ -22,8 +22,13 @@ from decrement.models.life_table.rules import (
     survival_from_rates,
 )
 from decrement.models.life_table.survival import Survival, along_age, last_of
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.matching import (
+    require_label,
+)
 from decrement.transforms.rates import acting_rates
 from decrement.transforms.sexes import Sexes, find_sexes
+from decrement.transforms.variables import require_variables
 
 # Those who are certain to leave within a year stay half of it.
 _RATE_IF_CERTAIN = 2.0
@@ -68,9 +73,10 @@ class SamplingError:
 
 def inputs_of(table: xr.Dataset) -> xr.Dataset:
     """The variables that `choose_rates` reads."""
-    observed = ("events", "exposure", "rate_graduated_covariance")
-    own = observed if "exposure" in table else ("q_total", "q_dependent")
-    names = ("rate", "rate_graduated", "ax", "flag", *own)
+    given = kind_of(table) == "probabilities"
+    own = ("q_total", "q_dependent") if given else ("events", "exposure")
+    require_variables(table, "[life_table]", *own)
+    names = ("rate", "rate_graduated", "rate_graduated_covariance", "ax", "flag", *own)
     return table[[name for name in names if name in table]]
 
 
@@ -91,7 +97,7 @@ def choose_rates(
     total = by_cause.sum(axis=2)
     share = _shares(by_cause)
     certain, errors = np.zeros(total.shape, bool), None
-    if "exposure" in table:
+    if kind_of(table) != "probabilities":
         errors = _sampling_error(table, by_cause, graduated)
     else:
         total, share, certain = _from_probabilities(table, total, share, settings)
@@ -130,8 +136,6 @@ def _from_probabilities(
     table: xr.Dataset, total: Array, share: Array, settings: LifeTable
 ) -> tuple[Array, Array, Mask]:
     """A table of probabilities may end in 1, and under a constant force keeps them exactly."""
-    if "q_total" not in table:
-        return total, share, np.zeros(total.shape, bool)
     q = table["q_total"].values
     certain = q >= 1 - 1e-12
     given = certain | (~np.isnan(q) & (settings.rules == "constant-force"))
@@ -177,9 +181,13 @@ def _nax(table: xr.Dataset, total: Array, settings: LifeTable) -> tuple[Array, M
 
 
 def _vacant(table: xr.Dataset, total: Array) -> Mask:
-    """Nobody was there; or nothing is reported, and the input has no open class that should be."""
+    """The cells before which a life table may end.
+
+    Either nobody was exposed there, or nothing is reported and the input has no open class. With an
+    open class, every age should have been reported, so a missing one is a gap.
+    """
     ragged = not np.isinf(table["age_width"].values[-1])
-    if "exposure" not in table:
+    if kind_of(table) == "probabilities":
         return np.isnan(total) & ragged
     exposure, events = table["exposure"].values, np.nansum(table["events"].values, axis=2)
     return (events == 0) & ((exposure == 0) | (np.isnan(exposure) & ragged))
@@ -193,17 +201,12 @@ def hmd_inputs(table: xr.Dataset, settings: LifeTable) -> dict[str, xr.DataArray
     sexes = _sexes(table, settings)
     share = [_MALE_SHARE_OF[str(sex)] for sex in sexes.sexes]
     inputs = {MALE_SHARE: xr.DataArray(share, dims="group")}
-    if "events" in table:
+    if kind_of(table) != "probabilities":
         strata = {stratum: at for at, stratum in enumerate(dict.fromkeys(sexes.strata))}
         deaths = table["events"].sum("cause", skipna=False)
-        own = xr.apply_ufunc(
-            lambda d: first_smoothed_age(
-                table["age"].values, table["age_width"].values, np.moveaxis(d, -1, 0)
-            ),
-            deaths,
-            input_core_dims=[["age"]],
-            dask="parallelized",
-            output_dtypes=[float],
+        age, width = table["age"].values, table["age_width"].values
+        own = apply_lazily(
+            lambda d: first_smoothed_age(age, width, np.moveaxis(d, -1, 0)), deaths, takes=["age"]
         )
         inputs[SMOOTH_FROM] = xr.apply_ufunc(
             _least_in_stratum,
@@ -230,11 +233,7 @@ def _sexes(table: xr.Dataset, settings: LifeTable) -> Sexes:
         return Sexes(groups, [settings.sex] * len(groups), [(group,) for group in groups])
     found = find_sexes(table, settings.sex)
     for label in settings.sex or {}:
-        if label not in found.labels:
-            raise Refusal(
-                f'[life_table] sex names "{label}", which is no group\'s label. '
-                + suggest(label, found.labels)
-            )
+        require_label(label, found.labels, "[life_table] sex", "a group's label")
     unknown = dict.fromkeys(
         label for label, sex in zip(found.labels, found.sexes, strict=True) if sex is None
     )

@@ -9,7 +9,7 @@ from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import ALL, NO_CALENDAR
+from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
 from decrement.errors import listing
 from decrement.transforms.life_table.gap import base_of
 
@@ -79,7 +79,7 @@ def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
 
 
 def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
-    if "exposure" not in table or "q_total" not in table:
+    if kind_of(table) == "probabilities" or "q_total" not in table:
         return
     from_rates = -np.expm1(-table["rate"].sum("cause", skipna=False))
     if (abs(table["q_total"] - from_rates).where(ex.notnull()) > _NOTICEABLE).any():
@@ -91,7 +91,7 @@ def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
 
 
 def _given_probabilities(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
-    if "exposure" in table or "q_total" not in table:
+    if kind_of(table) != "probabilities":
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
         yield Note(STAGE, "A probability of 1 closes the table; those who leave live half a year.")

@@ -8,6 +8,7 @@ from decrement.datasets.variables import (
     Variable,
     Variables,
 )
+from decrement.transforms.variables import with_limits
 
 BY_CAUSE = TidyFile("life_table_by_cause", "The life table by cause", CELL_BY_CAUSE)
 ABRIDGED = TidyFile("life_table_abridged", "The abridged life table", ("abridged_age", *POPULATION))
@@ -44,8 +45,7 @@ VARIABLES = Variables(
             name: Variable(long_name, units, LIFE_TABLE)
             for name, (long_name, units) in _COLUMNS.items()
         },
-        "ex_lower": Variable("lower 95% limit of life expectancy", "year", LIFE_TABLE),
-        "ex_upper": Variable("upper 95% limit of life expectancy", "year", LIFE_TABLE),
+        **with_limits("ex", Variable(*_COLUMNS["ex"], LIFE_TABLE), "life expectancy"),
         "ndx_cause": Variable("number who leave by the cause within the class", "1", BY_CAUSE),
         "eventual_probability": Variable("chance of ever leaving by the cause", "1", BY_CAUSE),
         "ex_deleted": Variable("life expectancy with the cause removed", "year", BY_CAUSE),

@@ -14,6 +14,7 @@ from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Array, Integers
 from decrement.models.standard import actual_over_expected, full_credibility
+from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.standard.variables import VARIABLES
 
 MOST_SEGMENTS = 200_000
@@ -47,14 +48,7 @@ def with_segments(table: xr.Dataset, sums: dict[str, xr.Dataset], settings: Stan
 
 
 def _ratios(name: str, sums: list[xr.DataArray], full: float) -> dict[str, xr.DataArray]:
-    results = xr.apply_ufunc(
-        actual_over_expected,
-        *sums,
-        kwargs={"full": full},
-        output_core_dims=[[]] * len(_RESULTS),
-        dask="parallelized",
-        output_dtypes=[float] * len(_RESULTS),
-    )
+    results = apply_lazily(actual_over_expected, *sums, results=len(_RESULTS), full=full)
     ratios = {name + end: values for end, values in zip(_RESULTS, results, strict=True)}
     return ratios | {f"{name}_actual": sums[0], f"{name}_expected": sums[2]}
 

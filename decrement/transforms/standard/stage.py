@@ -4,11 +4,18 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.standard import Standard
+from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import DIMS, last_reported_age
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.standard import standardised_rate
-from decrement.transforms.standard.expected import compare, spans
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.matching import (
+    ABSENT,
+    Classes,
+    require_unsplit,
+)
+from decrement.transforms.standard.expected import compare
 from decrement.transforms.standard.variables import VARIABLES
 
 _ENDS = ("", "_lower", "_upper")
@@ -26,7 +33,7 @@ def compare_with_standard(
     if table is not None:
         experience = compare(experience, table, ages, settings)
     if population is not None:
-        experience = standardise(experience, population, ages)
+        experience = _standardise(experience, population, ages)
     return experience
 
 
@@ -34,9 +41,7 @@ def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
     """The classes within `ages`, less any that were added only to extrapolate a graduation."""
     age = experience["age"].values
     first, last = settings.ages or (0, np.inf)
-    end = age[-1]
-    if "rate_graduated" in experience:
-        end = last_reported_age(experience)
+    end = last_reported_age(experience)
     chosen = (age >= first) & (age <= min(last, end))
     if not chosen.any():
         raise Refusal(
@@ -46,7 +51,7 @@ def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
     return chosen
 
 
-def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
+def _standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
     """The table with the rates of the chosen ages, weighted as in the standard population."""
     places = np.flatnonzero(ages)
     chosen = table[["events", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
@@ -55,14 +60,13 @@ def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Datas
     firsts, population = _common_classes(lower, end, standard)
     counts = {"": chosen["events"], "_total": chosen["events"].sum("cause", skipna=False)}
     for kind, events in counts.items():
-        results = xr.apply_ufunc(
+        results = apply_lazily(
             standardised_rate,
             *xr.broadcast(events, chosen["exposure"]),
-            kwargs={"firsts": firsts, "population": population},
-            input_core_dims=[["age"], ["age"]],
-            output_core_dims=[[]] * len(_ENDS),
-            dask="parallelized",
-            output_dtypes=[float] * len(_ENDS),
+            takes=["age"],
+            results=len(_ENDS),
+            firsts=firsts,
+            population=population,
         )
         names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
         table = VARIABLES.add_to(table, **dict(zip(names, results, strict=True)))
@@ -77,16 +81,12 @@ def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Datas
 
 def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[Integers, Array]:
     """The finest classes that both have: the place where each starts, and its population."""
-    for dim in DIMS[1:]:
-        if standard.sizes[dim] > 1:
-            raise Refusal(
-                f"[standard] population is split by {dim}, but rates can be compared only if one "
-                "population weighs them all. Keep one row for each age."
-            )
+    mend = "Rates can be compared only if one population weighs them all: keep one row an age."
+    require_unsplit(standard, DIMS[1:], "[standard] population", mend)
     edges, population = standard["age"].values, standard["population"].values.ravel()
     ends = edges + standard["age_width"].values
     used = (ends > lower[0]) & (edges < end)
-    _refuse_gaps(lower, end, edges[~np.isnan(population)], ends[~np.isnan(population)])
+    _refuse_gaps(lower, end, Classes.of(standard, "age"), ~np.isnan(population))
     edges, ends, population = edges[used], ends[used], population[used]
     if edges[0] < lower[0] or end < ends[-1] < np.inf:
         at = 0 if edges[0] < lower[0] else -1
@@ -101,11 +101,12 @@ def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[
     return firsts, np.add.reduceat(np.nan_to_num(population), starts)
 
 
-def _refuse_gaps(lower: Integers, end: float, edges: Integers, ends: Array) -> None:
-    last = end - 1 if np.isfinite(end) else max(lower[-1], edges.max(initial=0))
-    ages = np.arange(lower[0], last + 1)[:, None]
-    if (missing := ages[~((ages >= edges) & (ages < ends)).any(1)]).size:
+def _refuse_gaps(lower: Integers, end: float, classes: Classes, given: Mask) -> None:
+    last = end - 1 if np.isfinite(end) else max(lower[-1], classes.lower[given].max(initial=0))
+    ages = np.arange(lower[0], last + 1)
+    places = classes.places(ages)
+    if (missing := ages[(places == ABSENT) | ~given[places]]).size:
         raise Refusal(
-            f"[standard] population has no figure at age {spans(missing)}. Add what is missing to "
-            "it, or leave those ages out with ages = [first, last] under [standard]."
+            f"[standard] population has no figure at age {number_ranges(missing)}. Add what is "
+            "missing to it, or leave those ages out with ages = [first, last] under [standard]."
         )

@@ -1,26 +1,17 @@
 """Variables that the standard stage adds."""
 
 from decrement.datasets.variables import CELL, DECREMENTS, POPULATION, TidyFile, Variable, Variables
+from decrement.transforms.variables import with_limits
 
 SEGMENTS = TidyFile("actual_expected", "Actual against expected", ("segment",))
 STANDARDISED = TidyFile("standardised", "Age-standardised rates", ("calendar", "cause", "group"))
-
-
-def _with_limits(
-    name: str, what: str, units: str, file: TidyFile, dims: tuple[str, ...] = ()
-) -> dict[str, Variable]:
-    return {
-        name: Variable(what, units, file, dims),
-        f"{name}_lower": Variable(f"lower 95% limit of {name}", units, file, dims),
-        f"{name}_upper": Variable(f"upper 95% limit of {name}", units, file, dims),
-    }
 
 
 def _comparison(name: str, what: str) -> dict[str, Variable]:
     return {
         f"{name}_actual": Variable(f"actual {what} in the segment", "1", SEGMENTS),
         f"{name}_expected": Variable(f"{what} expected under the standard table", "1", SEGMENTS),
-        **_with_limits(name, f"actual over expected {what}", "1", SEGMENTS),
+        **with_limits(name, Variable(f"actual over expected {what}", "1", SEGMENTS)),
         f"{name}_credibility": Variable(
             f"limited-fluctuation credibility of {name}", "1", SEGMENTS
         ),
@@ -39,15 +30,17 @@ VARIABLES = Variables(
         ),
         **_comparison("smr", "events"),
         **_comparison("smr_amount", "amounts"),
-        **_with_limits(
-            "rate_standardised", "directly age-standardised rate", "year-1", STANDARDISED
+        **with_limits(
+            "rate_standardised", Variable("directly age-standardised rate", "year-1", STANDARDISED)
         ),
-        **_with_limits(
+        **with_limits(
             "rate_standardised_total",
-            "directly age-standardised rate of all causes together",
-            "year-1",
-            STANDARDISED,
-            POPULATION,
+            Variable(
+                "directly age-standardised rate of all causes together",
+                "year-1",
+                STANDARDISED,
+                POPULATION,
+            ),
         ),
     }
 )

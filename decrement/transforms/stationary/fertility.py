@@ -3,10 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import ALL, GROUP_JOINER, NO_CALENDAR, last_reported_age
-from decrement.errors import Refusal, listing
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.datasets.table import kind_of, last_reported_age
+from decrement.errors import Refusal
+from decrement.models.arrays import Array, Mask
+from decrement.transforms.matching import (
+    ABSENT,
+    Classes,
+    Groups,
+    match_groups,
+    match_years,
+    require_unsplit,
+)
 from decrement.transforms.sexes import find_sexes
+from decrement.transforms.variables import require_variables
 
 DAUGHTERS = "daughters"
 WOMEN = "women"
@@ -51,16 +60,15 @@ def daughters_by_age(table: xr.Dataset, fertility: xr.Dataset, female_share: flo
 def women_by_age(table: xr.Dataset, population: xr.Dataset | None) -> xr.DataArray:
     """The population to project: the one given, or else the study's own mean population."""
     if population is None:
-        if "exposure" not in table:
+        if kind_of(table) == "probabilities":
             raise Refusal(
                 "[stationary] project_years needs a population to start from, and the input has "
                 "no exposure. Name a file of women by age as population."
             )
+        require_variables(table, "[stationary] project_years", "exposure")
         own = table["exposure"] / table["calendar_width"]
-        if "rate_graduated" in table:
-            # Nobody lives at the ages that extrapolation added.
-            oldest = last_reported_age(table)
-            own = own.where(table["age"] <= oldest, 0)
+        # Nobody lives at the ages that extrapolation added.
+        own = own.where(table["age"] <= last_reported_age(table), 0)
         women = xr.DataArray(own.data, dims=(WOMEN_AGE, "calendar", "group"))
         return women.assign_coords({WOMEN_AGE: table["age"].values})
     counts, age = _without_cause(population, "population", "population"), population["age"].values
@@ -79,10 +87,8 @@ def men(table: xr.Dataset) -> Mask:
 
 
 def _without_cause(side: xr.Dataset, name: str, key: str) -> Array:
-    if side.sizes["cause"] > 1:
-        raise Refusal(
-            f"[stationary] {key} is split by cause. Give one row for each age, year and group."
-        )
+    mend = "Give one row for each age, year and group."
+    require_unsplit(side, ["cause"], f"[stationary] {key}", mend)
     return side[name].values[:, :, 0]
 
 
@@ -90,57 +96,13 @@ def _laid_on(
     table: xr.Dataset, side: xr.Dataset, values: Array, key: str, age_axis: str
 ) -> xr.DataArray:
     """The side table's values on the table's years and groups; missing where it has none."""
+    key = f"[stationary] {key}"
+    mend = "To use one schedule for all years, take the column of years out of that file."
+    years = Classes.of(table, "calendar"), Classes.of(side, "calendar")
+    periods = match_years(*years, key, complete=False, mend=mend)
+    groups = match_groups(Groups.of(table), Groups.of(side), key, complete=False)
+    # As an index, ABSENT picks the missing values that are added at the end of each axis.
     padded = np.pad(values, [(0, 0), (0, 1), (0, 1)], constant_values=np.nan)
-    by_period = np.stack([padded[:, at].mean(axis=1) for at in _periods(table, side, key)], axis=1)
-    laid = by_period[:, :, _groups(table, side, key)]
+    by_period = np.stack([padded[:, places].mean(axis=1) for places in periods], axis=1)
+    laid = by_period[:, :, np.where(men(table), ABSENT, groups)]
     return xr.DataArray(laid, dims=(age_axis, "calendar", "group"))
-
-
-def _periods(table: xr.Dataset, side: xr.Dataset, key: str) -> list[Integers]:
-    """For each year of each of the table's periods, the side table's period, or -1."""
-    given, calendar = side["calendar"].values, table["calendar"].values
-    end = given[-1] + side["calendar_width"].values[-1]
-    if given[0] == NO_CALENDAR or (calendar[0] == NO_CALENDAR and len(given) == 1):
-        return [np.array([0])] * len(calendar)
-    if calendar[0] == NO_CALENDAR:
-        raise Refusal(
-            f"[stationary] {key} has the years {given[0]} to {end - 1}, but the input has no "
-            "years to match them with. Keep one year in that file."
-        )
-    widths = table["calendar_width"].values
-    years = [np.arange(first, first + n) for first, n in zip(calendar, widths, strict=True)]
-    found = [np.where(y < end, np.searchsorted(given, y, "right") - 1, -1) for y in years]
-    if all((each < 0).any() for each in found):
-        raise Refusal(
-            f"[stationary] {key} has the years {given[0]} to {end - 1}, which cover no period of "
-            f"the table ({calendar[0]} to {years[-1][-1]}). Add those years to the file, or take "
-            "out its column of years to use one schedule for all."
-        )
-    return found
-
-
-def _groups(table: xr.Dataset, side: xr.Dataset, key: str) -> Integers:
-    """For each of the table's groups, the side table's with some or all of its labels, or -1."""
-    given, groups = list(side["group"].values), list(table["group"].values)
-    if given == [ALL] or (groups == [ALL] and len(given) == 1):
-        return np.where(men(table), -1, 0)
-    index = {label: at for at, label in enumerate(given)}
-    parts = [set(label.split(GROUP_JOINER)) for label in given]
-
-    def match(group: str) -> int:
-        labels = set(group.split(GROUP_JOINER))
-        fitting = [at for at, part in enumerate(parts) if part <= labels]
-        if len(fitting) > 1:
-            raise Refusal(
-                f'[stationary] {key} has more than one group that fits "{group}": '
-                f"{listing(given[at] for at in fitting)}. Give it the input's group columns."
-            )
-        return fitting[0] if fitting else -1
-
-    found = np.array([index[group] if group in index else match(group) for group in groups])
-    if (found < 0).all():
-        raise Refusal(
-            f"[stationary] {key} has the groups {listing(given)}, and none is among the "
-            f"table's: {listing(groups)}. Use the same labels in both."
-        )
-    return np.where(men(table), -1, found)

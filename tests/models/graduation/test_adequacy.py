@@ -6,8 +6,8 @@ from scipy import stats
 from decrement.models.graduation.adequacy import TESTS, adequacy, kullback_test, pooled, pools
 from decrement.models.graduation.curves import splice
 from decrement.models.graduation.whittaker import whittaker
-from decrement.models.laws import Exponential, Gompertz
 from decrement.models.laws.fit import fit_law
+from decrement.models.laws.unbounded import Exponential, Gompertz
 
 AGE = np.arange(35, 95) + 0.5
 GOMPERTZ = 3e-5 * 1.1**AGE

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import xlogy
 
 from decrement.models.graduation import penalised
-from decrement.models.graduation.curves import Outcome
+from decrement.models.graduation.curves import FitStatus
 from decrement.models.graduation.penalised import difference_matrix
 from decrement.models.graduation.whittaker import whittaker, whittaker_surface
 from tests.models.graduation.denmark import danish_women
@@ -136,7 +136,7 @@ def test_a_series_with_too_few_events_is_missing_and_changes_no_other():
     events[:3] = 0
     events[1, -1], events[2, [5, 30]] = 50, 2
     curves, smoothing = whittaker(AGE, events, exposure, min_events=5)
-    assert curves.outcome.tolist() == [Outcome.TOO_FEW] * 3 + [Outcome.FITTED]
+    assert curves.outcome.tolist() == [FitStatus.TOO_FEW] * 3 + [FitStatus.FITTED]
     assert np.isnan(curves.log_rate[:3]).all()
     assert np.isnan(smoothing[:3]).all()
     assert_array_equal(curves.log_rate[3], alone.log_rate[0])
@@ -146,7 +146,7 @@ def test_a_surface_with_events_in_one_year_only_is_not_fitted():
     events, exposure = wavy(4, series=5)
     events[1:] = 0
     curves, _ = whittaker_surface(AGE, np.arange(5.0), events, exposure)
-    assert (curves.outcome == Outcome.TOO_FEW).all()
+    assert (curves.outcome == FitStatus.TOO_FEW).all()
 
 
 def test_a_fit_that_runs_out_of_steps_is_failed_and_missing(monkeypatch):
@@ -156,5 +156,5 @@ def test_a_fit_that_runs_out_of_steps_is_failed_and_missing(monkeypatch):
         whittaker(AGE, events, exposure),
         whittaker_surface(AGE, np.arange(3.0), events, exposure),
     ):
-        assert (curves.outcome == Outcome.FAILED).all()
+        assert (curves.outcome == FitStatus.FAILED).all()
         assert np.isnan(curves.log_rate).all()

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from decrement.models.laws import DeMoivre, Quadratic, furcht
+from decrement.models.laws import furcht
+from decrement.models.laws.bounded import DeMoivre, Quadratic
 from decrement.models.laws.law import MeanForce, Mixture
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)

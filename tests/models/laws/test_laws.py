@@ -6,22 +6,20 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from decrement.config.graduate import LawName
-from decrement.models.graduation.curves import Outcome
-from decrement.models.laws import (
-    LAWS,
-    Achard,
-    DeMoivre,
+from decrement.models.graduation.curves import FitStatus
+from decrement.models.laws import LAWS
+from decrement.models.laws.bounded import Achard, DeMoivre, Quadratic
+from decrement.models.laws.fit import best_curves, fit_law, ranks
+from decrement.models.laws.law import MeanForce, Mixture
+from decrement.models.laws.unbounded import (
     Exponential,
     Gompertz,
     HeligmanPollard,
     Kannisto,
     Makeham,
-    Quadratic,
     Siler,
     Weibull,
 )
-from decrement.models.laws.fit import best_curves, fit_law, ranks
-from decrement.models.laws.law import MeanForce, Mixture
 from tests.models.graduation.denmark import danish_women
 
 EXAMPLES = [
@@ -46,7 +44,7 @@ def name_of(law):
 
 
 def test_the_study_file_names_every_law_and_each_has_an_example():
-    assert list(get_args(LawName)) == list(LAWS)
+    assert set(get_args(LawName)) == set(LAWS)
     assert {type(law) for law in EXAMPLES} == set(LAWS.values())
 
 
@@ -135,7 +133,7 @@ def test_a_likelihood_with_no_maximum_fails_and_changes_no_other_series():
     exposure = np.full((3, 100), 1e5)
     rates = [0.1 * 0.97**AGE, 2.5 / (120 - AGE), 0 * AGE]
     fit = fit_law(Achard, AGE, exposure * rates, exposure)
-    assert fit.outcome.tolist() == [Outcome.FAILED, Outcome.FITTED, Outcome.TOO_FEW]
+    assert fit.outcome.tolist() == [FitStatus.FAILED, FitStatus.FITTED, FitStatus.TOO_FEW]
     assert np.isnan(fit.curves(AGE).log_rate[[0, 2]]).all()
     assert_allclose(fit.parameters[1], [120, 2.5], rtol=1e-6)
 

@@ -68,7 +68,7 @@ def main_table_by_lives():
 
 
 def test_the_schema_offers_the_methods_that_exist():
-    assert get_args(Method) == tuple(METHODS)
+    assert set(get_args(Method)) == set(METHODS)
 
 
 def test_the_four_states_of_a_cell_stay_distinct():
@@ -200,7 +200,7 @@ def test_select_events_without_exposure_are_named():
     table.select_exposure.loc[{"entry_age": 32, "duration": 1, "group": "x"}] = 0
     (note,) = review_estimate(estimate(table, Estimate()), Estimate())
     assert note.warning
-    assert "entry age 32, duration 1, cause a, group x" in note.text
+    assert 'entry age 32, duration 1, cause "a", group "x"' in note.text
 
 
 @pytest.mark.parametrize(("moment", "warnings"), [("end", 0), ("start", 1)])

@@ -10,7 +10,7 @@ from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked, with_assumptions
 from decrement.errors import Refusal
-from decrement.models.laws import Gompertz, Kannisto
+from decrement.models.laws.unbounded import Gompertz, Kannisto
 from decrement.transforms.disclosure import suppress
 from decrement.transforms.graduate import STAGE, graduate, review_graduate
 from tests.tables import make_table, nothing_computed, with_variables
@@ -200,21 +200,21 @@ def test_a_log_linear_select_table_comes_back(period):
 def test_a_select_table_with_no_events_is_named_in_a_warning():
     table, _ = with_select(sampled(1), 3)
     table["select_events"][:, :, 1, 0] = 0
-    assert 'select rates are missing for "lapse" "a":' in said(table)
+    assert 'select rates are missing for cause "lapse", group "a":' in said(table)
 
 
 def test_kullbacks_test_tells_groups_that_differ_from_groups_that_do_not():
     table = sampled(1, "abc", levels=np.array([1, 1, 1.2]))
     text = said(table, compare_groups=[("a", "b"), ("a", "c")])
     assert "a against b: no clear difference" in text
-    assert 'a against c: the levels differ for "death", "lapse"' in text
+    assert 'a against c: the levels differ for cause "death"; cause "lapse"' in text
     assert (run(table, compare_groups=[("a", "c")])["kullback"] < 0).all()
 
 
 def test_the_review_ranks_the_laws_and_names_a_failed_test():
     text = said(sampled(1, "a"), method="best", laws=["weibull", "exponential"])
-    assert 'Laws by AIC for "death", best first: weibull' in text
-    assert 'chi-square test fails clearly for "death":' in said(
+    assert 'Laws by AIC for cause "death", best first: weibull' in text
+    assert 'chi-square test fails clearly for cause "death":' in said(
         sampled(1, "a"), method="exponential"
     )
 
@@ -277,13 +277,13 @@ def test_tests_that_are_withheld_are_not_said_to_lack_events():
 
 def test_groups_are_said_to_share_a_table_only_for_the_curves_tested():
     text = said(sampled(years=1), causes={"lapse": {"method": "none"}})
-    assert 'no clear difference in level for "death", so' in text
+    assert 'no clear difference in level for cause "death", so' in text
 
 
 def test_kullbacks_note_names_a_pooled_period_in_full():
     table = sampled(years=2, levels=np.array([1, 2]))
     table = table.assign_coords(calendar=[2005, 2015], calendar_width=("calendar", [10, 10]))
-    assert '2015-2024 "death"' in said(table)
+    assert 'year 2015-2024, cause "death"' in said(table)
 
 
 def test_a_graduated_probability_above_one_is_flagged():

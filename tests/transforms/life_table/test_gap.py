@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decrement.datasets.table import empty_table
+from decrement.datasets.table import described, empty_table
 from decrement.errors import Refusal
 from tests.tables import with_variables
 from tests.transforms.life_table.tables import built, by_group, events_by_group, population, rated
@@ -61,7 +61,11 @@ def test_tables_of_different_ages_are_compared_on_those_they_share():
 def test_a_label_of_one_column_compares_within_the_others():
     groups = [(region, sex) for region in ("east", "west") for sex in ("F", "M")]
     table = empty_table(age=[0], age_width=[np.inf], groups=groups, group_columns=["at", "sex"])
-    table = with_variables(table, rate=1 / np.array([[[[80.0, 75, 70, 60]]]]))
+    years = np.array([[[80.0, 75, 70, 60]]])
+    table = described(table, kind="exposures", scale="age")
+    table = with_variables(
+        table, events=np.ones((1, 1, 1, 4)), exposure=years, rate=1 / years[None]
+    )
     np.testing.assert_allclose(built(table, gap={"group": "M"})["ex_gap"].squeeze(), [5, 0, 10, 0])
 
 

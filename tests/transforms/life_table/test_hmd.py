@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from decrement.datasets.flags import Flag
-from decrement.datasets.table import empty_table
+from decrement.datasets.table import described, empty_table
 from decrement.errors import Refusal
 from tests.tables import with_variables
 from tests.transforms.life_table.tables import ages_with, built, population, rated
@@ -22,6 +22,7 @@ def smoothed_from(table, group):
 def test_smoothing_starts_where_either_sex_of_a_population_has_100_deaths():
     groups = [(region, sex) for region in ("big", "small") for sex in ("F", "M")]
     table = empty_table(age=AGE, age_width=np.ones(31), groups=groups, group_columns=["at", "sex"])
+    table = described(table, kind="exposures", scale="age")
     events = np.full((31, 1, 1, 4), 500.0)
     events[8:, ..., 3] = 100
     exposure = events[:, :, 0] / (kannisto(AGE) * (1 + 0.05 * (-1) ** AGE))[:, None, None]

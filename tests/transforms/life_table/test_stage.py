@@ -6,6 +6,8 @@ from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Publish
+from decrement.datasets.table import chunked
+from decrement.errors import Refusal
 from decrement.flows.stages import VARIABLES_BY_STAGE
 from decrement.transforms.disclosure import suppress
 from decrement.transforms.estimate import estimate
@@ -106,3 +108,17 @@ def test_a_cause_with_no_events_changes_nothing_where_the_others_are_filled_in_o
     )
     assert both["ex_lower"].notnull().all()
     xr.testing.assert_allclose(both[["ex", "ex_lower"]], alone[["ex", "ex_lower"]])
+
+
+def test_a_table_of_exposures_that_has_lost_them_is_not_taken_for_probabilities():
+    table = estimate(population(), Estimate()).drop_vars("exposure")
+    with pytest.raises(Refusal, match="needs exposure in a table of exposures"):
+        life_table(table, LifeTable())
+
+
+def test_no_figure_depends_on_the_attributes_of_variables_and_the_table_keeps_its_own():
+    table = graduate(estimate(population(), Estimate()), Graduate())
+    bare = chunked(table.drop_attrs().assign_attrs(table.attrs))
+    result = life_table(bare, LifeTable(rules="hmd"))
+    assert result.attrs == table.attrs
+    xr.testing.assert_allclose(result, life_table(table, LifeTable(rules="hmd")))

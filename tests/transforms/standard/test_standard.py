@@ -193,7 +193,7 @@ def test_ages_left_out_or_only_extrapolated_need_no_standard():
         ({}, side(along_age(AGE == 69), "q_independent"), {}, "age 69 .a probability of 1"),
         (SEX_AND_SMOKER, by_sex([0.1, np.nan]), {}, 'age 60 to 69 for group "M"'),
         (SEX_AND_SMOKER, by_sex(0.1, labels="F"), {}, 'none for "M"'),
-        (SEX_AND_SMOKER, by_sex(0.1), {"groups": {"F": "W"}}, '"W", which is no group label'),
+        (SEX_AND_SMOKER, by_sex(0.1), {"groups": {"F": "W"}}, '"W", which is not a group label'),
         ({}, by_sex(0.1, labels="M"), {}, 'none for "all"'),
         ({"causes": ("death", "lapse")}, side(0.1), {}, r'causes = \["death"\]'),
         ({}, side(0.1, causes=("cancer",)), {}, 'but not "all"'),

@@ -62,7 +62,7 @@ def test_each_year_takes_its_own_fertility_and_a_year_without_any_is_named():
     fertility = schedule([[0.06, 0.08]], calendar=[2001, 2002])
     table, text = run(exponential(calendar=[2000, 2001, 2002]), fertility)
     np.testing.assert_allclose(table["grr"].squeeze(), [np.nan, 1.2, 1.6])
-    assert "No reproduction is given for 1 table (2000)" in text
+    assert "No reproduction is given for 1 table (year 2000)" in text
 
 
 def test_a_period_takes_the_mean_fertility_of_its_years():
@@ -137,7 +137,7 @@ def test_a_scheme_takes_in_its_members_over_their_mean_stay():
         (exponential(), schedule(80), "per thousand"),
         (exponential(), schedule(age=[20], age_width=[np.inf]), "only the open class"),
         (exponential(), schedule(calendar=[2000, 2001]), "no years to match"),
-        (exponential(calendar=[1990]), schedule(calendar=[2000]), "cover no period"),
+        (exponential(calendar=[1990]), schedule(calendar=[2000]), "2000, but not 1990"),
         (exponential(groups=["a"]), schedule(groups=["b", "c"]), "same labels"),
         (exponential(), schedule(causes=["first", "later"]), "split by cause"),
     ],
