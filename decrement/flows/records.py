@@ -181,7 +181,7 @@ def read_files(
     workers = workspace.compute.worker_count
     with ThreadPoolExecutor(workers) as pool:
         opened = list(pool.map(partial(_open, settings=settings), files))
-        hashes = pool.map(_digest, files)
+        hashes = pool.map(partial(_digest, alone=len(files) == 1), files)
         long = worth_compiling((sheet for sheets in opened for sheet, _ in sheets), workers)
         graph, totals, rows = Graph(), [], []
         for n, sheets in enumerate(opened):
@@ -212,9 +212,9 @@ def read_files(
         ]
 
 
-def _digest(file: InputFile) -> str:
-    """A DataFrame is slower to hash than to tabulate, so its summary is never kept."""
-    return file.sha256() if file.data is None else ""
+def _digest(file: InputFile, alone: bool) -> str:
+    """A frame's summary is never kept, so its hash serves only to find a copy among several."""
+    return "" if alone and file.data is not None else file.sha256()
 
 
 def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, RecordColumns]]:

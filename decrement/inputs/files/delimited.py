@@ -54,7 +54,7 @@ class ByteRange:
     stop: int
     lines_before: int = 0
     compiled: bool = False
-    """Whether to try compiled code first, which may give a column a type; see `plain`."""
+    """Whether to try compiled code first, which may give a column a type; see `scanning`."""
 
     def read(self, columns: Sequence[int]) -> Rows:
         name, separator = self.file.name, self.dialect.separator

@@ -123,7 +123,7 @@ def as_delimited_utf8(data: bytes, dialect: Dialect) -> tuple[bytes, str]:
 
 _QUOTE, _CR, _LF = b'"\r\n'
 _LINE_END = re.compile(rb"\r\n?|\n")
-_GLANCE = 1 << 16
+_SHORT_READ = 1 << 16
 
 
 def line_ends(data: bytes) -> Integers:
@@ -189,9 +189,9 @@ def _odd_runs(data: bytes, separator: str) -> tuple[Integers, Mask]:
 
 
 def _line_start(stream: IO[bytes], offset: int, body: range, name: str) -> int:
-    for reach in (_GLANCE, limits.LINE_BYTES + 2):
-        ahead = read_range(stream, offset, min(offset + reach, body.stop))
-        if (end := _LINE_END.search(ahead)) and end.end() < reach:
+    for size in (_SHORT_READ, limits.LINE_BYTES + 2):
+        ahead = read_range(stream, offset, min(offset + size, body.stop))
+        if (end := _LINE_END.search(ahead)) and end.end() < size:
             return offset + end.end()
     check_line_lengths(ahead[: limits.LINE_BYTES + 1], name)
     return offset + len(ahead)
@@ -200,20 +200,20 @@ def _line_start(stream: IO[bytes], offset: int, body: range, name: str) -> int:
 def _is_quoted(stream: IO[bytes], line: int, body: range, separator: str, name: str) -> bool:
     """Whether a line starts within a quoted field, by looking back no further than needed."""
     quoted, stop = False, line
-    for reach in _reaches():
+    for size in _read_sizes():
         start = body.start
-        if stop - reach > start:
-            start = _line_start(stream, stop - reach, body, name)
+        if stop - size > start:
+            start = _line_start(stream, stop - size, body, name)
         block = read_range(stream, min(start, stop), stop)
         runs, toggles = _odd_runs(block, separator) if b'"' in block else ((), np.zeros(0, bool))
         if len(runs):
             quoted ^= bool(quoted_at(block, np.array([len(block)]), separator)[0])
         # No field is longer than a line may be, so a long stretch with no quote is outside one.
-        if start == body.start or not toggles.all() or (not len(runs) and reach > _GLANCE):
+        if start == body.start or not toggles.all() or (not len(runs) and size > _SHORT_READ):
             break
         stop = min(start, stop)
     return quoted
 
 
-def _reaches() -> Iterator[int]:
-    return itertools.chain([_GLANCE], itertools.repeat(2 * limits.LINE_BYTES + 4))
+def _read_sizes() -> Iterator[int]:
+    return itertools.chain([_SHORT_READ], itertools.repeat(2 * limits.LINE_BYTES + 4))

@@ -34,7 +34,7 @@ _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|totale|totaal|sum|summe|gesamt|i
 
 @dataclass(frozen=True)
 class Header:
-    """The top of a table. Rows count from 0."""
+    """A table's column names, and how many rows stand above them."""
 
     names: list[str]
     title_rows: int
@@ -104,7 +104,7 @@ def detected_keys(source: Source, **found: object) -> dict[str, str]:
 
 
 def known_names(source: Source) -> set[str]:
-    """The plain names of the columns that the study may look for."""
+    """The folded names of the columns that the study may look for."""
     roles = source.model_dump().get("columns", {})
     given = [name for names in roles.values() if names for name in _as_list(names)]
     return {folded_name(name) for name in [*roles, *given]}

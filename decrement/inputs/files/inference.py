@@ -32,8 +32,8 @@ from decrement.models.arrays import Array, Integers, Mask
 _SOME_YEAR = 2050
 # Like the year 9999, a count of days above this says "still in force" and tells nothing more.
 _FAR_FUTURE = 370_000
-# So many rows are looked at first, since they nearly always settle everything.
-_GLANCE = 5_000
+# So many rows are looked at first, since they nearly always decide everything.
+_FIRST_ROWS = 5_000
 _ALTERNATIVES = {".": ",", ",": ".", "day-first": "month-first", "month-first": "day-first"}
 
 
@@ -58,13 +58,13 @@ def infer_formats(
             cells = _Sample.of(place, sheet.header[place], column[some], rows.lines[some])
             (evidence.weigh_numbers if i < len(numbers) else evidence.weigh_times)(cells)
 
-    glance = _GLANCE
+    unseen = _FIRST_ROWS
     for number, rows in enumerate(read_in_turn(sheet, places) if places else ()):
-        first = min(glance, len(rows.lines))
+        first = min(unseen, len(rows.lines))
         if first:
             weigh(rows, slice(first))
-            glance -= first
-            if not glance and evidence.is_enough(numbers, times):
+            unseen -= first
+            if not unseen and evidence.is_enough(numbers, times):
                 break
         if len(rows.lines) > first:
             weigh(rows, slice(first, None))
@@ -123,7 +123,7 @@ class _MixedSample(_Sample):
 
 @dataclass
 class _Ambiguity:
-    """A matter with two answers, and the cells that speak for each."""
+    """A key with two possible values, and the counts of the cells that fit only one of them."""
 
     key: str
     doubt_text: str
@@ -149,12 +149,12 @@ class _Ambiguity:
     def is_open(self) -> bool:
         return self.doubt is not None and not self.votes
 
-    def answer(self, file: str, custom: str | None = None, lenient: bool = False) -> str | None:
-        """What most cells say, or else the custom. A doubt is refused unless `lenient`."""
+    def answer(self, file: str, convention: str | None = None, lenient: bool = False) -> str | None:
+        """What most cells say, or else the convention. A doubt is refused unless `lenient`."""
         if not self.votes:
             if self.doubt and not lenient:
                 raise Refusal(f"{file}, {self.doubt} {self.doubt_text}")
-            return custom
+            return convention
         (answer, most), *others = self.votes.most_common()
         if others and others[0][1] > STRAY_SHARE * most:
             other = others[0][0]
@@ -190,8 +190,8 @@ class _Evidence:
         """Whether every column has shown how it is written."""
         marked = self.source.decimal or self.decimal.votes or "decimal" in self.sheet.conventions
         has_years = any(kinds["years"] for kinds in self.kinds.values())
-        settled = bool(marked) or not (numbers or has_years)
-        return settled and not self.is_open() and self.kinds.keys() >= set(times)
+        decided = bool(marked) or not (numbers or has_years)
+        return decided and not self.is_open() and self.kinds.keys() >= set(times)
 
     def weigh_numbers(self, cells: _Sample) -> None:
         if not self.source.decimal:
@@ -302,7 +302,7 @@ def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None
     return frozenset(dated | (set(times) - set(kinds) if dated or not kinds else set()))
 
 
-_FEWEST = 100
+_FEWEST_MIXED = 100
 
 
 def mixed_format_faults(
@@ -318,7 +318,7 @@ def mixed_format_faults(
 
     Setting those rows aside would not do: the rows that can be read both ways would be misread.
     """
-    fewest = max(_FEWEST, STRAY_SHARE * len(cells))
+    fewest = max(_FEWEST_MIXED, STRAY_SHARE * len(cells))
     if key not in formats.alternatives or np.count_nonzero(unreadable) < fewest:
         return []
     other = formats.alternatives[key]

@@ -143,7 +143,7 @@ _SEPARATORS = ",;|\t"
 def split_compiled(
     data: bytes, separator: str, width: int, places: Sequence[int], typed: Collection[int]
 ) -> dict[int, pa.Array] | None:
-    """The columns at these places, or None if a row is not plain.
+    """The columns at these places, or None if a row is irregular.
 
     A column among `typed` is dates or whole numbers if all its filled cells are, and else bytes.
     """

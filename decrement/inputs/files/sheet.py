@@ -40,7 +40,7 @@ class Rows:
 
 
 class Part(Protocol):
-    """A piece of a sheet that any worker can read alone, in bounded memory."""
+    """Some rows of a sheet that any worker can read alone, in bounded memory."""
 
     def read(self, columns: Sequence[int]) -> Rows:
         """These columns, given by their places in the header."""
@@ -104,8 +104,8 @@ def read_whole(sheet: Sheet, columns: Sequence[int]) -> Rows:
     )
 
 
-def _joined(pieces: list[pa.Array]) -> pa.Array:
-    tables = [pa.table({"cells": piece}) for piece in pieces]
+def _joined(columns: list[pa.Array]) -> pa.Array:
+    tables = [pa.table({"cells": column}) for column in columns]
     return pa.concat_tables(tables, promote_options="permissive")["cells"].combine_chunks()
 
 

@@ -45,7 +45,7 @@ _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 # How much of each end of a file is looked at for its title and its footer.
 _END_BYTES = 1 << 17
 _FEW_LINES = 12
-# The first part is read once more to settle the formats, so it is short.
+# The first part is read once more to infer the formats, so it is short.
 _FIRST_PART_BYTES = limits.MEGABYTE
 _SEPARATOR_LINES = 150
 _SEPARATORS = "\t;|, "
@@ -119,7 +119,7 @@ def _check_is_text(sample: bytes, name: str) -> None:
 
 
 def _first_lines(sample: bytes, title_rows: int, whole: bool) -> list[bytes]:
-    """Enough whole lines to tell the layout by: fewer if they are long."""
+    """Enough whole lines to find the separator and header by: fewer if they are long."""
     lines = sample[:_END_BYTES].splitlines(keepends=True)
     if len(sample) > _END_BYTES and len(lines) <= title_rows + _FEW_LINES:
         lines = sample.splitlines(keepends=True)

@@ -65,8 +65,8 @@ def parse_numbers(column: pa.Array, formats: ValueFormats) -> Numbers:
             return Numbers(np.where(infinite, np.nan, values), np.isnan(values), infinite)
         return Numbers(values, np.isnan(values), infinite)
     column = as_text(column)
-    if (plain := _plain_numbers(column, formats.decimal)) is not None:
-        return plain
+    if (bare := _bare_numbers(column, formats.decimal)) is not None:
+        return bare
     codes, texts = distinct(column)
     values = read_numbers(texts, formats.decimal)
     blank = matching(texts, MISSING_MARKS)
@@ -122,7 +122,7 @@ def _floats(column: pa.Array) -> Array:
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def _plain_numbers(texts: pa.Array, decimal: str | None) -> Numbers | None:
+def _bare_numbers(texts: pa.Array, decimal: str | None) -> Numbers | None:
     """The fast path, for a column with nothing in it but digits and the decimal mark."""
     if not len(texts):
         return None

@@ -19,7 +19,7 @@ from tests.inputs.files.reading import read_text
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(text, "PART_BYTES", 97)
-    monkeypatch.setattr("decrement.inputs.files.dialect._GLANCE", 16)
+    monkeypatch.setattr("decrement.inputs.files.dialect._SHORT_READ", 16)
 
 
 def random_file(rng):

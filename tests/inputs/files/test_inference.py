@@ -28,7 +28,7 @@ def test_the_last_date_of_a_file_can_settle_the_order(style_of, last, order):
 
 
 def test_no_later_part_is_read_once_the_first_has_settled_it(style_of, monkeypatch):
-    monkeypatch.setattr(inference, "_GLANCE", 10)
+    monkeypatch.setattr(inference, "_FIRST_ROWS", 10)
     formats = style_of("times", ["13/02/2020"] * 200, parts=lambda parts: [parts[0], None])
     assert formats.date_order == "day-first"
 

@@ -50,7 +50,7 @@ Constants = tuple[tuple[str, str], ...]
 
 @dataclass
 class ColumnSet:
-    """Columns of figures that share their labels. A long table is one column_set."""
+    """Columns of figures that share their labels. A long table has one such set."""
 
     figures: dict[str, int] = field(default_factory=dict)
     """The column of each role."""
@@ -63,7 +63,7 @@ class ColumnSet:
 def find_column_sets(
     sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles
 ) -> list[ColumnSet]:
-    """The column_sets of a sheet, of which there is at least one."""
+    """The sets of columns in a sheet, of which there is at least one."""
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
     label_columns = [
         *(getattr(layout.columns, axis) or axis for axis in AXES),

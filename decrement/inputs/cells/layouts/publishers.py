@@ -21,7 +21,7 @@ _OF_FERTILITY = {"ASFR": ("rate",), "Exposure": ("exposure", "population"), "Tot
 
 
 def recognise_hmd(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
 ) -> CellSheet | None:
     """Deaths, exposures, death rates and populations by sex, and life tables."""
     title = _title(sheet).casefold()
@@ -47,7 +47,7 @@ def recognise_hmd(
 
 
 def recognise_hfd(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
 ) -> CellSheet | None:
     """Fertility rates, births and women's exposure by year and age."""
     title, header = _title(sheet).casefold(), sheet.header
@@ -89,7 +89,7 @@ _WONDER_AXES = {"age": r"\bAges?\b", "calendar": r"^Year$", "cause": r"ICD|Cause
 
 
 def recognise_wonder(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
 ) -> CellSheet | None:
     """Whatever the export is grouped by, besides age, year and cause, makes the groups."""
     header = sheet.header
@@ -109,11 +109,11 @@ def recognise_wonder(
         columns["calendar"] = "Year Code"  # the label may say "2023 (provisional)"
     columns["group"] = (*grouped_by, *(name for name in layout.labels if name not in _WONDER_AXES))
     if isinstance(cause := columns.get("cause"), str):
-        _read_codes(sheet, cause, reading)
+        _read_codes(sheet, cause, parsed_files)
 
     footer = "\n".join(sheet.footer)
     if not re.search(r"Show Suppressed: True", footer):
-        reading.note(
+        parsed_files.note(
             f"{sheet.name}: CDC WONDER leaves out counts from 1 to 9, so a cell with no row is "
             "not known to be 0, and a sum over causes may fall short where no total is given.",
             warning=True,
@@ -142,10 +142,10 @@ def _label(text: str) -> str:
     return text.removeprefix("#") or TOTAL_LABEL
 
 
-def _read_codes(sheet: Sheet, cause: str, reading: ParsedFiles) -> None:
+def _read_codes(sheet: Sheet, cause: str, parsed_files: ParsedFiles) -> None:
     rows = read_whole(sheet, [sheet.header.index(name) for name in (cause, f"{cause} Code")])
     labels, codes = (parse_labels(column).tolist() for column in rows.columns)
-    reading.cause_codes |= {
+    parsed_files.cause_codes |= {
         _label(label): code for label, code in set(zip(labels, codes, strict=True)) if label
     }
 

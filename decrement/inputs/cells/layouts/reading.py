@@ -70,31 +70,31 @@ class Selection:
 def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     """The wanted figures of every file of the source."""
     _refuse_other_roles(source, wanted)
-    reading, selection = ParsedFiles(), Selection()
+    parsed_files, selection = ParsedFiles(), Selection()
     alone = len(find_files(source)) == 1
     sheets = []
     for layout in source.layouts():
         for file in find_files(layout):
-            opened = open_cells(file, layout, wanted, reading)
+            opened = open_cells(file, layout, wanted, parsed_files)
             for cells in opened:
                 if cells.title and not layout.labels and (not alone or len(opened) > 1):
                     cells = replace(cells, labels={"group": cells.title})
-                _read(cells, file, cells.under(layout), wanted, selection, reading)
+                _read(cells, file, cells.under(layout), wanted, selection, parsed_files)
                 sheets.append(replace(cells.sheet, parts=[]))
     selection.require_all_met()
-    if not reading.blocks:
-        if reading.faults:
-            raise faults.refusal(reading.faults, faults.NO_ROW_LEFT)
+    if not parsed_files.blocks:
+        if parsed_files.faults:
+            raise faults.refusal(parsed_files.faults, faults.NO_ROW_LEFT)
         raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
 
-    roles = {role for block in reading.blocks for role in block.values}
+    roles = {role for block in parsed_files.blocks for role in block.values}
     named = {role: getattr(source.columns, role) for role in wanted.roles}
     for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
         if role not in roles:
             raise no_column(sheets[0], [named[role] or role], role)
     if len(given := sorted(roles & set(wanted.one_of))) > 1:
         raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
-    return reading
+    return parsed_files
 
 
 def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
@@ -114,16 +114,16 @@ def _read(
     layout: Layout,
     wanted: FigureRoles,
     selection: Selection,
-    reading: ParsedFiles,
+    parsed_files: ParsedFiles,
 ) -> None:
     column_sets = find_column_sets(cells.sheet, file.name, layout, wanted)
-    blocks = _read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, reading)
-    reading.blocks += blocks
+    blocks = _read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, parsed_files)
+    parsed_files.blocks += blocks
     if cells.publisher:
-        reading.note(f"The layout of {cells.publisher} was recognised.")
+        parsed_files.note(f"The layout of {cells.publisher} was recognised.")
     if cells.select is not None and blocks:
         labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
-        reading.select.append((labels, cells.select))
+        parsed_files.select.append((labels, cells.select))
 
 
 def _read_columns(
@@ -132,9 +132,9 @@ def _read_columns(
     layout: Layout,
     relabel: Callable[[str], str],
     selection: Selection,
-    reading: ParsedFiles,
+    parsed_files: ParsedFiles,
 ) -> list[FigureBlock]:
-    """A block for each column_set in each part of the sheet."""
+    """A block for each set of columns in each part of the sheet."""
     figures = sorted({place for column_set in column_sets for place in column_set.figures.values()})
     sources = [
         at
@@ -143,20 +143,24 @@ def _read_columns(
     ]
     texts = sorted({at for at in sources if isinstance(at, int)})
     formats = infer_formats(sheet, layout, numbers=figures)
-    detected = reading.detected.setdefault(sheet.name, {})
+    detected = parsed_files.detected.setdefault(sheet.name, {})
     detected |= sheet.detected | formats.detected
     used = {"", *(sheet.header[at] for at in figures + texts)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
-    reading.unused_columns += [text for text in unused if text not in reading.unused_columns]
+    parsed_files.unused_columns += [
+        text for text in unused if text not in parsed_files.unused_columns
+    ]
     if unused and any(isinstance(column_set.labels["age"], str) for column_set in column_sets):
-        reading.note(f"{sheet.name}: columns that are no ages are not read: {listing(unused)}.")
+        parsed_files.note(
+            f"{sheet.name}: columns that are no ages are not read: {listing(unused)}."
+        )
 
     selection.ask(layout)
     blocks = []
     places = sorted({*figures, *texts})
     for rows in read_in_turn(sheet, places):
-        reading.faults += rows.faults
-        reading.all_rows_split &= not rows.faults
+        parsed_files.faults += rows.faults
+        parsed_files.all_rows_split &= not rows.faults
         columns = dict(zip(places, rows.columns, strict=True))
         labels = {at: _labels(columns[at], relabel) for at in texts}
         part = _PartColumns(sheet, rows.lines, columns, labels, formats)
@@ -165,9 +169,9 @@ def _read_columns(
             for name, at in column_set.filters.items():
                 kept &= selection.keeps(layout, name, part.labels(at))
             if not kept.all():
-                reading.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
+                parsed_files.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
             if kept.any():
-                blocks.append(part.block(column_set, kept, layout, reading))
+                blocks.append(part.block(column_set, kept, layout, parsed_files))
     return blocks
 
 
@@ -185,7 +189,7 @@ class _PartColumns:
         return self.texts[at] if isinstance(at, int) else Labels.same(at, len(self.lines))
 
     def block(
-        self, column_set: ColumnSet, kept: Mask, layout: Layout, reading: ParsedFiles
+        self, column_set: ColumnSet, kept: Mask, layout: Layout, parsed_files: ParsedFiles
     ) -> FigureBlock:
         rows = slice(None) if kept.all() else kept
         header, name = self.sheet.header, self.sheet.name
@@ -194,10 +198,10 @@ class _PartColumns:
             numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
             if role in PROBABILITIES:
-                per = layout.per or _scale(header[place], reading.detected[name])
+                per = layout.per or _scale(header[place], parsed_files.detected[name])
                 values[role] = values[role] / per
             self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
-        reading.faults += checked.faults
+        parsed_files.faults += checked.faults
         labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = column_set.labels | column_set.figures

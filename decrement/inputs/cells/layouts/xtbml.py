@@ -79,7 +79,7 @@ class _Handler(ContentHandler):
 
 
 def open_xtbml(
-    file: Content, layout: Layout, wanted: FigureRoles, reading: ParsedFiles
+    file: Content, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
 ) -> list[CellSheet]:
     """The ultimate table, with the select table if there is one."""
     parsed = _parse(file)
@@ -98,9 +98,11 @@ def open_xtbml(
             "Give a file with one ultimate table, and at most one select table."
         )
     if re.search(r"\bANB\b|nearest", title, re.IGNORECASE):
-        reading.note(f"{file.name} is by age nearest birthday. Its ages are read as they stand.")
+        parsed_files.note(
+            f"{file.name} is by age nearest birthday. Its ages are read as they stand."
+        )
     if select:
-        reading.note(
+        parsed_files.note(
             f"{file.name} is select and ultimate. Its figures by age are the ultimate ones."
         )
     given = layout.columns.q_dependent
