@@ -1,8 +1,10 @@
-"""What the stages share in declaring their variables, and in asking for those of others."""
+"""What the stages share in declaring variables and axes, and in asking for those of others."""
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from decrement.datasets.table import kind_of
 from decrement.datasets.variables import Variable
@@ -24,3 +26,12 @@ def require_variables(table: xr.Dataset, key: str, *names: str) -> None:
             f"{key} needs {' and '.join(missing)} in a table of {kind_of(table)}. "
             "Start from the table with all its variables."
         )
+
+
+def with_axis(
+    table: xr.Dataset, name: str, labels: ArrayLike, long_name: str, units: str = ""
+) -> xr.Dataset:
+    """The table with a new dimension. Labels with no `units` are text."""
+    values = np.asarray(labels, None if units else object)
+    attrs = {"long_name": long_name} | ({"units": units} if units else {})
+    return table.assign_coords({name: (name, values, attrs)})

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
@@ -35,7 +34,7 @@ from decrement.transforms.rates import (
     probabilities_from_rates,
     total_probability,
 )
-from decrement.transforms.variables import require_variables
+from decrement.transforms.variables import require_variables, with_axis
 
 _SELECT = "select_"
 _PROBABILITIES = ("q_independent", "q_dependent", "q_total")
@@ -99,10 +98,11 @@ def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Datase
 def _add_comparison(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     if not settings.compare:
         return table
-    labels = ("method", np.array(settings.compare, object), {"long_name": "method"})
     each = [independent_by(method, table, settings) for method in settings.compare]
     compared = xr.concat(each, "method", coords="minimal", compat="override", join="exact")
-    return VARIABLES.add_to(table.assign_coords(method=labels), q_compared=compared)
+    return VARIABLES.add_to(
+        with_axis(table, "method", settings.compare, "method"), q_compared=compared
+    )
 
 
 def _add_select_and_amounts(table: xr.Dataset, settings: Estimate) -> xr.Dataset:

@@ -14,8 +14,8 @@ from decrement.datasets.labels import (
 from decrement.datasets.reconciliation import Note
 from decrement.errors import counted
 
-STAGE = "graduate"
-LEVEL = 0.05
+_STAGE = "graduate"
+_SIGNIFICANCE = 0.05
 _MOST_NAMED = 3
 _LARGE_RESIDUAL = 3
 _MEANING = {
@@ -41,7 +41,7 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
     methods = ", ".join(dict.fromkeys(each.method for each in keys if each.method != "none"))
     yield Note(
-        STAGE,
+        _STAGE,
         f"Graduated {counted(fitted.size, 'curve')} ({methods}), with "
         f"{value_range(fitted, ',.1f')} effective degrees of freedom"
         f"{' each' if fitted.size > 1 else ''}.",
@@ -49,7 +49,7 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     periods = table.sizes["calendar"]
     if any(each.method == "whittaker-2d" and periods <= each.calendar_order for each in keys):
         yield Note(
-            STAGE,
+            _STAGE,
             f"whittaker-2d cannot smooth across {counted(periods, 'period')}, so it smoothed along "
             "age alone. Use more periods under [grid], or a lower calendar_order.",
             warning=True,
@@ -63,9 +63,9 @@ def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         if table[f"{prefix}test_p"].notnull().any():
             yield from _test_results(table[f"{prefix}test_p"].load(), subject)
         elif _is_suppressed(table, prefix):
-            yield Note(STAGE, f"The tests of {subject} are withheld with the small counts.")
+            yield Note(_STAGE, f"The tests of {subject} are withheld with the small counts.")
         elif table[f"{prefix}graduation_edf"].notnull().any():
-            yield Note(STAGE, f"The events are too few to give tests of {subject}.")
+            yield Note(_STAGE, f"The events are too few to give tests of {subject}.")
 
 
 def _is_suppressed(table: xr.Dataset, prefix: str = "") -> bool:
@@ -75,22 +75,22 @@ def _is_suppressed(table: xr.Dataset, prefix: str = "") -> bool:
 
 
 def _test_results(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
-    made, failed = int(p_values.notnull().sum()), int((p_values < LEVEL).sum())
-    finding = f"{failed or 'none'} failed at the {LEVEL:.0%} level"
+    made, failed = int(p_values.notnull().sum()), int((p_values < _SIGNIFICANCE).sum())
+    finding = f"{failed or 'none'} failed at the {_SIGNIFICANCE:.0%} level"
     if failed:
-        finding += f", where chance would fail about {made * LEVEL:,.1f}"
-    yield Note(STAGE, f"Of {counted(made, 'test')} of {subject}, {finding}.")
+        finding += f", where chance would fail about {made * _SIGNIFICANCE:,.1f}"
+    yield Note(_STAGE, f"Of {counted(made, 'test')} of {subject}, {finding}.")
     # So strict that a sound graduation is warned of in one run in twenty, however many curves.
-    clear = p_values < LEVEL / made
+    clear = p_values < _SIGNIFICANCE / made
     for test, meaning in _MEANING.items():
         if (where := clear.sel(test=test, drop=True)).any():
             text = f"The {test} test fails clearly for {_named(where)}: {meaning}."
-            yield Note(STAGE, f"{text} Try another method, or narrower ages.", warning=True)
+            yield Note(_STAGE, f"{text} Try another method, or narrower ages.", warning=True)
 
 
 def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     p_values = table["test_p"].sel(test="chi-square", drop=True).load()
-    scattered = p_values < LEVEL / max(1, int(p_values.notnull().sum()))
+    scattered = p_values < _SIGNIFICANCE / max(1, int(p_values.notnull().sum()))
     if not scattered.any():
         return
     factors = 1 + table["contagion"].values[scattered.values]
@@ -100,7 +100,7 @@ def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     else:
         advice = "If the curve has the right shape, widen_intervals = true allows for this."
     yield Note(
-        STAGE,
+        _STAGE,
         f"Events vary {value_range(factors, ',.1f')} times as much as Poisson counts for "
         f"{_named(scattered)}. {advice}",
     )
@@ -115,7 +115,7 @@ def _infancy(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if missed.any():
         where = _named(table["graduation_edf"].copy(data=missed))
         yield Note(
-            STAGE,
+            _STAGE,
             f"The rate falls from age 0 more steeply than the curve for {where}. To keep the crude "
             f"rate at age 0 and smooth the rest, set ages = [1, {int(table['age'][-1])}].",
             warning=True,
@@ -131,7 +131,7 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if int(ranked.sum()) > _MOST_NAMED + 1:
         wins = (table["law_rank"] == 1).sum(["calendar", "cause", "group"]).values
         counts = [f"{laws[at]} {wins[at]:,}" for at in np.argsort(-wins, kind="stable")]
-        yield Note(STAGE, f"Curves for which each law is best by AIC: {', '.join(counts)}.")
+        yield Note(_STAGE, f"Curves for which each law is best by AIC: {', '.join(counts)}.")
         return
     for place in np.argwhere(ranked.values):
         scores = aic.values[tuple(place)]
@@ -140,7 +140,7 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         tried = settings.for_cause(str(table["cause"].values[place[1]])).laws
         unfitted = [law for law in tried if laws.index(law) not in order]
         text += f"; no fit by {', '.join(unfitted)}" if unfitted else ""
-        yield Note(STAGE, f"Laws by AIC for {cell_name(ranked, place)}, best first: {text}.")
+        yield Note(_STAGE, f"Laws by AIC for {cell_name(ranked, place)}, best first: {text}.")
 
 
 def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -149,7 +149,7 @@ def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     for pair in table["pair"].values[: 3 * _MOST_NAMED]:
         p_values = table["kullback_p"].sel(pair=pair, drop=True).load()
         made = int(p_values.notnull().sum())
-        differ = p_values < LEVEL / max(1, made)
+        differ = p_values < _SIGNIFICANCE / max(1, made)
         if not made and _is_suppressed(table):
             finding = "it is withheld with the small counts"
         elif not made:
@@ -160,7 +160,7 @@ def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         else:
             where = f" for {_named(differ)}" if differ.size > 1 else ""
             finding = f"the levels differ{where}, so one table does not serve both"
-        yield Note(STAGE, f"Kullback's test of {pair}: {finding}.")
+        yield Note(_STAGE, f"Kullback's test of {pair}: {finding}.")
 
 
 def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -172,14 +172,14 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     missing = ~given.all(["entry_age", "duration"]) & xr.DataArray(wanted, dims="cause")
     if missing.any():
         yield Note(
-            STAGE,
+            _STAGE,
             f"Graduated select rates are missing for {_named(missing)}: the events are too few to "
             "fit or to publish, or the fit did not converge. Use fewer groups or causes.",
             warning=True,
         )
     if unseen := int((given.any("cause") & ~(table["select_exposure"] > 0)).sum()):
         cells = counted(unseen, "select cell")
-        yield Note(STAGE, f"The graduation fills in {cells} where nobody was exposed.")
+        yield Note(_STAGE, f"The graduation fills in {cells} where nobody was exposed.")
 
 
 def _named(where: xr.DataArray) -> str:

@@ -26,6 +26,7 @@ from decrement.transforms.matching import (
     require_label,
 )
 from decrement.transforms.rates import graduated_probabilities, impossible
+from decrement.transforms.variables import with_axis
 
 _LONG_NAMES = {"test": "test of the graduation", "parameter": "law and parameter", "law": "law"}
 # The test has no power on fewer pooled cells in either group.
@@ -81,11 +82,9 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
     bits = results.pop("flag")
     for flag in FLAGS:
         table = with_flag(table, flag, (bits & flag.mask) != 0)
-    coords = {
-        dimension: (dimension, np.array(each, object), {"long_name": _LONG_NAMES[dimension]})
-        for dimension, each in labels.items()
-    }
-    return VARIABLES.add_to(table.assign_coords(coords), **results)
+    for dimension, each in labels.items():
+        table = with_axis(table, dimension, each, _LONG_NAMES[dimension])
+    return VARIABLES.add_to(table, **results)
 
 
 def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr.Dataset:
@@ -108,10 +107,8 @@ def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr
         dask="parallelized",
         output_dtypes=[float] * 2,
     )
-    labels = ("pair", np.array(list(pairs), object), {"long_name": "the two groups compared"})
-    return VARIABLES.add_to(
-        table.assign_coords(pair=labels), kullback=coefficient, kullback_p=p_value
-    )
+    table = with_axis(table, "pair", list(pairs), "the two groups compared")
+    return VARIABLES.add_to(table, kullback=coefficient, kullback_p=p_value)
 
 
 def _pairs(groups: list[str], settings: Graduate) -> dict[str, list[int]]:

@@ -12,7 +12,7 @@ from decrement.transforms.variables import with_limits
 
 _CURVE = ("calendar", "cause", "group")
 CURVES = TidyFile("graduation", "Smoothing and scatter of each curve", _CURVE)
-TESTS = TidyFile("graduation_tests", "Tests of each curve", (*_CURVE, "test"))
+CURVE_TESTS = TidyFile("graduation_tests", "Tests of each curve", (*_CURVE, "test"))
 PARAMETERS = TidyFile("law_parameters", "Parameters of the fitted laws", (*_CURVE, "parameter"))
 RANKING = TidyFile("law_ranking", "The laws tried, by AIC", (*_CURVE, "law"))
 PAIRS = TidyFile(
@@ -64,9 +64,9 @@ VARIABLES = Variables(
             "chi-square, positive residuals, runs of one sign, standardised deviation of the older "
             "half, or correlation of neighbouring residuals",
             "1",
-            TESTS,
+            CURVE_TESTS,
         ),
-        "test_p": Variable("p-value of the test of the graduation", "1", TESTS),
+        "test_p": Variable("p-value of the test of the graduation", "1", CURVE_TESTS),
         "test_cells": Variable(
             "cells tested, after pooling those with few fitted events", "1", CURVES
         ),

@@ -18,6 +18,7 @@ from decrement.models.life_table.survival import (
 from decrement.models.poisson import LEVEL
 from decrement.transforms.life_table.rates import Rates
 from decrement.transforms.life_table.variables import VARIABLES
+from decrement.transforms.variables import with_axis
 
 _BAND = np.array([1 - LEVEL, 1 + LEVEL]) / 2
 
@@ -43,9 +44,8 @@ def add_cohorts(table: xr.Dataset, rates: Rates, period: Survival, radix: float)
     inside, is_open = cohort_coverage(period.width, rate, ends[cells], followed.certain)
     survival = followed.survival(table, inside, is_open)
     extinct = is_open.any(axis=0)
-    label = {"long_name": "calendar year less age: the year of birth", "units": "1"}
     return VARIABLES.add_to(
-        table.assign_coords(cohort=("cohort", cohort, label)),
+        with_axis(table, "cohort", cohort, "calendar year less age: the year of birth", "1"),
         cohort_nqx=survival.nqx,
         cohort_lx=radix * survival.lx,
         cohort_ex=np.where(extinct, survival.ex, np.nan),

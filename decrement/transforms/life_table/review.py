@@ -13,7 +13,7 @@ from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
 from decrement.errors import listing
 from decrement.transforms.life_table.gap import base_of
 
-STAGE = "life table"
+_STAGE = "life table"
 _MOST_GROUPS_NAMED = 4
 _NOTICEABLE = 1e-4
 
@@ -41,7 +41,7 @@ def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Ite
     built = ex.notnull().any("age")
     if not built.any():
         if shown.all():
-            yield Note(STAGE, "No life table could be built for any year or group.", warning=True)
+            yield Note(_STAGE, "No life table could be built for any year or group.", warning=True)
         return
     count = built.sum("group")
     period = int(np.flatnonzero(count == count.max())[-1])
@@ -56,7 +56,7 @@ def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Ite
     else:
         cells = (table.isel(age=at, calendar=period, group=group) for group in groups)
         figures = "; ".join(_with_interval(cell) for cell in cells)
-    yield Note(STAGE, f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
+    yield Note(_STAGE, f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
 
 
 def _with_interval(cell: xr.Dataset) -> str:
@@ -75,7 +75,7 @@ def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     used = ex.notnull().any(others).values
     if fitted.any() and (used & ~fitted).any():
         first, last = table["age"].values[fitted][[0, -1]]
-        yield Note(STAGE, f"The life tables use graduated rates only at ages {first} to {last}.")
+        yield Note(_STAGE, f"The life tables use graduated rates only at ages {first} to {last}.")
 
 
 def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
@@ -84,7 +84,7 @@ def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     from_rates = -np.expm1(-table["rate"].sum("cause", skipna=False))
     if (abs(table["q_total"] - from_rates).where(ex.notnull()) > _NOTICEABLE).any():
         yield Note(
-            STAGE,
+            _STAGE,
             "The life tables start from the rates, so nqx does not follow the method, conversion "
             "or timing under [estimate], and differs from q_total.",
         )
@@ -94,16 +94,16 @@ def _given_probabilities(table: xr.Dataset, settings: LifeTable) -> Iterator[Not
     if kind_of(table) != "probabilities":
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
-        yield Note(STAGE, "A probability of 1 closes the table; those who leave live half a year.")
+        yield Note(_STAGE, "A probability of 1 closes the table; those who leave live half a year.")
     if table.sizes["cause"] > 1:
-        yield Note(STAGE, "Years lived take every cause to act all year, whatever its timing.")
+        yield Note(_STAGE, "Years lived take every cause to act all year, whatever its timing.")
     if settings.rules == "hmd":
-        yield Note(STAGE, "The input has no deaths to fit, so old ages are not smoothed.")
+        yield Note(_STAGE, "The input has no deaths to fit, so old ages are not smoothed.")
     comparable = (table["age_width"] == 1) & (table["nqx"] < 1)
     moved = float(abs(table["nqx"] - table["q_total"]).where(comparable, 0).fillna(0).max())
     if moved > _NOTICEABLE:
         yield Note(
-            STAGE,
+            _STAGE,
             f'rules = "{settings.rules}" starts from the rates, so nqx differs from q_total by up '
             f'to {moved:.4f}. To keep given probabilities, set assumption = "uniform-multiple" '
             "under [estimate], or use the default rules.",
@@ -117,7 +117,7 @@ def _cohorts(table: xr.Dataset) -> Iterator[Note]:
     extinct = table["cohort_extinct"].compute()
     if living := int((extinct == 0).sum()):
         yield Note(
-            STAGE,
+            _STAGE,
             f"{living:,} of the {int(extinct.count()):,} cohort tables end before the cohort has "
             "died out. They have cohort_extinct = 0 and no cohort_ex; cohort_ex_observed gives the "
             "years lived so far.",
@@ -131,13 +131,13 @@ def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> I
     if last_age.notnull().any():
         held = " Beyond the table's last year its rates are held." * (table.sizes["calendar"] > 1)
         yield Note(
-            STAGE,
+            _STAGE,
             f"The last of {settings.survivors.lives:,} lives leaves at a mean age of "
             f"{value_range(last_age, '.1f')}.{held}",
         )
     if lacking := list(last_age["group"].values[(last_age.isnull() & shown).values]):
         yield Note(
-            STAGE,
+            _STAGE,
             f"The survivor chain is missing for {listing(lacking)}: "
             "an age on its way has no rate, or the last has no events. Set a lower open_age under "
             "[grid], or fill the ages with [graduate].",
@@ -156,13 +156,13 @@ def _gap(
     gaps = table["ex_gap"].sum(("age", "cause"), min_count=1).compute()
     if gaps.notnull().any():
         yield Note(
-            STAGE,
+            _STAGE,
             f"Life expectancy differs from that of the table compared with by "
             f"{value_range(gaps, '+.2f')} years; ex_gap splits this by age and cause.",
         )
     if alone.any() and shown.all():
         yield Note(
-            STAGE,
+            _STAGE,
             f"ex_gap is missing for {tables_named(table, alone)}: the table to compare with is "
             "missing or has other ages. Choose another under [life_table.gap].",
             warning=True,

@@ -30,6 +30,7 @@ from decrement.transforms.life_table.rates import (
     with_cell_flags,
 )
 from decrement.transforms.life_table.variables import VARIABLES
+from decrement.transforms.variables import with_axis
 
 
 def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
@@ -151,8 +152,8 @@ def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> 
     wide = abridge(survival, starts)
     # Where the wide table starts later than the full one, it keeps the full one's lx.
     radix = settings.radix * wide.at_first_age(survival.lx[starts])
-    label = {"long_name": "lower edge of the abridged class, the last open", "units": "year"}
-    table = table.assign_coords(abridged_age=("abridged_age", age[starts], label))
+    label = "lower edge of the abridged class, the last open"
+    table = with_axis(table, "abridged_age", age[starts], label, "year")
     return VARIABLES.add_to(
         table, **{f"abridged_{name}": values for name, values in columns(wide, radix).items()}
     )

@@ -11,7 +11,7 @@ from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL
 
-STAGE = "standard"
+_STAGE = "standard"
 _MOST_LISTED = 6
 _PER = 100_000
 
@@ -30,15 +30,15 @@ def _comparison(table: xr.Dataset) -> Iterator[Note]:
         label = "" if len(wholes) == 1 else f" for {segment['segment'].item()}"
         if float(segment["smr_expected"]) == 0:
             text = f"No event is expected{label}: check the standard table's rates, and ages."
-            yield Note(STAGE, text, warning=True)
+            yield Note(_STAGE, text, warning=True)
         elif np.isfinite(segment["smr"]):
             parts = [_ratio(segment, "smr", "lives")]
             parts += [_ratio(segment, "smr_amount", "amounts")] if "smr_amount" in table else []
-            yield Note(STAGE, f"Actual over expected{label}: {'; '.join(parts)}.")
+            yield Note(_STAGE, f"Actual over expected{label}: {'; '.join(parts)}.")
         elif np.isnan(segment["smr_actual"]):
-            yield Note(STAGE, f"Actual over expected{label} is withheld with the small counts.")
+            yield Note(_STAGE, f"Actual over expected{label} is withheld with the small counts.")
     if remarks := table["smr"].attrs.get("comment"):
-        yield Note(STAGE, remarks)
+        yield Note(_STAGE, remarks)
 
 
 def _ratio(segment: xr.Dataset, name: str, basis: str) -> str:
@@ -60,14 +60,14 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
     text = table["rate_standardised"].attrs.get("comment", "")
     if total.notnull().any():
         text += f" All causes: {value_range(total * _PER, ',.1f')} per {_PER:,} a year."
-    yield Note(STAGE, text.strip())
+    yield Note(_STAGE, text.strip())
     withheld = total.isnull() & flagged(table, Flag.SUPPRESSED).any(("age", "cause"))
     if withheld.any():
         where = tables_named(table, withheld)
-        yield Note(STAGE, f"The standardised rate is withheld with the small counts for {where}.")
+        yield Note(_STAGE, f"The standardised rate is withheld with the small counts for {where}.")
     if (missing := total.isnull() & ~withheld).any():
         yield Note(
-            STAGE,
+            _STAGE,
             f"There is no standardised rate for {tables_named(table, missing)}: a class of the "
             "standard population has no exposure, or its events are unreported. "
             "Narrow ages under [standard], or pool years under [grid].",

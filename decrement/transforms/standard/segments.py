@@ -13,7 +13,7 @@ from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Array, Integers
-from decrement.models.standard import actual_over_expected, full_credibility
+from decrement.models.poisson import actual_over_expected, full_credibility
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.standard.variables import VARIABLES
 

@@ -8,7 +8,7 @@ from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import DIMS, last_reported_age
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.standard import standardised_rate
+from decrement.models.poisson import standardised_rate
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.matching import (
     ABSENT,

@@ -7,11 +7,11 @@ import xarray as xr
 from decrement.config.stationary import Stationary
 from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.transforms.sexes import find_sexes
+from decrement.transforms.matching import find_sexes
 from decrement.transforms.stationary.fertility import men
 from decrement.transforms.stationary.variables import VARIABLES
 
-STAGE = "stationary"
+_STAGE = "stationary"
 
 
 def review_stationary(table: xr.Dataset, settings: Stationary) -> list[Note]:
@@ -20,7 +20,7 @@ def review_stationary(table: xr.Dataset, settings: Stationary) -> list[Note]:
     notes = list(_findings(table))
     for where, text in _missing(table):
         if where.any():
-            notes.append(Note(STAGE, text.format(tables_named(table, where)), warning=True))
+            notes.append(Note(_STAGE, text.format(tables_named(table, where)), warning=True))
     return notes
 
 
@@ -30,24 +30,24 @@ def _findings(table: xr.Dataset) -> Iterator[Note]:
         return value_range(table[name], form) if given else None
 
     if rate := span("birth_rate", ".4f"):
-        yield Note(STAGE, f"A stationary population takes in {rate} of its size a year.")
+        yield Note(_STAGE, f"A stationary population takes in {rate} of its size a year.")
     if entrants := span("scheme_entrants", ",.1f"):
-        yield Note(STAGE, f"The scheme holds its size with {entrants} entrants a year.")
+        yield Note(_STAGE, f"The scheme holds its size with {entrants} entrants a year.")
     if growth := span("growth_rate", ".2%"):
         yield Note(
-            STAGE,
+            _STAGE,
             f"The net reproduction rate is {span('nrr', '.3f')}, and the stable growth rate "
             f"{growth} a year. Fertility times {span('fertility_factor', '.3f')} would make it "
             "stationary.",
         )
     if momentum := span("momentum", ".3f"):
-        yield Note(STAGE, f"At replacement the population would settle at {momentum} of its size.")
+        yield Note(_STAGE, f"At replacement the population would settle at {momentum} of its size.")
     if "nrr" in table:
         sexes = set(find_sexes(table).sexes)
         if "male" in sexes:
-            yield Note(STAGE, "Reproduction follows women, so male groups have no such figures.")
+            yield Note(_STAGE, "Reproduction follows women, so male groups have no such figures.")
         if sexes - {"female", "male"}:
-            yield Note(STAGE, "For reproduction, a table not labelled by sex is taken as women's.")
+            yield Note(_STAGE, "For reproduction, a table not labelled by sex is taken as women's.")
 
 
 def _missing(table: xr.Dataset) -> Iterator[tuple[xr.DataArray, str]]:

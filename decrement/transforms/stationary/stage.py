@@ -27,6 +27,7 @@ from decrement.transforms.stationary.fertility import (
     women_by_age,
 )
 from decrement.transforms.stationary.variables import VARIABLES
+from decrement.transforms.variables import with_axis
 
 _YEARS_PROJECTED = 100
 
@@ -107,14 +108,14 @@ def _add_trades(table: xr.Dataset, maternity: Maternity, settings: Stationary) -
         terms = maternity.series_terms()
         by_series = [factor_by_series(terms, cut / 100) for cut in cuts]
         table = VARIABLES.add_to(
-            _with_axis(table, "mortality_cut", cuts, "cut in every force of mortality", "percent"),
+            with_axis(table, "mortality_cut", cuts, "cut in every force of mortality", "percent"),
             fertility_factor_traded=np.array([maternity.fertility_factor(c / 100) for c in cuts]),
             fertility_factor_series=np.array(by_series) * maternity.fertility_factor(),
         )
     if changes := sorted(set(settings.fertility_changes)):
         reductions = [maternity.mortality_reduction(1 + change / 100) for change in changes]
         table = VARIABLES.add_to(
-            _with_axis(table, "fertility_change", changes, "change in fertility", "percent"),
+            with_axis(table, "fertility_change", changes, "change in fertility", "percent"),
             mortality_reduction_traded=np.array(reductions),
         )
     return table
@@ -130,16 +131,10 @@ def _add_projection(
     size, births = renewal.project(women, years)
     level_size, level_births = renewal.at_replacement().project(women, years)
     return VARIABLES.add_to(
-        _with_axis(table, "years_ahead", list(range(years + 1)), "years projected", "year"),
+        with_axis(table, "years_ahead", list(range(years + 1)), "years projected", "year"),
         projected_population=size,
         projected_births=births,
         projected_population_replacement=level_size,
         projected_births_replacement=level_births,
         momentum=renewal.momentum(women),
     )
-
-
-def _with_axis(
-    table: xr.Dataset, name: str, labels: list[int], long_name: str, units: str
-) -> xr.Dataset:
-    return table.assign_coords({name: (name, labels, {"long_name": long_name, "units": units})})
