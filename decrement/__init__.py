@@ -16,12 +16,15 @@ if TYPE_CHECKING:
         estimate,
         graduate,
         life_table,
+        review,
         run,
         stationary,
         tabulate,
     )
     from decrement.outputs.plot import plot
     from decrement.outputs.release import open_release
+
+    __version__: str
 
 __all__ = [
     "Held",
@@ -34,6 +37,7 @@ __all__ = [
     "life_table",
     "open_release",
     "plot",
+    "review",
     "run",
     "stationary",
     "tabulate",
@@ -47,6 +51,8 @@ _HOMES = dict.fromkeys(set(__all__), "api") | {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("decrement")
     if name == "formulas":
         return import_module("decrement.formulas")
     if name in _HOMES:
@@ -55,4 +61,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]
