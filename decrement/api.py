@@ -11,6 +11,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, ParamSpec, Protocol, TypeVar
@@ -49,7 +50,7 @@ from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.graduate.consistent import graduated_probabilities
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
-from decrement.transforms.probabilities import probabilities_from_rates
+from decrement.transforms.probabilities import probabilities_from_rates, total_probability
 from decrement.transforms.stage import Stage
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
@@ -731,13 +732,14 @@ def _up_to_date(table: xr.Dataset, found: reshaped.Canonical) -> tuple[xr.Datase
     """An estimated table, in which no figure is left that was made from causes or ages now gone."""
     table = reshaped.checked(table, reshaped.rates_checked(table))
     changed, notes = set(found.changed), []
-    if "cause" not in reshaped.made_on(table) and {"q_total", "q_dependent"} <= set(table):
-        apart = reshaped.differ(table["q_total"], table["q_dependent"].sum("cause", skipna=False))
-        message = (
-            "q_total is not the sum of q_dependent: causes were picked, or the table was summed, "
-            "and it has lost the attributes that say which. Do that before decrement.estimate."
-        )
-        table = reshaped.checked(table, [(apart, message)])
+    for dim, shows in ({} if reshaped.made_on(table) else _signs_of_picking(table)).items():
+        if shows.chunks is not None:
+            message = (
+                f"The table was cut along {dim}, and has lost its attributes. Compute it first."
+            )
+            table = reshaped.checked(table, [(shows, message)])
+        elif shows.any():
+            changed.add(dim)
     if ASSUMPTIONS not in table.attrs and _has_default_assumptions(table):
         table = with_assumptions(table, Estimate())
     redo = _has_been_through(table, LIFE_TABLE) and changed & {"age", "cause"}
@@ -749,12 +751,20 @@ def _up_to_date(table: xr.Dataset, found: reshaped.Canonical) -> tuple[xr.Datase
             )
         table = _without(table, LIFE_TABLE)
     if "cause" in changed:
-        table, notes = _among_picked_causes(table, found)
+        table, notes = _among_picked_causes(table, replace(found, changed=changed))
     if redo:
         table, _ = _run(
             LIFE_TABLE, table, _settings(LIFE_TABLE, _kept_keys(table)[LIFE_TABLE.name])
         )
     return table, notes
+
+
+def _signs_of_picking(table: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Where the figures show that causes or the oldest ages were left out after they were made."""
+    signs = {"age": table["nqx"].isel(age=-1) < 1} if "nqx" in table else {}
+    if "q_total" in table and "q_dependent" in table:
+        signs["cause"] = reshaped.differ(table["q_total"], total_probability(table["q_dependent"]))
+    return signs
 
 
 def _has_default_assumptions(table: xr.Dataset) -> bool:

@@ -1,9 +1,22 @@
+import doctest
+import inspect
+import re
+import subprocess
+import sys
+import typing
+from importlib.metadata import version
+from pathlib import Path
+
+import matplotlib
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
 
 import decrement
+from decrement.config.input import Input
+from decrement.config.study import Study, Tabulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::decrement.TableWarning")
 
@@ -89,3 +102,119 @@ def test_a_date_beyond_the_year_9999_is_refused_by_its_line():
     frame = pd.DataFrame({"entry_age": 60, "entry": exits[0], "exit": exits, "status": "D"})
     with pytest.raises(decrement.Refusal, match=r'line 2: exit "20000-01-01.* not in the years'):
         decrement.tabulate(frame, kind="records", censored=[])
+
+
+SECTIONS = {
+    "estimate": "estimate",
+    "graduate": "graduate",
+    "compare_with_standard": "standard",
+    "life_table": "life_table",
+    "stationary": "stationary",
+}
+FUNCTIONS = [name for name in decrement.__all__ if inspect.isfunction(getattr(decrement, name))]
+
+
+def schema_of(name):
+    if name == "tabulate":
+        shared = Tabulation.model_fields.keys() & Study.model_fields.keys() | {"compute"}
+        fields = Input.model_fields | {key: Study.model_fields[key] for key in shared}
+        fields["temporary"] = schema_of("estimate")["temporary"]
+        return {key: field for key, field in fields.items() if key not in ("input", "path")}
+    kind = Study.model_fields[SECTIONS[name]].annotation
+    return (typing.get_args(kind) or [kind])[0].model_fields
+
+
+def literals(kind):
+    if typing.get_origin(kind) is typing.Literal:
+        return set(typing.get_args(kind))
+    return {value for part in typing.get_args(kind) for value in literals(part)}
+
+
+@pytest.mark.parametrize("name", ["tabulate", *SECTIONS])
+def test_the_keywords_are_the_keys_of_the_schema_with_their_defaults_and_choices(name):
+    parameters = inspect.signature(getattr(decrement, name)).parameters
+    keywords = {key: each for key, each in parameters.items() if each.kind == each.KEYWORD_ONLY}
+    assert len(parameters) == len(keywords) + 1
+    assert keywords.keys() == schema_of(name).keys()
+    for key, field in schema_of(name).items():
+        default = field.get_default(call_default_factory=True)
+        if field.is_required():
+            default = inspect.Parameter.empty
+        elif default == {} or hasattr(default, "model_dump"):
+            default = None
+        assert keywords[key].default == default, key
+        assert literals(keywords[key].annotation) == literals(field.annotation), key
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_has_each_parameter_and_an_example_that_runs(name, tmp_path, monkeypatch):
+    function = getattr(decrement, name)
+    listed = re.search(r"Parameters\n-+\n(.*?)\n\nReturns\n", inspect.getdoc(function), re.S)[1]
+    entries = ", ".join(re.findall(r"^\w.*", listed, re.M)).split(", ")
+    assert sorted(entries) == sorted(inspect.signature(function).parameters)
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {"decrement": decrement, "pd": pd, "Path": Path}
+    example = doctest.DocTestParser().get_doctest(function.__doc__, names, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
+
+
+def test_the_package_has_its_version_and_imports_no_array_library():
+    code = (
+        "import decrement, sys; print(decrement.__version__, {'numpy', 'xarray'} & {*sys.modules})"
+    )
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert said.stdout.split() == [version("decrement"), "set()"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "mend"),
+    [
+        ({"kind": "exposures", "gird": {}}, 'Did you mean "grid"'),
+        ({"kind": "exposures", "open_age": 80}, 'grid={"open_age"'),
+        ({}, "kind .* is missing"),
+    ],
+)
+def test_a_wrong_or_missing_keyword_of_tabulate_is_refused_with_its_mend(keys, mend):
+    with pytest.raises(decrement.Refusal, match=mend):
+        decrement.tabulate(CELLS, **keys)
+
+
+def test_a_warning_points_at_the_call():
+    table = decrement.tabulate(CELLS.assign(exposure=0), kind="exposures")
+    with pytest.warns(decrement.TableWarning) as caught:
+        decrement.estimate(table)
+    assert {each.filename for each in caught} == {__file__}
+
+
+def held_as(form, frame, folder):
+    half = len(frame) // 2
+    frame[half:].to_csv(path := folder / f"{'-'.join(frame)}.csv", index=False)
+    if form == "polars":
+        return pytest.importorskip("polars").DataFrame(frame.to_dict("list"))
+    return {
+        "arrow": pa.Table.from_pandas(frame, preserve_index=False),
+        "frames": [frame[:half], frame[half:]],
+        "frame and path": [frame[:half], path],
+    }[form]
+
+
+@pytest.mark.parametrize("form", ["arrow", "polars", "frames", "frame and path"])
+def test_records_episodes_and_side_tables_come_in_any_form(form, tmp_path):
+    lives = pd.DataFrame({"id": [1, 2], "entry_age": 60, "exit_age": 62, "status": ["D", "alive"]})
+    sick = pd.DataFrame({"id": [1, 2], "start": [60.25, 61.5], "end": [60.75, 61.75]})
+    theirs = pd.DataFrame({"x": [60, 61], "mu": [0.1, 0.2]})
+    lives, sick, theirs = (held_as(form, frame, tmp_path) for frame in (lives, sick, theirs))
+    episodes = {"path": sick, "cause": "sick"}
+    table = decrement.tabulate(lives, kind="records", censored="alive", episodes=episodes)
+    standard = {"path": theirs, "columns": {"age": "x", "rate": "mu"}}
+    table = decrement.compare_with_standard(decrement.estimate(table), table=standard, causes="D")
+    np.testing.assert_allclose(table.expected_events_total.squeeze(), [0.15, 0.35])
+
+
+def test_a_status_may_be_boolean_and_a_follow_up_a_timedelta():
+    days = pd.to_timedelta([100, 200], unit="D")
+    lives = pd.DataFrame({"entry_age": 60, "followup": days, "status": [True, False]})
+    table = decrement.tabulate(lives, kind="records")
+    assert (table.events.item(), table.exposure.item()) == (1, pytest.approx(300 / 365.25))

@@ -174,7 +174,9 @@ def signature(thing: object) -> str:
         return ""
     found = inspect.signature(thing)
     bare = [each.replace(annotation=each.empty) for each in found.parameters.values()]
-    return re.sub(r", /", "", str(found.replace(parameters=bare, return_annotation=found.empty)))
+    text = str(found.replace(parameters=bare, return_annotation=found.empty)).replace(", /", "")
+    # The keywords of a stage are on the page of the study file.
+    return re.sub(r"\*, .*", "*, ...)", text) if len(text) > 100 else text
 
 
 if __name__ == "__main__":

@@ -85,3 +85,22 @@ def test_labels_stay_text(label, ax):
 def test_a_choice_that_is_missing_or_unknown_is_refused(table, choice, message):
     with pytest.raises(Refusal, match=message):
         plot(table, **choice)
+
+
+@pytest.mark.parametrize("drop", [False, True])
+def test_a_reshaped_table_draws_the_same_points(table, ax, drop):
+    series = table.sel(cause="death", group="F", calendar=2019, drop=drop)
+    plot(series.isel(age=slice(None, None, -2)).transpose(), ax=ax)
+    assert lines(ax)["crude"].get_xdata() == pytest.approx(np.arange(50, 95, 2) + 0.5)
+    assert lines(ax)["crude"].get_ydata() == pytest.approx(series["rate"][::2])
+
+
+def test_rates_that_were_summed_are_refused(table, ax):
+    for summed in (table.sum("group"), table.sel(group="F").coarsen(age=5).sum()):
+        with pytest.raises(Refusal, match="grid="):
+            plot(summed, cause="death", ax=ax)
+
+
+def test_a_time_scale_that_is_lost_is_not_called_age(table, ax):
+    plot(table.drop_attrs(), cause="death", group="F", ax=ax)
+    assert ax.get_xlabel() == "Age or duration, years"

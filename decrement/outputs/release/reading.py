@@ -27,8 +27,24 @@ OUTGOING = ".latest-outgoing"
 def open_release(path: str | os.PathLike[str]) -> xr.Dataset:
     """The table of a release.
 
-    `path` is an output folder, its `latest`, a release's folder or a `table.nc`. The table stays
-    that of one release, even if a run moves `latest` while it is in use.
+    Parameters
+    ----------
+    path
+        An output folder, its ``latest``, a release's folder or a ``table.nc``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A lazy table. It stays that of one release, even if a run moves ``latest`` meanwhile.
+
+    Examples
+    --------
+    >>> cells = pd.DataFrame({"age": [60], "events": 10, "exposure": 1000})
+    >>> cells.to_csv("deaths.csv", index=False)
+    >>> study = {"input": {"path": "deaths.csv", "kind": "exposures"}}
+    >>> release = decrement.run(study, "out", direct=True)
+    >>> decrement.open_release(release).rate.values.item()
+    0.01
     """
     path = Path(path).expanduser()
     if path.is_file() and path.name != MANIFEST:
