@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Literal, ParamSpec, Protocol, TypeVar
+from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -48,9 +48,9 @@ from decrement.flows.compute import Workspace
 from decrement.flows.stages import STAGES, VARIABLES, files_of, run_stage
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
-from decrement.transforms.graduate.consistent import graduated_probabilities
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
 from decrement.transforms.probabilities import probabilities_from_rates, total_probability
+from decrement.transforms.rates import graduated_probabilities
 from decrement.transforms.stage import Stage
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
@@ -63,8 +63,8 @@ class ArrowFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-Part = pd.DataFrame | ArrowFrame | xr.Dataset | str | os.PathLike[str]
-Data = Part | Sequence[Part]
+Part: TypeAlias = pd.DataFrame | ArrowFrame | xr.Dataset | str | os.PathLike[str]
+Data: TypeAlias = Part | Sequence[Part]
 Keys = Mapping[str, Any]
 Texts = str | int | Sequence[str | int]
 _P = ParamSpec("_P")
@@ -560,7 +560,7 @@ def stationary(
     if project_years and population is None and "calendar_width" not in table:
         raise Refusal(
             "The table has lost its period, so its exposure gives no population to project. "
-            "Pick the year without drop=True, pool years with grid= of tabulate, or give population."
+            "Leave out drop=True, pool years with grid= of tabulate, or give population."
         )
     return _apply(STATIONARY, table, keys)
 
@@ -636,7 +636,7 @@ def _settings(stage: Stage, keys: Keys) -> Section:
 
 
 def _run(stage: Stage, table: xr.Dataset, settings: Section) -> tuple[xr.Dataset, Reconciliation]:
-    """The stage's result, which keeps the keys. Of a side table it keeps only that there was one."""
+    """The stage's result, which keeps its keys; of a side table, only that there was one."""
     before, workspace = (table, Reconciliation()), Workspace(Path())
     result, read = run_stage(stage, settings, before, files_of(settings), workspace)
     keys = settings.model_dump(mode="json", exclude_defaults=True, exclude=set(stage.side_tables))
@@ -731,7 +731,8 @@ def _with_temporary(
 def _up_to_date(table: xr.Dataset, found: reshaped.Canonical) -> tuple[xr.Dataset, list[Note]]:
     """An estimated table, in which no figure is left that was made from causes or ages now gone."""
     table = reshaped.checked(table, reshaped.rates_checked(table))
-    changed, notes = set(found.changed), []
+    changed = set(found.changed)
+    notes: list[Note] = []
     for dim, shows in ({} if reshaped.made_on(table) else _signs_of_picking(table)).items():
         if shows.chunks is not None:
             message = (

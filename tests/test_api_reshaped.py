@@ -1,4 +1,4 @@
-"""Tables that a user has reshaped, stripped of attributes or chunked, against those made directly."""
+"""Tables that were reshaped, stripped of attributes or chunked, against those made directly."""
 
 import warnings
 from functools import cache, partial
@@ -30,7 +30,7 @@ LIVES = pd.DataFrame(
 )
 SICK = LIVES[::3].assign(start=lambda f: (f.entry + f.exit) / 2, end=lambda f: f.exit)
 _cells = pd.MultiIndex.from_product(
-    [range(60, 70), range(2010, 2014), "FM"], names=["age", "calendar", "sex"]
+    [range(60, 70), range(2010, 2014), ["F", "M"]], names=["age", "calendar", "sex"]
 ).to_frame(index=False)
 CELLS = pd.concat(
     _cells.assign(status=cause, events=_random.poisson(mean, len(_cells)))
