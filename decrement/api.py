@@ -49,8 +49,11 @@ from decrement.flows.stages import STAGES, VARIABLES, files_of, run_stage
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
-from decrement.transforms.probabilities import probabilities_from_rates, total_probability
-from decrement.transforms.rates import graduated_probabilities
+from decrement.transforms.rates import (
+    graduated_probabilities,
+    probabilities_from_rates,
+    total_probability,
+)
 from decrement.transforms.stage import Stage
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY

@@ -202,20 +202,24 @@ def test_a_table_that_no_longer_makes_sense_is_refused(form, name):
 @pytest.mark.parametrize(
     ("form", "steps", "dim"),
     [
-        *[("exposures", 1, dim) for dim in ("calendar", "cause", "group")],
+        *[("exposures", 1, dim) for dim in ("calendar", "group")],
         *[(form, 0, "cause") for form in ("records", "movements")],
         *[("probabilities", steps, "group") for steps in (0, 1)],
     ],
 )
 def test_a_sum_of_what_cannot_be_added_is_refused(form, steps, dim):
     table = after(form, steps)
-    if dim == "cause" and form == "exposures":
-        # Rates of causes do add up, so this one is the table of all causes together.
-        found = decrement.life_table(table.sum(dim, keep_attrs=True))
-        assert_same(found, decrement.life_table(table)[["ex", "nqx"]])
-        return
     with pytest.raises(Refusal, match="tabulate"):
         through(table.sum(dim, keep_attrs=True), [decrement.estimate, decrement.life_table][steps:])
+
+
+def test_the_rates_of_causes_add_up_but_missing_ones_do_not():
+    table = after("exposures", 1)
+    found = decrement.life_table(table.sum("cause", keep_attrs=True))
+    assert_same(found, decrement.life_table(table)[["ex", "nqx"]])
+    partly = decrement.graduate(table, ages=(62, 69))
+    with pytest.raises(Refusal, match="rate_graduated is 0"):
+        decrement.life_table(partly.sum("cause", keep_attrs=True))
 
 
 def test_figures_that_reach_into_years_that_were_cut_are_refused():

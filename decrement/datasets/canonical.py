@@ -120,7 +120,7 @@ def checked(table: xr.Dataset, checks: list[Check]) -> xr.Dataset:
 
 
 def rates_checked(table: xr.Dataset) -> list[Check]:
-    """That each crude rate is still its events over its exposure."""
+    """That each crude rate is still its events over its exposure, and no missing one became 0."""
     checks = []
     for pattern in ("{}", "{}_amount", "select_{}", "select_{}_amount"):
         names = [pattern.format(name) for name in ("rate", "events", "exposure")]
@@ -131,7 +131,14 @@ def rates_checked(table: xr.Dataset) -> list[Check]:
                 "edited. Do that before decrement.estimate. "
             )
             at_fault = differ(rate, events / exposure.where(exposure > 0))
+            at_fault = at_fault | (rate.notnull() & (exposure == 0))
             checks.append((at_fault, message.format(*names) + _REGRID))
+    if "rate_graduated" in table and "events" in table:
+        message = (
+            "rate_graduated is 0 where there are events, as sum and fillna leave the ages that "
+            "were not graduated. Do that before decrement.estimate."
+        )
+        checks.append(((table["rate_graduated"] == 0) & (table["events"] > 0), message))
     return checks
 
 

@@ -91,7 +91,7 @@ def test_a_choice_that_is_missing_or_unknown_is_refused(table, choice, message):
 def test_a_reshaped_table_draws_the_same_points(table, ax, drop):
     series = table.sel(cause="death", group="F", calendar=2019, drop=drop)
     plot(series.isel(age=slice(None, None, -2)).transpose(), ax=ax)
-    assert lines(ax)["crude"].get_xdata() == pytest.approx(np.arange(50, 95, 2) + 0.5)
+    assert lines(ax)["crude"].get_xdata() == pytest.approx(np.arange(50, 95, 2))
     assert lines(ax)["crude"].get_ydata() == pytest.approx(series["rate"][::2])
 
 
