@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from decrement.config.section import Codes, Section, Text, Texts
-from decrement.config.source import Source, named_paths, path_list
+from decrement.config.section import Codes, Section, Text, Texts, as_list
+from decrement.config.source import Source, named_paths
 
 
 class Columns(Section):
@@ -110,8 +110,8 @@ class TableSource(Layout):
         if not isinstance(tables, list | tuple):
             return value
         tables = [table if isinstance(table, dict) else {"path": table} for table in tables]
-        shared = path_list(value.get("path", ()))
-        paths = [path_list(table.get("path", ())) for table in tables]
+        shared = as_list(value.get("path", ()))
+        paths = [as_list(table.get("path", ())) for table in tables]
         paths = [own if any(map(_is_given, own)) else shared for own in paths]
         every = named_paths([path for own in paths for path in own], info.context)
         named = iter(every)

@@ -21,19 +21,19 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+def as_list(value: object) -> list[object]:
+    """The entries of a key that takes one entry or a list of them."""
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _as_codes(value: object) -> list[object]:
-    codes = value if isinstance(value, list | tuple) else [value]
-    spelt = (BOOLEAN_CODES[code] if type(code) is bool else [code] for code in codes)
+    spelt = (BOOLEAN_CODES[code] if type(code) is bool else [code] for code in as_list(value))
     return [code for spellings in spelt for code in spellings]
 
 
 # A code or a column's name; 1 means "1".
 Text = Annotated[str, BeforeValidator(_as_text)]
 # One text, or a list of them.
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
 # One status code, or a list of them. A boolean stands for each way of writing it.
 Codes = Annotated[tuple[Text, ...], BeforeValidator(_as_codes)]

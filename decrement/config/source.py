@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from decrement.config.section import Section, Texts
+from decrement.config.section import Section, Texts, as_list
 
 # What tells a table in memory, without importing its library: Arrow's interface, which pandas and
 # Polars have too, an older pandas, a lazy frame, and an xarray Dataset.
@@ -32,11 +32,6 @@ class HeldTable(str):
 
 def _is_table(value: object) -> bool:
     return any(hasattr(type(value), name) for name in _TABLE_ATTRIBUTES)
-
-
-def path_list(value: object) -> list[object]:
-    """The entries of a `path` that is one entry or a list of them."""
-    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def named_paths(entries: Sequence[object], context: dict[str, Any] | None) -> list[object]:
@@ -59,7 +54,7 @@ def named_paths(entries: Sequence[object], context: dict[str, Any] | None) -> li
 def _validate_paths(
     value: object, as_texts: ValidatorFunctionWrapHandler, info: ValidationInfo
 ) -> tuple[str, ...]:
-    entries = named_paths(path_list(value), info.context)
+    entries = named_paths(as_list(value), info.context)
     pairs = zip(entries, as_texts(entries), strict=True)
     return tuple(entry if isinstance(entry, HeldTable) else text for entry, text in pairs)
 
@@ -143,7 +138,3 @@ class Source(Section):
     def folder(self) -> Path:
         """The folder that relative paths start from."""
         return self._folder
-
-    def holding(self, data: Any) -> Self:
-        """These settings, applied to a frame, or a list of frames and paths, in place of `path`."""
-        return self.model_copy(update={"path": Source(path=data).path})

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from decrement.config.section import as_list
 from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
@@ -106,17 +107,13 @@ def detected_keys(source: Source, **found: object) -> dict[str, str]:
 def known_names(source: Source) -> set[str]:
     """The folded names of the columns that the study may look for."""
     roles = source.model_dump().get("columns", {})
-    given = [name for names in roles.values() if names for name in _as_list(names)]
-    return {folded_name(name) for name in [*roles, *given]}
+    given = [it for names in roles.values() if names for it in as_list(names)]
+    return {folded_name(str(name)) for name in [*roles, *given]}
 
 
 def count_known(row: Row, known: set[str]) -> int:
     """How many of those names a row holds."""
     return len(known & {folded_name(cell) for cell in row if cell})
-
-
-def _as_list(names: str | Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names
 
 
 def _top(rows: Sequence[Row], filled: list[int], known: set[str], headless: bool) -> int:

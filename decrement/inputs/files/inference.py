@@ -79,10 +79,11 @@ class _Sample:
 
     place: int
     name: str
-    kind: pa.DataType
     texts: pa.Array
     codes: Integers
     lines: Integers
+    written: Mask
+    """Which of the texts were text in the file."""
 
     @classmethod
     def of(cls, place: int, name: str, column: pa.Array, lines: Integers) -> "_Sample":
@@ -93,14 +94,11 @@ class _Sample:
             # No ambiguity here, so a sample tells the kind.
             column = column.drop_null()[: 1000 if is_numeric(kind) else 10]
         codes, texts = distinct(as_text(column))
-        if pa.types.is_union(kind):
-            typed = column.field(0).is_valid().to_numpy(zero_copy_only=False)
-            return _MixedSample(place, name, kind, texts, codes, lines, typed)
-        return cls(place, name, kind, texts, codes, lines)
-
-    def written(self) -> Mask:
-        """Which of the texts were text in the file."""
-        return np.full(len(self.texts), not is_numeric(self.kind))
+        written = np.full(len(texts), not is_numeric(kind))
+        if pa.types.is_union(kind):  # a spreadsheet's column, with numbers in only some cells
+            is_text = column.field(0).is_null().to_numpy(zero_copy_only=False)
+            written = np.bincount(codes[is_text], minlength=len(texts)) > 0
+        return cls(place, name, texts, codes, lines, written)
 
     def count(self, which: Mask) -> int:
         return int(which[self.codes].sum())
@@ -109,16 +107,6 @@ class _Sample:
         row = which[self.codes].argmax()
         text = quotable(self.texts[self.codes[row]].as_py())
         return f'line {self.lines[row]}: {quotable(self.name)} "{text}"'
-
-
-@dataclass(frozen=True)
-class _MixedSample(_Sample):
-    """A spreadsheet's column, with numbers in some cells and text in others."""
-
-    typed: Mask
-
-    def written(self) -> Mask:
-        return np.bincount(self.codes[~self.typed], minlength=len(self.texts)) > 0
 
 
 @dataclass
@@ -134,15 +122,14 @@ class _Ambiguity:
     def weigh(self, cells: _Sample, readings: dict[str, Array], usual: Mask | bool = False) -> None:
         """Count the cells with one reading. Those with two raise a doubt, unless `usual`."""
         one, other = readings.values()
-        written = cells.written()
         for answer, reading in readings.items():
-            alone = written & ~np.isnan(reading) & np.isnan(one + other)
+            alone = cells.written & ~np.isnan(reading) & np.isnan(one + other)
             if alone.any():
                 self.votes[answer] += cells.count(alone)
                 self.examples.setdefault(answer, cells.example(alone))
         if (
             self.doubt is None
-            and (either := written & (np.abs(one - other) > 0) & np.logical_not(usual)).any()
+            and (either := cells.written & (np.abs(one - other) > 0) & np.logical_not(usual)).any()
         ):
             self.doubt = cells.example(either)
 
@@ -214,7 +201,7 @@ class _Evidence:
         numbers[dates | (np.floor(numbers) == 9999) | (numbers > _FAR_FUTURE)] = np.nan
         counts = (numbers >= 3000) & (numbers < 80_000)
         kinds["counts"] += cells.count(counts)
-        kinds["typed counts"] += cells.count(counts & ~cells.written())
+        kinds["typed counts"] += cells.count(counts & ~cells.written)
         kinds["years"] += cells.count(~np.isnan(numbers) & ~counts)
         if not np.isnan(numbers).all():
             self.weigh_numbers(cells)

@@ -64,9 +64,13 @@ class Sheet:
     conventions: dict[str, str] = field(default_factory=dict)
     """What this kind of file means where its values leave it open, such as its `decimal`."""
 
+    def find_all(self, name: str) -> list[int]:
+        """The places of the columns of this name, in any case or spacing."""
+        return [i for i, text in enumerate(self.header) if folded_name(text) == folded_name(name)]
+
     def find(self, name: str) -> int | None:
         """The place of a column, in any case or spacing. One that is there twice is refused."""
-        places = [i for i, text in enumerate(self.header) if folded_name(text) == folded_name(name)]
+        places = self.find_all(name)
         if len(places) > 1:
             places = [i for i in places if self.header[i] == name] or places
         if len(places) > 1:

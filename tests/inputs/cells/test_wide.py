@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 import xlsxwriter
 
+from decrement.config.source import Source
 from decrement.config.study import Study
 from decrement.datasets.netcdf import write_netcdf
 from decrement.errors import Refusal
@@ -21,7 +22,8 @@ def workbook(path, **sheets):
 
 def holding(folder, data, keys="", kind="exposures"):
     study = study_in(folder, keys, kind)
-    return read_study(study.model_copy(update={"input": study.input.holding(data)}))[0]
+    source = study.input.model_copy(update={"path": Source(path=data).path})
+    return read_study(study.model_copy(update={"input": source}))[0]
 
 
 def test_sexes_across_the_columns_are_found_by_a_pattern(tmp_path):

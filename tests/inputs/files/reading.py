@@ -43,7 +43,7 @@ def read_text(folder, content, **keys):
 
 
 def read_frame(frame):
-    source = Layout().holding(frame)
+    source = Layout(path=frame)
     return _read(open_sheets(find_files(source)[0], source)[0], source)
 
 

@@ -78,7 +78,7 @@ def test_a_glob_is_read_through_fsspec():
 def test_a_frame_is_hashed_by_its_values_and_names():
     frame = pd.DataFrame({"age": [1, 2], "sex": ["f", "m"]})
     frames = [frame, frame.copy(), frame.assign(age=[1, 3]), frame.rename(columns={"age": "x"})]
-    hashes = [find_files(Source().holding(each))[0].sha256() for each in frames]
+    hashes = [find_files(Source(path=each))[0].sha256() for each in frames]
     assert hashes[0] == hashes[1]
     assert len(set(hashes)) == 3
 

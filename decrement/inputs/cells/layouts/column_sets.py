@@ -118,10 +118,10 @@ def _figure_columns(
         )
     found: dict[str, list[tuple[int, dict[str, str]]]] = {}
     for role in (role for role in names if role not in patterns):
-        places = _named(sheet, names[role]) if repeated else [sheet.find(names[role])]
+        places = sheet.find_all(names[role]) if repeated else [sheet.find(names[role])]
         found[role] = [(place, {}) for place in places if place is not None]
     taken = {place for matches in found.values() for place, _ in matches}
-    taken |= {place for name in label_columns for place in _named(sheet, name)}
+    taken |= {place for name in label_columns for place in sheet.find_all(name)}
     # The pattern with more words of its own is the narrower one, and chooses first.
     for role in sorted(patterns, key=lambda role: -len(_PLACEHOLDER.sub("", patterns[role]))):
         found[role] = [
@@ -140,10 +140,6 @@ def _first_of(found: dict, layout: Layout, wanted: FigureRoles, sheet: Sheet) ->
         raise no_column(sheet, [getattr(layout.columns, role) for role in named], named[0])
     others = [role for role in named or wanted.one_of if role in found][:1]
     return {role: at for role, at in found.items() if role not in wanted.one_of or role in others}
-
-
-def _named(sheet: Sheet, name: str) -> list[int]:
-    return [i for i, text in enumerate(sheet.header) if folded_name(text) == folded_name(name)]
 
 
 def _match(pattern: str, header: str) -> dict[str, str] | None:
@@ -184,7 +180,7 @@ def _add_labels(
         for known, text in constants.items():
             if folded_name(known) == folded_name(name):
                 return text
-        if ABOVE in layout.labels.values() and (places := _named(sheet, column)):
+        if ABOVE in layout.labels.values() and (places := sheet.find_all(column)):
             # Blocks side by side may each have their own column of ages or years.
             return max(
                 (p for p in places if p < min(column_set.figures.values())), default=places[0]
