@@ -182,7 +182,8 @@ def tabulate(
     Parameters
     ----------
     data
-        A pandas, Arrow or Polars frame, a Dataset, a path or glob, or a list of them.
+        A pandas, Arrow or Polars frame, a Dataset, a path or glob, or a list of them. A table
+        that is put on a new grid keeps its time scale.
     kind
         What a row is: a spell, a cell, a year of age, or a cell of a published table.
     columns
@@ -250,6 +251,8 @@ def tabulate(
     keys = _given(tabulate, locals())
     sections = {key: keys.pop(key) for key in [*keys] if key not in Input.model_fields}
     sections["estimate"] = {"temporary": sections.pop("temporary", None) or None}
+    if isinstance(data, xr.Dataset) and (scale := restored(data).attrs.get(TIME_SCALE)):
+        sections["time"] = {"scale": scale} | dict(time or {})
     study = parse_study(sections | {"input": keys | {"path": data}}, Path.cwd())
     settings = study.tabulation()
     with TemporaryDirectory() as scratch:
@@ -757,9 +760,9 @@ def _up_to_date(table: xr.Dataset, found: reshaped.Canonical) -> tuple[xr.Datase
     if "cause" in changed:
         table, notes = _among_picked_causes(table, replace(found, changed=changed))
     if redo:
-        table, _ = _run(
-            LIFE_TABLE, table, _settings(LIFE_TABLE, _kept_keys(table)[LIFE_TABLE.name])
-        )
+        # The group or year that a gap was measured from may be gone too.
+        keys = {k: v for k, v in _kept_keys(table)[LIFE_TABLE.name].items() if k != "gap"}
+        table, _ = _run(LIFE_TABLE, table, _settings(LIFE_TABLE, keys))
     return table, notes
 
 
@@ -797,18 +800,41 @@ def _among_picked_causes(
     table: xr.Dataset, found: reshaped.Canonical
 ) -> tuple[xr.Dataset, list[Note]]:
     """The figures that join the causes, made again as if the others were exits with no event."""
-    keys = assumptions_of(table).model_dump(exclude_defaults=True)
-    if "timing" in keys and "cause" in found.unlabelled:
-        raise Refusal("The table has timing, which needs the cause's name. Leave out drop=True.")
-    causes, notes = table["cause"].values, []
-    keys["timing"] = {cause: at for cause, at in keys.get("timing", {}).items() if cause in causes}
-    table, keys = _with_temporary(table, keys, found)
-    if "mean_duration" in keys:
-        table = table.drop_vars("time_away", errors="ignore")
+    notes = []
     if _has_been_through(table, STANDARD):
         table = _without(table, STANDARD)
         text = "The comparison with a standard was made on other causes, and is left out."
         notes.append(Note(STANDARD.name, text, warning=True))
+    if ASSUMPTIONS in table.attrs or kind_of(table) not in ("records", "exposures"):
+        table = _estimated_again(table, found)
+    else:
+        # The rates of these kinds hold whatever was assumed.
+        table = table.drop_vars(
+            [n for n in VARIABLES if re.match("(select_)?q_", n) and n in table]
+        )
+        text = "The probabilities were made on other causes and unknown assumptions, and are gone."
+        notes.append(Note(ESTIMATE.name, text, warning=True))
+    if _COVARIANCE in table:
+        table = _with_own_covariance(table)
+        if _COVARIANCE not in table:
+            text = (
+                "The graduation's errors were those of other causes, so life expectancy has no "
+                "limits. To have them, pick the causes before decrement.graduate."
+            )
+            notes.append(Note(GRADUATE.name, text, warning=True))
+    return table, notes
+
+
+def _estimated_again(table: xr.Dataset, found: reshaped.Canonical) -> xr.Dataset:
+    """The crude and graduated probabilities, under the same assumptions for the causes left."""
+    keys = assumptions_of(table).model_dump(exclude_defaults=True)
+    if "timing" in keys and "cause" in found.unlabelled:
+        raise Refusal("The table has timing, which needs the cause's name. Leave out drop=True.")
+    causes = table["cause"].values
+    keys["timing"] = {cause: at for cause, at in keys.get("timing", {}).items() if cause in causes}
+    table, keys = _with_temporary(table, keys, found)
+    if "mean_duration" in keys:
+        table = table.drop_vars("time_away", errors="ignore")
     is_published = kind_of(table) == "probabilities"
     table = _without(table, ESTIMATE, ["q_independent", "select_q_independent"] * is_published)
     table, _ = _run(ESTIMATE, table, _settings(ESTIMATE, keys))
@@ -821,15 +847,7 @@ def _among_picked_causes(
             names = (f"{prefix}q_{q}_graduated" for q in ("independent", "dependent", "total"))
             again = {name: q for name, q in zip(names, each, strict=True) if name in table}
             table = GRADUATE.adds.add_to(table, **again)
-    if _COVARIANCE in table:
-        table = _with_own_covariance(table)
-        if _COVARIANCE not in table:
-            text = (
-                "The graduation's errors were those of other causes, so life expectancy has no "
-                "limits. To have them, pick the causes before decrement.graduate."
-            )
-            notes.append(Note(GRADUATE.name, text, warning=True))
-    return table, notes
+    return table
 
 
 def _with_own_covariance(table: xr.Dataset) -> xr.Dataset:

@@ -122,6 +122,13 @@ def test_a_picked_cause_gives_the_table_in_which_the_others_are_exits(form, step
         assert_same(through(picked, STEPS[steps:]), after(form, 4, causes=("death",)))
 
 
+def test_a_cause_and_group_picked_after_a_gap_have_their_own_population():
+    table = decrement.life_table(after("exposures", 2), gap={"group": "F"})
+    found = decrement.stationary(table.sel(group="M", cause="death"))
+    expected = after("exposures", 4, causes=("death",)).sel(group="M")
+    assert_same(found, expected[["ex", "ex_lower", "birth_rate"]])
+
+
 def test_a_cause_picked_with_where_or_under_timing_gives_its_own_table():
     table, timed = after("records", 0), partial(decrement.estimate, timing={"lapse": "end"})
     expected = decrement.life_table(timed(after("records", 0, causes=("lapse",))))
@@ -266,6 +273,15 @@ def test_a_table_by_duration_never_becomes_one_by_age():
     table = tabulated("records", time={"scale": "duration"})
     found = [decrement.estimate(each).attrs.get("time_scale") for each in stripped(table)]
     assert found == ["duration", None]
+    assert (
+        decrement.tabulate(table, kind="exposures", grid={"age": [0, 2]}).time_scale == "duration"
+    )
+
+
+def test_a_cause_picked_without_attributes_has_its_life_table_and_no_stale_probability():
+    found = STEPS[2](after("exposures", 1).sel(cause="death").drop_attrs())
+    assert_same(found, STEPS[2](after("exposures", 1, causes=("death",)))[["ex", "ex_lower"]])
+    assert "q_total" not in found
 
 
 def test_a_table_saved_by_the_first_version_goes_on(tmp_path):

@@ -22,7 +22,7 @@ _ORDERED = ("age", "calendar", "entry_age", "duration")
 _AXES = (*DIMS, "entry_age", "duration")
 _NOT_ADDITIVE = (*PROBABILITIES, "ax")
 _REGRID = (
-    "To gather classes, give the table to decrement.tabulate with grid=, as in "
+    "To gather classes, give the original table to decrement.tabulate with grid=, as in "
     'tabulate(table, kind="exposures", grid={"age": [0, 1, 5], "calendar": "pooled"}).'
 )
 _KEEP_LABEL = "To pick a cause, leave out drop=True. To sum causes, use causes= of tabulate."
