@@ -4,16 +4,13 @@ from typing import Self
 
 from pydantic import model_validator
 
-from decrement.config.compute import Compute
-from decrement.config.episodes import Episodes
 from decrement.config.estimate import Estimate
-from decrement.config.gates import Gates
 from decrement.config.graduate import Graduate
 from decrement.config.grid import Grid
-from decrement.config.input import Input
+from decrement.config.input import Episodes, Input
 from decrement.config.life_table import LifeTable
-from decrement.config.publish import Publish
-from decrement.config.schedule import Schedule
+from decrement.config.publish import Gates, Publish
+from decrement.config.running import Compute, Schedule
 from decrement.config.section import Codes, Section
 from decrement.config.standard import Standard
 from decrement.config.stationary import Stationary

@@ -15,7 +15,7 @@ import dask.threaded
 from dask.callbacks import Callback
 from dask.task_spec import List, Task, TaskRef
 
-from decrement.config.compute import Compute
+from decrement.config.running import Compute
 from decrement.errors import Unreachable
 from decrement.flows.progress import ProgressListener
 

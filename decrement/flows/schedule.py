@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from decrement.config.loading import STUDY_FILE, load_study, study_file
-from decrement.config.schedule import Schedule
+from decrement.config.running import Schedule
 from decrement.errors import Refusal
 from decrement.flows.publishing import output_folder
 

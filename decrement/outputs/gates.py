@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from decrement.config.gates import Gates
+from decrement.config.publish import Gates
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import group_batches
 from decrement.errors import listing

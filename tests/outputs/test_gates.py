@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decrement.config.gates import Gates
+from decrement.config.publish import Gates
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import chunked
 from decrement.outputs.gates import failed_gates

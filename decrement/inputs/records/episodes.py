@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from decrement.config.episodes import Episodes
+from decrement.config.input import Episodes
 from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
 from decrement.errors import Refusal, suggest
 from decrement.inputs.faults import CheckedRows, Fault

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decrement.config.episodes import Episodes
 from decrement.config.grid import Grid
+from decrement.config.input import Episodes
 from decrement.config.time import Time
 from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
 from decrement.datasets.tally import SpellSums, Tally, add_up
