@@ -66,4 +66,9 @@ class Study(Section):
             )
         if self.time.select_period and not of_records:
             raise ValueError('select_period under [time] needs kind = "records"; take it out')
+        if "hmd" in self.publish.formats and not (self.life_table or self.stationary):
+            raise ValueError(
+                'the format "hmd" is for life tables. Add a [life_table] section, or take "hmd" '
+                "out of formats under [publish]"
+            )
         return self

@@ -11,6 +11,7 @@ from decrement.errors import Refusal
     [
         ({"episodes": {"path": "away.csv", "cause": "sickness"}}, "temporary under"),
         ({"time": {"select_period": 5}}, 'needs kind = "records"'),
+        ({"publish": {"formats": ["hmd"]}}, "is for life tables"),
     ],
 )
 def test_a_section_that_the_rest_of_the_study_cannot_serve_is_refused(sections, mend):
