@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         tabulate,
     )
     from decrement.outputs.plot import plot
-    from decrement.outputs.release import open_release
+    from decrement.outputs.release.reading import open_release
 
     __version__: str
 
@@ -45,7 +45,7 @@ __all__ = [
 
 # Each name is imported on first use, so that the command starts quickly.
 _HOMES = dict.fromkeys(set(__all__), "api") | {
-    "open_release": "outputs.release",
+    "open_release": "outputs.release.reading",
     "plot": "outputs.plot",
 }
 

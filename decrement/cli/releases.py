@@ -38,7 +38,7 @@ def show(
     --variable, --year, --cause and --group may each be given more than once.
     """
     from decrement.cli.tables import LIFE_TABLE_COLUMNS, say_cells, say_variables
-    from decrement.outputs.release import open_release
+    from decrement.outputs.release.reading import open_release
 
     table = open_release(path)
     if life_table and "ex" not in table:
@@ -64,7 +64,7 @@ def diff(
     """Say what changed between two releases."""
     from decrement.flows.publishing import release_before
     from decrement.outputs.difference import difference
-    from decrement.outputs.release import locate_release, open_release, read_manifest
+    from decrement.outputs.release.reading import locate_release, open_release, read_manifest
 
     old = locate_release(before)
     old, new = (old, locate_release(after)) if after else (release_before(old), old)
@@ -80,7 +80,7 @@ def diff(
 
 def verify(path: ReleasePath) -> None:
     """Check a release against its manifest."""
-    from decrement.outputs.release import verify_release
+    from decrement.outputs.release.reading import verify_release
 
     if faults := verify_release(path):
         complain("\n".join([f"The release at {path} is damaged.", *faults]))

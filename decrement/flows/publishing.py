@@ -16,18 +16,20 @@ from decrement.flows.progress import ProgressListener
 from decrement.outputs.formats import check_formats
 from decrement.outputs.gates import failed_gates
 from decrement.outputs.publication import Publication, redacted
-from decrement.outputs.release import (
+from decrement.outputs.release.reading import (
     find_release,
     latest_release,
     list_releases,
     open_release,
-    promote,
-    prune_releases,
     read_manifest,
     verify_release,
+)
+from decrement.outputs.release.writing import (
+    check_latest_is_ours,
+    promote,
+    prune_releases,
     write_release,
 )
-from decrement.outputs.release.writing import check_latest_is_ours
 
 
 def publish(publication: Publication, out: Path) -> Outcome:
@@ -37,7 +39,7 @@ def publish(publication: Publication, out: Path) -> Outcome:
     if found and latest and found.samefile(latest):
         return Outcome(out, found, False, True, reconciliation, notes, [])
     failed = _failed_gates(publication, latest)
-    release = found or write_release(publication, out, make_latest=False)
+    release = found or write_release(publication, out)
     if not failed:
         promote(release, out)
     return Outcome(out, release, not found, False, reconciliation, notes, failed)

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from decrement.flows.runner import run
-from decrement.outputs.release import list_releases
+from decrement.outputs.release.reading import list_releases
 from tests.flows.studies import CSV_ONLY, write_cells, write_study
 
 

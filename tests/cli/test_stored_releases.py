@@ -8,7 +8,8 @@ import pytest
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.table import kind_of, scale_of
 from decrement.flows.outcome import Outcome
-from decrement.outputs.release import promote, read_manifest
+from decrement.outputs.release.reading import read_manifest
+from decrement.outputs.release.writing import promote
 
 STORED = Path(__file__).parents[1] / "outputs" / "release"
 RELEASES = {"age": STORED / "format-1", "duration": STORED / "format-1-duration"}

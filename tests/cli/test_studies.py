@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from decrement.config.loading import load_study
 from decrement.datasets.examples import list_examples
 from decrement.outputs.plot import plot
-from decrement.outputs.release import open_release
+from decrement.outputs.release.reading import open_release
 from tests.flows.studies import CSV_ONLY, events, write_cells, write_study
 
 

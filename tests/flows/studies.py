@@ -10,7 +10,7 @@ import numpy as np
 
 from decrement.cli import main
 from decrement.flows.progress import ProgressListener
-from decrement.outputs.release import open_release
+from decrement.outputs.release.reading import open_release
 
 INPUT = '[input]\npath = "cells.csv"\nkind = "exposures"\n'
 STAGES = '[graduate]\n[life_table]\n[stationary]\n[publish]\nformats = ["csv"]\n'

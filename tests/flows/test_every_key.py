@@ -16,7 +16,7 @@ from decrement.config.section import Section
 from decrement.config.study import Study
 from decrement.flows import checkpoints
 from decrement.flows.runner import run
-from decrement.outputs.release import read_manifest
+from decrement.outputs.release.reading import read_manifest
 
 CELLS = {"input": {"path": "cells.csv", "kind": "exposures"}, "publish": {"formats": []}}
 RECORDS = CELLS | {

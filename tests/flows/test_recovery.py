@@ -9,7 +9,7 @@ import pytest
 
 from decrement.flows.progress import ProgressListener
 from decrement.flows.publishing import locked
-from decrement.outputs.release import list_releases, read_manifest, verify_release
+from decrement.outputs.release.reading import list_releases, read_manifest, verify_release
 from tests.flows.studies import (
     STAGES,
     events,

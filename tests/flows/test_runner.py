@@ -11,7 +11,12 @@ from decrement.flows import checkpoints, stages
 from decrement.flows.progress import ProgressListener
 from decrement.flows.publishing import accept
 from decrement.flows.runner import check, run
-from decrement.outputs.release import latest_release, list_releases, open_release, read_manifest
+from decrement.outputs.release.reading import (
+    latest_release,
+    list_releases,
+    open_release,
+    read_manifest,
+)
 from tests.flows.studies import (
     CSV_ONLY,
     STAGES,

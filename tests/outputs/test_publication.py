@@ -10,7 +10,8 @@ from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetA
 from decrement.datasets.table import described
 from decrement.outputs.formats import write_formats
 from decrement.outputs.publication import public_name, redacted
-from decrement.outputs.release import read_manifest, write_release
+from decrement.outputs.release.reading import read_manifest
+from decrement.outputs.release.writing import write_release
 from decrement.transforms.estimate import estimate
 from decrement.transforms.life_table import life_table
 from tests.outputs.release.publications import make_publication, make_study, publish
@@ -65,7 +66,7 @@ def test_no_file_of_a_release_holds_a_credential_or_a_path(tmp_path):
         reconciliation=reconciliation,
         inputs={url: "1", path: "2", "/other/b.csv": "3"},
     )
-    release = write_release(publication, tmp_path, make_latest=True)
+    release = write_release(publication, tmp_path)
     assert not any(b"hunter2" in content for content in contents(release).values())
     manifest = read_manifest(release)
     assert manifest["inputs"] == {"https://example.org/a.csv": "1", "b.csv": "2", "b.csv (2)": "3"}

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from decrement.datasets.reconciliation import Note
-from decrement.outputs.release import open_release
+from decrement.outputs.release.reading import open_release
 from decrement.outputs.text import FileNames, csv_text
 from tests.outputs.release.publications import publish
 from tests.tables import make_table
@@ -29,6 +29,7 @@ def release(tmp_path_factory):
         *("csv", "parquet", "xlsx", "xtbml", "hmd"),
         table=make_table([0], groups=LABELS, **dict.fromkeys(names, (0.5,))),
         title=TITLE,
+        life_table={},
         notes=[Note("estimate", "=3+3")],
     )
 

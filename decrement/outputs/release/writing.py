@@ -27,7 +27,7 @@ _STAMP = "%Y%m%dT%H%M%SZ"
 _SCRATCH = ".unfinished-"
 
 
-def write_release(publication: Publication, out: Path, *, make_latest: bool) -> Path:
+def write_release(publication: Publication, out: Path) -> Path:
     """Write a release in `out` and return its folder. The caller holds the lock on `out`."""
     (out / RELEASES).mkdir(parents=True, exist_ok=True)
     check_latest_is_ours(out)
@@ -43,8 +43,6 @@ def write_release(publication: Publication, out: Path, *, make_latest: bool) -> 
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     _sync_folder(release.parent)
-    if make_latest:
-        promote(release, out)
     return release
 
 

@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from decrement.outputs.release import list_releases
+from decrement.outputs.release.reading import list_releases
 from tests.flows.studies import events, write_study
 
 RUN = ("-m", "decrement", "run")

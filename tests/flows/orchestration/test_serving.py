@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import decrement
-from decrement.outputs.release import latest_release
+from decrement.outputs.release.reading import latest_release
 from tests.flows.studies import CSV_ONLY, events, wait_for, write_cells, write_study
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="stops the server by signal")

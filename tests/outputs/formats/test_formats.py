@@ -154,7 +154,7 @@ def test_pandas_reads_a_life_table_as_it_reads_those_of_the_hmd(tmp_path, radix,
     columns = {name: [n, n + 0.5, np.nan] for n, name in enumerate(LIFE_TABLE)}
     columns |= {"lx": [radix, 0.991234 * radix, 0], "Tx": [123456789012, 0, 0]}
     table = make_table([0, 1, 5], age_width=[1, 4, 5], calendar=[2020], groups=["F"], **columns)
-    path = publish(tmp_path, "hmd", table=table) / "hmd" / "life_f.txt"
+    path = publish(tmp_path, "hmd", table=table, life_table={}) / "hmd" / "life_f.txt"
     rows = pd.read_csv(path, skiprows=2, sep=r"\s+", na_values=".", dtype={"lx": str})
     assert list(rows) == ["Year", "Age", "mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
     assert (list(rows["Age"]), set(rows["Year"])) == (["0", "1-4", "5+"], {2020})

@@ -10,7 +10,7 @@ from decrement.config.loading import parse_study
 from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.flows.stages import VARIABLES_BY_STAGE
 from decrement.outputs.publication import Publication
-from decrement.outputs.release import write_release
+from decrement.outputs.release.writing import promote, write_release
 from decrement.transforms.disclosure import suppress
 from decrement.transforms.estimate import estimate
 from tests.tables import make_table
@@ -67,4 +67,6 @@ def publish(out, *formats, table=None, **more):
     """A release in these formats, written from a lazy table."""
     more["publish"] = {"formats": formats} | more.get("publish", {})
     publication = make_publication(None if table is None else by_group(table), **more)
-    return write_release(publication, out, make_latest=True)
+    release = write_release(publication, out)
+    promote(release, out)
+    return release

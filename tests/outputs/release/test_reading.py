@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from decrement.errors import Refusal
-from decrement.outputs.release import open_release, read_manifest, verify_release
+from decrement.outputs.release.reading import open_release, read_manifest, verify_release
 from tests.outputs.release.publications import make_counts, make_publication, publish
 from tests.tables import with_variables
 

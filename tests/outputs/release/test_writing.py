@@ -14,16 +14,14 @@ import xarray as xr
 from decrement.config.publish import Format
 from decrement.errors import Refusal
 from decrement.outputs import formats
-from decrement.outputs.release import (
+from decrement.outputs.release.reading import (
     find_release,
     latest_release,
     list_releases,
     open_release,
-    promote,
-    prune_releases,
     verify_release,
-    write_release,
 )
+from decrement.outputs.release.writing import promote, prune_releases, write_release
 from decrement.transforms.estimate.variables import VARIABLES
 from tests.outputs.release.publications import make_publication, publish
 
@@ -67,7 +65,7 @@ def test_a_variable_that_is_not_published_is_in_no_file(tmp_path, monkeypatch):
 
 def test_latest_moves_only_when_asked(tmp_path):
     first = publish(tmp_path)
-    second = write_release(make_publication(key="two"), tmp_path, make_latest=False)
+    second = write_release(make_publication(key="two"), tmp_path)
     assert latest_release(tmp_path) == first
     promote(second, tmp_path)
     assert latest_release(tmp_path) == second
