@@ -162,7 +162,7 @@ def _open(file: InputFile, keys: Keys) -> tuple[Sheet, Keys, list[str]]:
 def _published(sheet: Sheet) -> list[str]:
     """The rest of `[input]` for a publisher's file that is read by its own layout."""
     wanted = FigureRoles(one_of=("events", "exposure", "rate"))
-    cells = as_cells(sheet, Layout(), wanted, ParsedFiles())
+    cells = as_cells(sheet, Layout(), ParsedFiles(wanted))
     if not cells.publisher:
         return []
     lines = [

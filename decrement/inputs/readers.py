@@ -16,7 +16,7 @@ from decrement.inputs.cells.layouts.arrays import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
-from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
+from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.columnar import open_parquet, open_sas, open_sas_transport, open_stata
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.frames import frame_sheet
@@ -43,7 +43,7 @@ class CellFormat:
     """A format that holds only tables of cells, and says itself what their axes are."""
 
     start: bytes
-    open: Callable[[Content, Layout, FigureRoles, ParsedFiles], list[CellSheet]]
+    open: Callable[[Content, Layout, ParsedFiles], list[CellSheet]]
     name: str
     kind: str
     """The kind of input that such a file usually is."""
@@ -53,7 +53,7 @@ class CellFormat:
 class Publisher:
     """One whose sheets of cells, in any format of rows, are read with no columns named."""
 
-    recognise: Callable[[Sheet, Layout, FigureRoles, ParsedFiles], CellSheet | None]
+    recognise: Callable[[Sheet, Layout, ParsedFiles], CellSheet | None]
 
 
 # The first format that fits is used, so text, which any file fits, is the last of them.
@@ -88,31 +88,29 @@ def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     return sheets
 
 
-def open_cells(
-    file: InputFile, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles
-) -> list[CellSheet]:
+def open_cells(file: InputFile, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
     """The tables of cells in a file, each with what its format or publisher says of it."""
     if isinstance(file.data, xr.Dataset):
-        return open_dataset(file.name, file.data, layout, wanted)
+        return open_dataset(file.name, file.data, layout, parsed.wanted)
     if file.data is not None:
-        return [as_cells(frame_sheet(file.name, file.data), layout, wanted, parsed)]
+        return [as_cells(frame_sheet(file.name, file.data), layout, parsed)]
     tables = []
     for content, reader, detected in _contents(file, layout):
         if isinstance(reader, CellFormat):
-            opened = reader.open(content, layout, wanted, parsed)
+            opened = reader.open(content, layout, parsed)
         else:
             sheets = _open_rows(reader, content, layout)
-            opened = [as_cells(sheet, layout, wanted, parsed) for sheet in sheets]
+            opened = [as_cells(sheet, layout, parsed) for sheet in sheets]
         for cells in opened:
             cells.sheet.detected.update(detected)
         tables += opened
     return tables
 
 
-def as_cells(sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles) -> CellSheet:
+def as_cells(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet:
     """A sheet with the keys of the first publisher that recognises it, or else with none."""
     publishers = (reader for reader in READERS if isinstance(reader, Publisher))
-    found = (publisher.recognise(sheet, layout, wanted, parsed) for publisher in publishers)
+    found = (publisher.recognise(sheet, layout, parsed) for publisher in publishers)
     return next(filter(None, found), CellSheet(sheet))
 
 

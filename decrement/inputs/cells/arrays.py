@@ -6,63 +6,46 @@ import numpy as np
 import pyarrow as pa
 import xarray as xr
 
-from decrement.config.input import TableSource
+from decrement.config.input import Input, TableSource
 from decrement.datasets.table import check_size, empty_table
 from decrement.errors import Refusal, counted
 from decrement.inputs import faults
 from decrement.inputs.causes import CauseMap
+from decrement.inputs.cells import checks
 from decrement.inputs.cells.causes import (
     CauseAssignment,
     CauseLabels,
     additive,
     assign_causes,
-    cause_codes,
+    cause_labels,
     from_additive,
 )
-from decrement.inputs.cells.checks import (
-    check_cells,
-    check_figures,
-    check_repeats,
-    check_shared,
-    check_totals,
-)
-from decrement.inputs.cells.long_table import (
-    AXES,
-    BY_CAUSE,
-    FigureBlock,
-    LongTable,
-    ParsedFiles,
-    sums_at,
-)
+from decrement.inputs.cells.long_table import LongTable, ParsedFiles, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement, place_rows
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.models.arrays import Array, Mask
 
 
-def fill(
-    rows: LongTable,
-    placement: Placement,
-    assigned: CauseAssignment,
-    absent_is_zero: bool,
-    parsed: ParsedFiles,
+def _fill(
+    rows: LongTable, placement: Placement, assigned: CauseAssignment, absent_is_zero: bool
 ) -> dict[str, Array]:
     """An array for each role, on `placement.shape`.
 
     A figure by cause has the causes as a last axis, and after them the censored.
     """
-    suspect = _suspect_cells(placement, assigned, parsed)
+    suspect = _suspect_cells(rows, placement, assigned)
     zero = np.logical_and(~suspect.any(axis=-1), absent_is_zero)
     return {
-        role: _by_cause(rows, role, placement, assigned, suspect, absent_is_zero, parsed)
-        if role in BY_CAUSE
+        role: _by_cause(rows, placement, assigned, suspect, absent_is_zero)
+        if role == rows.by_cause
         else _shared(rows, role, placement, zero & (role != "ax"))
         for role in rows.values
     }
 
 
-def _suspect_cells(placement: Placement, assigned: CauseAssignment, parsed: ParsedFiles) -> Mask:
+def _suspect_cells(rows: LongTable, placement: Placement, assigned: CauseAssignment) -> Mask:
     """The cells that a row with a bad label, or one that could not be split, may belong to."""
-    suspect = np.full((*placement.shape, len(assigned.causes) + 1), not parsed.all_rows_split)
+    suspect = np.full((*placement.shape, len(assigned.causes) + 1), not rows.parsed.all_rows_split)
     row, places = placement.unplaced[:, 0], placement.unplaced[:, 1:]
     for known in np.unique(np.column_stack([places, assigned.cause[row]]), axis=0):
         suspect[tuple(slice(None) if place == NOWHERE else place for place in known)] = True
@@ -71,13 +54,12 @@ def _suspect_cells(placement: Placement, assigned: CauseAssignment, parsed: Pars
 
 def _by_cause(
     rows: LongTable,
-    role: str,
     placement: Placement,
     assigned: CauseAssignment,
     suspect: Mask,
     absent_is_zero: bool,
-    parsed: ParsedFiles,
 ) -> Array:
+    role = rows.by_cause
     live = (assigned.cause != NOWHERE) & (placement.cell != NOWHERE) & assigned.needed
     slots = placement.cell * suspect.shape[-1]
     slots += assigned.cause
@@ -96,10 +78,9 @@ def _by_cause(
     if not absent_is_zero:
         cube[..., :-1][terms[..., :-1] == 0] = np.nan
         if partial := int(np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1])):
-            parsed.note(
+            rows.parsed.warn(
                 f"In {counted(partial, 'cell')} some codes of a cause have no row, and the cause "
-                'is the sum of the others. If those codes had no events, set absent = "zero".',
-                warning=True,
+                'is the sum of the others. If those codes had no events, set absent = "zero".'
             )
     return cube
 
@@ -159,60 +140,43 @@ class CellArrays:
 
 
 def fill_arrays(
-    parsed: ParsedFiles,
-    source: TableSource,
-    causes: CauseMap,
-    *,
-    on_bad_row: str = "refuse",
-    hint: str = "",
-    events_recur: bool = False,
+    parsed: ParsedFiles, source: TableSource, causes: CauseMap, events_recur: bool = False
 ) -> CellArrays:
     """Place the parsed figures on their axes, check them, and fill an array for each role.
 
-    Bad rows are refused with the `hint`. If `on_bad_row` sets them aside, their cells are NaN.
+    Only the study's own input may set bad rows aside, and their cells are then NaN.
     """
-    rows = LongTable(parsed.blocks, _label_names(parsed.blocks))
+    on_bad_row = source.on_bad_row if isinstance(source, Input) else "refuse"
+    hint = faults.SET_ASIDE_HINT if isinstance(source, Input) else ""
+    rows = LongTable(parsed)
     parsed.blocks.clear()
     pa.default_memory_pool().release_unused()
-    role = next(role for role in BY_CAUSE if role in rows.values)
 
-    def refuse() -> Refusal:
+    def none_has(label: str) -> Refusal:
+        if not rows.faults:
+            return Refusal(f"{rows.location(0)}: no row has {label}.")
         return faults.refusal([*parsed.faults, *rows.faults], hint * (on_bad_row == "refuse"))
 
-    placement = place_rows(rows, source, parsed)
-    check_figures(rows, placement)
+    placement = place_rows(rows, source)
+    checks.check_figures(rows, placement)
     if not all((len(placement.ages.lower), len(placement.years.lower), placement.groups)):
-        raise refuse() if rows.faults else Refusal(f"{rows.location(0)}: no row has an age.")
-    codes = cause_codes(rows, role, source, causes)
-    among = rows.having(role)
-    check_repeats(rows, among, placement, codes.labels, parsed.unused_columns)
-    check_shared(rows, role, placement, parsed.unused_columns)
-    assigned = assign_causes(rows, role, placement, codes, causes, parsed)
+        raise none_has("an age")
+    codes = cause_labels(rows, source, causes)
+    checks.check_repeats(rows, rows.having(rows.by_cause), placement, codes.labels)
+    checks.check_shared(rows, placement)
+    assigned = assign_causes(rows, placement, codes, causes)
     if not assigned.causes:
-        raise refuse() if rows.faults else Refusal(f"{rows.location(0)}: no row has a cause.")
+        raise none_has("a cause")
     ages, periods, groups = placement.shape
     check_size(ages - 1, periods, len(assigned.causes), groups)
     for text in lookalike_warnings(assigned.causes, placement.groups):
-        parsed.note(text, warning=True)
-    check_totals(rows, placement, codes, assigned, parsed)
+        parsed.warn(text)
+    checks.check_totals(rows, placement, codes, assigned)
 
-    cubes = fill(rows, placement, assigned, source.absent == "zero", parsed)
-    impossible = check_cells(rows, placement, cubes, events_recur)
+    cubes = _fill(rows, placement, assigned, source.absent == "zero")
+    impossible = checks.check_cells(rows, placement, cubes, events_recur)
     for cube in cubes.values():
         cube[impossible] = np.nan
     found = [*parsed.faults, *rows.faults]
     faults.refuse_faults(found, on_bad_row, hint)
     return CellArrays(rows, placement, codes, assigned, cubes, found)
-
-
-def _label_names(blocks: list[FigureBlock]) -> list[str]:
-    """The kinds of label. Only the cause may be absent from some blocks."""
-    names = list(dict.fromkeys(name for block in blocks for name in block.labels))
-    for name in (name for name in names if name != "cause"):
-        for lacking in (block for block in blocks if name not in block.labels):
-            having = next(block for block in blocks if name in block.labels)
-            raise Refusal(
-                f"{having.file} has a {name}, but {lacking.file} has none. Add the column, or "
-                f'give the label for the whole file, as in labels = {{{name} = "..."}}.'
-            )
-    return [name for name in AXES if name in names] + [name for name in names if name not in AXES]

@@ -85,35 +85,45 @@ def parents(nesting: Nesting, label: Places, cell: Integers, live: Mask, known: 
 
 @dataclass(frozen=True)
 class CauseLabels:
-    """The cause column, with all its words for "all causes" made one."""
+    """The cause column, with all its words for "all causes" made one label, the `total`."""
 
     labels: Labels
     total: int | None
+    nesting: Nesting
+    meanings: list[str]
+    """The cause of each label, or `CENSORED` or `UNKNOWN`."""
 
 
-def cause_codes(rows: LongTable, role: str, source: TableSource, causes: CauseMap) -> CauseLabels:
+def cause_labels(rows: LongTable, source: TableSource, causes: CauseMap) -> CauseLabels:
     """The labels of the rows that have a figure by cause."""
     labels = rows.labels.get("cause") or Labels.same(NO_CAUSE, len(rows))
     if len(labels.texts) > MOST_CODES:
         check_size(1, 1, len(labels.texts), 1)
-    names = sorted(labels.used(rows.having(role)))
+    names = sorted(labels.used(rows.having(rows.by_cause)))
     totals = total_labels([name for name in names if name != NO_CAUSE], source)
     totals = {name for name in totals if not causes.lists(name)}
     if len(names) > 1:
         totals |= {NO_CAUSE} & set(names)
     names = [name for name in names if name not in totals]
     places = {name: place for place, name in enumerate(names)} | dict.fromkeys(totals, len(names))
-    codes = labels.looked_up(places, 0)
-    if not totals:
-        return CauseLabels(Labels(codes, names), None)
-    return CauseLabels(Labels(codes, [*names, NO_CAUSE]), len(names))
+    total = len(names) if totals else None
+    names += [NO_CAUSE] * bool(totals)
+    if names == [NO_CAUSE] and causes.declared:
+        raise Refusal(
+            "The study has [causes], but the input has no cause column. "
+            "Name it as cause under [input.columns], or take [causes] out."
+        )
+    if causes.declared is None and len(names) > 5 * MOST_CAUSES:
+        check_size(1, 1, len(names), 1)
+    nesting = nesting_of(names, rows.parsed.cause_codes, total)
+    meanings = _meanings(names, total, nesting, causes, rows.parsed.cause_codes)
+    return CauseLabels(Labels(labels.looked_up(places, 0), names), total, nesting, meanings)
 
 
-def meanings_of(
-    codes: CauseLabels, nesting: Nesting, causes: CauseMap, beside: dict[str, str]
+def _meanings(
+    names: list[str], total: int | None, nesting: Nesting, causes: CauseMap, beside: dict[str, str]
 ) -> list[str]:
     """The cause of each label. A part goes with the label that holds it, unless it is named."""
-    names = codes.labels.texts
     rest = causes.cause_of(CATCH_ALL) if causes.lists(CATCH_ALL) else None
     listed = [_listed(name, beside.get(name), causes) for name in names]
     parts: dict[int, list[int]] = {}
@@ -122,11 +132,11 @@ def meanings_of(
             parts.setdefault(holder, []).append(label)
 
     def meaning(label: int) -> str:
-        if label == codes.total:
+        if label == total:
             return rest or REMAINDER
         if names[label] == NO_CAUSE:
             return ALL
-        line = [label, *(up for up in nesting.ancestors[label] if up != codes.total)]
+        line = [label, *(up for up in nesting.ancestors[label] if up != total)]
         inherited = next(filter(None, (listed[up] for up in line)), None)
         if causes.declared is None or listed[label]:
             return inherited or names[line[-1]]
@@ -147,10 +157,8 @@ def _listed(name: str, code: str | None, causes: CauseMap) -> str | None:
     return None
 
 
-def note_nesting(
-    codes: CauseLabels, nesting: Nesting, meanings: list[str], causes: CauseMap, parsed: ParsedFiles
-) -> None:
-    names = codes.labels.texts
+def _note_nesting(codes: CauseLabels, causes: CauseMap, parsed: ParsedFiles) -> None:
+    names, nesting, meanings = codes.labels.texts, codes.nesting, codes.meanings
     above = [[up for up in ups if up != codes.total] for ups in nesting.ancestors]
     if not any(above):
         return
@@ -166,10 +174,9 @@ def note_nesting(
         n for n, spans in zip(names, nesting.spans, strict=True) if not spans and n > NO_CAUSE
     ]
     if uncoded and causes.has_ranges:
-        parsed.note(
+        parsed.warn(
             f"No ICD codes are given for {listing(uncoded)}, so a range under [causes] lacks any "
-            "of its events that are counted there.",
-            warning=True,
+            "of its events that are counted there."
         )
 
 
@@ -187,59 +194,43 @@ class CauseAssignment:
 
 
 def assign_causes(
-    rows: LongTable,
-    role: str,
-    placement: Placement,
-    codes: CauseLabels,
-    causes: CauseMap,
-    parsed: ParsedFiles,
+    rows: LongTable, placement: Placement, codes: CauseLabels, causes: CauseMap
 ) -> CauseAssignment:
     """Give each row its cause. A total adds only what its parts leave over."""
-    label, names = codes.labels.codes, codes.labels.texts
-    if names == [NO_CAUSE] and causes.declared:
-        raise Refusal(
-            "The study has [causes], but the input has no cause column. "
-            "Name it as cause under [input.columns], or take [causes] out."
-        )
-    if causes.declared is None and len(names) > 5 * MOST_CAUSES:
-        check_size(1, 1, len(names), 1)
-    nesting = nesting_of(names, parsed.cause_codes, codes.total)
-    meanings = meanings_of(codes, nesting, causes, parsed.cause_codes)
-    live = rows.having(role) & (placement.cell != NOWHERE)
-    _reject_unknown(rows, role, live, codes, meanings)
-    _reject_crossings(rows, live, placement, codes, nesting)
+    label, meanings, parsed = codes.labels.codes, codes.meanings, rows.parsed
+    live = rows.having(rows.by_cause) & (placement.cell != NOWHERE)
+    _reject_unknown(rows, live, codes)
+    _reject_crossings(rows, live, placement, codes)
 
-    own, needed = rows.values[role], live
-    if any(nesting.ancestors):
-        own, needed = _own_figures(rows, role, live, placement, codes, nesting, meanings)
-        note_nesting(codes, nesting, meanings, causes, parsed)
+    own, needed = rows.values[rows.by_cause], live
+    if any(codes.nesting.ancestors):
+        own, needed = _own_figures(rows, live, placement, codes)
+        _note_nesting(codes, causes, parsed)
     if codes.total is not None:
-        _report_remainder(role, own, rows, live, codes, meanings, parsed)
+        _report_remainder(rows, own, live & (label == codes.total), codes)
 
     found = set(meanings) - {CENSORED, UNKNOWN, REMAINDER}
     listed = list(causes.declared or sorted(found))
     listed += [REMAINDER] * (REMAINDER in meanings and REMAINDER not in listed)
     if absent := [cause for cause in listed if cause not in meanings]:
-        parsed.note(f"No row has a code of the causes {listing(absent)}.", warning=True)
+        parsed.warn(f"No row has a code of the causes {listing(absent)}.")
     places = {cause: place for place, cause in enumerate([*listed, CENSORED])}
     cause = np.array([places.get(meaning, NOWHERE) for meaning in meanings], np.int32)[label]
-    cause[~rows.having(role)] = NOWHERE
+    cause[~rows.having(rows.by_cause)] = NOWHERE
     return CauseAssignment(listed, cause, own, needed)
 
 
-def _reject_unknown(
-    rows: LongTable, role: str, live: Mask, codes: CauseLabels, meanings: list[str]
-) -> None:
-    pairs = zip(codes.labels.texts, meanings, strict=True)
+def _reject_unknown(rows: LongTable, live: Mask, codes: CauseLabels) -> None:
+    pairs = zip(codes.labels.texts, codes.meanings, strict=True)
     unknown = [name for name, meaning in pairs if name and meaning == UNKNOWN]
     rows.reject(
         live & codes.labels.where(set(unknown)),
         "a code that is in no cause",
-        lambda row: f'{rows.column("cause", row)} "{rows.label("cause", row)}" is unknown',
+        lambda row: f"{rows.quoted('cause', row)} is unknown",
         f'Add {listing(unknown)} to [causes], or give one cause "{CATCH_ALL}" for all other codes.',
     )
     rows.reject(
-        live & codes.labels.where({""}) & (rows.values[role] > 0),
+        live & codes.labels.where({""}) & (rows.values[rows.by_cause] > 0),
         "blank cause",
         lambda row: f"{rows.column('cause', row)} is blank",
         'Give the row its cause, or a label such as "unknown".',
@@ -247,10 +238,10 @@ def _reject_unknown(
 
 
 def _reject_crossings(
-    rows: LongTable, live: Mask, placement: Placement, codes: CauseLabels, nesting: Nesting
+    rows: LongTable, live: Mask, placement: Placement, codes: CauseLabels
 ) -> None:
     names, label, cell = codes.labels.texts, codes.labels.codes, placement.cell
-    for one, other in nesting.crossings:
+    for one, other in codes.nesting.crossings:
         pair = live & ((label == one) | (label == other))
         both = np.bincount(cell[pair], minlength=placement.size) > 1
         text = f'the causes "{names[one]}" and "{names[other]}" share ICD codes'
@@ -263,17 +254,12 @@ def _reject_crossings(
 
 
 def _own_figures(
-    rows: LongTable,
-    role: str,
-    live: Mask,
-    placement: Placement,
-    codes: CauseLabels,
-    nesting: Nesting,
-    meanings: list[str],
+    rows: LongTable, live: Mask, placement: Placement, codes: CauseLabels
 ) -> tuple[Array, Mask]:
+    role = rows.by_cause
     label, values = codes.labels.codes, rows.values[role]
     known = live & ~rows.bad & ~np.isnan(values)
-    parent = parents(nesting, label, placement.cell, live, known)
+    parent = parents(codes.nesting, label, placement.cell, live, known)
     is_part = parent != NO_PARENT
     summed = is_part & known
     parts = sums_at(parent[summed], additive(role, values[summed]), len(rows))
@@ -291,7 +277,7 @@ def _own_figures(
     own = np.where(parts > 0, from_additive(role, left.clip(min=0)), values)
     # What a bad part holds is still in the figure of the row above it.
     own[is_part & ~known] = np.nan
-    meaning = np.unique(meanings, return_inverse=True)[1][label]
+    meaning = np.unique(codes.meanings, return_inverse=True)[1][label]
     included = is_part & (meaning == meaning[parent])
     return own, live & (known | ~(included | (label == codes.total)))
 
@@ -311,26 +297,18 @@ def exceeds(role: str, parts: Array, total: Array) -> Mask:
     return parts > 1.02 * total + (0.5 if role in ("events", "exposure", "population") else 0)
 
 
-def _report_remainder(
-    role: str,
-    own: Array,
-    rows: LongTable,
-    live: Mask,
-    codes: CauseLabels,
-    meanings: list[str],
-    parsed: ParsedFiles,
-) -> None:
+def _report_remainder(rows: LongTable, own: Array, totals: Mask, codes: CauseLabels) -> None:
     """Report the totals over causes, which become a cause only if their parts fall short."""
     assert codes.total is not None
-    totals = live & (codes.labels.codes == codes.total) & ~rows.bad
+    role, meanings, parsed = rows.by_cause, codes.meanings, rows.parsed
+    totals = totals & ~rows.bad
     rounding = 0.5 if role == "events" else 0.02 * rows.values[role][totals]
     short = own[totals] > rounding
     if short.any():
         rest = f"{figure(np.nansum(own[totals]))} events" if role == "events" else "the rest"
-        parsed.note(
+        parsed.warn(
             f"The listed causes fall short of all causes in {counted(int(short.sum()), 'cell')}, "
-            f'so {rest} went to the cause "{meanings[codes.total]}".',
-            warning=True,
+            f'so {rest} went to the cause "{meanings[codes.total]}".'
         )
         return
     parsed.note(f"Totals over causes agree with their parts ({short.size:,} checked).")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from decrement.errors import listing
 from decrement.inputs.cells.causes import CauseAssignment, CauseLabels, exceeds
-from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, ParsedFiles, figure, sums_at
+from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, figure, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement
 from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask
@@ -36,19 +36,14 @@ def check_figures(rows: LongTable, placement: Placement) -> None:
 
 
 def _reject_figure(rows: LongTable, role: str, wrong: Mask, fault: str, mend: str) -> None:
-    rows.reject(
-        wrong,
-        f"{role} {fault}",
-        lambda row: (
-            f"{rows.column(role, row)} {figure(rows.values[role][row])} at {rows.cell(row)} {fault}"
-        ),
-        mend,
-    )
+    def example(row: int) -> str:
+        value = figure(rows.values[role][row])
+        return f"{rows.column(role, row)} {value} at {rows.cell(row)} {fault}"
+
+    rows.reject(wrong, f"{role} {fault}", example, mend)
 
 
-def check_repeats(
-    rows: LongTable, among: Mask, placement: Placement, codes: Labels, unused_columns: list[str]
-) -> None:
+def check_repeats(rows: LongTable, among: Mask, placement: Placement, codes: Labels) -> None:
     """Cells that are given twice. Every copy is bad, since row order must not matter."""
     live = among & (placement.cell != NOWHERE)
     keys = placement.cell * len(codes.texts) + codes.codes
@@ -65,23 +60,21 @@ def check_repeats(
         return f"the cell {rows.cell(row)} is repeated on {rows.location(other, row)}"
 
     mend = "Give each cell once."
-    if unused_columns:
+    if unused := rows.parsed.unused_columns:
         mend += (
-            f" If a column tells the rows apart ({listing(unused_columns)}), name it as calendar, "
+            f" If a column tells the rows apart ({listing(unused)}), name it as calendar, "
             "cause or group under [input.columns]."
         )
     rows.reject(repeated, "repeated cell", example, mend)
 
 
-def check_shared(
-    rows: LongTable, by_cause: str, placement: Placement, unused_columns: list[str]
-) -> None:
+def check_shared(rows: LongTable, placement: Placement) -> None:
     """Figures that belong to a whole cell, such as exposure, must be the same on each row of it."""
-    for role in (role for role in rows.values if role != by_cause):
-        apart = rows.having(role) & ~rows.having(by_cause)
+    for role in (role for role in rows.values if role != rows.by_cause):
+        apart = rows.having(role) & ~rows.having(rows.by_cause)
         if apart.any():
             causes = rows.labels.get("cause") or Labels.same("", len(rows))
-            check_repeats(rows, apart, placement, causes, unused_columns)
+            check_repeats(rows, apart, placement, causes)
         _check_agreement(rows, role, placement.cell, placement.size)
 
 
@@ -155,11 +148,7 @@ def check_cells(
 
 
 def check_totals(
-    rows: LongTable,
-    placement: Placement,
-    codes: CauseLabels,
-    assigned: CauseAssignment,
-    parsed: ParsedFiles,
+    rows: LongTable, placement: Placement, codes: CauseLabels, assigned: CauseAssignment
 ) -> None:
     """Warn of totals that differ from their parts; parts well above their total are a fault."""
     if not placement.totals:
@@ -167,19 +156,18 @@ def check_totals(
     names = sorted(placement.totals)
     at = np.flatnonzero(np.logical_or.reduce(list(placement.totals.values())))
     patterns = sum(placement.totals[name][at] << bit for bit, name in enumerate(names))
-    parsed.note(f"Totals over {' or '.join(names)} are not added in ({at.size:,} found).")
+    rows.parsed.note(f"Totals over {' or '.join(names)} are not added in ({at.size:,} found).")
     for role in (role for role in _ADDITIVE if role in rows.values):
         sums = np.full(at.size, np.nan)
-        for are_totals, are_parts, values, by in _sums_to_check(
-            rows, role, placement, codes, assigned
-        ):
+        to_check = _sums_to_check(rows, role, placement, codes, assigned)
+        for are_totals, are_parts, values, by in to_check:
             usable = are_totals[at] & ~rows.bad[at]
             for pattern in np.unique(np.extract(usable, patterns)):
                 over = ["cause", *(name for bit, name in enumerate(names) if pattern >> bit & 1)]
                 shared = [labels for name, labels in rows.labels.items() if name not in over]
                 alike = usable & (patterns == pattern)
                 sums[alike] = _sums(at[alike], are_parts, values, rows.bad, [*shared, *by])
-        _compare(rows, role, at, sums, parsed)
+        _compare(rows, role, at, sums)
 
 
 def _sums_to_check(
@@ -224,7 +212,7 @@ def _keys(shared: list[Labels], at: Integers) -> Integers:
     return keys
 
 
-def _compare(rows: LongTable, role: str, at: Integers, sums: Array, parsed: ParsedFiles) -> None:
+def _compare(rows: LongTable, role: str, at: Integers, sums: Array) -> None:
     totals = rows.values[role][at]
 
     def example(row: int) -> str:
@@ -244,11 +232,10 @@ def _compare(rows: LongTable, role: str, at: Integers, sums: Array, parsed: Pars
     )
     rounding = 0.5 if role == "events" else 0.5 + 1e-3 * totals
     if (differing := at[~doubled & (np.abs(sums - totals) > rounding)]).size:
-        parsed.note(
+        rows.parsed.warn(
             f"{rows.location(differing[0])}: the total {role} at {rows.cell(differing[0])} is "
             f"not the sum of its parts ({differing.size:,} such in all). The parts are used. "
-            "Are rows missing?",
-            warning=True,
+            "Are rows missing?"
         )
     elif checked := np.count_nonzero(~np.isnan(sums + totals) & ~doubled):
-        parsed.note(f"Totals of {role} agree with their parts ({checked:,} checked).")
+        rows.parsed.note(f"Totals of {role} agree with their parts ({checked:,} checked).")

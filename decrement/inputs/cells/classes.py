@@ -22,6 +22,11 @@ class Band(NamedTuple):
     lower: int
     upper: float | None = None
 
+    @property
+    def end(self) -> float:
+        """`upper`, with a bare number taken as a single year."""
+        return self.lower + 1 if self.upper is None else self.upper
+
 
 _TOTAL = re.compile(
     "(?:grand )?totals?|tot|sum|all|overall|(?:total,? )?all (?:ages|years|causes?|deaths|sexes)|"
@@ -86,11 +91,6 @@ def age_band(label: str) -> Band | None:
     return None
 
 
-def is_over(label: str) -> bool:
-    """Whether a label is such as "over 85", which offices write both for 85+ and for 86+."""
-    return bool(re.fullmatch(rf"{_OVER} ?{_N}", _without_units(label), re.ASCII))
-
-
 def period_band(label: str) -> Band | None:
     """The calendar years that a label covers, or None if it is no year or period."""
     match = _PERIOD.fullmatch(re.sub(r"^([12])[,. '](\d{3})$", r"\1\2", plain(label)))
@@ -138,8 +138,10 @@ class ClassAxis:
 
 def with_over_joined(bands: dict[str, Band]) -> dict[str, Band]:
     """Classes in which "over 85" starts at 85, if that is where the class before it stops."""
-    over = {label: band.lower - 1 for label, band in bands.items() if is_over(label)}
-    reached = max((_upper(band) for label, band in bands.items() if label not in over), default=0)
+    # Offices write "over 85" both for 85+ and for 86+.
+    is_over = re.compile(rf"{_OVER} ?{_N}", re.ASCII).fullmatch
+    over = {label: bands[label].lower - 1 for label in bands if is_over(_without_units(label))}
+    reached = max((band.end for label, band in bands.items() if label not in over), default=0)
     # A bare 80 may be the lower edge of a class that reaches a round age.
     return bands | {
         label: Band(age, math.inf)
@@ -175,11 +177,11 @@ def with_widths(bands: dict[str, Band], lower_edges: bool) -> dict[str, Band]:
 
 def with_skipped_classes(bands: dict[str, Band]) -> dict[str, Band]:
     """Lower edges in which a step longer than the usual one is a missing class, not a wide one."""
-    steps = [_upper(band) - band.lower for band in bands.values() if band.lower >= 5]
+    steps = [band.end - band.lower for band in bands.values() if band.lower >= 5]
     usual = min(multimode(steps), default=math.inf)
     return {
         label: Band(band.lower, band.lower + usual)
-        if band.lower + usual < _upper(band) < math.inf
+        if band.lower + usual < band.end < math.inf
         else band
         for label, band in bands.items()
     }
@@ -196,16 +198,11 @@ def share_their_ends(bands: dict[str, Band]) -> bool:
     )
 
 
-def without_their_ends(bands: dict[str, Band]) -> dict[str, Band]:
-    """Classes such as 0-5 taken to stop short of 5."""
-    return {label: Band(band.lower, _upper(band) - 1) for label, band in bands.items()}
-
-
 def axis_of(bands: dict[str, Band]) -> ClassAxis:
     """The axis of these classes. Of two that overlap, one that holds the other is left out."""
     overlaps = _overlaps(bands)
     kept = {label: band for label, band in bands.items() if label not in overlaps}
-    classes = sorted({(band.lower, _upper(band)) for band in kept.values()})
+    classes = sorted({(band.lower, band.end) for band in kept.values()})
     edges = [lower for lower, _ in classes]
     for (lower, upper), (following, end) in pairwise(classes):
         gap, step = int(following - upper), int(min(upper - lower, end - following))
@@ -221,7 +218,7 @@ def axis_of(bands: dict[str, Band]) -> ClassAxis:
 def _overlaps(bands: dict[str, Band]) -> dict[str, str]:
     labels = sorted(bands)
     lower = np.array([bands[label].lower for label in labels])
-    upper = np.array([_upper(bands[label]) for label in labels])
+    upper = np.array([bands[label].end for label in labels])
     found = {}
     for label, start, end in zip(labels, lower, upper, strict=True):
         holds_it = (lower <= start) & (end <= upper)
@@ -229,7 +226,3 @@ def _overlaps(bands: dict[str, Band]) -> dict[str, str]:
         if others.size:
             found[label] = labels[others[0]]
     return found
-
-
-def _upper(band: Band) -> float:
-    return band.lower + 1 if band.upper is None else band.upper

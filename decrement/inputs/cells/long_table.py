@@ -8,6 +8,7 @@ import xarray as xr
 
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.variables import PROBABILITIES
+from decrement.errors import Refusal
 from decrement.inputs.faults import CheckedRows, Fault
 from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask
@@ -44,9 +45,9 @@ class FigureBlock:
     """Age, and perhaps calendar and cause; any other name is that of a group column."""
     values: dict[str, Array]
     """By role; NaN where the file has a blank or a mark for missing."""
-    columns: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str]
     """The file's own name for a role or label."""
-    unreadable: Mask | None = None
+    unreadable: Mask
     """Rows with a figure that is no number. The layout has reported them."""
 
 
@@ -54,6 +55,7 @@ class FigureBlock:
 class ParsedFiles:
     """The figures of all files of a source, with the faults and notes that reading them gave."""
 
+    wanted: FigureRoles
     blocks: list[FigureBlock] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     detected: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -73,11 +75,15 @@ class ParsedFiles:
         if (note := Note(STAGE, text, warning)) not in self.notes:
             self.notes.append(note)
 
+    def warn(self, text: str) -> None:
+        self.note(text, warning=True)
+
 
 class LongTable(CheckedRows):
     """All blocks as one table. A line of a wide file gives a row for each of its figures."""
 
-    def __init__(self, blocks: Sequence[FigureBlock], label_names: Sequence[str]) -> None:
+    def __init__(self, parsed: ParsedFiles) -> None:
+        self.parsed, blocks = parsed, parsed.blocks
         self._sizes = [len(block.lines) for block in blocks]
         self._starts = np.cumsum([0, *self._sizes])
         files = list(dict.fromkeys(block.file for block in blocks))
@@ -89,12 +95,14 @@ class LongTable(CheckedRows):
         )
         self._columns = [block.columns for block in blocks]
         self._roles = [set(block.values) for block in blocks]
-        self.labels = {name: _joined_labels(blocks, name) for name in label_names}
+        self.labels = {name: _joined_labels(blocks, name) for name in _label_names(blocks)}
         self.values: dict[str, Array] = {
-            role: _joined([_or(block.values.get(role), np.nan, block) for block in blocks])
+            role: _joined([_figures(block, role) for block in blocks])
             for role in dict.fromkeys(role for block in blocks for role in block.values)
         }
-        self.bad = np.concatenate([_or(block.unreadable, False, block) for block in blocks])
+        self.bad = np.concatenate([block.unreadable for block in blocks])
+        self.by_cause = next(role for role in BY_CAUSE if role in self.values)
+        """The one role whose figures differ by cause. The others belong to a whole cell."""
 
     def having(self, role: str) -> Mask:
         """The rows whose block has this role, be the figure there or not."""
@@ -108,6 +116,10 @@ class LongTable(CheckedRows):
         """The role as the row's file names it."""
         column = self._columns[np.searchsorted(self._starts, row, side="right") - 1].get(role, role)
         return role if column == role else f'{role} (column "{column}")'
+
+    def quoted(self, name: str, row: int) -> str:
+        """The row's label, after the name of its column."""
+        return f'{self.column(name, row)} "{self.label(name, row)}"'
 
     def cell(self, row: int, without: Sequence[str] = ()) -> str:
         """The row's cell, in the file's own labels."""
@@ -125,12 +137,25 @@ def figure(value: float) -> str:
     return f"{value:,.10g}"
 
 
-def _or(values: np.ndarray | None, default: float, block: FigureBlock) -> np.ndarray:
-    return np.broadcast_to(default, len(block.lines)) if values is None else values
+def _figures(block: FigureBlock, role: str) -> Array:
+    return block.values.get(role, np.broadcast_to(np.nan, len(block.lines)))
 
 
 def _joined(pieces: list[np.ndarray]) -> np.ndarray:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _label_names(blocks: list[FigureBlock]) -> list[str]:
+    """The kinds of label. Only the cause may be absent from some blocks."""
+    names = list(dict.fromkeys(name for block in blocks for name in block.labels))
+    for name in (name for name in names if name != "cause"):
+        for lacking in (block for block in blocks if name not in block.labels):
+            having = next(block for block in blocks if name in block.labels)
+            raise Refusal(
+                f"{having.file} has a {name}, but {lacking.file} has none. Add the column, or "
+                f'give the label for the whole file, as in labels = {{{name} = "..."}}.'
+            )
+    return [name for name in AXES if name in names] + [name for name in names if name not in AXES]
 
 
 def _joined_labels(blocks: Sequence[FigureBlock], name: str) -> Labels:

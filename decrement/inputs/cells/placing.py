@@ -1,7 +1,6 @@
 """Where on the grid each row belongs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,21 +9,8 @@ from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import TableSource
 from decrement.datasets.table import NO_CALENDAR, check_size
 from decrement.errors import listing
-from decrement.inputs.cells.classes import (
-    Band,
-    ClassAxis,
-    age_band,
-    are_lower_edges,
-    axis_of,
-    is_total,
-    is_unstated,
-    period_band,
-    share_their_ends,
-    with_over_joined,
-    with_skipped_classes,
-    with_widths,
-    without_their_ends,
-)
+from decrement.inputs.cells import classes
+from decrement.inputs.cells.classes import Band, ClassAxis, age_band, is_unstated, period_band
 from decrement.inputs.cells.long_table import AXES, TOTAL_LABEL, LongTable, ParsedFiles
 from decrement.inputs.files.labels import groups_of, plain
 from decrement.models.arrays import Integers, Mask, Places
@@ -64,7 +50,7 @@ class Placement:
 def total_labels(names: list[str], source: TableSource) -> set[str]:
     """The labels of a column that stand for totals. One with nothing beside it is no total."""
     if source.totals is None:
-        found = {name for name in names if is_total(name)}
+        found = {name for name in names if classes.is_total(name)}
         if {"F", "M", "T"} <= set(names) <= {"F", "M", "T", "UNK"}:
             found.add("T")
     else:
@@ -74,7 +60,7 @@ def total_labels(names: list[str], source: TableSource) -> set[str]:
     return found if set(names) - found - {""} else set()
 
 
-def place_rows(rows: LongTable, source: TableSource, parsed: ParsedFiles) -> Placement:
+def place_rows(rows: LongTable, source: TableSource) -> Placement:
     """Read the labels. A row whose label cannot be placed is marked as bad."""
     columns = [name for name in rows.labels if name not in AXES]
     totals = {
@@ -89,8 +75,8 @@ def place_rows(rows: LongTable, source: TableSource, parsed: ParsedFiles) -> Pla
             totals[name] = totals.get(name, False) | unnamed
     parts = ~in_total & ~_empty(rows)
 
-    ages, age = _place_ages(rows, parts, source, parsed)
-    years, year = _place_years(rows, parts, parsed)
+    ages, age = _place_ages(rows, parts, source)
+    years, year = _place_years(rows, parts)
     groups, group = _place_groups(rows, columns, parts)
     check_size(len(ages.lower), len(years.lower), 1, len(groups))
     cell: Integers = age.astype(np.int64)
@@ -126,46 +112,38 @@ def _possible_age(label: str) -> Band | None:
     return Band(band.lower, math.inf) if (band.upper or 0) > OLDEST_AGE + 1 else band
 
 
-def _bands(
-    rows: LongTable, name: str, parts: Mask, parse: Callable[[str], Band | None]
-) -> dict[str, Band]:
-    return {text: band for text in rows.labels[name].used(parts) if (band := parse(text))}
-
-
-def _place_ages(
-    rows: LongTable, parts: Mask, source: TableSource, parsed: ParsedFiles
-) -> tuple[ClassAxis, Places]:
+def _place_ages(rows: LongTable, parts: Mask, source: TableSource) -> tuple[ClassAxis, Places]:
     labels = rows.labels["age"]
-    bands = _bands(rows, "age", parts, _possible_age)
+    bands = {text: band for text in labels.used(parts) if (band := _possible_age(text))}
     unnamed = _unnamed(rows, "age")
     too_old = {text for text in unnamed if age_band(text)}
     rows.reject(
         parts & labels.where(too_old),
         "impossible age",
-        lambda row: f"{_quoted(rows, 'age', row)} is above {OLDEST_AGE}",
+        lambda row: f"{rows.quoted('age', row)} is above {OLDEST_AGE}",
         'If it stands for an unknown age, write "not stated".',
     )
     rows.reject(
         parts & labels.where(unnamed - too_old),
         "unreadable age",
-        lambda row: f"{_quoted(rows, 'age', row)} is no age or age class",
+        lambda row: f"{rows.quoted('age', row)} is no age or age class",
         'Write whole years, as in "60", "60-64", "under 1", "85+" or "not stated".',
     )
-    ages = _age_axis(bands, source, parsed)
+    ages = _age_axis(bands, source, rows.parsed)
     unstated = dict.fromkeys(filter(is_unstated, labels.texts), len(ages.lower))
     return ages, _places(rows, "age", parts, ages, unstated)
 
 
 def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) -> ClassAxis:
-    bands = with_over_joined(bands)
+    bands = classes.with_over_joined(bands)
     bare = any(band.upper is None for band in bands.values())
-    if share_their_ends(bands):
+    if classes.share_their_ends(bands):
         bands = _stopping_short(bands, parsed)
     if source.bare_ages:
-        return axis_of(with_widths(bands, source.bare_ages == "lower-edges"))
-    lower_edges = bare and are_lower_edges(bands)
-    bands = with_widths(bands, lower_edges)
-    ages = axis_of(with_skipped_classes(bands) if lower_edges else bands)
+        return classes.axis_of(classes.with_widths(bands, source.bare_ages == "lower-edges"))
+    lower_edges = bare and classes.are_lower_edges(bands)
+    bands = classes.with_widths(bands, lower_edges)
+    ages = classes.axis_of(classes.with_skipped_classes(bands) if lower_edges else bands)
     if lower_edges:
         parsed.note(
             "The bare ages are read as the lower edges of classes, the last one open. "
@@ -173,60 +151,61 @@ def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) 
         )
     if (holes := ages.holes()) and not ages.overlaps:
         mend = ' If each class reaches the next age in the file, set bare_ages = "lower-edges".'
-        parsed.note(f"The table has no row for the ages {holes}.{mend * bare}", warning=True)
+        parsed.warn(f"The table has no row for the ages {holes}.{mend * bare}")
     return ages
 
 
-def _place_years(rows: LongTable, parts: Mask, parsed: ParsedFiles) -> tuple[ClassAxis, Places]:
+def _place_years(rows: LongTable, parts: Mask) -> tuple[ClassAxis, Places]:
     if "calendar" not in rows.labels:
         return ClassAxis(np.array([NO_CALENDAR]), np.ones(1)), np.zeros(len(rows), np.int32)
-    bands = _bands(rows, "calendar", parts, period_band)
+    labels, parsed = rows.labels["calendar"], rows.parsed
+    bands = {text: band for text in labels.used(parts) if (band := period_band(text))}
     unnamed = _unnamed(rows, "calendar")
     if len(set(bands.values())) > 1:
         unnamed |= {text for text, band in bands.items() if band.lower == NO_CALENDAR}
         bands = {text: band for text, band in bands.items() if text not in unnamed}
     rows.reject(
-        parts & rows.labels["calendar"].where(unnamed),
+        parts & labels.where(unnamed),
         "unreadable year",
-        lambda row: f"{_quoted(rows, 'calendar', row)} is no year or period",
+        lambda row: f"{rows.quoted('calendar', row)} is no year or period",
         'Write it as in "2019" or "2017-2019".',
     )
     # 2013-2015, 2015-2017 are rolling periods that overlap; 1950-1955 and 2017/18 are not.
     spans = {(band.upper or 0) - band.lower - 1 for band in bands.values()}
-    if share_their_ends(bands) and spans <= {1, 5, 10}:
+    if classes.share_their_ends(bands) and spans <= {1, 5, 10}:
         bands = _stopping_short(bands, parsed)
-    years = axis_of(bands)
+    years = classes.axis_of(bands)
     if (holes := years.holes()) and not years.overlaps:
-        parsed.note(f"The table has no row for the years {holes}.", warning=True)
+        parsed.warn(f"The table has no row for the years {holes}.")
     return years, _places(rows, "calendar", parts, years, {})
 
 
 def _stopping_short(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Band]:
+    """Classes such as 0-5 and 5-10, each taken to stop short of its last number."""
     first, second = sorted(bands, key=lambda text: bands[text].lower)[:2]
-    parsed.note(
+    parsed.warn(
         f"The classes {listing([first, second])} and so on share their ends, so each is read as "
-        "stopping where the next one starts.",
-        warning=True,
+        "stopping where the next one starts."
     )
-    return without_their_ends(bands)
+    return {label: Band(band.lower, band.end - 1) for label, band in bands.items()}
 
 
 def _places(
-    rows: LongTable, name: str, parts: Mask, classes: ClassAxis, more: dict[str, int]
+    rows: LongTable, name: str, parts: Mask, axis: ClassAxis, more: dict[str, int]
 ) -> Places:
     labels = rows.labels[name]
 
     def example(row: int) -> str:
-        other = classes.overlaps[rows.label(name, row)]
-        return f'{_quoted(rows, name, row)} overlaps "{other}"'
+        other = axis.overlaps[rows.label(name, row)]
+        return f'{rows.quoted(name, row)} overlaps "{other}"'
 
     rows.reject(
-        parts & labels.where(set(classes.overlaps)),
+        parts & labels.where(set(axis.overlaps)),
         f"overlapping classes of {name}",
         example,
         f'Use one set of classes, or pass over some with leave_out = {{{name} = ["..."]}}.',
     )
-    return labels.looked_up(classes.places | more, NOWHERE)
+    return labels.looked_up(axis.places | more, NOWHERE)
 
 
 def _place_groups(
@@ -248,7 +227,3 @@ def _place_groups(
     places = np.full(len(rows), NOWHERE, np.int32)
     places[parts] = rank[codes]
     return sorted(groups), places
-
-
-def _quoted(rows: LongTable, name: str, row: int) -> str:
-    return f'{rows.column(name, row)} "{rows.label(name, row)}"'

@@ -21,7 +21,6 @@ from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import AXES, BY_CAUSE, FigureRoles, ParsedFiles, figure
 from decrement.inputs.cells.reconciling import reconcile_cells
-from decrement.inputs.faults import SET_ASIDE_HINT
 from decrement.models.arrays import Array, Mask
 
 KINDS = {
@@ -43,14 +42,7 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     parsed = read_layouts(source, KINDS[source.kind])
     if source.kind == "movements":
         _require_movements(parsed)
-    arrays = fill_arrays(
-        parsed,
-        source,
-        causes,
-        on_bad_row=source.on_bad_row,
-        hint=SET_ASIDE_HINT,
-        events_recur=settings.events_recur,
-    )
+    arrays = fill_arrays(parsed, source, causes, settings.events_recur)
     cubes = arrays.cubes
     if source.unstated_age == "spread" and "events" in cubes:
         before = np.nansum(cubes["events"][-1])
@@ -66,7 +58,7 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     _note_age_classes(table, cells.ages, parsed)
     _note_year_left_out(table, settings.time.end, parsed)
     _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
-    return cells, reconcile_cells(arrays, parsed, cells)
+    return cells, reconcile_cells(arrays, cells)
 
 
 def on_axes(role: str, cube: Array) -> Array:
@@ -101,23 +93,20 @@ def _note_age_classes(table: xr.Dataset, ages: Regrouping, parsed: ParsedFiles) 
     short = np.flatnonzero((ages.summed(width, 0) < ages.width) & np.isfinite(ages.width))
     if short.size:
         names = listing(class_label(ages.lower[place], ages.width[place]) for place in short)
-        parsed.note(f"The input has only some of the ages of {names} under [grid].", warning=True)
-    if (width[np.isfinite(width)] > 1).any() and (
-        "q_independent" in table or "q_dependent" in table
-    ):
-        parsed.note(
+        parsed.warn(f"The input has only some of the ages of {names} under [grid].")
+    has_chances = "q_independent" in table or "q_dependent" in table
+    if has_chances and (width[np.isfinite(width)] > 1).any():
+        parsed.warn(
             "The probabilities are read as chances within one year, though their age classes are "
-            "wider. If they span the class, as nqx does, give the rate (nmx) in their place.",
-            warning=True,
+            "wider. If they span the class, as nqx does, give the rate (nmx) in their place."
         )
 
 
 def _note_year_left_out(table: xr.Dataset, end: float | date | None, parsed: ParsedFiles) -> None:
     if isinstance(end, float) and end in table["calendar"].values:
-        parsed.note(
+        parsed.warn(
             f"The window ends as {end:g} starts, so that year is left out. To include it, write "
-            f"end = {end:g}-12-31 under [time].",
-            warning=True,
+            f"end = {end:g}-12-31 under [time]."
         )
 
 
@@ -127,12 +116,11 @@ def _note_gaps(table: xr.Dataset, inside: Mask, parsed: ParsedFiles) -> None:
     reported, exposure = table["events"].notnull(), table["exposure"].where(inside, 0)
     if bare := int((reported.any("cause") & exposure.isnull()).sum()):
         text = f"In {counted(bare, 'cell')} events are reported but no exposure, so no rate is."
-        parsed.note(text, warning=True)
+        parsed.warn(text)
     if unreported := int((~reported & (exposure > 0)).sum()):
-        parsed.note(
+        parsed.warn(
             f"In {counted(unreported, 'cell')} with exposure the events are not reported, which "
-            'is not 0. If a cell with no row had no events, set absent = "zero".',
-            warning=True,
+            'is not 0. If a cell with no row had no events, set absent = "zero".'
         )
 
 
@@ -148,7 +136,7 @@ def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datas
     table = arrays.axes().assign({role: (DIMS, on_axes(role, cube))})
     if parsed.select:
         table["select_q_independent"] = _select(parsed.select, table)
-    return table, reconcile_cells(arrays, parsed, cells_in_window(table, Grid(), Time()))
+    return table, reconcile_cells(arrays, cells_in_window(table, Grid(), Time()))
 
 
 def _select(tables: list[tuple[dict[str, str], xr.DataArray]], table: xr.Dataset) -> xr.DataArray:

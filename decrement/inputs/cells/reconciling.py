@@ -5,10 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from decrement.datasets.reconciliation import Counts, Reconciliation
-from decrement.datasets.window import Cells, Regrouping
+from decrement.datasets.window import Cells
 from decrement.inputs import faults
 from decrement.inputs.cells.arrays import CellArrays
-from decrement.inputs.cells.long_table import ParsedFiles, figure
+from decrement.inputs.cells.long_table import figure
 from decrement.inputs.cells.placing import NOWHERE
 from decrement.models.arrays import Array, Integers, Mask
 
@@ -23,20 +23,19 @@ class RowUse(IntEnum):
     BAD = 5
 
 
-def reconcile_cells(arrays: CellArrays, parsed: ParsedFiles, cells: Cells) -> Reconciliation:
+def reconcile_cells(arrays: CellArrays, cells: Cells) -> Reconciliation:
     """Count rows and events against the study's grid and window."""
-    ages, years = cells.ages, cells.years
-    shape = arrays.placement.shape
-    in_years = np.broadcast_to(years.inside[:, None], shape)
-    inside = in_years & np.append(ages.inside, True)[:, None, None]
+    parsed, shape = arrays.rows.parsed, arrays.placement.shape
+    in_years = np.broadcast_to(cells.years.inside[:, None], shape)
+    inside = in_years & np.append(cells.ages.inside, True)[:, None, None]
     unstated = np.zeros(shape, bool)
     counts = Counts()
     if (events := arrays.cubes.get("events")) is not None:
         unstated[-1] = in_years[-1] & (np.nansum(events[-1, ..., :-1], axis=-1) > 0)
-        counts = _count_events(arrays, inside, parsed, ages, years)
+        counts = _count_events(arrays, inside, cells)
 
     listed = list(arrays.faults)
-    for file, uses in _uses_of_lines(arrays, parsed, inside, unstated).items():
+    for file, uses in _uses_of_lines(arrays, inside, unstated).items():
         tally = np.bincount(uses, minlength=max(RowUse) + 1).tolist()
         counts += Counts(
             rows_read=sum(tally[1:]),
@@ -50,9 +49,7 @@ def reconcile_cells(arrays: CellArrays, parsed: ParsedFiles, cells: Cells) -> Re
     return Reconciliation(counts, faults.set_aside(listed), parsed.detected, parsed.notes)
 
 
-def _uses_of_lines(
-    arrays: CellArrays, parsed: ParsedFiles, inside: Mask, unstated: Mask
-) -> dict[str, np.ndarray]:
+def _uses_of_lines(arrays: CellArrays, inside: Mask, unstated: Mask) -> dict[str, np.ndarray]:
     """For each file, the `RowUse` of each of its lines; 0 for a line that is no row."""
     rows, placement = arrays.rows, arrays.placement
     uses: dict[str, np.ndarray] = {}
@@ -70,45 +67,41 @@ def _uses_of_lines(
     }.items():
         for file, some in rows.by_file(where):
             mark(use, file, rows.lines[some])
-    for file, pieces in parsed.left_out.items():
+    for file, pieces in rows.parsed.left_out.items():
         mark(RowUse.OUTSIDE, file, np.concatenate(pieces))
     for fault in faults.merge_faults(arrays.faults):
         mark(RowUse.BAD, fault.file, fault.lines)
     return uses
 
 
-def _count_events(
-    arrays: CellArrays, inside: Mask, parsed: ParsedFiles, ages: Regrouping, years: Regrouping
-) -> Counts:
-    rows, assigned = arrays.rows, arrays.assigned
+def _count_events(arrays: CellArrays, inside: Mask, cells: Cells) -> Counts:
+    rows, assigned, placement = arrays.rows, arrays.assigned, arrays.placement
     events = arrays.cubes["events"][..., :-1]
-    counted = (arrays.placement.cell != NOWHERE) & (assigned.own > 0)
-    counted[arrays.placement.unplaced[:, 0]] = assigned.own[arrays.placement.unplaced[:, 0]] > 0
+    counted = (placement.cell != NOWHERE) & (assigned.own > 0)
+    counted[placement.unplaced[:, 0]] = assigned.own[placement.unplaced[:, 0]] > 0
     counted &= (assigned.cause != len(assigned.causes)) & np.isfinite(assigned.own)
     if arrays.codes.total is not None:
-        no_cause = (assigned.cause == NOWHERE) | (arrays.placement.cell == NOWHERE)
+        no_cause = (assigned.cause == NOWHERE) | (placement.cell == NOWHERE)
         counted &= ~(no_cause & (arrays.codes.labels.codes == arrays.codes.total))
     read = float(assigned.own.sum(where=counted))
     bad = float(assigned.own.sum(where=counted & rows.bad))
 
     outside = _sum(events, ~inside[..., None])
     unstated = _sum(events[-1], inside[-1, ..., None])
-    tabulated = _sum(years.summed(ages.summed(events[:-1], 0), 1), np.True_)
+    tabulated = _sum(cells.years.summed(cells.ages.summed(events[:-1], 0), 1), np.True_)
     incomplete = read - bad - outside - unstated - tabulated
     if incomplete > 1e-9 * read:
-        parsed.note(
+        rows.parsed.warn(
             f"{figure(incomplete)} events are set aside because they belong to sums, over codes, "
             "ages or years, in which another part is not reported. Use a finer [grid] or a "
-            'narrower window; if a cell with no row had nothing in it, set absent = "zero".',
-            warning=True,
+            'narrower window; if a cell with no row had nothing in it, set absent = "zero".'
         )
     else:
         incomplete = 0
     if unstated:
-        parsed.note(
+        rows.parsed.warn(
             f"{figure(unstated)} events of unstated age are set aside, so the rates are too low "
-            'by their share. Set unstated_age = "spread" under [input] to share them out.',
-            warning=True,
+            'by their share. Set unstated_age = "spread" under [input] to share them out.'
         )
     return Counts(
         events_read=read,

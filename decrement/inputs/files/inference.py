@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.faults import Fault
+from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.labels import as_text, cell_text, distinct, matching, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
 from decrement.inputs.files.values import (
@@ -292,33 +292,29 @@ def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None
 _FEWEST_MIXED = 100
 
 
-def mixed_format_faults(
-    key: str,
-    formats: ValueFormats,
-    cells: pa.Array,
-    unreadable: Mask,
-    lines: Integers,
-    file: str,
-    name: str,
-) -> list[Fault]:
-    """A fault, if more than a few of a column's cells need the other value of an inferred key.
+def reject_mixed_formats(
+    rows: CheckedRows, key: str, formats: ValueFormats, name: str, cells: pa.Array, unreadable: Mask
+) -> None:
+    """Refuse a column of which more than a few cells need the other value of an inferred key.
 
     Setting those rows aside would not do: the rows that can be read both ways would be misread.
     """
     fewest = max(_FEWEST_MIXED, STRAY_SHARE * len(cells))
     if key not in formats.alternatives or np.count_nonzero(unreadable) < fewest:
-        return []
+        return
     other = formats.alternatives[key]
     if key == "decimal":
         still_unreadable = parse_numbers(cells, replace(formats, decimal=other)).unreadable
     else:
         still_unreadable = parse_dates(cells, replace(formats, date_order=other)).unreadable
-    rows = np.flatnonzero(unreadable & ~still_unreadable)
-    if len(rows) < fewest:
-        return []
-    example = (
-        f'{quotable(name)} "{cell_text(cells, rows[0])}" needs {key} = "{other}", '
-        f'but the first rows are read with "{getattr(formats, key)}"'
-    )
-    mend = f"Write them all in one way, or set {key} to have the others treated as bad rows."
-    return [Fault(file, f"mixed {key}", example, lines[rows], mend, must_be_mended=True)]
+    mixed = unreadable & ~still_unreadable
+    if np.count_nonzero(mixed) >= fewest:
+        inferred = getattr(formats, key)
+        needs = f'needs {key} = "{other}", but the first rows are read with "{inferred}"'
+        rows.reject(
+            mixed,
+            f"mixed {key}",
+            lambda row: f'{quotable(name)} "{cell_text(cells, row)}" {needs}',
+            f"Write them all in one way, or set {key} to have the others treated as bad rows.",
+            must_be_mended=True,
+        )

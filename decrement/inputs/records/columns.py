@@ -8,7 +8,7 @@ import pyarrow as pa
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.faults import CheckedRows
-from decrement.inputs.files.inference import infer_formats, mixed_format_faults
+from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
 from decrement.inputs.files.labels import cell_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet
 from decrement.inputs.files.values import (
@@ -221,9 +221,7 @@ class RecordRows(CheckedRows):
     def _check_format(self, key: str, role: str, unreadable: Mask) -> None:
         columns, cells = self.columns, self.column(role)
         name = columns.header[columns.places[role]]
-        self.faults += mixed_format_faults(
-            key, columns.formats, cells, unreadable, self.lines, columns.file, name
-        )
+        reject_mixed_formats(self, key, columns.formats, name, cells, unreadable)
 
     def quote(self, role: str, row: int) -> str:
         """The column of a role and a row's value in it, for a message."""

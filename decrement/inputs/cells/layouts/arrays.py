@@ -21,9 +21,7 @@ from decrement.inputs.files.sheet import folded_name
 from decrement.inputs.files.unpacking import Content
 
 
-def open_netcdf(
-    file: Content, layout: Layout, wanted: FigureRoles, parsed: ParsedFiles
-) -> list[CellSheet]:
+def open_netcdf(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
     """The file's wanted variables, as one long table."""
     from decrement.datasets.netcdf import read_netcdf
 
@@ -35,7 +33,7 @@ def open_netcdf(
             with file.open() as stream, path.open("wb") as local:
                 shutil.copyfileobj(stream, local)
         try:
-            return open_dataset(file.name, read_netcdf(path), layout, wanted)
+            return open_dataset(file.name, read_netcdf(path), layout, parsed.wanted)
         except OSError:
             raise Refusal(f"{file.name} is damaged, or is not netCDF. Copy it again.") from None
 

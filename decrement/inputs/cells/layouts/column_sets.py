@@ -13,6 +13,8 @@ from decrement.inputs.cells.classes import age_band, is_total, is_unstated, peri
 from decrement.inputs.cells.long_table import AXES, FigureRoles
 from decrement.inputs.files.sheet import Sheet, folded_name
 
+Columns = dict[str, str | tuple[str, ...]]
+
 
 @dataclass(frozen=True)
 class CellSheet:
@@ -20,7 +22,7 @@ class CellSheet:
 
     sheet: Sheet
     publisher: str = ""
-    columns: dict[str, str | tuple[str, ...]] = field(default_factory=dict)
+    columns: Columns = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     only: dict[str, tuple[str, ...]] = field(default_factory=dict)
     relabel: Callable[[str], str] = str
@@ -33,13 +35,10 @@ class CellSheet:
     def under(self, layout: Layout) -> Layout:
         """The layout with these keys wherever the study sets none."""
         given = layout.columns.model_dump(exclude_none=True)
-        return layout.model_copy(
-            update={
-                "columns": layout.columns.model_copy(update=self.columns | given),
-                "labels": {k: v for k, v in self.labels.items() if k not in given} | layout.labels,
-                "only": self.only | layout.only,
-            }
-        )
+        columns = layout.columns.model_copy(update=self.columns | given)
+        labels = {k: v for k, v in self.labels.items() if k not in given} | layout.labels
+        only = self.only | layout.only
+        return layout.model_copy(update={"columns": columns, "labels": labels, "only": only})
 
 
 ABOVE = "{above}"
@@ -182,16 +181,12 @@ def _add_labels(
                 return text
         if ABOVE in layout.labels.values() and (places := sheet.find_all(column)):
             # Blocks side by side may each have their own column of ages or years.
-            return max(
-                (p for p in places if p < min(column_set.figures.values())), default=places[0]
-            )
+            first = min(column_set.figures.values())
+            return max((p for p in places if p < first), default=places[0])
         if (place := sheet.find(column)) is None and needed:
-            raise Refusal(
-                f'{sheet.name} has no column "{column}". '
-                f"{suggest(column, filter(None, sheet.header))}"
-                + f' Or name the column under columns, as in {name} = "...".'
-                * (name in AXES)
-            )
+            nearest = suggest(column, filter(None, sheet.header))
+            mend = f' Or name the column under columns, as in {name} = "...".' * (name in AXES)
+            raise Refusal(f'{sheet.name} has no column "{column}". {nearest}{mend}')
         return place
 
     has_events = bool(column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away"})

@@ -4,13 +4,13 @@ import re
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.layouts.column_sets import CellSheet
+from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
 from decrement.inputs.cells.long_table import TOTAL_LABEL, FigureRoles, ParsedFiles
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.sheet import Sheet, read_whole
 
 _HMD, _HFD = "the Human Mortality Database", "the Human Fertility Database"
-_HMD_AXES: dict[str, str | tuple[str, ...]] = {"age": "Age", "calendar": "Year"}
+_HMD_AXES: Columns = {"age": "Age", "calendar": "Year"}
 _BY_SEX = {
     "deaths": ("events",),
     "exposure to risk": ("exposure", "population"),
@@ -20,9 +20,7 @@ _BY_SEX = {
 _OF_FERTILITY = {"ASFR": ("rate",), "Exposure": ("exposure", "population"), "Total": ("events",)}
 
 
-def recognise_hmd(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
-) -> CellSheet | None:
+def recognise_hmd(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet | None:
     """Deaths, exposures, death rates and populations by sex, and life tables."""
     title = _title(sheet).casefold()
     content = re.search(rf", ({'|'.join(_BY_SEX)}|life tables) \(", title)
@@ -35,27 +33,26 @@ def recognise_hmd(
         )
     if content[1] == "life tables":
         # qx spans the age class, so mx is the one figure that means the same at any width.
-        columns = {"rate": "mx", "ax": "ax"} if "rate" in wanted.roles else {"q_independent": "qx"}
+        has_rate = "rate" in parsed.wanted.roles
+        columns = {"rate": "mx", "ax": "ax"} if has_rate else {"q_independent": "qx"}
         if layout.columns.q_independent or layout.columns.q_dependent:
             columns = {}
         else:
-            _role(sheet, tuple(columns)[:1], wanted)
+            _role(sheet, tuple(columns)[:1], parsed.wanted)
         return CellSheet(sheet, _HMD, _HMD_AXES | columns, labels={"sex": _whose_life_table(sheet)})
-    role = _role(sheet, _BY_SEX[content[1]], wanted)
+    role = _role(sheet, _BY_SEX[content[1]], parsed.wanted)
     only: dict[str, tuple[str, ...]] = {"sex": ("Total",)} if layout.columns.group == () else {}
     return CellSheet(sheet, _HMD, _HMD_AXES | {role: "{sex}"}, only=only)
 
 
-def recognise_hfd(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
-) -> CellSheet | None:
+def recognise_hfd(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet | None:
     """Fertility rates, births and women's exposure by year and age."""
     title, header = _title(sheet).casefold(), sheet.header
     if header[:2] != ["Year", "Age"] or len(header) < 3 or header[2] not in _OF_FERTILITY:
         return None
     if header[2] != "ASFR" and not ("last modified" in title and "lexis" in title):
         return None
-    role = _role(sheet, _OF_FERTILITY[header[2]], wanted)
+    role = _role(sheet, _OF_FERTILITY[header[2]], parsed.wanted)
     return CellSheet(sheet, _HFD, _HMD_AXES | {role: header[2]}, relabel=_as_single_years)
 
 
@@ -88,16 +85,13 @@ def _role(sheet: Sheet, roles: tuple[str, ...], wanted: FigureRoles) -> str:
 _WONDER_AXES = {"age": r"\bAges?\b", "calendar": r"^Year$", "cause": r"ICD|Cause|Injury"}
 
 
-def recognise_wonder(
-    sheet: Sheet, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
-) -> CellSheet | None:
+def recognise_wonder(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet | None:
     """Whatever the export is grouped by, besides age, year and cause, makes the groups."""
     header = sheet.header
     grouped_by = [name for name in header if f"{name} Code" in header]
     if not (grouped_by and "Deaths" in header and {"Notes", "Crude Rate"} & set(header)):
         return None
-    columns: dict[str, str | tuple[str, ...]] = {"events": "Deaths", "exposure": "Population"}
-    columns["population"] = "Population"
+    columns: Columns = {"events": "Deaths", "exposure": "Population", "population": "Population"}
     for axis, pattern in _WONDER_AXES.items():
         if names := [name for name in grouped_by if re.search(pattern, name)]:
             _refuse_double_counts(sheet, axis, names)
@@ -109,14 +103,13 @@ def recognise_wonder(
         columns["calendar"] = "Year Code"  # the label may say "2023 (provisional)"
     columns["group"] = (*grouped_by, *(name for name in layout.labels if name not in _WONDER_AXES))
     if isinstance(cause := columns.get("cause"), str):
-        _read_codes(sheet, cause, parsed_files)
+        _read_codes(sheet, cause, parsed)
 
     footer = "\n".join(sheet.footer)
     if not re.search(r"Show Suppressed: True", footer):
-        parsed_files.note(
+        parsed.warn(
             f"{sheet.name}: CDC WONDER leaves out counts from 1 to 9, so a cell with no row is "
-            "not known to be 0, and a sum over causes may fall short where no total is given.",
-            warning=True,
+            "not known to be 0, and a sum over causes may fall short where no total is given."
         )
     period = None if "calendar" in columns else _period(footer)
     return CellSheet(
@@ -142,10 +135,10 @@ def _label(text: str) -> str:
     return text.removeprefix("#") or TOTAL_LABEL
 
 
-def _read_codes(sheet: Sheet, cause: str, parsed_files: ParsedFiles) -> None:
+def _read_codes(sheet: Sheet, cause: str, parsed: ParsedFiles) -> None:
     rows = read_whole(sheet, [sheet.header.index(name) for name in (cause, f"{cause} Code")])
     labels, codes = (parse_labels(column).tolist() for column in rows.columns)
-    parsed_files.cause_codes |= {
+    parsed.cause_codes |= {
         _label(label): code for label, code in set(zip(labels, codes, strict=True)) if label
     }
 

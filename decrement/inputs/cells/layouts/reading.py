@@ -1,7 +1,6 @@
 """Reading the files of a table of cells, long or wide, into blocks of labelled figures."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,10 +19,10 @@ from decrement.inputs.cells.layouts.column_sets import (
 )
 from decrement.inputs.cells.long_table import AXES, FigureBlock, FigureRoles, ParsedFiles
 from decrement.inputs.faults import CheckedRows
-from decrement.inputs.files.find import InputFile, find_files
-from decrement.inputs.files.inference import infer_formats, mixed_format_faults
+from decrement.inputs.files.find import find_files
+from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels
-from decrement.inputs.files.sheet import Sheet, read_in_turn
+from decrement.inputs.files.sheet import read_in_turn
 from decrement.inputs.files.values import ValueFormats, parse_numbers
 from decrement.inputs.readers import open_cells
 from decrement.models.arrays import Integers, Mask
@@ -70,31 +69,31 @@ class Selection:
 def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     """The wanted figures of every file of the source."""
     _refuse_other_roles(source, wanted)
-    parsed_files, selection = ParsedFiles(), Selection()
+    parsed, selection = ParsedFiles(wanted), Selection()
     alone = len(find_files(source)) == 1
     sheets = []
     for layout in source.layouts():
         for file in find_files(layout):
-            opened = open_cells(file, layout, wanted, parsed_files)
+            opened = open_cells(file, layout, parsed)
             for cells in opened:
                 if cells.title and not layout.labels and (not alone or len(opened) > 1):
                     cells = replace(cells, labels={"group": cells.title})
-                _read(cells, file, cells.under(layout), wanted, selection, parsed_files)
+                _read(cells, file.name, cells.under(layout), selection, parsed)
                 sheets.append(replace(cells.sheet, parts=[]))
     selection.require_all_met()
-    if not parsed_files.blocks:
-        if parsed_files.faults:
-            raise faults.refusal(parsed_files.faults, faults.NO_ROW_LEFT)
+    if not parsed.blocks:
+        if parsed.faults:
+            raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
         raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
 
-    roles = {role for block in parsed_files.blocks for role in block.values}
+    roles = {role for block in parsed.blocks for role in block.values}
     named = {role: getattr(source.columns, role) for role in wanted.roles}
     for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
         if role not in roles:
             raise no_column(sheets[0], [named[role] or role], role)
     if len(given := sorted(roles & set(wanted.one_of))) > 1:
         raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
-    return parsed_files
+    return parsed
 
 
 def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
@@ -109,99 +108,78 @@ def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
 
 
 def _read(
-    cells: CellSheet,
-    file: InputFile,
-    layout: Layout,
-    wanted: FigureRoles,
-    selection: Selection,
-    parsed_files: ParsedFiles,
+    cells: CellSheet, file: str, layout: Layout, selection: Selection, parsed: ParsedFiles
 ) -> None:
-    column_sets = find_column_sets(cells.sheet, file.name, layout, wanted)
-    blocks = _read_columns(cells.sheet, column_sets, layout, cells.relabel, selection, parsed_files)
-    parsed_files.blocks += blocks
-    if cells.publisher:
-        parsed_files.note(f"The layout of {cells.publisher} was recognised.")
-    if cells.select is not None and blocks:
-        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
-        parsed_files.select.append((labels, cells.select))
-
-
-def _read_columns(
-    sheet: Sheet,
-    column_sets: list[ColumnSet],
-    layout: Layout,
-    relabel: Callable[[str], str],
-    selection: Selection,
-    parsed_files: ParsedFiles,
-) -> list[FigureBlock]:
-    """A block for each set of columns in each part of the sheet."""
-    figures = sorted({place for column_set in column_sets for place in column_set.figures.values()})
-    sources = [
-        at
-        for column_set in column_sets
-        for at in (*column_set.labels.values(), *column_set.filters.values())
-    ]
-    texts = sorted({at for at in sources if isinstance(at, int)})
+    """Add a block for each set of columns in each part of the sheet."""
+    sheet = cells.sheet
+    column_sets = find_column_sets(sheet, file, layout, parsed.wanted)
+    figures = sorted({place for each in column_sets for place in each.figures.values()})
+    sources = {at for each in column_sets for at in (*each.labels.values(), *each.filters.values())}
+    places = sorted({*figures, *(at for at in sources if isinstance(at, int))})
     formats = infer_formats(sheet, layout, numbers=figures)
-    detected = parsed_files.detected.setdefault(sheet.name, {})
-    detected |= sheet.detected | formats.detected
-    used = {"", *(sheet.header[at] for at in figures + texts)}
+    parsed.detected.setdefault(sheet.name, {}).update(sheet.detected | formats.detected)
+    used = {"", *(sheet.header[at] for at in places)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
-    parsed_files.unused_columns += [
-        text for text in unused if text not in parsed_files.unused_columns
-    ]
-    if unused and any(isinstance(column_set.labels["age"], str) for column_set in column_sets):
-        parsed_files.note(
-            f"{sheet.name}: columns that are no ages are not read: {listing(unused)}."
-        )
+    parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
+    if unused and any(isinstance(each.labels["age"], str) for each in column_sets):
+        parsed.note(f"{sheet.name}: columns that are no ages are not read: {listing(unused)}.")
 
     selection.ask(layout)
     blocks = []
-    places = sorted({*figures, *texts})
     for rows in read_in_turn(sheet, places):
-        parsed_files.faults += rows.faults
-        parsed_files.all_rows_split &= not rows.faults
+        parsed.faults += rows.faults
+        parsed.all_rows_split &= not rows.faults
         columns = dict(zip(places, rows.columns, strict=True))
-        labels = {at: _labels(columns[at], relabel) for at in texts}
-        part = _PartColumns(sheet, rows.lines, columns, labels, formats)
+        part = _PartColumns(cells, rows.lines, columns, formats)
         for column_set in column_sets if len(rows.lines) else ():
             kept = np.ones(len(rows.lines), bool)
             for name, at in column_set.filters.items():
                 kept &= selection.keeps(layout, name, part.labels(at))
             if not kept.all():
-                parsed_files.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
+                parsed.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
             if kept.any():
-                blocks.append(part.block(column_set, kept, layout, parsed_files))
-    return blocks
+                blocks.append(part.block(column_set, kept, layout, parsed))
+    parsed.blocks += blocks
+    if cells.publisher:
+        parsed.note(f"The layout of {cells.publisher} was recognised.")
+    if cells.select is not None and blocks:
+        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
+        parsed.select.append((labels, cells.select))
 
 
 @dataclass(frozen=True)
 class _PartColumns:
-    """Some rows of a sheet."""
+    """Some rows of a sheet. A column of labels is parsed once, however many sets share it."""
 
-    sheet: Sheet
+    cells: CellSheet
     lines: Integers
     columns: dict[int, pa.Array]
-    texts: dict[int, Labels]
     formats: ValueFormats
+    _labels: dict[int, Labels] = field(default_factory=dict)
 
     def labels(self, at: int | str) -> Labels:
-        return self.texts[at] if isinstance(at, int) else Labels.same(at, len(self.lines))
+        if isinstance(at, str):
+            return Labels.same(at, len(self.lines))
+        if at not in self._labels:
+            written = parse_labels(self.columns[at])
+            texts = list(map(self.cells.relabel, written.texts))
+            self._labels[at] = Labels(written.codes.astype(np.int32), texts)
+        return self._labels[at]
 
     def block(
-        self, column_set: ColumnSet, kept: Mask, layout: Layout, parsed_files: ParsedFiles
+        self, column_set: ColumnSet, kept: Mask, layout: Layout, parsed: ParsedFiles
     ) -> FigureBlock:
         rows = slice(None) if kept.all() else kept
-        header, name = self.sheet.header, self.sheet.name
+        header, name = self.cells.sheet.header, self.cells.sheet.name
         values, checked = {}, CheckedRows(name, self.lines)
         for role, place in column_set.figures.items():
             numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
             if role in PROBABILITIES:
-                per = layout.per or _scale(header[place], parsed_files.detected[name])
+                per = layout.per or _scale(header[place], parsed.detected[name])
                 values[role] = values[role] / per
             self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
-        parsed_files.faults += checked.faults
+        parsed.faults += checked.faults
         labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = column_set.labels | column_set.figures
@@ -211,21 +189,14 @@ class _PartColumns:
         return block
 
     def _reject_unreadable(self, rows: CheckedRows, role: str, place: int, where: Mask) -> None:
-        cells, name = self.columns[place], self.sheet.header[place]
+        cells, name = self.columns[place], self.cells.sheet.header[place]
         rows.reject(
             where,
             f"unreadable {role}",
             lambda row: f'{name} "{cell_text(cells, row)}" is no number',
             "Write a number, or leave it blank if it is not known.",
         )
-        rows.faults += mixed_format_faults(
-            "decimal", self.formats, cells, where, self.lines, self.sheet.name, name
-        )
-
-
-def _labels(column: pa.Array, relabel: Callable[[str], str]) -> Labels:
-    labels = parse_labels(column)
-    return Labels(labels.codes.astype(np.int32), list(map(relabel, labels.texts)))
+        reject_mixed_formats(rows, "decimal", self.formats, name, cells, where)
 
 
 def _scale(header: str, detected: dict[str, str]) -> int:

@@ -12,8 +12,8 @@ import xarray as xr
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.layouts.column_sets import CellSheet
-from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
+from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
+from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.frames import TableRows
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import Sheet
@@ -78,38 +78,33 @@ class _Handler(ContentHandler):
             self._places.pop()
 
 
-def open_xtbml(
-    file: Content, layout: Layout, wanted: FigureRoles, parsed_files: ParsedFiles
-) -> list[CellSheet]:
+def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
     """The ultimate table, with the select table if there is one."""
-    parsed = _parse(file)
-    title, content = parsed.facts.get("TableName", ""), parsed.facts.get("ContentType", "")
+    document = _parse(file)
+    title, content = document.facts.get("TableName", ""), document.facts.get("ContentType", "")
     if re.search("scale|factor", content, re.IGNORECASE):
         raise Refusal(f'{file.name} holds a "{quotable(content)}", not probabilities of leaving.')
-    if "q_independent" not in wanted.roles:
+    if "q_independent" not in parsed.wanted.roles:
         raise Refusal(f'{file.name} holds probabilities. As the input, set kind = "probabilities".')
-    for table in parsed.tables:
+    for table in document.tables:
         _check(file, table, layout)
-    select = [table for table in parsed.tables if "duration" in table.roles]
-    ultimate = [table for table in parsed.tables if "duration" not in table.roles]
+    select = [table for table in document.tables if "duration" in table.roles]
+    ultimate = [table for table in document.tables if "duration" not in table.roles]
     if len(ultimate) != 1 or len(select) > 1:
         raise Refusal(
             f"{file.name} has {len(ultimate)} ultimate and {len(select)} select tables. "
             "Give a file with one ultimate table, and at most one select table."
         )
     if re.search(r"\bANB\b|nearest", title, re.IGNORECASE):
-        parsed_files.note(
-            f"{file.name} is by age nearest birthday. Its ages are read as they stand."
-        )
+        parsed.note(f"{file.name} is by age nearest birthday. Its ages are read as they stand.")
     if select:
-        parsed_files.note(
+        parsed.note(
             f"{file.name} is select and ultimate. Its figures by age are the ultimate ones."
         )
-    given = layout.columns.q_dependent
-    columns = {} if given else {"q_independent": "q"}
+    columns: Columns = {} if layout.columns.q_dependent else {"q_independent": "q"}
     chances = _select(file, select[0], layout.per or 1) if select else None
     sheet = _sheet(file, ultimate[0])
-    return [CellSheet(sheet, "XTbML", {**columns}, select=chances, title=title or file.name)]
+    return [CellSheet(sheet, "XTbML", columns, select=chances, title=title or file.name)]
 
 
 def _parse(file: Content) -> _Handler:
