@@ -17,143 +17,101 @@ class Flag(Enum):
     Releases store the bits, so a bit never changes its meaning.
     """
 
-    # Bits 0 to 3: tabulate
-
-    # Bits 4 to 11: estimate
-    EVENTS_WITHOUT_EXPOSURE = (
-        4,
-        "estimate",
-        "Events with no exposure are kept, but give no rate. Wider classes under [grid] mend this.",
+    # fmt: off
+    # Bits 0 to 3 are kept for tabulate. Bits 4 to 11: estimate
+    EVENTS_WITHOUT_EXPOSURE = 4, "estimate", (
+        "Events with no exposure are kept, but give no rate. Wider classes under [grid] mend this."
     )
-    IMPOSSIBLE_PROBABILITY = (
-        5,
-        "estimate",
+    IMPOSSIBLE_PROBABILITY = 5, "estimate", (
         "The estimate lies outside 0 to 1. It is kept, but gives no dependent or total "
-        "probability. Use wider classes under [grid], or the defaults under [estimate].",
+        "probability. Use wider classes under [grid], or the defaults under [estimate]."
     )
-    NO_PROBABILITY = (
-        6,
-        "estimate",
+    NO_PROBABILITY = 6, "estimate", (
         "The cell has a rate, but too few lives for the method or assumption to give a "
-        "probability. Use wider classes under [grid], or the defaults under [estimate].",
+        "probability. Use wider classes under [grid], or the defaults under [estimate]."
     )
-    CERTAIN_TO_LEAVE = (
-        7,
-        "estimate",
+    CERTAIN_TO_LEAVE = 7, "estimate", (
         "A probability of 1 has no finite rate under a constant force, so the rate is missing. "
-        'Set assumption = "uniform-multiple" under [estimate] to give it one.',
+        'Set assumption = "uniform-multiple" under [estimate] to give it one.'
     )
-    AWAY_TOO_LONG = (
-        8,
-        "estimate",
+    AWAY_TOO_LONG = 8, "estimate", (
         "The time away is more than all the time that the group lived, so there is no exposure. "
-        "Check that time_away or mean_duration is in years.",
+        "Check that time_away or mean_duration is in years."
     )
 
     # Bits 12 to 17: graduate and standard
-    TOO_FEW_TO_GRADUATE = (
-        12,
-        "graduate",
+    TOO_FEW_TO_GRADUATE = 12, "graduate", (
         "Too few events, or too few ages with events, to graduate: only crude rates are given. "
-        "Gather causes under [causes], pool years under [grid], or use fewer groups.",
+        "Gather causes under [causes], pool years under [grid], or use fewer groups."
     )
-    GRADUATION_FAILED = (
-        13,
-        "graduate",
+    GRADUATION_FAILED = 13, "graduate", (
         "The fit did not converge, or the data do not fix its parameters: only crude rates are "
-        "given. Try another method or other ages under [graduate].",
+        "given. Try another method or other ages under [graduate]."
     )
-    GRADUATED_BEYOND_DATA = (
-        14,
-        "graduate",
+    GRADUATED_BEYOND_DATA = 14, "graduate", (
         "These graduated rates are extrapolated beyond the ages with exposure. Narrow ages under "
-        "[graduate] to leave them out, or set extrapolate_to if the older ones are wanted.",
+        "[graduate] to leave them out, or set extrapolate_to if the older ones are wanted."
     )
-    GRADUATION_HAS_NO_RATE = (
-        15,
-        "graduate",
+    GRADUATION_HAS_NO_RATE = 15, "graduate", (
         "The fitted curve has no finite rate here: the law's highest age is passed, or the "
-        "extrapolation has run away. Stop at a lower age under [graduate], or try another law.",
+        "extrapolation has run away. Stop at a lower age under [graduate], or try another law."
     )
-    STANDARD_AVERAGED = (
-        16,
-        "standard",
+    STANDARD_AVERAGED = 16, "standard", (
         "The standard table is finer than these classes, so its rates are averaged and the "
-        "expected events are approximate. Narrower classes under [grid] make them exact.",
+        "expected events are approximate. Narrower classes under [grid] make them exact."
     )
 
     # Bits 18 to 27: life table and stationary
-    GAP_IN_AGES = (
-        18,
-        "life table",
+    GAP_IN_AGES = 18, "life table", (
         "These ages have no rate, so their year and group have no life table. Use wider classes "
-        "or open_age under [grid], pool the years, or fill the gap with [graduate].",
+        "or open_age under [grid], pool the years, or fill the gap with [graduate]."
     )
-    NO_EVENTS_IN_LAST_CLASS = (
-        19,
-        "life table",
+    NO_EVENTS_IN_LAST_CLASS = 19, "life table", (
         "The last class has no events, so its year and group have no life table. Set a lower "
-        "open_age under [grid], or smooth the rates with [graduate].",
+        "open_age under [grid], or smooth the rates with [graduate]."
     )
-    STARTS_LATER = (
-        20,
-        "life table",
+    STARTS_LATER = 20, "life table", (
         "Younger ages have no rate, so the life table and its radix start here. To start all "
-        "tables at one age, set age under [grid].",
+        "tables at one age, set age under [grid]."
     )
-    CLOSES_EARLIER = (
-        21,
-        "life table",
+    CLOSES_EARLIER = 21, "life table", (
         "No older age has a rate, so the life table takes this class as its open one. To close "
-        "all tables at one age, set open_age under [grid].",
+        "all tables at one age, set open_age under [grid]."
     )
-    RESTS_ON_LAST_CLASS = (
-        22,
-        "life table",
+    RESTS_ON_LAST_CLASS = 22, "life table", (
         "The table stops young: life expectancy rests on the last class's rate holding for ever. "
-        "Add older ages, or extend the rates with [graduate].",
+        "Add older ages, or extend the rates with [graduate]."
     )
-    CONSTANT_FORCE_USED = (
-        23,
-        "life table",
+    CONSTANT_FORCE_USED = 23, "life table", (
         "The rule or the given ax would leave no survivors, so the class has a constant force "
-        "instead. Narrower classes mend this.",
+        "instead. Narrower classes mend this."
     )
-    CRUDE_RATE_USED = (
-        24,
-        "life table",
+    CRUDE_RATE_USED = 24, "life table", (
         "The rates could not be smoothed, so the life table uses the crude ones. Pool years, "
-        "groups or causes to give the fit more events.",
+        "groups or causes to give the fit more events."
     )
-    NO_OTHER_CAUSE = (
-        25,
-        "life table",
+    NO_OTHER_CAUSE = 25, "life table", (
         "No other cause has events in the last class, so ex_deleted is missing for this one. Set "
-        "a lower open_age under [grid], or smooth the rates with [graduate].",
+        "a lower open_age under [grid], or smooth the rates with [graduate]."
     )
 
     # Bits 28 to 30: publish
-    SUPPRESSED = (
-        28,
-        "publish",
+    SUPPRESSED = 28, "publish", (
         "Counts under suppress_below are withheld, and so are the rates, totals, tests and "
         "life-table figures that would give them back. Wider classes under [grid], or fewer "
-        "causes or groups, leave fewer such cells.",
+        "causes or groups, leave fewer such cells."
     )
-    FITTED_TO_SUPPRESSED = (
-        29,
-        "publish",
+    FITTED_TO_SUPPRESSED = 29, "publish", (
         "A fitted rate is published where the count is withheld, and a reader who repeats the "
         "fit can work the count out. To prevent that, set suppress_graduated = true under "
-        "[publish].",
+        "[publish]."
     )
-    LIFE_TABLE_SUPPRESSED = (
-        30,
-        "publish",
+    LIFE_TABLE_SUPPRESSED = 30, "publish", (
         "The life table takes a withheld rate here, so life expectancy up to this age and "
         "survivors after it are withheld too. Set a lower open_age or wider classes under [grid], "
-        "or graduate these ages.",
+        "or graduate these ages."
     )
+    # fmt: on
 
     def __init__(self, bit: int, stage: str, warning: str) -> None:
         self.mask = 1 << bit

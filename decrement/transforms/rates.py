@@ -9,9 +9,7 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.models.competition import ASSUMPTIONS, CONVERSIONS, NEARLY_ONE, ROUNDING, Competition
 from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.matching import (
-    require_label,
-)
+from decrement.transforms.matching import require_label
 
 
 def per(events: xr.DataArray, exposed: xr.DataArray) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """What the estimates have to say in plain words."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,8 @@ from decrement.transforms.estimate.methods import chosen_method
 from decrement.transforms.estimate.temporary import temporary_cause
 from decrement.transforms.rates import impossible, per
 
-_STAGE = "estimate"
+_finding = partial(Note, "estimate")
+_warning = partial(_finding, warning=True)
 _NEAR_THE_MOMENT = 0.1  # years
 _UNFLAGGED = ("q_independent_amount", "select_q_independent", "select_q_independent_amount")
 
@@ -39,16 +41,14 @@ def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
 def _caveats(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
     """What a user might take for granted, and wrongly."""
     if kind == "records" and settings.method not in (None, "DEG"):
-        yield Note(
-            _STAGE,
+        yield _finding(
             f"{settings.method} gives the crude probabilities by lives in the main table. Rates, "
-            "and all that is built on them, use the exact exposure whatever the method.",
+            "and all that is built on them, use the exact exposure whatever the method."
         )
     if kind == "movements" and (table["age_width"] > 1).any():
-        yield Note(
-            _STAGE,
+        yield _finding(
             "Movements in a class of several ages are taken as sums over its single years: "
-            "at_start counts a life once for each birthday, not only as it enters the class.",
+            "at_start counts a life once for each birthday, not only as it enters the class."
         )
 
 
@@ -64,7 +64,7 @@ def _mistimed(table: xr.Dataset, settings: Estimate) -> Iterator[Note]:
                 f"{lived:.0%} of the way through it on average. Check scale and exit_day under "
                 "[time], or take the cause out of timing."
             )
-            yield Note(_STAGE, text, warning=True)
+            yield _warning(text)
 
 
 def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]:
@@ -86,11 +86,11 @@ def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[N
         elif gap.count():
             agreeing.append(other)
         if outside := int(impossible(q).sum()):
-            yield Note(_STAGE, f"{other} lies outside 0 to 1 in {counted(outside, 'cell')}.")
+            yield _finding(f"{other} lies outside 0 to 1 in {counted(outside, 'cell')}.")
     if agreeing:
         cells = "every cell" + " shown" * bool(flagged(table, Flag.SUPPRESSED).any())
         text = f"Within the sampling error of {method} in {cells}: {', '.join(agreeing)}."
-        yield Note(_STAGE, text)
+        yield _finding(text)
 
 
 def _disagreement(other: str, method: str, apart: xr.DataArray, compared: int) -> Note:
@@ -99,11 +99,10 @@ def _disagreement(other: str, method: str, apart: xr.DataArray, compared: int) -
     span = f"age {ages[0]}" if len(ages) == 1 else f"ages {ages[0]} to {ages[-1]}"
     count, higher = int(apart.count()), int((apart > 0).sum())
     side = {0: "lower", count: "higher"}.get(higher, f"higher in {higher:,} of them")
-    return Note(
-        _STAGE,
+    return _finding(
         f"{other} parts from {method} by more than the sampling error in {count:,} of "
         f"{counted(compared, 'cell')}, at {span}, where it is {side}. "
-        f"The widest gap is at {_largest(abs(apart))}.",
+        f"The widest gap is at {_largest(abs(apart))}."
     )
 
 
@@ -120,17 +119,15 @@ def _unflagged_doubts(table: xr.Dataset) -> Iterator[Note]:
     for doubt, where in doubts.items():
         if count := int(where.sum()):
             text = f"{doubt} in {counted(count, 'cell')}, first at {_largest(where)}."
-            yield Note(_STAGE, text, warning=True)
+            yield _warning(text)
 
 
 def _other_causes(table: xr.Dataset, temporary: str) -> Note:
     share = float(table["time_away"].sum()) / max(float(table["exposure"].sum()), ROUNDING)
-    return Note(
-        _STAGE,
+    return _warning(
         f'Exposure leaves out the time away in "{temporary}". If the other causes\' events include '
         f"those of lives who were away, their rates are about {share:.1%} too high for the whole "
-        "group. The q_temporary variables are right either way.",
-        warning=True,
+        "group. The q_temporary variables are right either way."
     )
 
 

@@ -37,27 +37,25 @@ def _estimates(*, select: bool, amount: bool) -> dict[str, Variable]:
 
 
 VARIABLES = Variables(
-    {
-        **_estimates(select=False, amount=False),
-        "q_compared": Variable("independent probability by each method compared", "1", COMPARED),
-        "mean_duration": Variable("time away for each spell begun", "year", DECREMENTS, CELL),
-        "q_temporary": Variable(
-            "spells begun in a year for each member, away or not", "1", DECREMENTS, CELL
-        ),
-        "q_temporary_new": Variable(
-            "spells begun in a year for each member, if nobody is away at its start",
-            "1",
-            DECREMENTS,
-            CELL,
-        ),
-        "q_temporary_dependent": Variable(
-            "spells begun in a year for each member at its start, while members leave for good",
-            "1",
-            DECREMENTS,
-            CELL,
-        ),
-        **_estimates(select=False, amount=True),
-        **_estimates(select=True, amount=False),
-        **_estimates(select=True, amount=True),
-    }
+    **_estimates(select=False, amount=False),
+    q_compared=Variable("independent probability by each method compared", "1", COMPARED),
+    mean_duration=Variable("time away for each spell begun", "year", DECREMENTS, CELL),
+    q_temporary=Variable(
+        "spells begun in a year for each member, away or not", "1", DECREMENTS, CELL
+    ),
+    q_temporary_new=Variable(
+        "spells begun in a year for each member, if nobody is away at its start",
+        "1",
+        DECREMENTS,
+        CELL,
+    ),
+    q_temporary_dependent=Variable(
+        "spells begun in a year for each member at its start, while members leave for good",
+        "1",
+        DECREMENTS,
+        CELL,
+    ),
+    **_estimates(select=False, amount=True),
+    **_estimates(select=True, amount=False),
+    **_estimates(select=True, amount=True),
 )

@@ -1,20 +1,19 @@
 """The findings of the graduate stage, in plain words."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.labels import (
-    cell_name,
-    value_range,
-)
+from decrement.datasets.labels import cell_name, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.errors import counted
 
-_STAGE = "graduate"
+_finding = partial(Note, "graduate")
+_warning = partial(_finding, warning=True)
 _SIGNIFICANCE = 0.05
 _MOST_NAMED = 3
 _LARGE_RESIDUAL = 3
@@ -40,19 +39,16 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         return
     keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
     methods = ", ".join(dict.fromkeys(each.method for each in keys if each.method != "none"))
-    yield Note(
-        _STAGE,
+    yield _finding(
         f"Graduated {counted(fitted.size, 'curve')} ({methods}), with "
         f"{value_range(fitted, ',.1f')} effective degrees of freedom"
-        f"{' each' if fitted.size > 1 else ''}.",
+        f"{' each' if fitted.size > 1 else ''}."
     )
     periods = table.sizes["calendar"]
     if any(each.method == "whittaker-2d" and periods <= each.calendar_order for each in keys):
-        yield Note(
-            _STAGE,
+        yield _warning(
             f"whittaker-2d cannot smooth across {counted(periods, 'period')}, so it smoothed along "
-            "age alone. Use more periods under [grid], or a lower calendar_order.",
-            warning=True,
+            "age alone. Use more periods under [grid], or a lower calendar_order."
         )
 
 
@@ -63,9 +59,9 @@ def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         if table[f"{prefix}test_p"].notnull().any():
             yield from _test_results(table[f"{prefix}test_p"].load(), subject)
         elif _is_suppressed(table, prefix):
-            yield Note(_STAGE, f"The tests of {subject} are withheld with the small counts.")
+            yield _finding(f"The tests of {subject} are withheld with the small counts.")
         elif table[f"{prefix}graduation_edf"].notnull().any():
-            yield Note(_STAGE, f"The events are too few to give tests of {subject}.")
+            yield _finding(f"The events are too few to give tests of {subject}.")
 
 
 def _is_suppressed(table: xr.Dataset, prefix: str = "") -> bool:
@@ -79,13 +75,13 @@ def _test_results(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
     finding = f"{failed or 'none'} failed at the {_SIGNIFICANCE:.0%} level"
     if failed:
         finding += f", where chance would fail about {made * _SIGNIFICANCE:,.1f}"
-    yield Note(_STAGE, f"Of {counted(made, 'test')} of {subject}, {finding}.")
+    yield _finding(f"Of {counted(made, 'test')} of {subject}, {finding}.")
     # So strict that a sound graduation is warned of in one run in twenty, however many curves.
     clear = p_values < _SIGNIFICANCE / made
     for test, meaning in _MEANING.items():
         if (where := clear.sel(test=test, drop=True)).any():
             text = f"The {test} test fails clearly for {_named(where)}: {meaning}."
-            yield Note(_STAGE, f"{text} Try another method, or narrower ages.", warning=True)
+            yield _warning(f"{text} Try another method, or narrower ages.")
 
 
 def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -99,10 +95,9 @@ def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         advice = "The intervals are widened to match."
     else:
         advice = "If the curve has the right shape, widen_intervals = true allows for this."
-    yield Note(
-        _STAGE,
+    yield _finding(
         f"Events vary {value_range(factors, ',.1f')} times as much as Poisson counts for "
-        f"{_named(scattered)}. {advice}",
+        f"{_named(scattered)}. {advice}"
     )
 
 
@@ -114,11 +109,9 @@ def _infancy(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     missed = (residual[0] > 0) & (residual[0] - residual[1] > _LARGE_RESIDUAL)
     if missed.any():
         where = _named(table["graduation_edf"].copy(data=missed))
-        yield Note(
-            _STAGE,
+        yield _warning(
             f"The rate falls from age 0 more steeply than the curve for {where}. To keep the crude "
-            f"rate at age 0 and smooth the rest, set ages = [1, {int(table['age'][-1])}].",
-            warning=True,
+            f"rate at age 0 and smooth the rest, set ages = [1, {int(table['age'][-1])}]."
         )
 
 
@@ -131,7 +124,7 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if int(ranked.sum()) > _MOST_NAMED + 1:
         wins = (table["law_rank"] == 1).sum(["calendar", "cause", "group"]).values
         counts = [f"{laws[at]} {wins[at]:,}" for at in np.argsort(-wins, kind="stable")]
-        yield Note(_STAGE, f"Curves for which each law is best by AIC: {', '.join(counts)}.")
+        yield _finding(f"Curves for which each law is best by AIC: {', '.join(counts)}.")
         return
     for place in np.argwhere(ranked.values):
         scores = aic.values[tuple(place)]
@@ -140,7 +133,7 @@ def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         tried = settings.for_cause(str(table["cause"].values[place[1]])).laws
         unfitted = [law for law in tried if laws.index(law) not in order]
         text += f"; no fit by {', '.join(unfitted)}" if unfitted else ""
-        yield Note(_STAGE, f"Laws by AIC for {cell_name(ranked, place)}, best first: {text}.")
+        yield _finding(f"Laws by AIC for {cell_name(ranked, place)}, best first: {text}.")
 
 
 def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -160,7 +153,7 @@ def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         else:
             where = f" for {_named(differ)}" if differ.size > 1 else ""
             finding = f"the levels differ{where}, so one table does not serve both"
-        yield Note(_STAGE, f"Kullback's test of {pair}: {finding}.")
+        yield _finding(f"Kullback's test of {pair}: {finding}.")
 
 
 def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -171,15 +164,13 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     given = table["select_rate_graduated"].notnull().load()
     missing = ~given.all(["entry_age", "duration"]) & xr.DataArray(wanted, dims="cause")
     if missing.any():
-        yield Note(
-            _STAGE,
+        yield _warning(
             f"Graduated select rates are missing for {_named(missing)}: the events are too few to "
-            "fit or to publish, or the fit did not converge. Use fewer groups or causes.",
-            warning=True,
+            "fit or to publish, or the fit did not converge. Use fewer groups or causes."
         )
     if unseen := int((given.any("cause") & ~(table["select_exposure"] > 0)).sum()):
         cells = counted(unseen, "select cell")
-        yield Note(_STAGE, f"The graduation fills in {cells} where nobody was exposed.")
+        yield _finding(f"The graduation fills in {cells} where nobody was exposed.")
 
 
 def _named(where: xr.DataArray) -> str:

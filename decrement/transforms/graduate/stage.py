@@ -21,10 +21,7 @@ from decrement.transforms.graduate.fitting import (
 from decrement.transforms.graduate.plan import Plan, extended, make_plan
 from decrement.transforms.graduate.select import graduate_select
 from decrement.transforms.graduate.variables import VARIABLES
-from decrement.transforms.matching import (
-    labels_of,
-    require_label,
-)
+from decrement.transforms.matching import labels_of, require_label
 from decrement.transforms.rates import graduated_probabilities, impossible
 from decrement.transforms.variables import with_axis
 

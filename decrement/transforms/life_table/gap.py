@@ -11,10 +11,7 @@ from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table.rates import causes_second, survival_of
 from decrement.transforms.life_table.variables import VARIABLES
-from decrement.transforms.matching import (
-    ABSENT,
-    Classes,
-)
+from decrement.transforms.matching import ABSENT, Classes
 
 _COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
 _BASE = "base_"

@@ -23,11 +23,7 @@ from decrement.models.life_table.rules import (
 )
 from decrement.models.life_table.survival import Survival, along_age, last_of
 from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.matching import (
-    Sexes,
-    find_sexes,
-    require_label,
-)
+from decrement.transforms.matching import Sexes, find_sexes, require_label
 from decrement.transforms.rates import acting_rates
 from decrement.transforms.variables import require_variables
 

@@ -1,6 +1,7 @@
 """What the life tables show, in plain words."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,8 @@ from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
 from decrement.errors import listing
 from decrement.transforms.life_table.gap import base_of
 
-_STAGE = "life table"
+_finding = partial(Note, "life table")
+_warning = partial(_finding, warning=True)
 _MOST_GROUPS_NAMED = 4
 _NOTICEABLE = 1e-4
 
@@ -41,7 +43,7 @@ def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Ite
     built = ex.notnull().any("age")
     if not built.any():
         if shown.all():
-            yield Note(_STAGE, "No life table could be built for any year or group.", warning=True)
+            yield _warning("No life table could be built for any year or group.")
         return
     count = built.sum("group")
     period = int(np.flatnonzero(count == count.max())[-1])
@@ -56,7 +58,7 @@ def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Ite
     else:
         cells = (table.isel(age=at, calendar=period, group=group) for group in groups)
         figures = "; ".join(_with_interval(cell) for cell in cells)
-    yield Note(_STAGE, f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
+    yield _finding(f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
 
 
 def _with_interval(cell: xr.Dataset) -> str:
@@ -75,7 +77,7 @@ def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     used = ex.notnull().any(others).values
     if fitted.any() and (used & ~fitted).any():
         first, last = table["age"].values[fitted][[0, -1]]
-        yield Note(_STAGE, f"The life tables use graduated rates only at ages {first} to {last}.")
+        yield _finding(f"The life tables use graduated rates only at ages {first} to {last}.")
 
 
 def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
@@ -83,10 +85,9 @@ def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
         return
     from_rates = -np.expm1(-table["rate"].sum("cause", skipna=False))
     if (abs(table["q_total"] - from_rates).where(ex.notnull()) > _NOTICEABLE).any():
-        yield Note(
-            _STAGE,
+        yield _finding(
             "The life tables start from the rates, so nqx does not follow the method, conversion "
-            "or timing under [estimate], and differs from q_total.",
+            "or timing under [estimate], and differs from q_total."
         )
 
 
@@ -94,20 +95,18 @@ def _given_probabilities(table: xr.Dataset, settings: LifeTable) -> Iterator[Not
     if kind_of(table) != "probabilities":
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
-        yield Note(_STAGE, "A probability of 1 closes the table; those who leave live half a year.")
+        yield _finding("A probability of 1 closes the table; those who leave live half a year.")
     if table.sizes["cause"] > 1:
-        yield Note(_STAGE, "Years lived take every cause to act all year, whatever its timing.")
+        yield _finding("Years lived take every cause to act all year, whatever its timing.")
     if settings.rules == "hmd":
-        yield Note(_STAGE, "The input has no deaths to fit, so old ages are not smoothed.")
+        yield _finding("The input has no deaths to fit, so old ages are not smoothed.")
     comparable = (table["age_width"] == 1) & (table["nqx"] < 1)
     moved = float(abs(table["nqx"] - table["q_total"]).where(comparable, 0).fillna(0).max())
     if moved > _NOTICEABLE:
-        yield Note(
-            _STAGE,
+        yield _warning(
             f'rules = "{settings.rules}" starts from the rates, so nqx differs from q_total by up '
             f'to {moved:.4f}. To keep given probabilities, set assumption = "uniform-multiple" '
-            "under [estimate], or use the default rules.",
-            warning=True,
+            "under [estimate], or use the default rules."
         )
 
 
@@ -116,11 +115,10 @@ def _cohorts(table: xr.Dataset) -> Iterator[Note]:
         return
     extinct = table["cohort_extinct"].compute()
     if living := int((extinct == 0).sum()):
-        yield Note(
-            _STAGE,
+        yield _finding(
             f"{living:,} of the {int(extinct.count()):,} cohort tables end before the cohort has "
             "died out. They have cohort_extinct = 0 and no cohort_ex; cohort_ex_observed gives the "
-            "years lived so far.",
+            "years lived so far."
         )
 
 
@@ -130,18 +128,15 @@ def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> I
     last_age = table["chain_last_age"].compute()
     if last_age.notnull().any():
         held = " Beyond the table's last year its rates are held." * (table.sizes["calendar"] > 1)
-        yield Note(
-            _STAGE,
+        yield _finding(
             f"The last of {settings.survivors.lives:,} lives leaves at a mean age of "
-            f"{value_range(last_age, '.1f')}.{held}",
+            f"{value_range(last_age, '.1f')}.{held}"
         )
     if lacking := list(last_age["group"].values[(last_age.isnull() & shown).values]):
-        yield Note(
-            _STAGE,
+        yield _warning(
             f"The survivor chain is missing for {listing(lacking)}: "
             "an age on its way has no rate, or the last has no events. Set a lower open_age under "
-            "[grid], or fill the ages with [graduate].",
-            warning=True,
+            "[grid], or fill the ages with [graduate]."
         )
 
 
@@ -155,15 +150,12 @@ def _gap(
     alone = own.any("age") & ~(own & base).any("age")
     gaps = table["ex_gap"].sum(("age", "cause"), min_count=1).compute()
     if gaps.notnull().any():
-        yield Note(
-            _STAGE,
+        yield _finding(
             f"Life expectancy differs from that of the table compared with by "
-            f"{value_range(gaps, '+.2f')} years; ex_gap splits this by age and cause.",
+            f"{value_range(gaps, '+.2f')} years; ex_gap splits this by age and cause."
         )
     if alone.any() and shown.all():
-        yield Note(
-            _STAGE,
+        yield _warning(
             f"ex_gap is missing for {tables_named(table, alone)}: the table to compare with is "
-            "missing or has other ages. Choose another under [life_table.gap].",
-            warning=True,
+            "missing or has other ages. Choose another under [life_table.gap]."
         )

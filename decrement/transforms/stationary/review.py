@@ -1,6 +1,7 @@
 """What the populations show, and which of their equations have no solution."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import xarray as xr
 
@@ -11,7 +12,8 @@ from decrement.transforms.matching import find_sexes
 from decrement.transforms.stationary.fertility import men
 from decrement.transforms.stationary.variables import VARIABLES
 
-_STAGE = "stationary"
+_finding = partial(Note, "stationary")
+_warning = partial(_finding, warning=True)
 
 
 def review_stationary(table: xr.Dataset, settings: Stationary) -> list[Note]:
@@ -20,7 +22,7 @@ def review_stationary(table: xr.Dataset, settings: Stationary) -> list[Note]:
     notes = list(_findings(table))
     for where, text in _missing(table):
         if where.any():
-            notes.append(Note(_STAGE, text.format(tables_named(table, where)), warning=True))
+            notes.append(_warning(text.format(tables_named(table, where))))
     return notes
 
 
@@ -30,24 +32,23 @@ def _findings(table: xr.Dataset) -> Iterator[Note]:
         return value_range(table[name], form) if given else None
 
     if rate := span("birth_rate", ".4f"):
-        yield Note(_STAGE, f"A stationary population takes in {rate} of its size a year.")
+        yield _finding(f"A stationary population takes in {rate} of its size a year.")
     if entrants := span("scheme_entrants", ",.1f"):
-        yield Note(_STAGE, f"The scheme holds its size with {entrants} entrants a year.")
+        yield _finding(f"The scheme holds its size with {entrants} entrants a year.")
     if growth := span("growth_rate", ".2%"):
-        yield Note(
-            _STAGE,
+        yield _finding(
             f"The net reproduction rate is {span('nrr', '.3f')}, and the stable growth rate "
             f"{growth} a year. Fertility times {span('fertility_factor', '.3f')} would make it "
-            "stationary.",
+            "stationary."
         )
     if momentum := span("momentum", ".3f"):
-        yield Note(_STAGE, f"At replacement the population would settle at {momentum} of its size.")
+        yield _finding(f"At replacement the population would settle at {momentum} of its size.")
     if "nrr" in table:
         sexes = set(find_sexes(table).sexes)
         if "male" in sexes:
-            yield Note(_STAGE, "Reproduction follows women, so male groups have no such figures.")
+            yield _finding("Reproduction follows women, so male groups have no such figures.")
         if sexes - {"female", "male"}:
-            yield Note(_STAGE, "For reproduction, a table not labelled by sex is taken as women's.")
+            yield _finding("For reproduction, a table not labelled by sex is taken as women's.")
 
 
 def _missing(table: xr.Dataset) -> Iterator[tuple[xr.DataArray, str]]:
