@@ -152,15 +152,13 @@ def flag_warnings(table: xr.Dataset) -> list[Note]:
         return []
     bits = table["flag"].transpose(*DIMS).values
     present = np.bitwise_or.reduce(bits, axis=None)
-    return [
-        Note(flag.stage, f"{_cells(table, bits & flag.mask != 0)}: {flag.warning}", warning=True)
-        for flag in Flag
-        if present & flag.mask
-    ]
-
-
-def _cells(table: xr.Dataset, where: np.ndarray) -> str:
-    cells = xr.DataArray(where, dims=DIMS)
-    # A doubt about the cell as a whole is set on every cause, and is counted once.
-    whole = (where == where[:, :, :1]).all()
-    return cells_named(table, cells.isel(cause=0) if whole else cells)
+    notes = []
+    for flag in Flag:
+        if present & flag.mask:
+            where = bits & flag.mask != 0
+            cells = xr.DataArray(where, dims=DIMS)
+            # A doubt about the cell as a whole is set on every cause, and is counted once.
+            whole = (where == where[:, :, :1]).all()
+            named = cells_named(table, cells.isel(cause=0) if whole else cells)
+            notes.append(Note(flag.stage, f"{named}: {flag.warning}", warning=True))
+    return notes

@@ -1,4 +1,4 @@
-"""The array types that the models take and return, and division that is safe at zero."""
+"""The array types of the models, and the small numerical steps that several of them share."""
 
 from typing import Any
 
@@ -30,3 +30,9 @@ def quotient(numerator: Array | float, denominator: Array) -> Array:
 def signed_quotient(numerator: Array, denominator: Array) -> Array:
     """The quotient by a denominator of either sign, missing where that is 0."""
     return quotient(numerator * np.sign(denominator), np.abs(denominator))
+
+
+def gauss_nodes(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2

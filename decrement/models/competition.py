@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from decrement.models.arrays import Array, Mask, quotient
+from decrement.models.arrays import Array, Mask, gauss_nodes, quotient
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,7 @@ def _survival_from_others(independent: Array) -> Iterator[tuple[float, Array]]:
 
     The products carry Gauss-Legendre weights, so their sum is the exact integral over the year.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(independent.shape[-1] // 2 + 1)
-    for time, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
+    for time, weight in zip(*gauss_nodes(independent.shape[-1] // 2 + 1), strict=True):
         stay = 1 - time * independent
         yield time, weight * stay.prod(axis=-1, keepdims=True) / stay
 

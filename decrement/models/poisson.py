@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from decrement.models.arrays import Array, Integers, quotient
+from decrement.models.arrays import Array, Integers, occurring, quotient
 
 LEVEL = 0.95
 _MOST_LOOKED_UP = 1 << 20
@@ -43,12 +43,10 @@ def _gamma_quantile(mean: Array, variance: Array, share: float) -> Array:
 def _distinct(events: Array) -> tuple[Array, np.ndarray]:
     """The distinct counts and each cell's place among them; whole counts need no sorting."""
     whole = (events >= 0) & (events < _MOST_LOOKED_UP) & (events == np.floor(events))
-    counts = np.where(whole, events, 0).astype(np.intp)
-    present = np.bincount(counts) > 0
-    places = (np.cumsum(present) - 1)[counts]
+    counts, places = occurring(np.where(whole, events, 0).astype(np.int64), np.int64)
     others, other_places = np.unique(events[~whole], return_inverse=True)
-    places[~whole] = present.sum() + other_places
-    return np.concatenate([np.flatnonzero(present), others]), places
+    places[~whole] = len(counts) + other_places
+    return np.concatenate([counts, others]), places
 
 
 def full_credibility(probability: float, tolerance: float) -> float:

@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, quotient, signed_quotient
-from decrement.models.life_table.survival import Survival, along_age, gauss_nodes, sum_onwards
+from decrement.models.arrays import Array, Integers, gauss_nodes, quotient, signed_quotient
+from decrement.models.life_table.survival import Survival, along_age, sum_onwards
 
 
 @dataclass(frozen=True)

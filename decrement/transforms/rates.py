@@ -51,7 +51,8 @@ def impossible(q: xr.DataArray) -> xr.DataArray:
 
 def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
     """The model of these causes that the settings describe."""
-    check_timing(causes, settings)
+    for name in settings.timing:
+        require_cause(name, causes, "[estimate] timing")
     moments = np.array([settings.timing.get(str(name), "") for name in causes.values])
     return Competition(
         ASSUMPTIONS[settings.assumption],
@@ -59,12 +60,6 @@ def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
         at_start=moments == "start",
         at_end=moments == "end",
     )
-
-
-def check_timing(causes: xr.DataArray, settings: Estimate) -> None:
-    """Refuse the timing of a cause which the table lacks."""
-    for name in settings.timing:
-        require_cause(name, causes, "[estimate] timing")
 
 
 def require_cause(name: str, causes: xr.DataArray, key: str) -> None:

@@ -31,6 +31,11 @@ class Adequacy:
     edf: Array
     contagion: Array
 
+    @property
+    def widening(self) -> Array:
+        """The factor on variances that allows for contagion. It never narrows an interval."""
+        return 1 + np.fmax(self.contagion, 0)
+
 
 def standardised(events: Array, expected: Array) -> Array:
     """``(events - expected) / sqrt(expected)``; missing where nothing is expected."""

@@ -220,14 +220,14 @@ def _step(hessian: Array, slope: Array, free: Mask, radius: Array) -> Array:
 
 def _update_hessian(hessian: Array, step: Array, change: Array) -> Array:
     """The BFGS update, with Powell's damping to keep the Hessian positive."""
-    foreseen = (hessian * step[:, None, :]).sum(-1)
-    bend = np.maximum((step * foreseen).sum(-1), 1e-30)[:, None]
+    predicted = (hessian * step[:, None, :]).sum(-1)
+    bend = np.maximum((step * predicted).sum(-1), 1e-30)[:, None]
     found = (step * change).sum(-1, keepdims=True)
     trust = 0.8 * bend / np.maximum(bend - found, 0.8 * bend)
-    change = trust * change + (1 - trust) * foreseen
+    change = trust * change + (1 - trust) * predicted
     found = np.maximum(found, 0.2 * bend)
     return (
         hessian
         + (change / found)[:, :, None] * change[:, None, :]
-        - (foreseen / bend)[:, :, None] * foreseen[:, None, :]
+        - (predicted / bend)[:, :, None] * predicted[:, None, :]
     )

@@ -180,10 +180,10 @@ def _maximise(likelihood: _Likelihood, working: Array) -> tuple[Array, Mask]:
         trial = np.clip(working[at] + step * unit, scale.lower, scale.upper)
         value = part.deviance(trial)
         gain = misfit[at] - value
-        foreseen = (step * (score + damping[at, None] * step)).sum(-1)
+        predicted = (step * (score + damping[at, None] * step)).sum(-1)
         better = gain >= -rounding[at]
         working[at[better]], misfit[at[better]] = trial[better], value[better]
-        change = np.select([gain > 0.6 * foreseen, gain > 0.2 * foreseen], [0.1, 1.0], 4.0)
+        change = np.select([gain > 0.6 * predicted, gain > 0.2 * predicted], [0.1, 1.0], 4.0)
         damping[at] = np.maximum(damping[at] * change, _SINGULAR)
         at = at[~converged[at] & (damping[at] < 1e10)]
     return misfit, converged

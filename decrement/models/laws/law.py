@@ -215,7 +215,8 @@ def log_line(x: Array, events: Array, exposure: Array) -> tuple[Array, Array]:
 
 def senescence(age: Array, events: Array, exposure: Array) -> tuple[Array, Array]:
     """`log_line` on the older half of the ages with exposure."""
-    older = age >= (youngest(age, exposure) + oldest(age, exposure)) / 2
+    youngest = np.where(exposure > 0, age, np.inf).min(-1, keepdims=True)
+    older = age >= (youngest + oldest(age, exposure)) / 2
     return log_line(age, events * older, exposure * older)
 
 
@@ -229,11 +230,6 @@ def first_rate(events: Array, exposure: Array) -> Array:
     """The rate at the youngest age with exposure."""
     first = (exposure > 0).argmax(-1, keepdims=True)
     return mean_rate(np.take_along_axis(events, first, -1), np.take_along_axis(exposure, first, -1))
-
-
-def youngest(age: Array, exposure: Array) -> Array:
-    """The lowest age with exposure."""
-    return np.where(exposure > 0, age, np.inf).min(-1, keepdims=True)
 
 
 def oldest(age: Array, exposure: Array) -> Array:

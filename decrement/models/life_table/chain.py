@@ -7,8 +7,8 @@ deaths by age and cause are multinomial, so that each count alone is binomial to
 import numpy as np
 from scipy.special import betaincc, gammaln, xlog1py, xlogy
 
-from decrement.models.arrays import Array
-from decrement.models.life_table.survival import Survival, gauss_nodes
+from decrement.models.arrays import Array, gauss_nodes
+from decrement.models.life_table.survival import Survival
 
 
 def probability(count: Array, lives: int, chance: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from decrement.models.arrays import Array, Mask
+from decrement.models.graduation.curves import limits
 from decrement.models.life_table.survival import Survival, accumulate, in_next_class
 from decrement.models.poisson import LEVEL
 
@@ -51,7 +52,4 @@ def symmetric_interval(ex: Array, variance: Array) -> tuple[Array, Array]:
 
 def log_interval(ex: Array, variance: Array) -> tuple[Array, Array]:
     """``ex exp(-+ z se / ex)``, which keeps its level better when events are few."""
-    with np.errstate(over="ignore"):
-        factor = np.exp(_Z * np.sqrt(variance) / ex)
-        upper = ex * factor
-    return ex / factor, np.where(np.isinf(upper), np.nan, upper)
+    return limits(ex, np.sqrt(variance) / ex)

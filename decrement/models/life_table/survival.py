@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, Mask, quotient
+from decrement.models.arrays import Array, Integers, Mask, gauss_nodes, quotient
 from decrement.models.life_table import within_class
 
 # The share of all years lived that the last class may hold before the table is said to rest on it.
@@ -55,12 +55,6 @@ def accumulate(values: Array, carried: Array) -> Array:
         total[x] = values[x] + carried[x] * later
         later = np.where(np.isnan(carried[x]), 0.0, total[x])
     return total
-
-
-def gauss_nodes(count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights on 0 to 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,6 @@ from decrement.transforms.estimate.temporary import (
 from decrement.transforms.estimate.variables import VARIABLES
 from decrement.transforms.rates import (
     across_causes,
-    check_timing,
     competition,
     impossible,
     per,
@@ -38,11 +37,6 @@ from decrement.transforms.variables import require_variables, with_axis
 
 _SELECT = "select_"
 _PROBABILITIES = ("q_independent", "q_dependent", "q_total")
-_INPUTS = {
-    "records": ("events", "exposure"),
-    "exposures": ("events", "exposure"),
-    "movements": ("events", "at_start", "net_entries"),
-}
 _GIVEN = ("q_independent", "q_dependent", "rate")
 
 
@@ -51,48 +45,42 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
 
     `rate` is always `events / exposure`, and `q_independent` is what the method gives.
     """
+    complete = _from_probabilities if kind_of(table) == "probabilities" else _from_events
+    table = complete(with_assumptions(table, settings), settings)
+    return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))
+
+
+def _from_events(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     kind = kind_of(table)
-    table = with_assumptions(table, settings)
-    if kind == "probabilities":
-        return _flag_impossible(_complete_probabilities(table, settings))
-    require_variables(table, "[estimate]", *_INPUTS[kind])
-    check_timing(table["cause"], settings)
+    lives = ("at_start", "net_entries") if kind == "movements" else ("exposure",)
+    require_variables(table, "[estimate]", "events", *lives)
     temporary = temporary_cause(table, settings)
     if temporary:
         table = with_time_away(table, temporary, settings)
-    table, method = _with_exposure(table, kind, temporary, settings)
+    if kind == "movements" and temporary:
+        table, method = with_whole_group_exposure(table, temporary, settings), "DEG"
+    else:
+        method = chosen_method(kind, settings)
+        if kind == "movements":
+            exposure = shared_exposure(METHODS[method].exposure, table, settings)
+            table = INPUT_VARIABLES.add_to(table, exposure=exposure)
     table = _add_method(_add_rates(table), method, settings)
-    table = _add_comparison(table, settings)
-    table = _add_select_and_amounts(table, settings)
+    table = _add_select_and_amounts(_add_comparison(table, settings), settings)
     if temporary:
         table = add_temporary_quotients(table, temporary)
-    return _flag_impossible(_flag_missing(table))
-
-
-def _with_exposure(
-    table: xr.Dataset, kind: str, temporary: str | None, settings: Estimate
-) -> tuple[xr.Dataset, str]:
-    """The table with the exposure that movements lack, and the method to go on with."""
-    if kind == "movements" and temporary:
-        return with_whole_group_exposure(table, temporary, settings), "DEG"
-    method = chosen_method(kind, settings)
-    if kind == "movements":
-        exposure = shared_exposure(METHODS[method].exposure, table, settings)
-        table = INPUT_VARIABLES.add_to(table, exposure=exposure)
-    return table, method
+    unexposed = (table["events"] > 0) & (table["exposure"] == 0)
+    table = with_flag(table, Flag.EVENTS_WITHOUT_EXPOSURE, unexposed)
+    undefined = table["rate"].notnull() & table["q_independent"].isnull()
+    return with_flag(table, Flag.NO_PROBABILITY, undefined)
 
 
 def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Dataset:
-    if method == "DEG" and not (settings.timing and kind_of(table) != "exposures"):
+    if method == "DEG" and (not settings.timing or kind_of(table) == "exposures"):
         return _add_probabilities(table, settings)
     independent = independent_by(method, table, settings)
     dependent = across_causes(competition(table["cause"], settings).dependent, independent)
-    return VARIABLES.add_to(
-        table,
-        q_independent=independent,
-        q_dependent=dependent,
-        q_total=total_probability(dependent),
-    )
+    total = total_probability(dependent)
+    return VARIABLES.add_to(table, q_independent=independent, q_dependent=dependent, q_total=total)
 
 
 def _add_comparison(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -116,17 +104,6 @@ def _add_select_and_amounts(table: xr.Dataset, settings: Estimate) -> xr.Dataset
     return table
 
 
-def _flag_missing(table: xr.Dataset) -> xr.Dataset:
-    unexposed = (table["events"] > 0) & (table["exposure"] == 0)
-    table = with_flag(table, Flag.EVENTS_WITHOUT_EXPOSURE, unexposed)
-    undefined = table["rate"].notnull() & table["q_independent"].isnull()
-    return with_flag(table, Flag.NO_PROBABILITY, undefined)
-
-
-def _flag_impossible(table: xr.Dataset) -> xr.Dataset:
-    return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))
-
-
 def _add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     """Add the rate by lives, with its exact Poisson limits."""
     events, exposure = table[f"{prefix}events"], table[f"{prefix}exposure"]
@@ -137,7 +114,7 @@ def _add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
     )
 
 
-def _add_amount_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
+def _add_amount_rates(table: xr.Dataset, prefix: str) -> xr.Dataset:
     """Add the rate by amounts, whose variance grows with the squares of the amounts that left."""
     total, squares = table[f"{prefix}events_amount"], table[f"{prefix}events_amount_squared"]
     exposure = table[f"{prefix}exposure_amount"]
@@ -156,7 +133,7 @@ def _add_probabilities(table: xr.Dataset, settings: Estimate, pattern: str = "{}
     return VARIABLES.add_to(table, **dict(zip(names, found, strict=True)))
 
 
-def _complete_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
+def _from_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     """The table with rates and all three probabilities, and so its select table if it has one."""
     if settings.method or settings.compare or settings.temporary:
         raise Refusal(

@@ -3,12 +3,13 @@
 One cause's events and exposure are on (group, calendar, age).
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from decrement.datasets.flags import Flag
@@ -42,14 +43,8 @@ CURVES_AT_ONCE = 300
 _AXES = ("group", "calendar", "cause", "age", "other_age")
 # Values for each series, by variable and by label along that variable's own dimension, if any.
 Details = dict[tuple[str, str | None], Array]
-
-
-@dataclass(frozen=True)
-class Graduated:
-    """A curve for each group and period in turn, and what the method has to tell about each."""
-
-    curves: Curves
-    details: Details = field(default_factory=dict)
+# A curve for each group and period in turn, and what the method has to tell about each.
+Graduated = tuple[Curves, Details]
 
 
 def extra_labels(plan: Plan) -> dict[str, list[str]]:
@@ -72,12 +67,12 @@ def output_dims(plan: Plan) -> dict[str, tuple[str, ...]]:
     return {name: tuple(sorted(each, key=order.index)) for name, each in dims.items()}
 
 
-def graduate_chunk(events: Array, exposure: Array, plan: Plan) -> tuple[np.ndarray, ...]:
+def graduate_chunk(events: Array, exposure: Array, plan: Plan) -> tuple[Array, ...]:
     """The `output_dims`, from events on (group, calendar, cause, age) and their exposure."""
     sizes = dict(zip(_AXES, (*events.shape, events.shape[-1]), strict=True))
     sizes |= {dimension: len(labels) for dimension, labels in extra_labels(plan).items()}
-    results: dict[str, np.ndarray] = {
-        name: np.full([sizes[dim] for dim in dims], np.int32(0) if name == "flag" else np.nan)
+    results = {
+        name: np.full([sizes[dim] for dim in dims], np.nan)
         for name, dims in output_dims(plan).items()
     }
     step = max(1, CURVES_AT_ONCE // len(plan.time))
@@ -103,7 +98,7 @@ def fitted_data(
 
 
 def _flags(curves: Curves, exposure: Array, asked: Mask) -> np.ndarray:
-    """The flags of graduated cells, on (series, age)."""
+    """The mask of the one flag that each cell has, or 0, on (series, age)."""
     rate, outcome = curves.rate, curves.outcome[:, None]
     conditions = (
         np.isnan(rate) & (outcome == FitStatus.TOO_FEW),
@@ -111,12 +106,10 @@ def _flags(curves: Curves, exposure: Array, asked: Mask) -> np.ndarray:
         np.isfinite(rate) & beyond_data(exposure, asked),
         np.isinf(rate),
     )
-    return np.select(conditions, [flag.mask for flag in FLAGS]).astype(np.int32)
+    return np.select(conditions, [flag.mask for flag in FLAGS])
 
 
-def _graduate_curves(
-    results: dict[str, np.ndarray], events: Array, exposure: Array, plan: Plan
-) -> None:
+def _graduate_curves(results: dict[str, Array], events: Array, exposure: Array, plan: Plan) -> None:
     """Write the results, whose first axis runs over the groups and periods together."""
     count, causes, ages = results["flag"].shape
     rate, error = np.full((2, count, causes, plan.ages), np.nan)
@@ -149,36 +142,37 @@ def _graduate_curves(
 def _graduate_and_test(
     cause: CausePlan, time: Array, events: Array, exposure: Array
 ) -> tuple[Curves, dict[str, np.ndarray], Details]:
-    graduated = graduate_cause(cause, time, events, exposure)
-    events, exposure = (values.reshape(-1, values.shape[-1]) for values in (events, exposure))
-    expected = graduated.curves.expected(exposure)
-    tests = adequacy(events, expected, graduated.curves.covariance)
+    """The curves, their variables by age, and those that have no age."""
+    curves, details = graduate_cause(cause, time, events, exposure)
+    events, exposure = _series(events), _series(exposure)
+    expected = curves.expected(exposure)
+    tests = adequacy(events, expected, curves.covariance)
     if cause.keys.widen_intervals:
-        graduated = widened(graduated, tests.contagion)
-    details = graduated.details | {
+        curves = replace(curves, covariance=curves.covariance * tests.widening[:, None, None])
+        for name, label in details:
+            if name == "law_parameter_se":
+                details[name, label] = details[name, label] * np.sqrt(tests.widening)
+    details |= {
         ("graduation_edf", None): tests.edf,
         ("test_cells", None): tests.cells,
         ("contagion", None): tests.contagion,
         ("test_statistic", None): tests.statistic,
         ("test_p", None): tests.p_value,
     }
-    cells = {
-        "residual": standardised(events, expected),
-        "flag": _flags(graduated.curves, exposure, cause.asked),
-    }
-    return graduated.curves, cells, details
+    flags = _flags(curves, exposure, cause.asked)
+    return curves, {"residual": standardised(events, expected), "flag": flags}, details
 
 
 def graduate_cause(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
     """Curves at the plan's ages, from data that are 0 outside the ages to be fitted."""
-    young = _FITS[plan.keys.method](plan, time, events, exposure)
+    young, details = _FITS[plan.keys.method](plan, time, events, exposure)
     if not plan.old.any():
-        return young
+        return young, details
     name = plan.keys.old_age_law
     shared = _series(exposure * plan.old_fitted)
     old = _fit(name, plan, events, shared)
-    curves = splice(young.curves, old.curves(plan.middle), plan.old, shared)
-    return Graduated(curves, young.details | _parameters(name, old, OLD_AGE))
+    curves = splice(young, old.curves(plan.middle), plan.old, shared)
+    return curves, details | _parameters(name, old, OLD_AGE)
 
 
 def _along_age(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
@@ -191,7 +185,7 @@ def _along_age(plan: CausePlan, time: Array, events: Array, exposure: Array) -> 
         smoothing=keys.smoothing,
         min_events=keys.min_events,
     )
-    return Graduated(curves, {("smoothing_age", None): smoothing})
+    return curves, {("smoothing_age", None): smoothing}
 
 
 def _surface(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
@@ -207,16 +201,17 @@ def _surface(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Gr
         )
         for group in zip(events, exposure, strict=True)
     ]
-    smoothing = np.concatenate([used for _, used in surfaces])
-    return Graduated(
-        Curves.joined([curves for curves, _ in surfaces]),
-        {("smoothing_age", None): smoothing[:, 0], ("smoothing_calendar", None): smoothing[:, 1]},
-    )
+    along_age, along_time = np.concatenate([used for _, used in surfaces]).T
+    details: Details = {
+        ("smoothing_age", None): along_age,
+        ("smoothing_calendar", None): along_time,
+    }
+    return Curves.joined([curves for curves, _ in surfaces]), details
 
 
 def _law(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
     fit = _fit(plan.keys.method, plan, events, exposure)
-    return Graduated(fit.curves(plan.middle), _parameters(plan.keys.method, fit))
+    return fit.curves(plan.middle), _parameters(plan.keys.method, fit)
 
 
 def _best_law(plan: CausePlan, time: Array, events: Array, exposure: Array) -> Graduated:
@@ -224,7 +219,7 @@ def _best_law(plan: CausePlan, time: Array, events: Array, exposure: Array) -> G
     details: Details = {}
     for name, fit, rank in zip(plan.keys.laws, fits, ranks(fits), strict=True):
         details |= _parameters(name, fit) | {("law_aic", name): fit.aic, ("law_rank", name): rank}
-    return Graduated(best_curves(fits, plan.middle), details)
+    return best_curves(fits, plan.middle), details
 
 
 _FITS: dict[str, Callable[[CausePlan, Array, Array, Array], Graduated]] = {
@@ -233,17 +228,6 @@ _FITS: dict[str, Callable[[CausePlan, Array, Array, Array], Graduated]] = {
     "best": _best_law,
     **dict.fromkeys(LAWS, _law),
 }
-
-
-def widened(graduated: Graduated, contagion: Array) -> Graduated:
-    """The graduation with its variances multiplied by 1 + contagion, where that is above 1."""
-    factor = 1 + np.fmax(contagion, 0)
-    covariance = graduated.curves.covariance * factor[:, None, None]
-    details = {
-        key: values * np.sqrt(factor) if key[0] == "law_parameter_se" else values
-        for key, values in graduated.details.items()
-    }
-    return Graduated(replace(graduated.curves, covariance=covariance), details)
 
 
 def _fit(name: str, plan: CausePlan, events: Array, exposure: Array) -> LawFit:
@@ -264,14 +248,34 @@ def _series(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1])
 
 
-def on_one_thread(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, run with BLAS held to one thread in whichever process calls it."""
-    return partial(_call, function)
+def fit_lazily(
+    function: Callable[..., Any],
+    events: xr.DataArray,
+    exposure: xr.DataArray,
+    takes: Sequence[str],
+    gives: Sequence[Sequence[str]],
+    sizes: dict[str, int],
+) -> tuple[xr.DataArray, ...]:
+    """Apply a fit to each chunk, with BLAS held to one thread in whichever process runs it.
+
+    It `takes` these last axes of the events, and the same less `cause` of the exposure. It `gives`
+    a result on each list of last axes, and `sizes` are the lengths of the axes that are new.
+    """
+    return xr.apply_ufunc(
+        partial(_on_one_thread, function),
+        events,
+        exposure,
+        input_core_dims=[takes, [dim for dim in takes if dim != "cause"]],
+        output_core_dims=gives,
+        dask="parallelized",
+        output_dtypes=[float] * len(gives),
+        dask_gufunc_kwargs={"output_sizes": sizes},
+    )
 
 
-def _call(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+def _on_one_thread(function: Callable[..., Any], *arrays: Array) -> Any:
     with _libraries().limit(limits=1, user_api="blas"):
-        return function(*args, **kwargs)
+        return function(*arrays)
 
 
 @cache

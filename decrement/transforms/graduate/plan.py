@@ -129,8 +129,15 @@ def _refuse_past_open_class(open_age: int, all_keys: list[Graduation]) -> None:
 def _plan_cause(keys: Graduation, lower: Integers, middle: Array, reported: Mask) -> CausePlan:
     first, last = keys.ages or (0, np.inf)
     fitted = reported & (lower >= first) & (lower <= last)
+    if not reported.any():
+        raise Refusal(
+            "[graduate] needs several ages, but the table has only an open class. Remove it."
+        )
     if not fitted.any():
-        raise Refusal(_no_ages(keys, lower[reported]))
+        raise Refusal(
+            f"[graduate] ages = [{first}, {last}] holds no class that can be fitted: the closed "
+            f"classes start at ages {lower[0]} to {lower[reported][-1]}. Choose ages among those."
+        )
     places = np.flatnonzero(fitted | ((lower >= first) & (lower <= _last_extrapolated_age(keys))))
     given = slice(places[0], places[-1] + 1)
     lower, fitted = lower[given], fitted[given]
@@ -147,12 +154,3 @@ def _plan_cause(keys: Graduation, lower: Integers, middle: Array, reported: Mask
         )
     asked = (lower <= _last_extrapolated_age(keys)) if keys.extrapolate_to is not None else old
     return CausePlan(keys, given, middle[given], fitted, asked, old, old_fitted)
-
-
-def _no_ages(keys: Graduation, closed: Integers) -> str:
-    if not closed.size:
-        return "[graduate] needs several ages, but the table has only an open class. Remove it."
-    return (
-        f"[graduate] ages = {list(keys.ages or ())} holds no class that can be fitted: the closed "
-        f"classes start at ages {closed[0]} to {closed[-1]}. Choose ages among those."
-    )

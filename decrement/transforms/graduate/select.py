@@ -1,5 +1,7 @@
 """Graduation of a select table, as a surface over age at entry and duration."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -9,7 +11,7 @@ from decrement.models.arrays import Array
 from decrement.models.graduation.adequacy import TESTS, adequacy, standardised
 from decrement.models.graduation.curves import limits, observed
 from decrement.models.graduation.whittaker import whittaker_surface
-from decrement.transforms.graduate.fitting import on_one_thread
+from decrement.transforms.graduate.fitting import fit_lazily
 from decrement.transforms.graduate.variables import VARIABLES
 from decrement.transforms.rates import graduated_probabilities
 
@@ -30,21 +32,10 @@ _CORE_DIMS = {
 def graduate_select(table: xr.Dataset, settings: Graduate, estimate: Estimate) -> xr.Dataset:
     """The table with its select rates graduated."""
     events, exposure = table["select_events"], table["select_exposure"]
-    results = xr.apply_ufunc(
-        on_one_thread(_graduate_surfaces),
-        events,
-        exposure,
-        kwargs={
-            "axes": [table[dim].values.astype(float) for dim in ("entry_age", "duration")],
-            "keys": [settings.for_cause(str(cause)) for cause in table["cause"].values],
-            "settings": settings,
-        },
-        input_core_dims=[_CELL, _CELL[1:]],
-        output_core_dims=list(_CORE_DIMS.values()),
-        dask="parallelized",
-        output_dtypes=[float] * len(_CORE_DIMS),
-        dask_gufunc_kwargs={"output_sizes": {"test": len(TESTS)}},
-    )
+    axes = [table[dim].values.astype(float) for dim in ("entry_age", "duration")]
+    keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
+    fit = partial(_graduate_surfaces, axes=axes, keys=keys, settings=settings)
+    results = fit_lazily(fit, events, exposure, _CELL, [*_CORE_DIMS.values()], {"test": len(TESTS)})
     independent, dependent, _ = graduated_probabilities(
         results[0], events, exposure, "entry_age", estimate
     )
@@ -89,7 +80,7 @@ def _surface(
     rate = np.where(np.isinf(curves.rate), np.nan, curves.rate)
     expected = curves.expected(exposure)
     tests = adequacy(events, expected, curves.covariance)
-    widening = 1 + np.fmax(tests.contagion, 0)[:, None] * keys.widen_intervals
+    widening = tests.widening[:, None] if keys.widen_intervals else 1
     edf = np.nansum(tests.edf) or np.nan
     # Durations that were graduated one by one have no smoothing in common.
     common = np.where((smoothing == smoothing[0]).all(0), smoothing[0], np.nan)

@@ -1,5 +1,7 @@
 """Adds the graduated rates, and Kullback's test of whether two groups can share a table."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -12,10 +14,10 @@ from decrement.transforms.graduate.fitting import (
     CURVES_AT_ONCE,
     FLAGS,
     extra_labels,
+    fit_lazily,
     fitted_data,
     graduate_cause,
     graduate_chunk,
-    on_one_thread,
     output_dims,
 )
 from decrement.transforms.graduate.plan import Plan, extended, make_plan
@@ -37,6 +39,7 @@ def graduate(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
     plan = make_plan(table, settings, last_reported)
     table = _with_curves(table, plan)
     table = table.assign_attrs({LAST_REPORTED_AGE: last_reported})
+    table["rate_graduated"].attrs[LAST_REPORTED_AGE] = last_reported
     independent, dependent, total = graduated_probabilities(
         table["rate_graduated"], table["events"], table["exposure"], "age", estimate
     )
@@ -64,21 +67,18 @@ def _in_small_chunks(table: xr.Dataset) -> xr.Dataset:
 def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
     dims, labels = output_dims(plan), extra_labels(plan)
     sizes = {dimension: len(each) for dimension, each in labels.items()}
-    outputs = xr.apply_ufunc(
-        on_one_thread(graduate_chunk),
+    outputs = fit_lazily(
+        partial(graduate_chunk, plan=plan),
         table["events"],
         table["exposure"],
-        kwargs={"plan": plan},
-        input_core_dims=[["calendar", "cause", "age"], ["calendar", "age"]],
-        output_core_dims=[each[1:] for each in dims.values()],
-        dask="parallelized",
-        output_dtypes=[np.int32 if name == "flag" else float for name in dims],
-        dask_gufunc_kwargs={"output_sizes": sizes | {"other_age": table.sizes["age"]}},
+        takes=["calendar", "cause", "age"],
+        gives=[each[1:] for each in dims.values()],
+        sizes=sizes | {"other_age": table.sizes["age"]},
     )
     results = dict(zip(dims, outputs, strict=True))
-    bits = results.pop("flag")
+    masks = results.pop("flag")
     for flag in FLAGS:
-        table = with_flag(table, flag, (bits & flag.mask) != 0)
+        table = with_flag(table, flag, masks == flag.mask)
     for dimension, each in labels.items():
         table = with_axis(table, dimension, each, _LONG_NAMES[dimension])
     return VARIABLES.add_to(table, **results)
@@ -94,15 +94,13 @@ def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr
     data = data.isel(group=places)
     if data["events"].chunks:
         data = data.chunk(pair=1, member=-1)
-    coefficient, p_value = xr.apply_ufunc(
-        on_one_thread(_test_pairs),
+    coefficient, p_value = fit_lazily(
+        partial(_test_pairs, plan=plan),
         data["events"],
         data["exposure"],
-        kwargs={"plan": plan},
-        input_core_dims=[["cause", "member", "calendar", "age"], ["member", "calendar", "age"]],
-        output_core_dims=[["cause", "calendar"]] * 2,
-        dask="parallelized",
-        output_dtypes=[float] * 2,
+        takes=["cause", "member", "calendar", "age"],
+        gives=[["cause", "calendar"]] * 2,
+        sizes={},
     )
     table = with_axis(table, "pair", list(pairs), "the two groups compared")
     return VARIABLES.add_to(table, kullback=coefficient, kullback_p=p_value)
@@ -123,7 +121,7 @@ def _test_pairs(events: Array, exposure: Array, plan: Plan) -> tuple[Array, Arra
         for place, cause in plan.causes.items():
             actual, exposed = fitted_data(plan, cause, events[pair, place], exposure[pair])
             together = actual.sum(0, keepdims=True), exposed.sum(0, keepdims=True)
-            curves = graduate_cause(cause, plan.time, *together).curves
+            curves, _ = graduate_cause(cause, plan.time, *together)
             samples = map(_residuals, actual, curves.expected(exposed))
             results[:, pair, place] = kullback_test(*samples)
     return results[0], results[1]

@@ -36,7 +36,7 @@ def add_cohorts(table: xr.Dataset, rates: Rates, period: Survival, radix: float)
     column = age[:, None] + cohort - calendar[0]
     on_grid = ((column >= 0) & (column < len(calendar)))[:, :, None]
     cells = along_age(np.arange(len(age)), column), np.clip(column, 0, len(calendar) - 1)
-    followed = rates.each(lambda values: values[cells])
+    followed = rates.at(cells)
 
     ends = period.open & ~rests_on_last_class(period)
     ends[-1] |= np.isinf(period.width[-1])
@@ -63,8 +63,7 @@ def add_survivors(table: xr.Dataset, rates: Rates, group: Survivors) -> xr.Datas
             f"[life_table.survivors] age = {start} begins no class of the table, whose classes "
             f"start from {age[0]} to {age[-1]}. Give the lower edge of one."
         )
-    cells = np.arange(len(age)), _periods_met(table, start, group.year)
-    met = rates.each(lambda values: values[cells])
+    met = rates.at((np.arange(len(age)), _periods_met(table, start, group.year)))
     reached = along_age(age >= start, met.total)
     coverage = period_coverage(
         np.where(reached, met.total, np.nan), met.vacant, met.certain & reached

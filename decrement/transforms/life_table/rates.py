@@ -1,7 +1,7 @@
 """The rates that a life table is built from, their sampling error, and the HMD's use of sex."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,7 @@ from decrement.transforms.variables import require_variables
 
 # Those who are certain to leave within a year stay half of it.
 _RATE_IF_CERTAIN = 2.0
+_NOT_FITTED = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION_HAS_NO_RATE)
 MALE_SHARE = "male_share"
 SMOOTH_FROM = "smooth_from"
 _MALE_SHARE_OF = {"female": 0.0, "male": 1.0, "both": 0.5}
@@ -49,9 +50,9 @@ class Rates:
     vacant: Mask
     certain: Mask
 
-    def each(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """These rates with the function applied to every array."""
-        return type(self)(*(function(getattr(self, field.name)) for field in fields(self)))
+    def at(self, cells: tuple[np.ndarray, np.ndarray]) -> Self:
+        """The rates at these places along age and calendar time."""
+        return type(self)(*(getattr(self, field.name)[cells] for field in fields(self)))
 
     def survival(self, table: xr.Dataset, inside: Mask, is_open: Mask) -> Survival:
         """The life tables on the cells `inside`."""
@@ -89,7 +90,10 @@ def choose_rates(
         by_cause = acting_rates(
             table["rate_graduated"], table["events"], table["exposure"], "age"
         ).values
-        unfitted = _fit_failed(table) & ~graduated & ~np.isnan(crude)
+        bits = table["flag"].values if "flag" in table else 0
+        unfitted = (
+            (bits & sum(flag.mask for flag in _NOT_FITTED) != 0) & ~graduated & ~np.isnan(crude)
+        )
         table = with_cell_flags(table, {Flag.CRUDE_RATE_USED: unfitted})
     total = by_cause.sum(axis=2)
     share = _shares(by_cause)
@@ -102,12 +106,6 @@ def choose_rates(
         table, total, share, errors = _smoothed(table, total, share, errors, graduated)
     nax, fell_back = _nax(table, total, settings)
     return table, Rates(total, share, nax, fell_back, _vacant(table, total), certain), errors
-
-
-def _fit_failed(table: xr.Dataset) -> Mask:
-    failures = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION_HAS_NO_RATE)
-    bits = table["flag"].values if "flag" in table else np.zeros((), int)
-    return bits & sum(flag.mask for flag in failures) != 0
 
 
 def _shares(by_cause: Array) -> Array:
@@ -200,21 +198,14 @@ def hmd_inputs(table: xr.Dataset, settings: LifeTable) -> dict[str, xr.DataArray
     inputs = {MALE_SHARE: xr.DataArray(share, dims="group")}
     if kind_of(table) != "probabilities":
         strata = {stratum: at for at, stratum in enumerate(dict.fromkeys(sexes.strata))}
+        least = partial(_least_in_stratum, stratum=np.array([strata[s] for s in sexes.strata]))
         deaths = table["events"].sum("cause", skipna=False)
         age, width = table["age"].values, table["age_width"].values
         own = apply_lazily(
             lambda d: first_smoothed_age(age, width, np.moveaxis(d, -1, 0)), deaths, takes=["age"]
         )
-        inputs[SMOOTH_FROM] = xr.apply_ufunc(
-            _least_in_stratum,
-            own,
-            kwargs={"stratum": np.array([strata[stratum] for stratum in sexes.strata])},
-            input_core_dims=[["group"]],
-            output_core_dims=[["group"]],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"allow_rechunk": True},
-        )
+        own = own.chunk(group=-1) if own.chunks else own
+        inputs[SMOOTH_FROM] = apply_lazily(least, own, takes=["group"], gives=["group"])
     return inputs
 
 

@@ -44,9 +44,16 @@ def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
 
 def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     table, rates, errors = choose_rates(table, settings)
-    table, survival = add_period_tables(table, rates, errors, settings)
+    coverage = period_coverage(rates.total, rates.vacant, rates.certain)
+    survival = rates.survival(table, coverage.inside, coverage.open)
+    given_rate = {"nmx": np.where(coverage.inside, rates.total, np.nan)}
+    table = VARIABLES.add_to(table, **_columns(survival, settings.radix) | given_rate)
+    if errors:
+        table = _add_interval(table, survival, rates, errors, settings)
+    table = _add_inequality(_add_causes(table, survival, rates), survival)
+    table = _flag_coverage(table, survival, coverage, rates)
     if settings.abridged:
-        table = add_abridged(table, survival, settings)
+        table = _add_abridged(table, survival, settings)
     if settings.cohorts:
         table = add_cohorts(table, rates, survival, settings.radix)
     if settings.survivors:
@@ -54,21 +61,7 @@ def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     return table
 
 
-def add_period_tables(
-    table: xr.Dataset, rates: Rates, errors: SamplingError | None, settings: LifeTable
-) -> tuple[xr.Dataset, Survival]:
-    """The table with a life table for each year and group that can be closed, and their curves."""
-    coverage = period_coverage(rates.total, rates.vacant, rates.certain)
-    survival = rates.survival(table, coverage.inside, coverage.open)
-    given_rate = {"nmx": np.where(coverage.inside, rates.total, np.nan)}
-    table = VARIABLES.add_to(table, **columns(survival, settings.radix) | given_rate)
-    if errors:
-        table = _add_interval(table, survival, rates, errors, settings)
-    table = _add_inequality(_add_causes(table, survival, rates), survival)
-    return _flag_coverage(table, survival, coverage, rates), survival
-
-
-def columns(survival: Survival, radix: Array | float) -> dict[str, Array]:
+def _columns(survival: Survival, radix: Array | float) -> dict[str, Array]:
     """The classical columns of a life table."""
     lx = radix * survival.lx
     return {
@@ -90,8 +83,7 @@ def _add_interval(
     slope = precision.slopes(survival, np.isnan(rates.nax))
     of_cells = errors.variance
     if chiang:
-        binomial = ~np.isnan(rates.nax)
-        of_cells = of_cells * np.where(binomial, precision.chiang_factor(survival), 1)
+        of_cells = of_cells * np.where(np.isnan(rates.nax), 1, precision.chiang_factor(survival))
     variance = precision.variance_from_cells(survival, slope, of_cells)
     for covariance in errors.covariances:
         variance += precision.variance_from_covariance(survival, slope, covariance)
@@ -145,7 +137,7 @@ def _flag_coverage(
     )
 
 
-def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> xr.Dataset:
+def _add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> xr.Dataset:
     """The table with the `abridged_` columns, on an axis of their own."""
     age = table["age"].values
     starts = _starts(age, settings.abridged)
@@ -155,7 +147,7 @@ def add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> 
     label = "lower edge of the abridged class, the last open"
     table = with_axis(table, "abridged_age", age[starts], label, "year")
     return VARIABLES.add_to(
-        table, **{f"abridged_{name}": values for name, values in columns(wide, radix).items()}
+        table, **{f"abridged_{name}": values for name, values in _columns(wide, radix).items()}
     )
 
 

@@ -93,6 +93,7 @@ def test_extrapolation_adds_unreported_ages_for_the_cause_that_asks():
     assert result["events"].isnull().all()
     assert (result["age_width"] == 1).all()
     assert not result["flag"].any()
+    assert result.attrs["last_reported_age"] == rate.attrs["last_reported_age"] == 89
 
 
 def test_extrapolation_that_was_not_asked_for_is_flagged_but_a_gap_is_not():
