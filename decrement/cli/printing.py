@@ -7,7 +7,6 @@ import shutil
 import sys
 import textwrap
 import time
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from os import environ
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import typer
+from rich.cells import cell_len
 
 from decrement.flows.progress import ProgressListener, visible
 
@@ -63,21 +63,14 @@ def say_list(heading: str, items: Iterable[str], **style: Any) -> None:
 def say_table(rows: Sequence[Sequence[str]], *, labels: int = 1) -> None:
     """Print a header and rows in columns: the first `labels` to the left, numbers to the right."""
     cells = [[visible(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for number, row in enumerate(cells):
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         padded = [
             cell + gap if place < labels else gap + cell
             for place, (cell, gap) in enumerate(zip(row, gaps, strict=True))
         ]
         _write("  ".join(padded).rstrip(), sys.stdout, {} if number else {"dim": True})
-
-
-def _width(text: str) -> int:
-    return sum(
-        0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF")
-        for each in text
-    )
 
 
 def _write(text: str, stream: TextIO, style: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from decrement.cli.printing import Terminal, complain, live_line, say, say_list
-from decrement.errors import Refusal
+from decrement.errors import Held, Refusal
 
 StudyPath = Annotated[
     Path, Argument(metavar="STUDY", help="A study file, or a folder with a study.toml.")
@@ -83,7 +83,6 @@ def run(
     say(checked.title, bold=True)
 
     from decrement.cli.tables import say_outcome
-    from decrement.errors import Held
     from decrement.flows import runner
     from decrement.flows.publishing import output_folder
 
@@ -167,17 +166,8 @@ def simulate(
     """Write a cohort from known laws, with its study file."""
     from decrement.datasets.simulation import write_cohort
 
-    written = 0
-    with live_line("simulate") as advance:
-
-        def progress(block: int) -> None:
-            nonlocal written
-            written += block
-            advance(written, written / lives)
-
-        study = write_cohort(
-            folder, lives=lives, seed=seed, file_format=file_format, progress=progress
-        )
+    with live_line("simulate") as show:
+        study = write_cohort(folder, lives=lives, seed=seed, file_format=file_format, progress=show)
     _say_written(study)
 
 

@@ -12,7 +12,8 @@ from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal, listing, suggest
-from decrement.flows.outcome import Outcome, counts_table, detections, rows_set_aside
+from decrement.flows.outcome import Outcome, detections, rows_set_aside
+from decrement.outputs.text import counts_table
 
 # The usual columns, each the first of its choices that the table has.
 _USUAL = (
@@ -55,17 +56,6 @@ def say_cells(
     ]
     if hints:
         say("\n".join(["", *hints, "--all prints them all."]), dim=True)
-
-
-def say_preview(table: xr.Dataset) -> None:
-    """Print a few ages of the last period, the first cause and the first group."""
-    names = _variables(table, ())
-    block = table[names].isel(calendar=-1, cause=0, group=0, missing_dims="ignore").compute()
-    weight = block[names[0]].values
-    known = np.flatnonzero(weight > 0 if names[0] == "exposure" else ~np.isnan(weight))
-    known = known if known.size else np.arange(block.sizes["age"])
-    spread = np.linspace(0, known.size - 1, _PREVIEW_ROWS).round().astype(int)
-    _say_block(block.isel(age=known[np.unique(spread)]), names)
 
 
 def say_variables(table: xr.Dataset) -> None:
@@ -181,7 +171,14 @@ def say_reconciliation(reconciliation: Reconciliation, notes: list[Note]) -> Non
 
 
 def say_outcome(outcome: Outcome) -> None:
-    """Print the reconciliation of a run and a few rows of its table."""
+    """Print a run's reconciliation, and a few ages of the last period, first cause and group."""
     say_reconciliation(outcome.reconciliation, outcome.notes)
-    say_preview(outcome.table)
+    table = outcome.table
+    names = _variables(table, ())
+    block = table[names].isel(calendar=-1, cause=0, group=0, missing_dims="ignore").compute()
+    weight = block[names[0]].values
+    known = np.flatnonzero(weight > 0 if names[0] == "exposure" else ~np.isnan(weight))
+    known = known if known.size else np.arange(block.sizes["age"])
+    spread = np.linspace(0, known.size - 1, _PREVIEW_ROWS).round().astype(int)
+    _say_block(block.isel(age=known[np.unique(spread)]), names)
     say()

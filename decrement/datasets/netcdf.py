@@ -161,24 +161,24 @@ def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
 
 
 def _lay_out(file: _File, dataset: xr.Dataset, compression: Compression) -> dict[Any, _Stored]:
+    """Create the dimensions and the empty variables. The caller holds the lock."""
     variables, attrs = xr.conventions.encode_dataset_coordinates(dataset.drop_encoding())
-    with _LOCK:
-        if compression == "zstd" and not file.handle.has_zstd_filter():
-            compression = "zlib"
-        file.handle.setncatts(attrs)
-        for dim, size in dataset.sizes.items():
-            file.handle.createDimension(str(dim), size)
-        for name, variable in variables.items():
-            kind = variable.dtype.kind
-            created = file.handle.createVariable(
-                name,
-                str if kind in "OUT" else variable.dtype,
-                variable.dims,
-                fill_value=np.nan if kind == "f" and name in dataset.data_vars else None,
-                **_storage(variable, compression),
-            )
-            created.setncatts(variable.attrs)
-        return {name: _Stored(file, name) for name in variables}
+    if compression == "zstd" and not file.handle.has_zstd_filter():
+        compression = "zlib"
+    file.handle.setncatts(attrs)
+    for dim, size in dataset.sizes.items():
+        file.handle.createDimension(str(dim), size)
+    for name, variable in variables.items():
+        kind = variable.dtype.kind
+        created = file.handle.createVariable(
+            name,
+            str if kind in "OUT" else variable.dtype,
+            variable.dims,
+            fill_value=np.nan if kind == "f" and name in dataset.data_vars else None,
+            **_storage(variable, compression),
+        )
+        created.setncatts(variable.attrs)
+    return {name: _Stored(file, name) for name in variables}
 
 
 def _storage(variable: xr.Variable, compression: Compression) -> dict[str, Any]:

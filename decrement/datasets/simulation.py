@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import csv, parquet
 
 from decrement.errors import Refusal, suggest
 from decrement.models.cohort import (
@@ -44,11 +45,11 @@ def write_cohort(
     lives: int,
     seed: int,
     file_format: Literal["csv", "parquet"] = "csv",
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[int, float], None] = lambda rows, share: None,
 ) -> Path:
     """Write the records and their study into a folder, and return the study file's path.
 
-    One seed always gives the same lives. `progress` is told the size of each block written.
+    One seed always gives the same lives. `progress` is told the rows written and their share.
     """
     records, study = folder / f"policies.{file_format}", folder / "study.toml"
     _check(lives, seed, file_format, [records, study])
@@ -78,15 +79,14 @@ def _check(lives: int, seed: int, file_format: str, paths: list[Path]) -> None:
 
 
 def _blocks(
-    lives: int, seed: int, progress: Callable[[int], None] | None
+    lives: int, seed: int, progress: Callable[[int, float], None]
 ) -> Iterator[pa.RecordBatch]:
     random = np.random.default_rng(seed)
     days = (LAST_DAY - FIRST_DAY).days + 1
     for done in range(0, lives, LIVES_PER_BLOCK):
         size = min(LIVES_PER_BLOCK, lives - done)
         yield _rows(draw_cohort(size, days, random), first_id=done + 1)
-        if progress:
-            progress(size)
+        progress(done + size, (done + size) / lives)
 
 
 def _rows(cohort: Cohort, first_id: int) -> pa.RecordBatch:
@@ -102,8 +102,6 @@ def _rows(cohort: Cohort, first_id: int) -> pa.RecordBatch:
 
 
 def _write_csv(path: Path, blocks: Iterator[pa.RecordBatch]) -> None:
-    from pyarrow import csv
-
     # Arrow would put the header in quotes.
     options = csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
     with path.open("wb") as file:
@@ -113,8 +111,6 @@ def _write_csv(path: Path, blocks: Iterator[pa.RecordBatch]) -> None:
 
 
 def _write_parquet(path: Path, blocks: Iterator[pa.RecordBatch]) -> None:
-    from pyarrow import parquet
-
     with parquet.ParquetWriter(path, _SCHEMA, use_dictionary=_SCHEMA.names[1:]) as writer:
         for block in blocks:
             writer.write_batch(block)

@@ -1,13 +1,12 @@
 """What a run comes to, and the words for it that the terminal and Prefect share."""
 
-import math
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
 
-from decrement.datasets.reconciliation import Counts, Note, Reconciliation
+from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.release_files import LATEST, TABLE
 from decrement.outputs.release.reading import read_table
 
@@ -47,20 +46,15 @@ class Outcome:
         latest = self.out / LATEST
         if self.failed_gates:
             release = shlex.quote(str(self.release))
-            compare = [
-                "To see what changed:",
-                f"decrement diff {shlex.quote(str(latest))} {release}",
+            lines = [
+                f"The run failed a gate, so {latest} stays as it was.",
+                *self.failed_gates,
+                f"The release is kept for review in {self.release}.",
             ]
-            return "\n".join(
-                [
-                    f"The run failed a gate, so {latest} stays as it was.",
-                    *self.failed_gates,
-                    f"The release is kept for review in {self.release}.",
-                    *(compare if latest.exists() else []),
-                    "To make it the latest:",
-                    f"decrement accept {release}",
-                ]
-            )
+            if latest.exists():
+                compare = f"decrement diff {shlex.quote(str(latest))} {release}"
+                lines += ["To see what changed:", compare]
+            return "\n".join([*lines, "To make it the latest:", f"decrement accept {release}"])
         if self.is_new:
             return f"Published {self.release}, now at {latest}"
         if self.was_latest:
@@ -68,29 +62,13 @@ class Outcome:
         return f"Input and settings are those of {self.release}, which is now at {latest} again"
 
 
-def counts_table(counts: Counts) -> list[list[str]]:
-    """A small table of where the rows and the events went, with its header first."""
-    rows = counts.rows_read, counts.rows_used, counts.rows_outside_window, counts.rows_set_aside
-    events = (
-        counts.events_read,
-        counts.events_tabulated,
-        counts.events_outside_window,
-        counts.events_set_aside,
-    )
-    return [
-        ["", "read", "used", "outside the window", "set aside"],
-        ["rows", *map(_count, rows)],
-        ["events", *map(_count, events)],
-    ]
-
-
 def detections(reconciliation: Reconciliation) -> list[str]:
     """What was detected about the files, once for all files that are alike."""
     alike: dict[str, list[str]] = {}
     for file, found in reconciliation.detected.items():
         if found:
-            said = ", ".join(f"{key} = {_quoted(value)}" for key, value in found.items())
-            alike.setdefault(said, []).append(file)
+            said = ", ".join(f'{key} = "{value}"' for key, value in found.items())
+            alike.setdefault(said.replace("\t", "\\t"), []).append(file)
     return _shortened(
         [
             f"{files[0]}{f' and {len(files) - 1:,} more' * (len(files) > 1)}: {said}"
@@ -113,11 +91,3 @@ def _shortened(lines: list[str]) -> list[str]:
     if len(lines) <= _MOST_LISTED + 1:
         return lines
     return [*lines[:_MOST_LISTED], f"and {len(lines) - _MOST_LISTED:,} more, in manifest.json"]
-
-
-def _quoted(value: str) -> str:
-    return '"' + str(value).replace("\t", "\\t") + '"'
-
-
-def _count(number: float) -> str:
-    return "withheld" if math.isnan(number) else f"{number:,.2f}".removesuffix(".00")

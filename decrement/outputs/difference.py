@@ -75,6 +75,7 @@ def difference(
     found = _changes_by_variable(*common_cells(before, after), most=most)
     changed = [name for name, (count, _) in found.items() if count]
     shown = [name for name in _HEADLINE if name in changed] or changed[: len(_HEADLINE)]
+    cells = ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in changed)
     return Difference(
         inputs=_changed_inputs(old["inputs"], new["inputs"]),
         settings=_changed_values(_settings(old), _settings(new)),
@@ -82,7 +83,7 @@ def difference(
         axes=list(_changed_axes(before, after)),
         variables=[
             *_added_and_removed("variables", list(before.data_vars), list(after.data_vars)),
-            *([f"changed: {_cell_counts(changed, found)}"] if changed else []),
+            *([f"changed: {cells}"] if changed else []),
         ],
         changes=[each for name in shown for each in found[name][1]],
     )
@@ -172,10 +173,6 @@ def _axis_name(table: xr.Dataset, dim: str) -> str:
 
 def _number(value: float) -> str:
     return "missing" if np.isnan(value) else f"{value:,.0f}" if value >= 1e6 else f"{value:,.6g}"
-
-
-def _cell_counts(names: list[str], found: dict[str, tuple[int, list[CellChange]]]) -> str:
-    return ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in names)
 
 
 def _changed_inputs(before: Mapping[str, str], after: Mapping[str, str]) -> list[str]:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from decrement.datasets.reconciliation import Counts
+
 # A signed number is no formula. Apostrophes count, so that the rule can be undone.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*(\s*[=+\-@]|[\t\r])")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -51,7 +53,6 @@ def _slug(label: str) -> str:
 
 
 MISSING = "–"
-
 WITHHELD = "withheld"
 
 
@@ -85,6 +86,17 @@ def count(value: float) -> str:
 def total(value: float) -> str:
     """A total of rows or events. It is missing only if it is withheld."""
     return WITHHELD if math.isnan(value) else count(value)
+
+
+def counts_table(found: Counts) -> list[list[str]]:
+    """A small table of where the rows and the events went, with its header first."""
+    rows = "rows_read", "rows_used", "rows_outside_window", "rows_set_aside"
+    events = "events_read", "events_tabulated", "events_outside_window", "events_set_aside"
+    return [
+        ["", "read", "used", "outside the window", "set aside"],
+        ["rows", *(total(getattr(found, name)) for name in rows)],
+        ["events", *(total(getattr(found, name)) for name in events)],
+    ]
 
 
 def column(values: Iterable[float], decimals: int) -> list[str]:

@@ -45,18 +45,18 @@ def test_the_intervals_cover_the_true_rates(estimated, rate, most):
 def test_a_seed_gives_the_same_lives_in_both_formats_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(simulation, "LIVES_PER_BLOCK", 40)
     blocks = []
-    write_cohort(tmp_path / "a", lives=100, seed=5, progress=blocks.append)
+    write_cohort(tmp_path / "a", lives=100, seed=5, progress=lambda *done: blocks.append(done))
     write_cohort(tmp_path / "b", lives=100, seed=5, file_format="parquet")
     write_cohort(tmp_path / "c", lives=100, seed=6)
     lives = pd.read_csv(tmp_path / "a/policies.csv", dtype=str)
     assert lives.equals(pd.read_parquet(tmp_path / "b/policies.parquet").astype(str))
     assert not lives.equals(pd.read_csv(tmp_path / "c/policies.csv", dtype=str))
     assert lives.id.tolist() == [str(number) for number in range(1, 101)]
-    assert blocks == [40, 40, 20]
+    assert blocks == [(40, 0.4), (80, 0.8), (100, 1)]
 
 
 def test_an_interrupted_simulation_leaves_nothing(tmp_path):
-    def interrupt(_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):

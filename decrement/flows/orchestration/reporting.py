@@ -10,8 +10,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.logging.handlers import PrefectConsoleHandler
 
 from decrement.errors import Held, Refusal, Unreachable
-from decrement.flows.outcome import Outcome, counts_table, detections, rows_set_aside
+from decrement.flows.outcome import Outcome, detections, rows_set_aside
 from decrement.flows.progress import ProgressListener, in_markdown, visible
+from decrement.outputs.text import counts_table
 
 _SUMMARY_KEY = "decrement-summary"
 
@@ -20,21 +21,21 @@ class Logged(ProgressListener):
     """Writes a run's progress to its log, and passes it on."""
 
     def __init__(self, listener: ProgressListener) -> None:
-        self._watcher = listener
+        self._listener = listener
 
     def waiting(self, out: Path) -> None:
         log(f"Another run is using {out}. Waiting for it to finish.")
-        self._watcher.waiting(out)
+        self._listener.waiting(out)
 
     def started(self, stage: str) -> None:
-        self._watcher.started(stage)
+        self._listener.started(stage)
 
     def read(self, rows: int, share: float) -> None:
-        self._watcher.read(rows, share)
+        self._listener.read(rows, share)
 
     def finished(self, stage: str, reused: bool) -> None:
         log(f"{stage}: {'unchanged since an earlier run' if reused else 'done'}")
-        self._watcher.finished(stage, reused)
+        self._listener.finished(stage, reused)
 
 
 def log(text: str, level: int = logging.INFO) -> None:

@@ -1,17 +1,44 @@
 """`report.html`: one offline page for the person who signs the table."""
 
-from functools import cache
 from pathlib import Path
 
 import jinja2
 
 from decrement.outputs.publication import PROGRAM, Publication
 from decrement.outputs.report.excerpt import Excerpt
-from decrement.outputs.report.sections import SECTIONS
+from decrement.outputs.report.sections.graduation import graduation
 from decrement.outputs.report.sections.headlines import headlines, scope
+from decrement.outputs.report.sections.life_table import life_table
+from decrement.outputs.report.sections.probabilities import competition, listing, methods
+from decrement.outputs.report.sections.provenance import provenance, row_counts
+from decrement.outputs.report.sections.rates import exposure, rates, select
+from decrement.outputs.report.sections.standard import actual_against_expected, standardised
+from decrement.outputs.report.sections.stationary import stationary
 from decrement.outputs.text import xml_text
 
 REPORT = "report.html"
+SECTIONS = {
+    "Where every row went": row_counts,
+    "Exposure": exposure,
+    "Rates": rates,
+    "The select period": select,
+    "Residuals and tests": graduation,
+    "Methods compared": methods,
+    "Independent against dependent": competition,
+    "Survivors and causes": life_table,
+    "Actual against expected": actual_against_expected,
+    "Standardised rates": standardised,
+    "The stationary population": stationary,
+    "The table": listing,
+    "Provenance": provenance,
+}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("decrement.outputs.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 def write(publication: Publication, folder: Path) -> None:
@@ -24,7 +51,7 @@ def render_report(publication: Publication) -> str:
     excerpt = Excerpt(publication)
     notes = publication.all_notes
     sections = {title: list(blocks(excerpt)) for title, blocks in SECTIONS.items()}
-    page = _template().render(
+    page = _TEMPLATES.get_template("report.html").render(
         title=publication.study.title,
         program=PROGRAM,
         key=publication.key[:8],
@@ -36,15 +63,3 @@ def render_report(publication: Publication) -> str:
         sections={title: blocks for title, blocks in sections.items() if blocks},
     )
     return xml_text(page)
-
-
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("decrement.outputs.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html")

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import xarray as xr
-import xlsxwriter
 from pydantic import BaseModel
+from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
 
 from decrement.config.input import Columns
 from decrement.config.source import Source
@@ -58,25 +59,20 @@ _LINE_HEIGHT = 15
 # The share of a column's width, in digits, that prose fills in the widest common font.
 _FILL = 0.8
 
-
 _ContentsLine = tuple[str, str]
 """A sheet's name and its description."""
 
 
 class SheetWriter:
-    """A worksheet that is written from top to bottom."""
+    """A worksheet that is written from top to bottom. Widths are in characters."""
 
-    def __init__(self, workbook: "WorkbookWriter", name: str) -> None:
+    def __init__(self, workbook: Workbook, name: str, widths: Sequence[float]) -> None:
         self.name = name
-        self.cells = workbook.file.add_worksheet(name)
-        self.styles = workbook.styles
+        self.cells = workbook.add_worksheet(name)
+        self.styles = {kind: workbook.add_format(style) for kind, style in _STYLES.items()}
         self.row = 0
-        self._widths: Sequence[float] = ()
-        self.cells.set_landscape()
-
-    def set_widths(self, widths: Sequence[float]) -> None:
-        """Give each column a width, in characters."""
         self._widths = widths
+        self.cells.set_landscape()
         for column, width in enumerate(widths):
             self.cells.set_column(column, column, width)
 
@@ -122,35 +118,25 @@ class SheetWriter:
             self.cells.write_blank(self.row, column, None, style)
 
 
-class WorkbookWriter:
-    """An open workbook and its styles."""
-
-    def __init__(self, file: Any) -> None:
-        self.file = file
-        self.styles = {name: file.add_format(style) for name, style in _STYLES.items()}
-
-
 def write(publication: Publication, folder: Path) -> None:
     """Write `table.xlsx`, a row at a time."""
-    tables = tidy_tables(publication)
     # XlsxWriter buffers rows in files. In this folder, those of a killed run are cleared later.
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
-        file = xlsxwriter.Workbook(folder / "table.xlsx", options)
-        file.set_properties({"title": xml_text(publication.study.title)})
-        _add_sheets(WorkbookWriter(file), publication, tables)
+        workbook = Workbook(folder / "table.xlsx", options)
+        workbook.set_properties({"title": xml_text(publication.study.title)})
+        _add_sheets(workbook, publication)
         try:
-            file.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
+            workbook.close()
+        except FileCreateError as error:
             raise error.args[0] from None
 
 
-def _add_sheets(
-    workbook: WorkbookWriter, publication: Publication, tables: list[TidyTable]
-) -> None:
-    contents, method, variables = (
-        SheetWriter(workbook, n) for n in ("Contents", "Method", "Variables")
-    )
+def _add_sheets(workbook: Workbook, publication: Publication) -> None:
+    tables = tidy_tables(publication)
+    contents = _prose_sheet(workbook, "Contents", publication.study.title, [28, 110])
+    method = _prose_sheet(workbook, "Method", "Method", [32, 40, 80])
+    variables = _prose_sheet(workbook, "Variables", "Variables", [38, 12, 100])
     lines = [
         (method.name, "The settings that made these figures, and the input files"),
         (variables.name, "What each column and each flag means"),
@@ -173,7 +159,7 @@ def check(publication: Publication) -> None:
         )
 
 
-def _add_probabilities(workbook: WorkbookWriter, table: xr.Dataset) -> Iterator[_ContentsLine]:
+def _add_probabilities(workbook: Workbook, table: xr.Dataset) -> Iterator[_ContentsLine]:
     """Ages down and each cause and group across, unless they are too many to read so."""
     names, sizes = independent_probabilities(table), table.sizes
     too_wide = sizes["group"] * sizes["cause"] > _MOST_SERIES
@@ -183,9 +169,9 @@ def _add_probabilities(workbook: WorkbookWriter, table: xr.Dataset) -> Iterator[
     if table["calendar"].values[0] != NO_CALENDAR:
         labels = {"period": class_labels(table, "calendar")} | labels
     heads, columns = zip(*_series(table[names].compute()), strict=True)
-    sheet = SheetWriter(workbook, "q")
     lines = [head.split("\n") for head in heads]
-    sheet.set_widths([12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines])
+    widths = [12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines]
+    sheet = SheetWriter(workbook, "q", widths)
     sheet.cells.freeze_panes(1, len(labels))
     sheet.cells.repeat_rows(0)
     sheet.cells.set_row(0, _LINE_HEIGHT * max(map(len, lines)) + 2)
@@ -206,7 +192,7 @@ def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
             yield "\n".join([*labels, *crude]) or str(q.name), q.T.values.ravel()
 
 
-def _add_tidy_table(workbook: WorkbookWriter, tidy: TidyTable) -> Iterator[_ContentsLine]:
+def _add_tidy_table(workbook: Workbook, tidy: TidyTable) -> Iterator[_ContentsLine]:
     """A sheet for the table, continued on further sheets past Excel's last row."""
     styles = [_style(column, tidy) for column in tidy.columns]
     rows = _rows(tidy)
@@ -226,12 +212,10 @@ def _rows(tidy: TidyTable) -> Iterator[tuple[object, ...]]:
             yield from zip(*(column.to_pylist() for column in columns), strict=True)
 
 
-def _start_sheet(workbook: WorkbookWriter, tidy: TidyTable, length: int) -> SheetWriter:
+def _start_sheet(workbook: Workbook, tidy: TidyTable, length: int) -> SheetWriter:
     names = (_numbered(tidy.name, number) for number in count(1))
-    sheet = SheetWriter(
-        workbook, next(name for name in names if not workbook.file.get_worksheet_by_name(name))
-    )
-    sheet.set_widths([_width(column, tidy) for column in tidy.columns])
+    name = next(name for name in names if not workbook.get_worksheet_by_name(name))
+    sheet = SheetWriter(workbook, name, [_width(column, tidy) for column in tidy.columns])
     sheet.cells.freeze_panes(1, 1)
     sheet.cells.repeat_rows(0)
     sheet.cells.autofilter(0, 0, length, len(tidy.columns) - 1)
@@ -272,8 +256,7 @@ def _width(column: TidyColumn, tidy: TidyTable) -> int:
 def _write_contents(
     sheet: SheetWriter, publication: Publication, lines: list[_ContentsLine]
 ) -> None:
-    """The title, the sheets, the warnings and where every row went."""
-    _start(sheet, publication.study.title, [28, 110])
+    """The sheets, the warnings and where every row went."""
     sheet.add_prose(
         f"Release {publication.key[:8]}, made by {PROGRAM}. "
         "An empty cell is missing or withheld, which is not the same as 0."
@@ -293,7 +276,6 @@ def _write_contents(
 
 def _write_method(sheet: SheetWriter, publication: Publication) -> None:
     """Every setting in force with its meaning, and the input files."""
-    _start(sheet, "Method", [32, 40, 80])
     for section, values in method_settings(publication.study).items():
         if section != "gates":
             sheet.add_heading(f"[{section}]")
@@ -306,7 +288,6 @@ def _write_method(sheet: SheetWriter, publication: Publication) -> None:
 
 def _write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
     """The meaning of every column, and of every flag."""
-    _start(sheet, "Variables", [38, 12, 100])
     for tidy in tables:
         sheet.add_heading(tidy.name)
         for column in tidy.columns:
@@ -316,12 +297,13 @@ def _write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
         sheet.add_prose(flag.reason, flag.stage, flag.warning)
 
 
-def _start(sheet: SheetWriter, title: str, widths: list[int]) -> None:
+def _prose_sheet(workbook: Workbook, name: str, title: str, widths: list[int]) -> SheetWriter:
+    sheet = SheetWriter(workbook, name, widths)
     sheet.cells.hide_gridlines(2)
     sheet.cells.fit_to_pages(1, 0)
-    sheet.set_widths(widths)
     sheet.cells.set_row(0, 26)
     sheet.add_row([title], ["title"])
+    return sheet
 
 
 def _settings(section: Any, values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, ...]]:

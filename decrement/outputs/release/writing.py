@@ -37,19 +37,16 @@ def write_release(publication: Publication, out: Path) -> Path:
     folder = _scratch_path(out)
     folder.mkdir()
     try:
-        _write_files(folder, redacted(publication), release.name, now)
+        public = redacted(publication)
+        write_formats(public, folder)
+        write_netcdf(_with_cf_attributes(public, release.name, now), folder / TABLE)
+        write_manifest(public, folder, release.name, now)
         _sync_tree(folder)
         folder.rename(release)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     _sync_folder(release.parent)
     return release
-
-
-def _write_files(folder: Path, publication: Publication, name: str, now: datetime) -> None:
-    write_formats(publication, folder)
-    write_netcdf(_with_cf_attributes(publication, name, now), folder / TABLE, compression="zlib")
-    write_manifest(publication, folder, name, now)
 
 
 def _with_cf_attributes(publication: Publication, name: str, now: datetime) -> xr.Dataset:

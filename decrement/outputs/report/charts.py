@@ -5,10 +5,10 @@ of mark.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,10 @@ _MOST_TICKS = 7
 _MARGIN = 0.03
 _LOG_FROM_RATIO = 20
 _THOUSANDS = {1e12: "tn", 1e9: "bn", 1e6: "m", 1e3: "k"}
+SIDE = 1000
+_DESCRIBED = ("line", "dashed", "dots")
+
+Shape = Literal["line", "dashed", "guide", "dots", "zeros", "bars", "stems", "band", "tiles"]
 
 
 @dataclass(frozen=True)
@@ -112,14 +116,11 @@ def short(value: float) -> str:
     return text.replace("-", "−")
 
 
-SIDE = 1000
-
-
 @dataclass(frozen=True)
 class Mark:
-    """One series. Shapes that span, as bars and bands do, points from `base` to `y`."""
+    """One series. A shape that spans, as bars and bands do, runs from `base` to `y`."""
 
-    shape: str
+    shape: Shape
     x: Array
     y: Array
     base: Array | None = None
@@ -152,21 +153,13 @@ class Mark:
 
     def path(self, across: AxisScale, up: AxisScale) -> str:
         """The `d` attribute of its path."""
-        x, x_end = (_units(across.share(v)) for v in (self.x, _or(self.x_end, self.x)))
-        y, base = (_units(1 - up.share(v)) for v in (self.y, _or(self.base, self.y)))
+        x, y = _units(across.share(self.x)), _units(1 - up.share(self.y))
+        x_end = x if self.x_end is None else _units(across.share(self.x_end))
+        base = y if self.base is None else _units(1 - up.share(self.base))
         points = np.column_stack([x, y, base, x_end])
         breaks = np.flatnonzero(np.diff(self.known)) + 1
         runs = zip(np.split(points, breaks), np.split(self.known, breaks), strict=True)
-        return "".join(
-            part
-            for points, known in runs
-            if known.any()
-            for part in _SHAPES[self.shape](points.tolist())
-        )
-
-
-def _or(values: Array | None, default: Array) -> Array:
-    return default if values is None else values
+        return "".join(_outline(self.shape, run.tolist()) for run, known in runs if known.any())
 
 
 def _units(shares: Array) -> np.ndarray:
@@ -174,51 +167,25 @@ def _units(shares: Array) -> np.ndarray:
     return np.rint(SIDE * np.nan_to_num(shares).clip(-1, 2)).astype(int)
 
 
-Points = list[list[int]]
-
-
-def _line(points: Points) -> Iterator[str]:
-    lone = "m-5,0h10" * (len(points) == 1)
-    yield "M" + " ".join(f"{x},{y}" for x, y, _, _ in points) + lone
-
-
-def _dots(points: Points) -> Iterator[str]:
-    # A stroke of no length with round caps stays round however the chart is stretched.
-    return (f"M{x},{y}h0" for x, y, _, _ in points)
-
-
-def _zeros(points: Points) -> Iterator[str]:
-    return (f"M{x},{min(y, SIDE - 8)}v-22" for x, y, _, _ in points)
-
-
-def _bars(points: Points) -> Iterator[str]:
-    return (f"M{x},{y}V{base}" for x, y, base, _ in points)
-
-
-def _band(points: Points) -> Iterator[str]:
-    top = [f"{x},{y}" for x, y, _, _ in points]
-    bottom = [f"{x},{base}" for x, _, base, _ in reversed(points)]
-    yield "M" + " ".join(top + bottom) + "z"
-
-
-def _tiles(points: Points) -> Iterator[str]:
-    return (f"M{x},{y}H{end}V{base}H{x}z" for x, y, base, end in points)
-
-
-_SHAPES: dict[str, Callable[[Points], Iterator[str]]] = {
-    "line": _line,
-    "dashed": _line,
-    "guide": _line,
-    "dots": _dots,
-    "zeros": _zeros,
-    "bars": _bars,
-    "stems": _bars,
-    "band": _band,
-    "tiles": _tiles,
-}
-
-
-_DESCRIBED = ("line", "dashed", "dots")
+def _outline(shape: Shape, points: list[list[int]]) -> str:
+    """The path through an unbroken run of points, each given as x, y, base and the end of x."""
+    match shape:
+        case "line" | "dashed" | "guide":
+            lone = "m-5,0h10" * (len(points) == 1)
+            return "M" + " ".join(f"{x},{y}" for x, y, _, _ in points) + lone
+        case "dots":
+            # A stroke of no length with round caps stays round however the chart is stretched.
+            return "".join(f"M{x},{y}h0" for x, y, _, _ in points)
+        case "zeros":
+            return "".join(f"M{x},{min(y, SIDE - 8)}v-22" for x, y, _, _ in points)
+        case "bars" | "stems":
+            return "".join(f"M{x},{y}V{base}" for x, y, base, _ in points)
+        case "band":
+            top = [f"{x},{y}" for x, y, _, _ in points]
+            bottom = [f"{x},{base}" for x, _, base, _ in reversed(points)]
+            return "M" + " ".join(top + bottom) + "z"
+        case "tiles":
+            return "".join(f"M{x},{y}H{end}V{base}H{x}z" for x, y, base, end in points)
 
 
 @dataclass(frozen=True)
@@ -264,9 +231,8 @@ def figure(
     across = fit_scale(x, _extent(marks, 0), flush=tiled)
     charts = []
     for row in rows:
-        up = fit_scale(
-            y, _extent([mark for panel in row for mark in panel.marks], 1), flush=y.whole
-        )
+        in_row = [mark for panel in row for mark in panel.marks]
+        up = fit_scale(y, _extent(in_row, 1), flush=y.whole)
         charts += [_chart(panel, x, y, across, up) for panel in row]
     key = {mark.label: mark for mark in marks if mark.label}
     columns = 3 if len(rows[0]) in (3, 5, 6) else min(2, len(charts))

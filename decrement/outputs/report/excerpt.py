@@ -28,8 +28,10 @@ class Excerpt:
             dim: {label: at for at, label in enumerate(self.table[dim].values)}
             for dim in ("cause", "group")
         }
-        self.ages, self.age_labels = _classes(self.table, "age")
-        self.years, self.period_labels = _classes(self.table, "calendar")
+        self.ages = centres(self.table["age"].values, self.table["age_width"].values)
+        self.years = centres(self.table["calendar"].values, self.table["calendar_width"].values)
+        self.age_labels = class_labels(self.table, "age")
+        self.period_labels = class_labels(self.table, "calendar")
         self.scale = scale_of(self.table)
         self.has_counts = kind_of(self.table) != "probabilities"
         self.age_axis = ChartAxis(f"{self.scale.title()}, years", whole=True)
@@ -41,19 +43,14 @@ class Excerpt:
         self.causes = _largest(self.table["cause"].values, self._cause_weight(), MOST_SERIES)
         most = min(MOST_SERIES, MOST_PANELS // len(self.causes))
         self.groups = _largest(self.table["group"].values, weight.values[self.period], most)
+        self._groups = [self._places["group"][group] for group in self.groups]
+
+        self.dated = bool(self.table["calendar"].values[0] != NO_CALENDAR)
+        self.when = f", {self.period_labels[self.period]}" if self.dated else ""
+        """The period shown, to end a title with."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.table.data_vars
-
-    @property
-    def dated(self) -> bool:
-        """Whether the input has a calendar."""
-        return bool(self.table["calendar"].values[0] != NO_CALENDAR)
-
-    @property
-    def when(self) -> str:
-        """The period shown, to end a title with."""
-        return f", {self.period_labels[self.period]}" if self.dated else ""
 
     def edges(self, dim: str) -> Array:
         """The edges of all classes. An open class is drawn as wide as the one before it."""
@@ -74,6 +71,10 @@ class Excerpt:
         graduated = f"{name}_graduated"
         fitted = graduated in self and np.isfinite(self.at(graduated, group, cause)).any()
         return "_graduated" if fitted else ""
+
+    def preferred(self, name: str, group: str, cause: str) -> Array:
+        """As `at`, but graduated if any of the series is."""
+        return self.at(name + self.graduated_suffix(name, group, cause), group, cause)
 
     def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
         """A variable in all periods, with the groups shown along its first axis."""
@@ -104,6 +105,11 @@ class Excerpt:
             Mark("line", x, y, colour=f"c{at}", label=self.name(group=group))
             for at, (group, y) in enumerate(zip(self.groups, values, strict=True))
         ]
+
+    def columns(self, top: Array, colour: str, label: str = "", base: Array | None = None) -> Mark:
+        """A column as wide as each age class, standing on `base` or on 0."""
+        edges, base = self.edges("age"), 0 * top if base is None else base
+        return Mark("tiles", edges[:-1], top, base, colour, label, edges[1:])
 
     def name(self, cause: str | None = None, group: str | None = None) -> str:
         """The labels that tell something, which the "all" of a table with no others does not."""
@@ -145,10 +151,6 @@ class Excerpt:
             return ""
         return f"Unless they say otherwise, figures and tables show {'; '.join(parts)}."
 
-    @property
-    def _groups(self) -> list[int]:
-        return [self._places["group"][group] for group in self.groups]
-
     # Variables are read together, since those of a suppressed table share their masks.
     @cached_property
     def _shown(self) -> Mapping[Hashable, xr.Variable]:
@@ -184,10 +186,6 @@ def positive(rates: Array) -> Array:
 def spread(size: int, most: int = MOST_SERIES) -> list[int]:
     """A few places, evenly from the first to the last."""
     return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()
-
-
-def _classes(table: xr.Dataset, dim: str) -> tuple[Array, list[str]]:
-    return centres(table[dim].values, table[f"{dim}_width"].values), class_labels(table, dim)
 
 
 def _largest(labels: np.ndarray, weight: Array, most: int) -> list[str]:

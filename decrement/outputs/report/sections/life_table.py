@@ -31,14 +31,12 @@ def life_table(excerpt: Excerpt) -> Iterator[Block]:
 
 
 def _survivors(excerpt: Excerpt, radix: float) -> Figure:
-    lines = excerpt.lines(
-        excerpt.table["age"].values, [excerpt.at("lx", group) for group in excerpt.groups]
-    )
+    survivors = [excerpt.at("lx", group) for group in excerpt.groups]
     return figure(
         f"Survivors{excerpt.when}",
         f"How many of {count(radix)} lives at the start of each table are "
         "left, if they meet this period's rates all their lives.",
-        [[Panel("", lines)]],
+        [[Panel("", excerpt.lines(excerpt.table["age"].values, survivors))]],
         excerpt.age_axis,
         ChartAxis("Survivors", include=(0,)),
     )
@@ -88,16 +86,12 @@ def _over_time(excerpt: Excerpt) -> Figure:
 
 
 def _gap(excerpt: Excerpt, gap: Gap) -> Figure:
-    edges = excerpt.edges("age")
     base = " in ".join(map(str, gap.model_dump(exclude_none=True).values()))
 
     def marks(group: str) -> list[Mark]:
         years = excerpt.at("ex_gap", group).sum(axis=1)
         gain, loss = np.where(years >= 0, years, np.nan), np.where(years < 0, years, np.nan)
-        return [
-            Mark("tiles", edges[:-1], gain, 0 * years, "c0", "gain", edges[1:]),
-            Mark("tiles", edges[:-1], loss, 0 * years, "c1", "loss", edges[1:]),
-        ]
+        return [excerpt.columns(gain, "c0", "gain"), excerpt.columns(loss, "c1", "loss")]
 
     return figure(
         f"The gap in life expectancy{excerpt.when}",
@@ -110,7 +104,7 @@ def _gap(excerpt: Excerpt, gap: Gap) -> Figure:
 
 
 def _leavers(excerpt: Excerpt) -> Figure:
-    edges = excerpt.edges("age")
+    widths = np.diff(excerpt.edges("age"))
     rest = ~np.isin(excerpt.table["cause"].values, excerpt.causes)
 
     def marks(group: str) -> list[Mark]:
@@ -121,14 +115,13 @@ def _leavers(excerpt: Excerpt) -> Figure:
         if rest.any():
             others = excerpt.at("ndx_cause", group)[:, rest].sum(axis=1)
             layers.append((others, "grey", f"the {rest.sum():,} not named"))
-        heights = np.array([layer[0] for layer in layers]) / np.diff(edges)
+        heights = np.array([layer[0] for layer in layers]) / widths
         # A stack that lacks a layer would pass for the whole.
         heights[:, np.isnan(heights).any(axis=0)] = np.nan
+        tops = heights.cumsum(0)
         return [
-            Mark("tiles", edges[:-1], top, top - height, colour, label, edges[1:])
-            for top, height, (_, colour, label) in zip(
-                heights.cumsum(0), heights, layers, strict=True
-            )
+            excerpt.columns(tops[at], colour, label, base=tops[at] - heights[at])
+            for at, (_, colour, label) in enumerate(layers)
         ]
 
     return figure(

@@ -8,7 +8,7 @@ from decrement.datasets.flags import Flag
 from decrement.models.arrays import Array
 from decrement.outputs.report.blocks import Block, Column, Paragraph, Table
 from decrement.outputs.report.charts import ChartAxis, Mark, figure
-from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.report.excerpt import Excerpt, positive
 from decrement.outputs.text import MISSING, WITHHELD, column, counts
 
 _COLOURS = 7
@@ -19,19 +19,17 @@ def methods(excerpt: Excerpt) -> Iterator[Block]:
     """Each method's estimate, and how far it is from the published one."""
     if "q_compared" not in excerpt:
         return
+    names = excerpt.table["method"].values
 
     def lines(values: Array) -> list[Mark]:
         return [
             Mark("dashed" if at % 2 else "line", excerpt.ages, y, None, f"c{at % _COLOURS}", name)
-            for at, (name, y) in enumerate(
-                zip(excerpt.table["method"].values, values.T, strict=True)
-            )
+            for at, (name, y) in enumerate(zip(names, values.T, strict=True))
         ]
 
     def gaps(group: str, cause: str) -> list[Mark]:
         published = excerpt.at("q_independent", group, cause)[:, None]
-        ratio = excerpt.at("q_compared", group, cause) / np.where(published > 0, published, np.nan)
-        return lines(100 * (ratio - 1))
+        return lines(100 * (excerpt.at("q_compared", group, cause) / positive(published) - 1))
 
     yield figure(
         f"The independent probability by each method{excerpt.when}",

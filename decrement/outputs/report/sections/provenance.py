@@ -11,35 +11,25 @@ from decrement.datasets.release_files import MANIFEST
 from decrement.outputs.publication import method_settings
 from decrement.outputs.report.blocks import Block, Paragraph, Table
 from decrement.outputs.report.excerpt import Excerpt
-from decrement.outputs.text import counts, percent, total
+from decrement.outputs.text import counts, counts_table, percent
 
 _MOST_LISTED = 24
 _MOST_RUNS = 8
 _LONGEST_SETTING = 400
-_COUNT_NAMES = {
-    "Read": ("rows_read", "events_read"),
-    "Used": ("rows_used", "events_tabulated"),
-    "Outside the window": ("rows_outside_window", "events_outside_window"),
-    "Set aside": ("rows_set_aside", "events_set_aside"),
-}
 
 
 def row_counts(excerpt: Excerpt) -> Iterator[Block]:
     """The reconciliation of rows and events, and the rows set aside."""
     reconciliation = excerpt.publication.reconciliation
-    columns = [("", list(_COUNT_NAMES))]
-    for at, kind in enumerate(["Rows", "Events"] if excerpt.has_counts else ["Rows"]):
-        numbers = [getattr(reconciliation.counts, names[at]) for names in _COUNT_NAMES.values()]
-        columns.append((kind, list(map(total, numbers))))
+    header, of_rows, of_events = counts_table(reconciliation.counts)
+    columns = [("", [place.capitalize() for place in header[1:]]), ("Rows", of_rows[1:])]
+    if excerpt.has_counts:
+        columns.append(("Events", of_events[1:]))
     caption = "All that was read is used, outside the window or set aside."
-    if excerpt.study.publish.suppress_below:
+    if suppressed := excerpt.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."
     yield Table("Reconciliation", columns, caption)
-    if (
-        "events" in excerpt
-        and excerpt.table.sizes["cause"] > 1
-        and not excerpt.study.publish.suppress_below
-    ):
+    if "events" in excerpt and excerpt.table.sizes["cause"] > 1 and not suppressed:
         yield _by_cause(excerpt)
     if set_aside := reconciliation.set_aside:
         yield Table(

@@ -1,6 +1,7 @@
 """Exposure, crude and graduated rates, and the select period."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -13,6 +14,11 @@ from decrement.outputs.text import column
 
 _SHADES = 7
 _DIAGONAL_EVERY = 20
+_MOST_AGES = 5
+_MOST_DURATIONS = 4
+_MOST_COLUMNS = 10
+_MOST_TABLES = 6
+RATE = ChartAxis("Rate a year", log=True, include=(0,))
 
 
 def exposure(excerpt: Excerpt) -> Iterator[Block]:
@@ -24,17 +30,11 @@ def exposure(excerpt: Excerpt) -> Iterator[Block]:
 
 
 def _exposure_by_age(excerpt: Excerpt) -> Figure:
-    edges = excerpt.edges("age")
-
-    def marks(group: str) -> list[Mark]:
-        years = excerpt.at("exposure", group)
-        return [Mark("tiles", edges[:-1], years, 0 * years, "s4", x_end=edges[1:])]
-
     return figure(
         f"Exposure by {excerpt.scale}{excerpt.when}",
         "The height of a bar is the years lived at risk in its class. Rates are least sure where "
         "the bars are low.",
-        excerpt.by_group(marks),
+        excerpt.by_group(lambda group: [excerpt.columns(excerpt.at("exposure", group), "s4")]),
         excerpt.age_axis,
         ChartAxis("Exposure, years", include=(0,)),
     )
@@ -87,10 +87,6 @@ def _diagonals(ages: Array, years: Array) -> list[Mark]:
     return [Mark("guide", x.ravel(), (x - births[:, None]).ravel(), colour="cohort")]
 
 
-RATE = ChartAxis("Rate a year", log=True, include=(0,))
-_MOST_AGES = 5
-
-
 def rates(excerpt: Excerpt) -> Iterator[Block]:
     """The rates by age, over time, by amounts, and of a temporary decrement."""
     yield _by_age(excerpt)
@@ -102,9 +98,10 @@ def rates(excerpt: Excerpt) -> Iterator[Block]:
         yield _temporary(excerpt)
 
 
-def _rate_marks(excerpt: Excerpt, name: str, x: Array, read: Callable[[str], Array]) -> list[Mark]:
+def _rate_marks(excerpt: Excerpt, name: str, group: str, cause: str) -> list[Mark]:
     """A rate with whatever the table has of its limits and its graduation."""
-    crude = read(name)
+    read = partial(excerpt.at, group=group, cause=cause)
+    x, crude = excerpt.ages, read(name)
     no_events = Mark("zeros", x, np.where(crude == 0, 0, np.nan), None, "ink", "rate of 0")
     if f"{name}_lower" not in excerpt:
         return [Mark("line", x, positive(crude)), no_events]
@@ -135,60 +132,44 @@ def _by_age(excerpt: Excerpt) -> Figure:
         caption += " A sound curve passes through about 19 bars in 20."
     if "select_rate" in excerpt:
         caption += " These are the ultimate rates, after the select period."
-    panels = excerpt.by_cause_and_group(
-        lambda group, cause: _rate_marks(
-            excerpt, "rate", excerpt.ages, lambda name: excerpt.at(name, group, cause)
-        )
-    )
+    panels = excerpt.by_cause_and_group(partial(_rate_marks, excerpt, "rate"))
     return figure(title + excerpt.when, caption, panels, excerpt.age_axis, RATE)
 
 
 def _over_time(excerpt: Excerpt) -> Figure:
-    fitted = [
-        c
-        for c in excerpt.causes
-        if any(excerpt.graduated_suffix("rate", g, c) for g in excerpt.groups)
-    ]
-    names = {cause: "rate_graduated" if cause in fitted else "rate" for cause in excerpt.causes}
+    names = dict.fromkeys(excerpt.causes, "rate")
+    for cause, group in product(excerpt.causes, excerpt.groups):
+        if excerpt.graduated_suffix("rate", group, cause):
+            names[cause] = "rate_graduated"
+    fitted = "rate_graduated" in names.values()
     shown = [excerpt.at(names[cause], group, cause) for group in excerpt.groups for cause in names]
     drawn = (np.array(shown) > 0).sum(axis=0)
     usable = np.flatnonzero(drawn == drawn.max())
     ages = usable[spread(len(usable), _MOST_AGES)]
-    rows = []
-    for cause, name in names.items():
-        surfaces = excerpt.over_time(name, cause, age=ages)
-        rows.append(
-            [
-                Panel(excerpt.name(cause, group), _age_lines(excerpt, ages, surface))
-                for group, surface in zip(excerpt.groups, surfaces, strict=True)
-            ]
-        )
+
+    def marks(group: str, cause: str) -> list[Mark]:
+        surface = excerpt.over_time(names[cause], cause, age=ages)[excerpt.groups.index(group)]
+        labels = [f"{excerpt.scale} {excerpt.age_labels[age]}" for age in ages]
+        return [
+            Mark("line", excerpt.years, y, colour=f"c{at}", label=labels[at])
+            for at, y in enumerate(positive(surface))
+        ]
+
     return figure(
         "Rates over time",
         "Each line follows one class through all periods. It breaks where the rate is missing, "
-        "withheld or 0." + " A cause is shown graduated if it has a fit." * bool(fitted),
-        rows,
+        "withheld or 0." + " A cause is shown graduated if it has a fit." * fitted,
+        excerpt.by_cause_and_group(marks),
         YEAR,
         RATE,
     )
 
 
-def _age_lines(excerpt: Excerpt, ages: np.ndarray, surface: Array) -> list[Mark]:
-    noun = excerpt.scale
-    return [
-        Mark("line", excerpt.years, y, colour=f"c{at}", label=f"{noun} {excerpt.age_labels[age]}")
-        for at, (age, y) in enumerate(zip(ages, positive(surface), strict=True))
-    ]
-
-
 def _by_amounts(excerpt: Excerpt) -> Figure:
     def marks(group: str, cause: str) -> list[Mark]:
-        def read(name: str) -> Array:
-            return excerpt.at(name, group, cause)
-
-        lives = positive(read("rate" + excerpt.graduated_suffix("rate", group, cause)))
+        lives = positive(excerpt.preferred("rate", group, cause))
         line = Mark("line", excerpt.ages, lives, None, "c1", "by lives")
-        return [*_rate_marks(excerpt, "rate_amount", excerpt.ages, read), line]
+        return [*_rate_marks(excerpt, "rate_amount", group, cause), line]
 
     return figure(
         f"Rates by amounts{excerpt.when}",
@@ -210,11 +191,6 @@ def _temporary(excerpt: Excerpt) -> Figure:
         excerpt.age_axis,
         ChartAxis("Spells a member and year", include=(0,)),
     )
-
-
-_MOST_DURATIONS = 4
-_MOST_COLUMNS = 10
-_MOST_TABLES = 6
 
 
 def select(excerpt: Excerpt) -> Iterator[Block]:
@@ -247,13 +223,9 @@ def _select_rates(excerpt: Excerpt) -> Figure:
     chosen = spread(len(durations), _MOST_DURATIONS)
 
     def marks(group: str, cause: str) -> list[Mark]:
-        ultimate = excerpt.at("rate" + excerpt.graduated_suffix("rate", group, cause), group, cause)
-        rates = excerpt.at(
-            "select_rate" + excerpt.graduated_suffix("select_rate", group, cause), group, cause
-        )
-        found = [
-            Mark("dashed", excerpt.ages, positive(ultimate), None, "ink", f"ultimate{excerpt.when}")
-        ]
+        ultimate = positive(excerpt.preferred("rate", group, cause))
+        rates = excerpt.preferred("select_rate", group, cause)
+        found = [Mark("dashed", excerpt.ages, ultimate, None, "ink", f"ultimate{excerpt.when}")]
         for place, at in enumerate(chosen):
             x, colour = entry_ages + durations[at], f"c{place}"
             label = f"duration {durations[at]}"

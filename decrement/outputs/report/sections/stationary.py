@@ -1,7 +1,6 @@
 """The stationary and stable populations, and what reproduction makes of them."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,26 +9,27 @@ from decrement.outputs.report.charts import ChartAxis, Figure, Mark, figure
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.text import MISSING, fixed, percent
 
-_ratio = partial(fixed, decimals=3)
-_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "birth_rate": (
-        "Births or entrants a year, as a share of its size",
-        partial(percent, decimals=2),
+# Each variable's label, how it is printed, and to how many decimals.
+_MEASURES = {
+    "birth_rate": ("Births or entrants a year, as a share of its size", percent, 2),
+    "scheme_entrants": ("Entrants a year that hold the scheme's size", fixed, 1),
+    "grr": ("Gross reproduction rate", fixed, 3),
+    "nrr": ("Net reproduction rate", fixed, 3),
+    "growth_rate": ("Growth of the stable population a year", percent, 2),
+    "generation_length": ("Length of a generation, years", fixed, 1),
+    "fertility_factor": ("Factor on fertility that makes it stationary", fixed, 3),
+    "mortality_reduction": ("Cut in mortality that makes it stationary", percent, 1),
+    "momentum": ("Size it settles at with replacement, over its start", fixed, 3),
+    # These have a row for each change that the study asks about.
+    "fertility_factor_traded": (
+        "Factor on fertility needed after a {}% cut in mortality",
+        fixed,
+        3,
     ),
-    "scheme_entrants": ("Entrants a year that hold the scheme's size", partial(fixed, decimals=1)),
-    "grr": ("Gross reproduction rate", _ratio),
-    "nrr": ("Net reproduction rate", _ratio),
-    "growth_rate": ("Growth of the stable population a year", partial(percent, decimals=2)),
-    "generation_length": ("Length of a generation, years", partial(fixed, decimals=1)),
-    "fertility_factor": ("Factor on fertility that makes it stationary", _ratio),
-    "mortality_reduction": ("Cut in mortality that makes it stationary", percent),
-    "momentum": ("Size it settles at with replacement, over its start", _ratio),
-}
-_TRADES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "fertility_factor_traded": ("Factor on fertility needed after a {}% cut in mortality", _ratio),
     "mortality_reduction_traded": (
         "Cut in mortality needed after a {}% change in fertility",
         percent,
+        1,
     ),
 }
 
@@ -54,7 +54,7 @@ def _structure(excerpt: Excerpt) -> Figure:
 
     def marks(group: str) -> list[Mark]:
         share = 100 * excerpt.at("stationary_share", group) / widths
-        found = [Mark("tiles", edges[:-1], share, 0 * share, "s2", "stationary", edges[1:])]
+        found = [excerpt.columns(share, "s2", "stationary")]
         if "stable_share" in excerpt:
             stable = 100 * excerpt.at("stable_share", group) / widths
             found.append(Mark("line", edges[:-1] + widths / 2, stable, None, "c1", "stable"))
@@ -72,17 +72,16 @@ def _structure(excerpt: Excerpt) -> Figure:
 
 
 def _measures(excerpt: Excerpt) -> Iterator[Table]:
-    rows = {
-        label: [form(excerpt.at(name, group).item()) for group in excerpt.groups]
-        for name, (label, form) in _MEASURES.items()
-        if name in excerpt
-    }
-    for name, (label, form) in _TRADES.items():
+    rows = {}
+    for name, (label, form, decimals) in _MEASURES.items():
         if name in excerpt:
-            changes = excerpt.table[excerpt.table[name].dims[0]].values
-            by_change = np.transpose([excerpt.at(name, group) for group in excerpt.groups])
-            for change, values in zip(changes, by_change, strict=True):
-                rows[label.format(fixed(change, 0))] = list(map(form, values))
+            labels = [label]
+            if name.endswith("_traded"):
+                changes = excerpt.table[excerpt.table[name].dims[0]].values
+                labels = [label.format(fixed(change, 0)) for change in changes]
+            by_group = np.column_stack([excerpt.at(name, group) for group in excerpt.groups])
+            for row, values in zip(labels, by_group, strict=True):
+                rows[row] = [form(value, decimals) for value in values]
     rows = {label: cells for label, cells in rows.items() if set(cells) != {MISSING}}
     if rows:
         columns = zip(excerpt.groups, zip(*rows.values(), strict=True), strict=True)
