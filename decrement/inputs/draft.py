@@ -15,7 +15,7 @@ import pyarrow as pa
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
+from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
@@ -72,15 +72,15 @@ _NAMES = {
     "rate": "(?:death|mortality|central)?rate|n?mx",
     "group": "group|sex|gender|smok(?:er|ing)(?:status)?|geschlecht|sexe|sesso|sexo",
 }
-_TIMES = ("birth", "entry", "exit", "entry_age", "exit_age", "followup")
+_DATES = ("birth", "entry", "exit")
+_TIMES = (*_DATES, "entry_age", "exit_age", "followup")
 _AGES = ("birth", "entry_age", "exit_age")
-_AXES = ("age", "calendar", "cause")
 _FIGURES = ("q_independent", "q_dependent", "rate")
 ROLES = {
     "records": ("id", *_TIMES, "status", "count", "amount"),
-    "exposures": (*_AXES, "events", "exposure", "ax"),
-    "movements": (*_AXES, "at_start", "events", "net_entries", "entries", "exits"),
-    "probabilities": (*_AXES, *_FIGURES),
+    "exposures": (*AXES, "events", "exposure", "ax"),
+    "movements": (*AXES, "at_start", "events", "net_entries", "entries", "exits"),
+    "probabilities": (*AXES, *_FIGURES),
 }
 _SAMPLE_ROWS = 5_000
 _FEW_LABELS = 30
@@ -179,8 +179,8 @@ def _kind_line(kind: str) -> str:
 
 
 def _detected(sheet: Sheet, guess: Guess, source: Layout) -> list[str]:
-    times = [at for role, at in guess.roles.items() if role in ("birth", "entry", "exit")]
-    labels = ("id", "status", "age", "calendar", "cause")
+    times = [at for role, at in guess.roles.items() if role in _DATES]
+    labels = ("id", "status", *AXES)
     numbers = [at for role, at in guess.roles.items() if role not in labels and at not in times]
     detected, question = sheet.detected, []
     try:
@@ -229,11 +229,8 @@ def _columns(sheet: Sheet, guess: Guess) -> list[str]:
 
 
 def _time(guess: Guess) -> list[str]:
-    lines = [
-        "",
-        "[time]",
-        *(f"{key} = {_quoted(it)}  # as guessed" for key, it in guess.time.items()),
-    ]
+    lines = ["", "[time]"]
+    lines += [f"{key} = {_quoted(it)}  # as guessed" for key, it in guess.time.items()]
     if "followup" in guess.roles and "followup_unit" not in guess.time:
         lines.append('followup_unit = "years"  # to do: or "months", "days"')
     return [
@@ -321,24 +318,19 @@ def _kind(roles: set[str], date_columns: int) -> str:
 
 def _with_times(roles: dict[str, int], ages: list[int], dates: dict[int, float]) -> dict[str, int]:
     unnamed = sorted(dates.keys() - roles.values(), key=dates.__getitem__)
-    open_roles = [role for role in _TIMES[:3] if role not in roles]
+    open_roles = [role for role in _DATES if role not in roles]
     if len(unnamed) == len(open_roles):
         roles = roles | dict(zip(open_roles, unnamed, strict=True))
     if ages and not {"birth", "entry_age"} & roles.keys():
         roles = roles | {"entry_age": ages[0]}
-    if set(_TIMES[:3]) <= roles.keys():
+    if set(_DATES) <= roles.keys():
         return {role: place for role, place in roles.items() if role not in _TIMES[3:]}
     return roles
 
 
 def _missing(kind: str, roles: set[str]) -> list[str]:
     needs: dict[str, list[tuple[str, ...]]] = {
-        "records": [
-            _AGES,
-            ("entry", "entry_age"),
-            ("exit", "exit_age", "followup"),
-            ("status",),
-        ],
+        "records": [_AGES, ("entry", "entry_age"), ("exit", "exit_age", "followup"), ("status",)],
         "exposures": [("age",), ("events",), ("exposure",)],
         "movements": [("age",), ("events",), ("net_entries", "entries", "exits")],
         "probabilities": [("age",)],

@@ -22,7 +22,7 @@ from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.frames import frame_sheet
 from decrement.inputs.files.sheet import KeyNeeded, Sheet
 from decrement.inputs.files.text import open_text
-from decrement.inputs.files.unpacking import Content, decompressed, members, open_zip
+from decrement.inputs.files.unpacking import Content, decompressed, first_bytes, members, open_zip
 from decrement.inputs.files.workbook import open_workbook
 from decrement.inputs.files.workbook_scan import ODS_CONTENT, XLSX_INDEX
 
@@ -118,7 +118,7 @@ def _contents(
     file: InputFile, source: Source
 ) -> Iterator[tuple[Content, RowFormat | CellFormat, dict[str, str]]]:
     """The file unpacked, or its chosen members; each with its format and the keys detected."""
-    content = decompressed(file, _start(file))
+    content = decompressed(file)
     if not _is_archive(content):
         yield content, _format_of(content), {}
         return
@@ -129,7 +129,7 @@ def _contents(
 
 
 def _format_of(content: Content) -> RowFormat | CellFormat:
-    start = _start(content)
+    start = first_bytes(content)
     formats = (reader for reader in READERS if not isinstance(reader, Publisher))
     return next(reader for reader in formats if re.match(reader.start, start))
 
@@ -150,14 +150,9 @@ def _holds_only_cells(file: str, format_name: str, kind: str) -> KeyNeeded:
     )
 
 
-def _start(content: Content) -> bytes:
-    with content.open() as stream:
-        return stream.read(4096)
-
-
 def _is_archive(content: Content) -> bool:
     """Whether this is a zip file, and not a workbook, which is one too."""
-    if not _start(content).startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if not first_bytes(content).startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
     with open_zip(content) as archive:
         names = set(archive.namelist())

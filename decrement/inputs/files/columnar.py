@@ -8,8 +8,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, Any
 
+import pandas as pd
 import pyarrow as pa
 
 from decrement.config.source import Source
@@ -82,22 +84,7 @@ _CARD = 80
 Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
 
 
-def open_stata(file: Content, source: Source) -> list[Sheet]:
-    """A Stata file. A value that has a label is read as its label, as Stata exports it."""
-    return _open(file, source, _stata_chunks)
-
-
-def open_sas(file: Content, source: Source) -> list[Sheet]:
-    """A SAS data set."""
-    return _open(file, source, _sas_chunks)
-
-
-def open_sas_transport(file: Content, source: Source) -> list[Sheet]:
-    """A SAS transport file, whose dates are plain counts of days."""
-    return _open(file, source, _transport_chunks)
-
-
-def _open(file: Content, source: Source, reader: Reader) -> list[Sheet]:
+def _open(reader: Reader, file: Content, source: Source) -> list[Sheet]:
     (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, source.encoding)), source)
     return [replace(sheet, conventions={**sheet.conventions, "date_numbers": "sas"})]
 
@@ -129,8 +116,7 @@ def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.
 
 
 def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    import pandas as pd
-
+    """A value that has a label is read as its label, as Stata exports it."""
     with pd.read_stata(stream, iterator=True) as reader:
         labels = reader.value_labels().values()
     # Two codes with one label would become one, so then the codes are read.
@@ -144,8 +130,6 @@ def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
 
 
 def _sas_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    import pandas as pd
-
     reader: Any = pd.read_sas(
         stream, format="sas7bdat", encoding=encoding or "infer", chunksize=CHUNK_ROWS
     )
@@ -170,8 +154,7 @@ def _transport_rows(stream: IO[bytes], start: int, length: int) -> int:
 
 
 def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    import pandas as pd
-
+    """The dates of a SAS transport file are plain counts of days."""
     reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS)
     reader.nobs = _transport_rows(stream, reader.record_start, reader.record_length)
     for frame in reader:
@@ -182,3 +165,8 @@ def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
                 encoding = encoding or detect_encoding(text.encode("latin-1"))
                 frame[name] = column.str.encode("latin-1").str.decode(encoding)
         yield frame
+
+
+open_stata = partial(_open, _stata_chunks)
+open_sas = partial(_open, _sas_chunks)
+open_sas_transport = partial(_open, _transport_chunks)

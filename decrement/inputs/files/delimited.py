@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -26,16 +26,9 @@ from decrement.inputs.files.dialect import (
     split_row,
 )
 from decrement.inputs.files.encodings import ENCODING_MEND
-from decrement.inputs.files.header import is_empty
+from decrement.inputs.files.header import is_empty, is_reordered, reordered_faults
 from decrement.inputs.files.labels import SPACES, quotable
-from decrement.inputs.files.sheet import (
-    Part,
-    Rows,
-    Sheet,
-    folded_name,
-    is_reordered,
-    reordered_header,
-)
+from decrement.inputs.files.sheet import Part, Rows, Sheet, folded_name
 from decrement.inputs.files.unpacking import Content
 from decrement.models.arrays import Integers, Mask
 
@@ -59,10 +52,8 @@ class ByteRange:
     def read(self, columns: Sequence[int]) -> Rows:
         name, separator = self.file.name, self.dialect.separator
         with self.file.open() as stream:
-            start, stop = (
-                row_start(stream, offset, self.body, separator, name)
-                for offset in (self.start, self.stop)
-            )
+            start = row_start(stream, self.start, self.body, separator, name)
+            stop = row_start(stream, self.stop, self.body, separator, name)
             data = read_range(stream, start, stop)
         check_line_lengths(data, name)
         return RowSplitter(name, self.dialect, data, self.lines_before).rows(columns, self.compiled)
@@ -90,9 +81,12 @@ class RowSplitter:
         self.name, self.dialect, self.lines_before = name, dialect, lines_before
         self.data, self.separator = as_delimited_utf8(data, dialect)
         self.faults: list[Fault] = []
-        self.ends: Integers | None = None
         self.first_lines: Integers | None = None
         """The line on which each row starts, then the number of lines, if a row has several."""
+
+    @cached_property
+    def ends(self) -> Integers:
+        return line_ends(self.data)
 
     def rows(self, columns: Sequence[int], compiled: bool) -> Rows:
         named = len(self.dialect.header)
@@ -103,11 +97,12 @@ class RowSplitter:
         numbers = np.delete(np.arange(count), ragged) if ragged else np.arange(count)
         broken = self._broken_by_quotes(count) if not scanned and b'"' in self.data else []
         doubtful = self._doubtful(cells)
-        reordered = self._reordered_headers(numbers[doubtful])
+        reordered = self._which(numbers[doubtful], is_reordered)
+        self.faults += reordered_faults(self.name, self._lines(numbers[doubtful[reordered]]))
         self._report_ragged(np.setdiff1d(ragged, broken).astype(np.int64))
         dropped: list[Any] = [
             np.flatnonzero(np.isin(numbers, broken)) if broken else [],
-            doubtful[reordered | ~self._hold_data(numbers[doubtful])],
+            doubtful[reordered | self._which(numbers[doubtful], _is_no_data)],
         ]
         cells, numbers = _without(dropped, cells, numbers)
         dropped = [self._check(place, column, numbers) for place, column in cells.items()]
@@ -143,7 +138,8 @@ class RowSplitter:
             encoding = "utf8" if _is_utf8(self.data) else "latin-1"
             table = self._read_csv(self.data.decode(encoding).encode(), places, skip)
             if encoding != "utf8":
-                table = pa.table([_as_latin1(column) for column in table], table.column_names)
+                cells = ([c.decode().encode(encoding) for c in each.to_pylist()] for each in table)
+                table = pa.table(list(cells), schema=table.schema)
         return {place: table[str(place)].combine_chunks() for place in places}, ragged
 
     def _read_csv(self, data: bytes, places: list[int], on_ragged: Any = None) -> pa.Table:
@@ -165,7 +161,7 @@ class RowSplitter:
 
     def _broken_by_quotes(self, count: int) -> list[int]:
         """Find the rows of several lines, and report those that a stray quote has made."""
-        self.ends = ends = line_ends(self.data)
+        ends = self.ends
         if len(ends) == count:  # so only the last row can be open
             last = self.data[ends[-2] if count > 1 else 0 :]
             quoted = quoted_at(last, np.array([len(last)]), self.separator)
@@ -193,8 +189,8 @@ class RowSplitter:
         return self.dialect.width > 1 and whole > 1 and 2 * whole > len(lines)
 
     def _report_ragged(self, rows: Integers) -> None:
-        if (rows := rows[self._hold_data(rows)]).size:
-            found = len(self._cells(self._bytes(rows[0])))
+        if (rows := rows[~self._which(rows, _is_no_data)]).size:
+            found = len(self._cells(self._texts(rows[:1])[0]))
             self._report(
                 self._lines(rows),
                 "the row has more or fewer fields than the header",
@@ -222,27 +218,11 @@ class RowSplitter:
                     return rows
         return np.arange(0) if rows is None else rows
 
-    def _reordered_headers(self, rows: Integers) -> Mask:
-        """Report which of these rows are the header in another order."""
-        texts, header = self._texts(rows), self.dialect.header
-        moved = {text: is_reordered(self._cells(text), header) for text in set(texts)}
-        reordered = np.array([moved[text] for text in texts], dtype=bool)
-        if reordered.any():
-            self.faults.append(reordered_header(self.name, self._lines(rows[reordered])))
-        return reordered
-
-    def _hold_data(self, rows: Integers) -> Mask:
-        """Which rows are neither blank nor the header again. Each distinct one is split once."""
+    def _which(self, rows: Integers, test: Callable[[list[str], Sequence[str]], bool]) -> Mask:
+        """Which rows pass a test of their cells against the header. Equal rows are split once."""
         texts = self._texts(rows)
-        holds = {text: not self._is_no_data(self._cells(text)) for text in set(texts)}
-        return np.array([holds[text] for text in texts], dtype=bool)
-
-    def _is_no_data(self, cells: list[str]) -> bool:
-        header = self.dialect.header
-        return is_empty(cells) or (
-            len(cells) >= len(header)
-            and all(folded_name(a) == folded_name(b) for a, b in zip(cells, header, strict=False))
-        )
+        passes = {text: test(self._cells(text), self.dialect.header) for text in set(texts)}
+        return np.array([passes[text] for text in texts], dtype=bool)
 
     def _check(self, place: int, column: pa.Array, numbers: Integers) -> Sequence[int]:
         """Report the cells that are not valid text, or that lie beyond the header."""
@@ -274,21 +254,23 @@ class RowSplitter:
     def _texts(self, rows: Integers) -> list[bytes]:
         if not rows.size:
             return []
-        if self.ends is None:
-            self.ends = line_ends(self.data)
         lines = np.stack([rows, rows + 1])
         lines = lines if self.first_lines is None else self.first_lines[lines]
         starts, stops = np.where(lines > 0, self.ends[lines - 1], 0).tolist()
         return [self.data[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
-    def _bytes(self, row: int) -> bytes:
-        return self._texts(np.array([row]))[0]
-
     def _cells(self, text: bytes) -> list[str]:
         return split_row(text.decode(errors="replace"), self.separator)
 
     def _quoted(self, row: int) -> str:
-        return f'"{quotable(self._bytes(row)[:400].decode(errors="replace"))}"'
+        (text,) = self._texts(np.array([row]))
+        return f'"{quotable(text[:400].decode(errors="replace"))}"'
+
+
+def _is_no_data(cells: list[str], header: Sequence[str]) -> bool:
+    """Whether a row is blank, or the header again."""
+    alike = (folded_name(a) == folded_name(b) for a, b in zip(cells, header, strict=False))
+    return is_empty(cells) or (len(cells) >= len(header) and all(alike))
 
 
 def _is_bytes(column: pa.Array) -> bool:
@@ -344,7 +326,3 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
-
-
-def _as_latin1(column: pa.ChunkedArray) -> pa.Array:
-    return pa.array([cell.decode().encode("latin-1") for cell in column.to_pylist()], pa.binary())

@@ -11,7 +11,6 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
@@ -25,18 +24,14 @@ from decrement.models.arrays import Integers, Mask
 
 Spans = tuple[tuple[int, int], ...]
 
+# A word runs to the next space that is not within quotes, and a phrase to the next wider gap.
 _WORD = re.compile(r'"(?:[^"]|"")*"(?![^ \t])|[^ \t]+')
 _PHRASE = re.compile(f"(?:{_WORD.pattern})(?: (?:{_WORD.pattern}))*")
 
 
-def _words(line: str) -> list[str]:
-    """A line cut at every space that is not within quotes."""
-    return _WORD.findall(line)
-
-
 def loose_cells(lines: list[str], width: int | None = None) -> list[list[str]]:
     """The cells of lines among which may be titles or notes, whose sentences stay whole."""
-    cuts = [(_PHRASE.findall(line), _words(line)) for line in lines]
+    cuts = [(_PHRASE.findall(line), _WORD.findall(line)) for line in lines]
     if width is None:
         widths = Counter(len(p if len(p) > 1 else w) for p, w in cuts if any(map(is_figure, w)))
         width = max(widths, key=widths.__getitem__, default=0)
@@ -53,7 +48,7 @@ def header_spans(line: str, rows: list[str]) -> Spans:
     """Where the names of a header stand. A name may hold single spaces if the rows agree."""
     by_word, by_phrase = ([m.span() for m in cell.finditer(line)] for cell in (_WORD, _PHRASE))
     fit_phrases = sum(len(_PHRASE.findall(row)) == len(by_phrase) for row in rows)
-    fit_words = sum(len(_words(row)) == len(by_word) for row in rows)
+    fit_words = sum(len(_WORD.findall(row)) == len(by_word) for row in rows)
     return tuple(by_phrase if len(by_phrase) > 1 and fit_phrases > fit_words else by_word)
 
 
@@ -62,7 +57,7 @@ def _aligned_cells(line: str, width: int, spans: Spans) -> list[str]:
     phrases = _PHRASE.findall(line)
     if len(phrases) == width:
         return phrases
-    return _under(line, spans) or _words(line)
+    return _under(line, spans) or _WORD.findall(line)
 
 
 def _is_value(word: str) -> bool:
@@ -200,7 +195,7 @@ def _line_start(stream: IO[bytes], offset: int, body: range, name: str) -> int:
 def _is_quoted(stream: IO[bytes], line: int, body: range, separator: str, name: str) -> bool:
     """Whether a line starts within a quoted field, by looking back no further than needed."""
     quoted, stop = False, line
-    for size in _read_sizes():
+    for size in itertools.chain([_SHORT_READ], itertools.repeat(2 * limits.LINE_BYTES + 4)):
         start = body.start
         if stop - size > start:
             start = _line_start(stream, stop - size, body, name)
@@ -213,7 +208,3 @@ def _is_quoted(stream: IO[bytes], line: int, body: range, separator: str, name: 
             break
         stop = min(start, stop)
     return quoted
-
-
-def _read_sizes() -> Iterator[int]:
-    return itertools.chain([_SHORT_READ], itertools.repeat(2 * limits.LINE_BYTES + 4))

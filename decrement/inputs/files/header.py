@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from decrement.config.section import as_list
 from decrement.config.source import Source
 from decrement.errors import Refusal
+from decrement.inputs.faults import Fault
 from decrement.inputs.files import limits
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import KeyNeeded, folded_name
 from decrement.inputs.files.values import MISSING_MARKS
+from decrement.models.arrays import Integers
 
 Row = Sequence[str]
 
@@ -50,7 +52,8 @@ def is_figure(cell: str) -> bool:
 
 def is_empty(row: Row) -> bool:
     """Whether a row is blank, or only a line drawn across the table."""
-    return not any(row) or (any("---" in cell or "===" in cell for cell in row) and _is_rule(row))
+    ruled = any("---" in cell or "===" in cell for cell in row)
+    return all(_RULE.fullmatch(cell) for cell in row if cell) if ruled else not any(row)
 
 
 def find_header(rows: Sequence[Row], source: Source, name: str) -> Header:
@@ -99,6 +102,21 @@ def count_footer(rows: Sequence[Row], header: Row, source: Source) -> int:
     return len(rows) - end
 
 
+def is_reordered(row: Row, header: Row) -> bool:
+    """Whether a row is the header again, with its names in other places."""
+    ours, theirs = ([folded_name(name) for name in names] for names in (header, row))
+    moved = any(one != other for one, other in zip(ours, theirs, strict=False))
+    return moved and sorted(filter(None, ours)) == sorted(filter(None, theirs))
+
+
+def reordered_faults(file: str, lines: Integers) -> list[Fault]:
+    """The fault of such rows, if there are any. They put every row below them in doubt."""
+    reason = "the header is repeated in another order"
+    example = "the header is repeated with its columns in another order"
+    mend = "Give each of the joined tables its own file or sheet, and list them all."
+    return [Fault(file, reason, example, lines, mend, must_be_mended=True)] if len(lines) else []
+
+
 def detected_keys(source: Source, **found: object) -> dict[str, str]:
     """What was found, by study key, but for what is nothing or what the study has set."""
     return {key: str(it) for key, it in found.items() if it and getattr(source, key) is None}
@@ -124,10 +142,8 @@ def _top(rows: Sequence[Row], filled: list[int], known: set[str], headless: bool
     if headless:
         return next((i for i in filled if _figures(rows[i]) and not _is_note(rows[i])), filled[0])
     # The header is no lower than the first of three rows of figures.
-    body = next(
-        (n for n in range(len(wide)) if all(_is_row(rows[i]) for i in wide[n : n + 3])), None
-    )
-    if body is None:
+    runs = (n for n in range(len(wide)) if all(_is_row(rows[i]) for i in wide[n : n + 3]))
+    if (body := next(runs, None)) is None:
         return max(wide, key=lambda i: (count_known(rows[i], known), _filled(rows[i]), -i))
     # A header may hold figures itself (years, ages), and so open that run.
     top = max(wide[: body + 1], key=lambda i: _rank(rows[i], i, known))
@@ -140,12 +156,9 @@ def _rank(row: Row, place: int, known: set[str]) -> tuple[int, ...]:
     names = count_known(row, known)
     if names > 1:
         return (names, 1, 0, -place)
-    return (
-        count_known(row[:1], known) if _figures(row) else names,
-        not _figures(row),
-        len(set(row) - {""}),
-        place,
-    )
+    has_figures = _figures(row) > 0
+    names = count_known(row[:1], known) if has_figures else names
+    return (names, not has_figures, len(set(row) - {""}), place)
 
 
 def _spans(upper: Row, lower: Row) -> bool:
@@ -162,10 +175,6 @@ def _filled(row: Row) -> int:
 
 def _figures(row: Row) -> int:
     return sum(map(is_figure, row))
-
-
-def _is_rule(row: Row) -> bool:
-    return all(_RULE.fullmatch(cell) for cell in row if cell)
 
 
 def _is_row(row: Row) -> bool:

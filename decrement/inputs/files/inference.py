@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,22 +11,10 @@ import pyarrow as pa
 from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.faults import CheckedRows
+from decrement.inputs.files import values
 from decrement.inputs.files.labels import as_text, cell_text, distinct, matching, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
-from decrement.inputs.files.values import (
-    EPOCHS,
-    NO_DATE,
-    STRAY_SHARE,
-    ValueFormats,
-    is_dated,
-    is_duration,
-    is_numeric,
-    parse_dates,
-    parse_numbers,
-    read_dates,
-    read_numbers,
-    uniform_dates,
-)
+from decrement.inputs.files.values import STRAY_SHARE, ValueFormats, read_dates, read_numbers
 from decrement.models.arrays import Array, Integers, Mask
 
 # Any year will do to see whether a date with two digits for its year is one.
@@ -87,14 +76,13 @@ class _Sample:
 
     @classmethod
     def of(cls, place: int, name: str, column: pa.Array, lines: Integers) -> "_Sample":
-        if pa.types.is_dictionary(column.type):
-            column = column.dictionary_decode()
+        column = values.decoded(column)
         kind = column.type
-        if is_dated(kind) or is_numeric(kind) or is_duration(column):
+        if values.is_dated(kind) or values.is_numeric(kind) or values.is_duration(column):
             # No ambiguity here, so a sample tells the kind.
-            column = column.drop_null()[: 1000 if is_numeric(kind) else 10]
+            column = column.drop_null()[: 1000 if values.is_numeric(kind) else 10]
         codes, texts = distinct(as_text(column))
-        written = np.full(len(texts), not is_numeric(kind))
+        written = np.full(len(texts), not values.is_numeric(kind))
         if pa.types.is_union(kind):  # a spreadsheet's column, with numbers in only some cells
             is_text = column.field(0).is_null().to_numpy(zero_copy_only=False)
             written = np.bincount(codes[is_text], minlength=len(texts)) > 0
@@ -127,10 +115,8 @@ class _Ambiguity:
             if alone.any():
                 self.votes[answer] += cells.count(alone)
                 self.examples.setdefault(answer, cells.example(alone))
-        if (
-            self.doubt is None
-            and (either := cells.written & (np.abs(one - other) > 0) & np.logical_not(usual)).any()
-        ):
+        either = cells.written & (np.abs(one - other) > 0) & np.logical_not(usual)
+        if self.doubt is None and either.any():
             self.doubt = cells.example(either)
 
     def is_open(self) -> bool:
@@ -189,11 +175,11 @@ class _Evidence:
             self.decimal.weigh(cells, readings, usual)
 
     def weigh_times(self, cells: _Sample) -> None:
-        filled = ~matching(cells.texts, NO_DATE)
+        filled = ~matching(cells.texts, values.NO_DATE)
         if not filled.any():
             return
         kinds = self.kinds.setdefault(cells.place, Counter())
-        if uniform_dates(cells.texts, None) is not None:
+        if values.uniform_dates(cells.texts, None) is not None:
             kinds["dates"] += cells.count(filled)
             return
         kinds["dates"] += cells.count(dates := self._weigh_dates(cells))
@@ -282,7 +268,7 @@ def _refuse_half_converted(file: str, cells: _Sample, day_first: Array, month_fi
 
 def _dated(times: Sequence[int], kinds: dict[int, str], date_numbers: str | None) -> frozenset[int]:
     """The columns of dates. One that shows no kind of its own goes with the others."""
-    if date_numbers in EPOCHS:
+    if date_numbers in values.EPOCHS:
         return frozenset(times)
     wanted = ("dates",) if date_numbers == "years" else ("dates", "counts")
     dated = {place for place, kind in kinds.items() if kind in wanted}
@@ -303,11 +289,9 @@ def reject_mixed_formats(
     if key not in formats.alternatives or np.count_nonzero(unreadable) < fewest:
         return
     other = formats.alternatives[key]
-    if key == "decimal":
-        still_unreadable = parse_numbers(cells, replace(formats, decimal=other)).unreadable
-    else:
-        still_unreadable = parse_dates(cells, replace(formats, date_order=other)).unreadable
-    mixed = unreadable & ~still_unreadable
+    parse = values.parse_numbers if key == "decimal" else values.parse_dates
+    changed: dict[str, Any] = {key: other}
+    mixed = unreadable & ~parse(cells, replace(formats, **changed)).unreadable
     if np.count_nonzero(mixed) >= fewest:
         inferred = getattr(formats, key)
         needs = f'needs {key} = "{other}", but the first rows are read with "{inferred}"'

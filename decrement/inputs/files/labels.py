@@ -20,6 +20,7 @@ from decrement.datasets.table import check_size
 from decrement.models.arrays import Integers, Mask, Places, occurring
 
 SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_CAST_TO_TEXT = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def as_text(column: pa.Array) -> pa.Array:
     kind = column.type
     if pa.types.is_dictionary(kind):
         column = as_text(column.dictionary).take(column.indices)
-    elif is_text(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+    elif kind in _CAST_TO_TEXT or pa.types.is_integer(kind):
         column = column.cast(pa.string())
     elif pa.types.is_nested(kind):
         column = pa.array(map(text_of, column.to_pylist()), pa.string())
@@ -170,11 +171,6 @@ def as_text(column: pa.Array) -> pa.Array:
             texts = encoded.dictionary.cast(pa.string())
         column = texts.take(encoded.indices)
     return column.fill_null("") if column.null_count else column
-
-
-def is_text(kind: pa.DataType) -> bool:
-    """Whether this is one of Arrow's types for text."""
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:

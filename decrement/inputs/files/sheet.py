@@ -100,33 +100,11 @@ def read_in_turn(sheet: Sheet, columns: Sequence[int]) -> Iterator[Rows]:
 def read_whole(sheet: Sheet, columns: Sequence[int]) -> Rows:
     """These columns from top to bottom, with the file's own line numbers."""
     parts = list(read_in_turn(sheet, columns))
+    tables = [pa.table(rows.columns, list(map(str, range(len(columns))))) for rows in parts]
+    joined = pa.concat_tables(tables, promote_options="permissive")
     return Rows(
-        [_joined([rows.columns[i] for rows in parts]) for i in range(len(columns))],
+        [column.combine_chunks() for column in joined.columns],
         np.concatenate([rows.lines for rows in parts]),
         sum(rows.line_count for rows in parts),
         [fault for rows in parts for fault in rows.faults],
-    )
-
-
-def _joined(columns: list[pa.Array]) -> pa.Array:
-    tables = [pa.table({"cells": column}) for column in columns]
-    return pa.concat_tables(tables, promote_options="permissive")["cells"].combine_chunks()
-
-
-def is_reordered(row: Sequence[str], header: Sequence[str]) -> bool:
-    """Whether a row is the header again, with its names in other places."""
-    ours, theirs = ([folded_name(name) for name in names] for names in (header, row))
-    moved = any(one != other for one, other in zip(ours, theirs, strict=False))
-    return moved and sorted(filter(None, ours)) == sorted(filter(None, theirs))
-
-
-def reordered_header(file: str, lines: Integers) -> Fault:
-    """The fault of such rows, which put every row below them in doubt."""
-    return Fault(
-        file,
-        "the header is repeated in another order",
-        "the header is repeated with its columns in another order",
-        lines,
-        "Give each of the joined tables its own file or sheet, and list them all.",
-        must_be_mended=True,
     )

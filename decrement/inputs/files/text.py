@@ -9,7 +9,7 @@ from operator import methodcaller
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files import limits
+from decrement.inputs.files import header, limits
 from decrement.inputs.files.delimited import ByteRange
 from decrement.inputs.files.dialect import (
     Dialect,
@@ -21,23 +21,11 @@ from decrement.inputs.files.dialect import (
     row_start,
     split_row,
 )
-from decrement.inputs.files.encodings import (
-    ENCODING_MEND,
-    detect_encoding,
-    keeps_ascii,
-    transcode,
-)
-from decrement.inputs.files.header import (
-    SAMPLE_ROWS,
-    Header,
-    count_footer,
-    detected_keys,
-    find_header,
-    is_figure,
-)
+from decrement.inputs.files.encodings import ENCODING_MEND, detect_encoding, keeps_ascii, transcode
+from decrement.inputs.files.header import SAMPLE_ROWS, Header, is_figure
 from decrement.inputs.files.labels import SPACES, text_of
 from decrement.inputs.files.sheet import Part, Sheet
-from decrement.inputs.files.unpacking import Content, Copy
+from decrement.inputs.files.unpacking import Content, Copy, first_bytes
 
 PART_BYTES = 16 * limits.MEGABYTE
 
@@ -55,21 +43,21 @@ _SEPARATOR_NAMES = {"\t": "tab", " ": "spaces"}
 
 def open_text(file: Content, source: Source) -> list[Sheet]:
     """A delimited or aligned text file, in parts that are ranges of its bytes."""
-    sample = _sample(file)
+    sample = first_bytes(file, _SAMPLE_BYTES)
     encoding = read_as = source.encoding or detect_encoding(sample)
     if not keeps_ascii(encoding):
         file, read_as = Copy(file.name, file, transcode, (encoding,)), "utf-8"
-        sample = _sample(file)
+        sample = first_bytes(file, _SAMPLE_BYTES)
     if sample.startswith(codecs.BOM_UTF8) or read_as == "utf-8-sig":
         read_as = "utf-8"
     _check_is_text(sample, file.name)
     start = len(codecs.BOM_UTF8) if sample.startswith(codecs.BOM_UTF8) else 0
     raw = _first_lines(sample[start:], source.title_rows or 0, whole=len(sample) < _SAMPLE_BYTES)
-    lines = _decoded(raw, read_as)
+    lines = [line.decode(read_as, errors="replace") for line in raw]
     separator = _separator(lines, source)
 
     rows, following = _rows(lines, separator)
-    head = find_header(rows, source, file.name)
+    head = header.find_header(rows, source, file.name)
     if 2 * sum("\ufffd" in name for name in head.names) > len(head.names):
         raise Refusal(f"{file.name}: the header is not {encoding} text. {ENCODING_MEND}")
     first = following[head.title_rows] if head.named else head.title_rows
@@ -78,7 +66,7 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         _check_names(dialect, rows[first:], file.name)
     body = range(start + sum(map(len, raw[:first])), file.size())
     body, footer = _without_footer(file, dialect, body, source)
-    detected = detected_keys(
+    detected = header.detected_keys(
         source,
         encoding=encoding,
         separator=_SEPARATOR_NAMES.get(separator, separator),
@@ -88,21 +76,9 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
     title = rows[: head.title_rows]
     if separator == " ":
         title = [[text_of(line)] if line.strip() else [] for line in lines[: head.title_rows]]
-    sheet = Sheet(
-        file.name,
-        list(dialect.header),
-        _parts(file, dialect, body, first),
-        title,
-        [line for line in footer if line],
-        detected,
-        conventions=_CONVENTIONS.get(separator, {}),
-    )
-    return [sheet]
-
-
-def _sample(file: Content) -> bytes:
-    with file.open() as stream:
-        return stream.read(_SAMPLE_BYTES)
+    parts, notes = _parts(file, dialect, body, first), [line for line in footer if line]
+    conventions = _CONVENTIONS.get(separator, {})
+    return [Sheet(file.name, list(dialect.header), parts, title, notes, detected, "", conventions)]
 
 
 def _check_is_text(sample: bytes, name: str) -> None:
@@ -124,21 +100,16 @@ def _first_lines(sample: bytes, title_rows: int, whole: bool) -> list[bytes]:
     if len(sample) > _END_BYTES and len(lines) <= title_rows + _FEW_LINES:
         lines = sample.splitlines(keepends=True)
         return (lines if whole else lines[:-1])[: title_rows + _FEW_LINES]
-    return (lines if whole and len(sample) <= _END_BYTES else lines[:-1])[
-        : title_rows + SAMPLE_ROWS
-    ]
-
-
-def _decoded(lines: list[bytes], encoding: str) -> list[str]:
-    return [line.decode(encoding, errors="replace") for line in lines]
+    whole &= len(sample) <= _END_BYTES
+    return (lines if whole else lines[:-1])[: title_rows + SAMPLE_ROWS]
 
 
 def _separator(lines: list[str], source: Source) -> str:
     if source.separator:
         marks = {name: mark for mark, name in _SEPARATOR_NAMES.items()}
         return marks.get(source.separator, source.separator)
-    if lines and (declared := _declared_separator(lines[0])):
-        return declared
+    if lines and (declared := re.fullmatch(r'(?i)"?sep=([\t,;|:^~])"?\1*\s*', lines[0])):
+        return declared[1]  # Excel's first line, such as sep=;
     lines = lines[source.title_rows or 0 :][:_SEPARATOR_LINES]
     fits = {mark: _fit(_rows(lines, mark)[0]) for mark in _SEPARATORS}
     # Dates and labels hold spaces too, so these count only where little else does.
@@ -146,12 +117,6 @@ def _separator(lines: list[str], source: Source) -> str:
         del fits[" "]
     best = max(fits, key=fits.__getitem__)
     return best if fits[best][1] else ","
-
-
-def _declared_separator(line: str) -> str | None:
-    """The separator of Excel's first line `sep=;`."""
-    declared = re.fullmatch(r'(?i)"?sep=([\t,;|:^~])"?\1*\s*', line)
-    return declared[1] if declared else None
 
 
 def _fit(rows: list[list[str]]) -> tuple[float, int]:
@@ -162,10 +127,8 @@ def _fit(rows: list[list[str]]) -> tuple[float, int]:
         figures[len(row)] += sum(_is_one_figure(cell) for cell in row[:50])
     counts = Counter(map(len, rows))
     # Half a point for a row, so that a header that is cut as its rows are can tip the scale.
-    return max(
-        ((figures[n] / min(n, 50) + count / 2, count) for n, count in counts.items()),
-        default=(0, 0),
-    )
+    fits = ((figures[n] / min(n, 50) + count / 2, count) for n, count in counts.items())
+    return max(fits, default=(0, 0))
 
 
 def _is_one_figure(cell: str) -> bool:
@@ -194,43 +157,38 @@ def _unquoted(cells: list[str]) -> list[str]:
 
 
 def _dialect(
-    encoding: str,
-    separator: str,
-    head: Header,
-    lines: list[str],
-    rows: list[list[str]],
-    first: int,
+    encoding: str, separator: str, head: Header, lines: list[str], rows: list[list[str]], first: int
 ) -> Dialect:
-    header = head.names
+    names = head.names
     if separator == " ":
         spans: Spans = ()
         if head.named:
             line, *below = (line.rstrip("\r\n") for line in lines[head.title_rows :])
             spans = header_spans(line, below)
-            header = _unquoted([line[start:stop] for start, stop in spans])
-        if _has_row_names(header, lines[first:], rows):
-            header, spans = ["", *header], ()
-        return Dialect(encoding, separator, tuple(header), len(header), spans)
-    if _has_row_names(header, lines[first:], rows):
-        header = ["", *header]
+            names = _unquoted([line[start:stop] for start, stop in spans])
+        if _has_row_names(names, lines[first:], rows):
+            names, spans = ["", *names], ()
+        return Dialect(encoding, separator, tuple(names), len(names), spans)
+    if _has_row_names(names, lines[first:], rows):
+        names = ["", *names]
     rows = [row for row in rows if any(row) and len(row) > 1]
-    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(names)
     rows = [row for row in rows if len(row) == usual]
     # A separator may close each row, the header, or both.
-    while len(header) > 1 and not header[-1] and not _mostly_filled(rows, len(header) - 1):
-        header = header[:-1]
-    closed = usual > len(header) and not _mostly_filled(rows, len(header))
+    while len(names) > 1 and not names[-1] and not _mostly_filled(rows, len(names) - 1):
+        names = names[:-1]
+    closed = usual > len(names) and not _mostly_filled(rows, len(names))
     below = [line for line in lines[first:] if separator in line]
     padded = 2 * sum(line.count(f"{separator} ") > (usual - 1) / 2 for line in below) > len(below)
-    width = usual if closed else len(header)
-    return Dialect(encoding, separator, tuple(header), width, padded=padded)
+    width = usual if closed else len(names)
+    return Dialect(encoding, separator, tuple(names), width, padded=padded)
 
 
-def _has_row_names(header: list[str], lines: list[str], rows: list[list[str]]) -> bool:
+def _has_row_names(names: list[str], lines: list[str], rows: list[list[str]]) -> bool:
     """Whether R has numbered the rows, in quotes and with no name above the numbers."""
     first_is_one = bool(lines) and lines[0].startswith('"1"') and bool(rows[0][-1])
     numbered = all(re.match(r'"\d+"', line) for line in lines if line.strip())
-    return first_is_one and numbered and all(len(row) == len(header) + 1 for row in rows if row)
+    return first_is_one and numbered and all(len(row) == len(names) + 1 for row in rows if row)
 
 
 def _mostly_filled(rows: list[list[str]], place: int) -> bool:
@@ -257,20 +215,17 @@ def _without_footer(
         tail = read_range(stream, start, body.stop)
     check_line_lengths(tail, file.name)
     raw = tail.rstrip(b"\x1a").splitlines(keepends=True)  # DOS ends a file with Ctrl-Z
-    lines = _decoded(raw, dialect.encoding)
+    lines = [line.decode(dialect.encoding, errors="replace") for line in raw]
     rows, following = _rows(lines, dialect.separator, dialect.width)
     last = max((end for row, end in zip(rows, following, strict=True) if any(row)), default=0)
-    keep = last - count_footer(rows[:last], dialect.header, source)
+    keep = last - header.count_footer(rows[:last], dialect.header, source)
     if source.footer_rows is None:
         # Rows that a stray quote has run together look like one long note.
-        runs = [i for i in range(keep, last) if _runs_on(lines[i : following[i]], dialect)]
+        whole = [line.count(dialect.separator) == dialect.width - 1 for line in lines]
+        runs = [i for i in range(keep, last) if any(whole[i + 1 : following[i]])]
         keep = following[runs[-1]] if runs else keep and following[keep - 1]
     footer = [dialect.separator.join(filter(None, row)) for row in rows[keep:last]]
     return range(body.start, start + sum(map(len, raw[:keep]))), footer
-
-
-def _runs_on(lines: list[str], dialect: Dialect) -> bool:
-    return any(line.count(dialect.separator) == dialect.width - 1 for line in lines[1:])
 
 
 def _parts(file: Content, dialect: Dialect, body: range, lines_before: int) -> list[Part]:

@@ -10,6 +10,7 @@ import gzip
 import io
 import lzma
 import re
+import shutil
 import tempfile
 import threading
 import weakref
@@ -19,6 +20,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from posixpath import basename
 from typing import IO, Any
 
 from decrement.config.source import Source
@@ -26,7 +28,6 @@ from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.files import limits
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import quotable
-from decrement.inputs.files.limits import MEGABYTE
 from decrement.inputs.files.sheet import KeyNeeded
 
 _MAKING = threading.RLock()
@@ -46,17 +47,15 @@ class Copy:
         object.__setattr__(self, "version", self.origin.stamp())
 
     def open(self) -> IO[bytes]:
-        return io.BufferedReader(_View(self._spool()))
+        with _MAKING:
+            return io.BufferedReader(_View(_made(self)))
 
     def size(self) -> int:
-        return self._spool().size
+        with _MAKING:
+            return _made(self).size
 
     def stamp(self) -> str:
         return self.version
-
-    def _spool(self) -> "_Spool":
-        with _MAKING:
-            return _made(self)
 
 
 Content = InputFile | Copy
@@ -66,7 +65,7 @@ class _Spool:
     """A file with no name, which the system removes however the process ends."""
 
     def __init__(self, copy: Copy) -> None:
-        self.file = tempfile.SpooledTemporaryFile(4 * MEGABYTE)  # noqa: SIM115
+        self.file = tempfile.SpooledTemporaryFile(4 * limits.MEGABYTE)  # noqa: SIM115
         weakref.finalize(self, self.file.close)
         self.lock = threading.Lock()
         try:
@@ -120,8 +119,15 @@ _NO_DATA = re.compile(
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
-def decompressed(file: Content, start: bytes) -> Content:
-    """The content of a file that starts so: its own bytes, unless it is compressed."""
+def first_bytes(file: Content, count: int = 4096) -> bytes:
+    """The start of a file, or all of it if it is shorter."""
+    with file.open() as stream:
+        return stream.read(count)
+
+
+def decompressed(file: Content) -> Content:
+    """The content of a file: its own bytes, unless it is compressed."""
+    start = first_bytes(file)
     for magic, opener in COMPRESSIONS.items():
         if start.startswith(magic):
             return Copy(file.name, file, _decompress, (opener,))
@@ -164,11 +170,12 @@ def members(file: Content, source: Source) -> dict[str, Content]:
 def chosen(patterns: Sequence[str], names: Sequence[str], file: str, key: str) -> list[str]:
     """The members or sheets that these names or globs stand for, each once."""
     found: list[str] = []
+    bare = {name: name.strip().casefold() for name in names}
     for pattern in patterns:
         loose = pattern.strip().casefold()
         matches = (
             [name for name in names if name == pattern]
-            or [name for name in names if loose in (bare := name.strip().casefold(), _base(bare))]
+            or [name for name in names if loose in (bare[name], basename(bare[name]))]
             or [name for name in names if fnmatchcase(name.casefold(), loose)]
         )
         if not matches:
@@ -178,10 +185,6 @@ def chosen(patterns: Sequence[str], names: Sequence[str], file: str, key: str) -
             raise Refusal(f'{file}: {key} "{quotable(twice[0])}" is listed twice. List it once.')
         found += matches
     return found
-
-
-def _base(name: str) -> str:
-    return name.rpartition("/")[2]
 
 
 def _decompress(file: Content, out: IO[bytes], opener: Callable[..., Any]) -> None:
@@ -202,8 +205,7 @@ def _extract(file: Content, out: IO[bytes], name: str) -> None:
                 "Unpack it, and name the files in path."
             )
         with archive.open(item) as stream:
-            while block := stream.read(limits.MEGABYTE):
-                out.write(block)
+            shutil.copyfileobj(stream, out, limits.MEGABYTE)
 
 
 def _too_large(file: Content) -> Refusal:

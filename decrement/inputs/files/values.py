@@ -54,16 +54,14 @@ class Numbers:
 
 def parse_numbers(column: pa.Array, formats: ValueFormats) -> Numbers:
     """Read a column of any type as numbers."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if pa.types.is_union(column.type):
         return _from_mixed(column, formats)
     if is_numeric(column.type):
         values = _floats(column)
         infinite = np.isinf(values)
-        if infinite.any():
-            return Numbers(np.where(infinite, np.nan, values), np.isnan(values), infinite)
-        return Numbers(values, np.isnan(values), infinite)
+        finite = np.where(infinite, np.nan, values) if infinite.any() else values
+        return Numbers(finite, np.isnan(values), infinite)
     column = as_text(column)
     if (bare := _bare_numbers(column, formats.decimal)) is not None:
         return bare
@@ -71,6 +69,11 @@ def parse_numbers(column: pa.Array, formats: ValueFormats) -> Numbers:
     values = read_numbers(texts, formats.decimal)
     blank = matching(texts, MISSING_MARKS)
     return Numbers(values[codes], blank[codes], (np.isnan(values) & ~blank)[codes])
+
+
+def decoded(column: pa.Array) -> pa.Array:
+    """A column of categories as their values, and any other as it is."""
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
 def is_numeric(kind: pa.DataType) -> bool:
@@ -140,10 +143,7 @@ def _bare_numbers(texts: pa.Array, decimal: str | None) -> Numbers | None:
 
 
 def _from_mixed(column: pa.UnionArray, formats: ValueFormats) -> Numbers:
-    typed, written = (
-        parse_numbers(column.field(0), formats),
-        parse_numbers(column.field(1), formats),
-    )
+    typed, written = (parse_numbers(column.field(i), formats) for i in (0, 1))
     return Numbers(
         np.fmax(typed.values, written.values),
         typed.blank & written.blank,
@@ -205,8 +205,7 @@ class Dates:
 
 def parse_dates(column: pa.Array, formats: ValueFormats) -> Dates:
     """Read a column of any type as dates. A time of day is dropped."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if is_dated(column.type):
         return _from_typed(column)
     if is_numeric(column.type) or pa.types.is_union(column.type):
@@ -226,22 +225,17 @@ def parse_dates(column: pa.Array, formats: ValueFormats) -> Dates:
 
 def is_boolean(column: pa.Array) -> bool:
     """Whether the format itself says that a column holds true and false."""
-    return pa.types.is_boolean(_value_type(column))
+    return pa.types.is_boolean(decoded(column[:0]).type)
 
 
 def is_duration(column: pa.Array) -> bool:
     """Whether the format itself says that a column holds lengths of time."""
-    return pa.types.is_duration(_value_type(column))
-
-
-def _value_type(column: pa.Array) -> pa.DataType:
-    return column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return pa.types.is_duration(decoded(column[:0]).type)
 
 
 def duration_days(column: pa.Array) -> Array:
     """A column of durations in days, with NaN for a blank."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     day = np.timedelta64(1, "D") // np.timedelta64(1, column.type.unit)
     days, rest = np.divmod(column.view(pa.int64()).fill_null(0).to_numpy(), day)
     return np.where(column.is_null().to_numpy(zero_copy_only=False), np.nan, days + rest / day)
@@ -275,7 +269,7 @@ def uniform_dates(texts: pa.Array, order: str | None) -> pa.Array | None:
 
 
 def read_dates(texts: pa.Array, formats: ValueFormats) -> Array:
-    """Trimmed texts as days; NaN for any that is no date, or that the formats leaves open."""
+    """Trimmed texts as days; NaN for any that is no date, or that the formats leave open."""
     days = np.full(len(texts), np.nan)
     for form in (_SHORT_YEAR_FIRST, *_FORMS) if formats.date_order == "year-first" else _FORMS:
         unread = np.flatnonzero(np.isnan(days))

@@ -12,29 +12,13 @@ import numpy as np
 from decrement.config.source import Source
 from decrement.errors import Refusal, listing
 from decrement.inputs.faults import Fault
+from decrement.inputs.files import header
 from decrement.inputs.files.frames import column_of
-from decrement.inputs.files.header import (
-    SAMPLE_ROWS,
-    Header,
-    count_footer,
-    count_known,
-    detected_keys,
-    find_header,
-    is_empty,
-    is_figure,
-    known_names,
-)
+from decrement.inputs.files.header import SAMPLE_ROWS, Header, is_empty, is_figure
 from decrement.inputs.files.labels import quotable, text_of
-from decrement.inputs.files.sheet import (
-    KeyNeeded,
-    Rows,
-    Sheet,
-    folded_name,
-    is_reordered,
-    reordered_header,
-)
+from decrement.inputs.files.sheet import KeyNeeded, Rows, Sheet, folded_name
 from decrement.inputs.files.unpacking import Content, chosen, damaged
-from decrement.inputs.files.workbook_scan import check_extent, column_number, scan_workbook
+from decrement.inputs.files.workbook_scan import WorkbookScan, check_extent, column_number
 
 _PERIOD = r"(19|20)\d\d|\d+ ?[-–] ?\d+|\d+\+"
 
@@ -84,7 +68,7 @@ class _Book:
     def __init__(self, file: Content) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self.file, self.scan = file, scan_workbook(file)
+        self.file, self.scan = file, WorkbookScan(file)
         with file.open() as stream:
             self.book = CalamineWorkbook.from_filelike(stream)
         tabs = [tab for tab in self.book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
@@ -111,29 +95,29 @@ class _Book:
         rows, columns = _area(source.range)
         grid = [row[columns] for row in whole[rows]]
         top = _texts(grid[: SAMPLE_ROWS + (source.title_rows or 0)])
-        head = find_header(top, source, f"{name} {source.range}" if source.range else name)
+        head = header.find_header(top, source, f"{name} {source.range}" if source.range else name)
         body, footer = _body_and_footer(grid, head, source)
 
         repeats = _repeated_headers(grid, body, head.names)
-        reordered = [i for i, cells in repeats.items() if is_reordered(cells, head.names)]
-        faults = [reordered_header(name, rows.start + np.array(reordered) + 1)] if reordered else []
+        reordered = [i for i, cells in repeats.items() if header.is_reordered(cells, head.names)]
+        faults = header.reordered_faults(name, rows.start + np.array(reordered) + 1)
         body = sorted({*body} - {*repeats})
 
         # Only now, since a title that is merged across the table would look like its header.
         _fill_merged(whole, merged)
-        *title, header = _texts([row[columns] for row in whole[rows][: head.title_rows + 1]])
+        *title, names = _texts([row[columns] for row in whole[rows][: head.title_rows + 1]])
         grid = [whole[rows.start + i][columns] for i in body]
         if head.named:
-            header = [" ".join(cell.split()) for cell in header]
+            names = [" ".join(cell.split()) for cell in names]
         else:
-            header, grid = head.names, _without_margins(grid, len(head.names), name)
+            names, grid = head.names, _without_margins(grid, len(head.names), name)
         return Sheet(
             name,
-            header,
+            names,
             [WorkbookRows(grid, [rows.start + i + 1 for i in body], faults)],
             title,
             [line for line in footer if line],
-            detected_keys(source, title_rows=head.title_rows, footer_rows=len(footer)),
+            header.detected_keys(source, title_rows=head.title_rows, footer_rows=len(footer)),
             tab,
             {"date_numbers": "excel-1904" if self.scan.from_1904 else "excel"},
         )
@@ -142,11 +126,11 @@ class _Book:
 def _only_table(book: _Book, source: Source) -> str:
     if len(book.visible) == 1:
         return book.visible[0]
-    known, names_found = known_names(source), {}
+    known, names_found = header.known_names(source), {}
     for tab in book.visible:
         rows = _texts(book.cells(tab, SAMPLE_ROWS)[0])
         if any(len(set(row) - {""}) > 1 and any(map(is_figure, row)) for row in rows):
-            names_found[tab] = max(count_known(row, known) for row in rows)
+            names_found[tab] = max(header.count_known(row, known) for row in rows)
     likely = list(names_found)
     if max(names_found.values(), default=0) > 1:
         # A sheet with figures but none of the study's columns is a cover or a list of contents.
@@ -169,7 +153,7 @@ def _body_and_footer(grid: Grid, head: Header, source: Source) -> tuple[list[int
     while last > first and not any(map(text_of, grid[last - 1])):
         last -= 1
     tail = _texts(grid[max(first, last - SAMPLE_ROWS - (source.footer_rows or 0)) : last])
-    footer = tail[len(tail) - count_footer(tail, head.names, source) :]
+    footer = tail[len(tail) - header.count_footer(tail, head.names, source) :]
     body = [i for i in range(first, last - len(footer)) if _has_data(grid[i])]
     return body, [" ".join(filter(None, row)) for row in footer]
 
@@ -182,14 +166,14 @@ def _has_data(row: list[Any]) -> bool:
     return float in map(type, row) or not is_empty(list(map(text_of, row)))
 
 
-def _repeated_headers(grid: Grid, body: list[int], header: list[str]) -> dict[int, list[str]]:
+def _repeated_headers(grid: Grid, body: list[int], names: list[str]) -> dict[int, list[str]]:
     """The cells of the rows that hold the header's names again, in any order."""
-    names = Counter(map(folded_name, header))
-    filled = next((place for place, name in enumerate(header) if name), 0)
-    is_name = cache(lambda cell: folded_name(text_of(cell)) in names)
+    folded = Counter(map(folded_name, names))
+    filled = next((place for place, name in enumerate(names) if name), 0)
+    is_name = cache(lambda cell: folded_name(text_of(cell)) in folded)
     likely = [i for i in body if filled < len(grid[i]) and is_name(grid[i][filled])]
     rows = zip(likely, _texts([grid[i] for i in likely]), strict=True)
-    return {i: cells for i, cells in rows if Counter(map(folded_name, cells)) == names}
+    return {i: cells for i, cells in rows if Counter(map(folded_name, cells)) == folded}
 
 
 def _without_margins(grid: Grid, width: int, name: str) -> Grid:

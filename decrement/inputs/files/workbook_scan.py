@@ -9,14 +9,13 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 from xml.parsers import expat
 
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
 from decrement.inputs.files.labels import quotable
-from decrement.inputs.files.unpacking import Content, damaged, open_zip
+from decrement.inputs.files.unpacking import Content, damaged, first_bytes, open_zip
 
 Errors = dict[tuple[int, int], str]
 
@@ -28,17 +27,27 @@ _XLS_DIMENSIONS = re.compile(rb"(?s)\0\x02\x0e\0..\0\0(..[\0\x01]\0).\0(.[\0\x01
 _NEVER_CALCULATED = "a formula with no saved value"
 
 
-@dataclass
 class WorkbookScan:
-    """A workbook's sheets, as far as they can be told without calamine."""
+    """A workbook's sheets, as far as they can be told without calamine.
 
-    file: Content
-    is_xls: bool = False
-    from_1904: bool = False
-    paths: dict[str, str] = field(default_factory=dict)
-    errors: dict[str, Errors] = field(default_factory=dict)
-    string_sizes: list[int] = field(default_factory=list)
-    """The size of each shared string, which calamine copies into every cell that uses it."""
+    A workbook that is past a limit, or declares XML entities, is refused.
+    """
+
+    def __init__(self, file: Content) -> None:
+        self.file, self.is_xls, self.from_1904 = file, first_bytes(file, 2) != b"PK", False
+        self.paths: dict[str, str] = {}
+        self.errors: dict[str, Errors] = {}
+        self.string_sizes: list[int] = []
+        """The size of each shared string, which calamine copies into every cell that uses it."""
+        if self.is_xls:
+            _check_xls(file)
+            return
+        with open_zip(file) as archive:
+            _check_archive(file, archive)
+            if XLSX_INDEX in archive.namelist():
+                _read_xlsx_index(self, archive)
+            else:
+                _OdsScan(self).run(archive)
 
     def check_sheet(self, tab: str) -> Errors:
         """Refuse a sheet that is too large, and give its error cells by row and column."""
@@ -50,27 +59,15 @@ class WorkbookScan:
         return self.errors.get(tab, {})
 
 
-def scan_workbook(file: Content) -> WorkbookScan:
-    """Look through a workbook, and refuse one that is past a limit or declares XML entities."""
-    found = WorkbookScan(file)
-    with file.open() as stream:
-        if stream.read(2) != b"PK":
-            _check_xls(file, stream.read(limits.WORKBOOK_BYTES))
-            return WorkbookScan(file, is_xls=True)
-    with open_zip(file) as archive:
-        limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
-        if sum(item.file_size for item in archive.infolist()) > limit:
-            raise _too_large(file, f"unpacks to more than the limit of {limit >> 20:,} MB")
-        for path in archive.namelist():
-            if path.endswith((".xml", ".rels")):
-                with archive.open(path) as stream:
-                    if re.search(rb"<!(ENTITY|DOCTYPE[^>]*\[)", stream.read(1 << 16)):
-                        raise _entities(file)
-        if XLSX_INDEX in archive.namelist():
-            _read_xlsx_index(found, archive)
-        else:
-            _OdsScan(found).run(archive)
-    return found
+def _check_archive(file: Content, archive: zipfile.ZipFile) -> None:
+    limit = min(limits.WORKBOOK_BYTES, limits.unpacked_bytes(file.size()))
+    if sum(item.file_size for item in archive.infolist()) > limit:
+        raise _too_large(file, f"unpacks to more than the limit of {limit >> 20:,} MB")
+    for path in archive.namelist():
+        if path.endswith((".xml", ".rels")):
+            with archive.open(path) as stream:
+                if re.search(rb"<!(ENTITY|DOCTYPE[^>]*\[)", stream.read(1 << 16)):
+                    _refuse_entities(file)
 
 
 def check_extent(file: Content, tab: str, rows: int, columns: int, filled: int) -> None:
@@ -96,16 +93,14 @@ def _too_large(file: Content, problem: str) -> Refusal:
     return Refusal(f"{file.name} {problem}. Save its sheet as CSV, which may be of any size.")
 
 
-def _entities(file: Content) -> Refusal:
-    return Refusal(f"{file.name} declares XML entities, which are never expanded. Save it again.")
+def _refuse_entities(file: Content) -> None:
+    raise Refusal(f"{file.name} declares XML entities, which are never expanded. Save it again.")
 
 
 def _parse(file: Content, archive: zipfile.ZipFile, path: str, **handlers: Any) -> None:
-    def refuse_entity(*_: object) -> None:
-        raise _entities(file)
 
     parser = expat.ParserCreate()
-    parser.EntityDeclHandler = refuse_entity
+    parser.EntityDeclHandler = lambda *_: _refuse_entities(file)
     for name, handler in handlers.items():
         setattr(parser, name, handler)
     try:
@@ -115,8 +110,9 @@ def _parse(file: Content, archive: zipfile.ZipFile, path: str, **handlers: Any) 
         raise damaged(file, error) from None
 
 
-def _check_xls(file: Content, content: bytes) -> None:
+def _check_xls(file: Content) -> None:
     """Go by the record in which each sheet states its size. A cell takes some 20 bytes."""
+    content = first_bytes(file, limits.WORKBOOK_BYTES)
     for number, size in enumerate(_XLS_DIMENSIONS.findall(content), start=1):
         rows, columns = (int.from_bytes(each, "little") for each in size)
         check_extent(file, f"sheet {number}", rows, columns, len(content) // 20)
@@ -125,11 +121,9 @@ def _check_xls(file: Content, content: bytes) -> None:
 def _xls_errors(file: Content, tab: str) -> Errors:
     import xlrd
 
-    with file.open() as stream:
-        content = stream.read(limits.WORKBOOK_BYTES)
     try:
         with xlrd.open_workbook(
-            file_contents=content,
+            file_contents=first_bytes(file, limits.WORKBOOK_BYTES),
             logfile=io.StringIO(),
             on_demand=True,
             ragged_rows=True,

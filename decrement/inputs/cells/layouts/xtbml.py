@@ -17,7 +17,7 @@ from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.frames import TableRows
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import Sheet
-from decrement.inputs.files.unpacking import Content
+from decrement.inputs.files.unpacking import Content, first_bytes
 
 MOST_BYTES = 20_000_000
 _ROLES = {"age": "age", "duration": "duration", "year": "calendar", "calendar year": "calendar"}
@@ -110,8 +110,7 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
 def _parse(file: Content) -> _Handler:
     from defusedxml import DefusedXmlException, sax
 
-    with file.open() as stream:
-        content = stream.read(MOST_BYTES + 1)
+    content = first_bytes(file, MOST_BYTES + 1)
     if len(content) > MOST_BYTES:
         raise Refusal(f"{file.name} is past the limit of {MOST_BYTES // 10**6} MB for XTbML.")
     handler = _Handler()
@@ -177,8 +176,5 @@ def _select(file: Content, table: _Table, per: float) -> xr.DataArray:
     durations = durations - min(durations.min(), 1)  # most tables count policy years from 1
     values = np.full((ages.max() - ages.min() + 1, durations.max() + 1), np.nan)
     values[ages - ages.min(), durations] = list(chances.values()) or np.nan
-    axes = {
-        "entry_age": np.arange(ages.min(), ages.max() + 1),
-        "duration": np.arange(values.shape[1]),
-    }
+    axes = {"entry_age": ages.min() + np.arange(len(values)), "duration": range(values.shape[1])}
     return xr.DataArray(values, axes, tuple(axes))
