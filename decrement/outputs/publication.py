@@ -18,6 +18,7 @@ from decrement.config.study import Study
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
+from decrement.outputs.text import first_free
 
 PROGRAM = f"decrement {version('decrement')}"
 
@@ -141,11 +142,7 @@ def _by_public_name(by_file: dict[str, Any]) -> dict[str, Any]:
     """The same entries. Files that differ only in what is taken out of their names are numbered."""
     renamed: dict[str, Any] = {}
     for file, entry in by_file.items():
-        name, number = public_name(file), 1
-        while name in renamed:
-            number += 1
-            name = f"{public_name(file)} ({number})"
-        renamed[name] = entry
+        renamed[first_free(public_name(file), renamed)] = entry
     return renamed
 
 

@@ -1,9 +1,11 @@
 """Numbers as people read them, and labels kept plain text in spreadsheets, XML and file names."""
 
+import itertools
 import math
 import re
+import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -30,6 +32,15 @@ def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def first_free(
+    name: str, taken: Container[str], suffix: str = " ({})", longest: int = sys.maxsize
+) -> str:
+    """The name or, if that is taken, the first that is not with a number from 2 in its suffix."""
+    ends = itertools.chain([""], map(suffix.format, itertools.count(2)))
+    names = (name[: longest - len(end)] + end for end in ends)
+    return next(each for each in names if each not in taken)
+
+
 class FileNames:
     """Gives names made from labels that are safe, and distinct, on any file system."""
 
@@ -39,10 +50,7 @@ class FileNames:
     def new(self, *labels: str) -> str:
         """A name of letters, digits, hyphens and underscores that has not been given before."""
         stem = "_".join(map(_slug, labels))[:_LONGEST_NAME]
-        name, number = stem, 1
-        while name in self._taken:
-            number += 1
-            name = f"{stem}_{number}"
+        name = first_free(stem, self._taken, "_{}")
         self._taken.add(name)
         return name
 

@@ -4,7 +4,7 @@ import json
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
-from itertools import count, product
+from itertools import product
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
@@ -23,7 +23,7 @@ from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
 from decrement.errors import Refusal
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
-from decrement.outputs.text import total, xml_text
+from decrement.outputs.text import first_free, total, xml_text
 from decrement.outputs.tidy import (
     TidyColumn,
     TidyTable,
@@ -213,19 +213,13 @@ def _rows(tidy: TidyTable) -> Iterator[tuple[object, ...]]:
 
 
 def _start_sheet(workbook: Workbook, tidy: TidyTable, length: int) -> SheetWriter:
-    names = (_numbered(tidy.name, number) for number in count(1))
-    name = next(name for name in names if not workbook.get_worksheet_by_name(name))
+    name = first_free(tidy.name, workbook.sheetnames, longest=_LONGEST_SHEET_NAME)
     sheet = SheetWriter(workbook, name, [_width(column, tidy) for column in tidy.columns])
     sheet.cells.freeze_panes(1, 1)
     sheet.cells.repeat_rows(0)
     sheet.cells.autofilter(0, 0, length, len(tidy.columns) - 1)
     sheet.add_row([column.name for column in tidy.columns], ["header"] * len(tidy.columns))
     return sheet
-
-
-def _numbered(name: str, number: int) -> str:
-    suffix = f" ({number})" if number > 1 else ""
-    return name[: _LONGEST_SHEET_NAME - len(suffix)] + suffix
 
 
 def _style(column: TidyColumn, tidy: TidyTable) -> str:

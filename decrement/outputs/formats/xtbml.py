@@ -14,9 +14,8 @@ from decrement.outputs.text import FileNames, xml_text
 from decrement.outputs.tidy import headline_probability, independent_probabilities
 
 _PARTS = ("select_", "")
-_AGE = ("3", "Age")
-_ORDINAL_DATE = ("2", "Ordinal Date")
-_SCALES = {"Age": _AGE, "Duration": _ORDINAL_DATE, "Year": _ORDINAL_DATE}
+# The code and the name of each axis's type of scale.
+_SCALES = {"Age": ("3", "Age"), "Duration": ("2", "Ordinal Date"), "Year": ("2", "Ordinal Date")}
 
 
 def write(publication: Publication, folder: Path) -> None:

@@ -198,16 +198,25 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """A panel as it is drawn."""
+    """A panel on its axes, with their scales."""
 
-    title: str
-    x_label: str
-    y_label: str
-    x_ticks: list[tuple[float, str]]
-    y_ticks: list[tuple[float, str]]
-    paths: list[tuple[str, str]]
-    """The classes and the outline of each mark; none if all values are missing."""
-    description: str
+    panel: Panel
+    x: ChartAxis
+    y: ChartAxis
+    across: AxisScale
+    up: AxisScale
+
+    @property
+    def marks(self) -> list[Mark]:
+        """The marks to draw: none, not even a guide line, if all values are missing."""
+        has_data = any(mark.is_data for mark in self.panel.marks)
+        return [mark for mark in self.panel.marks if has_data and mark.known.any()]
+
+    @property
+    def description(self) -> str:
+        """The chart in words."""
+        series = " ".join(_described(mark) for mark in self.marks if mark.shape in _DESCRIBED)
+        return f"{self.y.label}, against {self.x.label.lower()}. {series}".strip()
 
 
 @dataclass(frozen=True)
@@ -233,7 +242,7 @@ def figure(
     for row in rows:
         in_row = [mark for panel in row for mark in panel.marks]
         up = fit_scale(y, _extent(in_row, 1), flush=y.whole)
-        charts += [_chart(panel, x, y, across, up) for panel in row]
+        charts += [Chart(panel, x, y, across, up) for panel in row]
     key = {mark.label: mark for mark in marks if mark.label}
     columns = 3 if len(rows[0]) in (3, 5, 6) else min(2, len(charts))
     return Figure(title, caption, charts if marks else [], list(key.values()), columns)
@@ -241,21 +250,6 @@ def figure(
 
 def _extent(marks: Sequence[Mark], side: int) -> np.ndarray:
     return np.concatenate([[], *(mark.extent()[side] for mark in marks if mark.is_data)])
-
-
-def _chart(panel: Panel, x: ChartAxis, y: ChartAxis, across: AxisScale, up: AxisScale) -> Chart:
-    has_data = any(mark.is_data for mark in panel.marks)
-    marks = [mark for mark in panel.marks if has_data and mark.known.any()]
-    series = " ".join(_described(mark) for mark in marks if mark.shape in _DESCRIBED)
-    return Chart(
-        title=panel.title,
-        x_label=x.label,
-        y_label=y.label + ", log scale" * up.log,
-        x_ticks=across.ticks(),
-        y_ticks=up.ticks(),
-        paths=[(f"{mark.shape} {mark.colour}", mark.path(across, up)) for mark in marks],
-        description=f"{y.label}, against {x.label.lower()}. {series}".strip(),
-    )
 
 
 def _described(mark: Mark) -> str:
