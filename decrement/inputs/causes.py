@@ -42,15 +42,9 @@ def spans_in(label: str) -> list[Span]:
 def without(spans: list[Span], taken: list[Span]) -> list[Span]:
     """The codes of `spans` that are not in `taken`."""
     for cut in taken:
-        pieces = [
-            piece
-            for span in spans
-            for piece in (
-                Span(span.first, min(span.last, cut.first - 1)),
-                Span(max(span.first, cut.last + 1), span.last),
-            )
-        ]
-        spans = [piece for piece in pieces if piece.first <= piece.last]
+        below = [Span(span.first, min(span.last, cut.first - 1)) for span in spans]
+        above = [Span(max(span.first, cut.last + 1), span.last) for span in spans]
+        spans = sorted(piece for piece in below + above if piece.first <= piece.last)
     return spans
 
 

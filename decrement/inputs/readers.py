@@ -12,8 +12,8 @@ import xarray as xr
 from decrement.config.input import Layout
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.cells.layouts.arrays import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.column_sets import CellSheet
+from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles

@@ -35,7 +35,7 @@ class Nesting:
     """Pairs that share codes while neither is part of the other."""
 
 
-def nesting_of(names: list[str], codes: dict[str, str], total: int | None) -> Nesting:
+def _nesting(names: list[str], codes: dict[str, str], total: int | None) -> Nesting:
     """Find the nesting from the ICD codes in the labels, or in the codes beside them."""
     spans = [spans_in(name) or spans_in(codes.get(name, "")) for name in names]
     first = np.array([each[0].first if each else -1 for each in spans])
@@ -63,7 +63,7 @@ def nesting_of(names: list[str], codes: dict[str, str], total: int | None) -> Ne
     return Nesting(spans, ancestors, crossings)
 
 
-def parents(nesting: Nesting, label: Places, cell: Integers, live: Mask, known: Mask) -> Integers:
+def _parents(nesting: Nesting, label: Places, cell: Integers, live: Mask, known: Mask) -> Integers:
     """For each live row, the narrowest known row of its cell that holds it."""
     count = len(nesting.ancestors)
     is_holder = np.zeros(count, bool)
@@ -115,7 +115,7 @@ def cause_labels(rows: LongTable, source: TableSource, causes: CauseMap) -> Caus
         )
     if causes.declared is None and len(names) > 5 * MOST_CAUSES:
         check_size(1, 1, len(names), 1)
-    nesting = nesting_of(names, rows.parsed.cause_codes, total)
+    nesting = _nesting(names, rows.parsed.cause_codes, total)
     meanings = _meanings(names, total, nesting, causes, rows.parsed.cause_codes)
     return CauseLabels(Labels(labels.looked_up(places, 0), names), total, nesting, meanings)
 
@@ -259,7 +259,7 @@ def _own_figures(
     role = rows.by_cause
     label, values = codes.labels.codes, rows.values[role]
     known = live & ~rows.bad & ~np.isnan(values)
-    parent = parents(codes.nesting, label, placement.cell, live, known)
+    parent = _parents(codes.nesting, label, placement.cell, live, known)
     is_part = parent != NO_PARENT
     summed = is_part & known
     parts = sums_at(parent[summed], additive(role, values[summed]), len(rows))

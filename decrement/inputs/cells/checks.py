@@ -75,11 +75,11 @@ def check_shared(rows: LongTable, placement: Placement) -> None:
         if apart.any():
             causes = rows.labels.get("cause") or Labels.same("", len(rows))
             check_repeats(rows, apart, placement, causes)
-        _check_agreement(rows, role, placement.cell, placement.size)
+        _check_agreement(rows, role, placement)
 
 
-def _check_agreement(rows: LongTable, role: str, cell: Integers, size: int) -> None:
-    values = rows.values[role]
+def _check_agreement(rows: LongTable, role: str, placement: Placement) -> None:
+    values, cell, size = rows.values[role], placement.cell, placement.size
     given = (cell != NOWHERE) & ~rows.bad & ~np.isnan(values)
     least, most = np.full(size + 1, np.inf), np.full(size + 1, -np.inf)
     where, figures = cell[given], values[given]

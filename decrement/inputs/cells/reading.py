@@ -1,7 +1,6 @@
 """Reads a table of cells: the study's own input, or a side table such as a standard."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import numpy as np
 import xarray as xr
@@ -50,22 +49,25 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
         if spread := before - cubes["events"][-1].sum():
             parsed.note(f"{figure(spread)} events of unstated age are spread over the ages.")
 
-    variables = {role: on_axes(role, cube) for role, cube in cubes.items()}
+    variables = {role: _on_axes(role, cube) for role, cube in cubes.items()}
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)
     cells = cells_in_window(table, settings.grid, settings.time)
     _note_age_classes(table, cells.ages, parsed)
-    _note_year_left_out(table, settings.time.end, parsed)
+    if isinstance(end := settings.time.end, float) and end in table["calendar"].values:
+        parsed.warn(
+            f"The window ends as {end:g} starts, so that year is left out. To include it, write "
+            f"end = {end:g}-12-31 under [time]."
+        )
     _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
     return cells, reconcile_cells(arrays, cells)
 
 
-def on_axes(role: str, cube: Array) -> Array:
+def _on_axes(role: str, cube: Array) -> Array:
     """The array without the unstated age and the censored, and with cause before group."""
-    return np.ascontiguousarray(
-        cube[:-1, ..., :-1].swapaxes(2, 3) if role in BY_CAUSE else cube[:-1]
-    )
+    stated = cube[:-1, ..., :-1].swapaxes(2, 3) if role in BY_CAUSE else cube[:-1]
+    return np.ascontiguousarray(stated)
 
 
 def _require_movements(parsed: ParsedFiles) -> None:
@@ -82,9 +84,9 @@ def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
     events = cubes["events"]
     net = cubes["entries"] - cubes["exits"] if "entries" in cubes else cubes["net_entries"]
     others = events.sum(axis=-1, keepdims=True) - events
-    movements = {"net_entries": on_axes("events", net[..., None] - others)}
+    movements = {"net_entries": _on_axes("events", net[..., None] - others)}
     if "exits" in cubes:
-        movements["exits"] = on_axes("exits", cubes["exits"] + events[..., -1])
+        movements["exits"] = _on_axes("exits", cubes["exits"] + events[..., -1])
     return movements
 
 
@@ -99,14 +101,6 @@ def _note_age_classes(table: xr.Dataset, ages: Regrouping, parsed: ParsedFiles) 
         parsed.warn(
             "The probabilities are read as chances within one year, though their age classes are "
             "wider. If they span the class, as nqx does, give the rate (nmx) in their place."
-        )
-
-
-def _note_year_left_out(table: xr.Dataset, end: float | date | None, parsed: ParsedFiles) -> None:
-    if isinstance(end, float) and end in table["calendar"].values:
-        parsed.warn(
-            f"The window ends as {end:g} starts, so that year is left out. To include it, write "
-            f"end = {end:g}-12-31 under [time]."
         )
 
 
@@ -133,7 +127,7 @@ def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datas
     parsed = read_layouts(source, FigureRoles(one_of=tuple(roles)))
     arrays = fill_arrays(parsed, source, CauseMap(None, None))
     ((role, cube),) = arrays.cubes.items()
-    table = arrays.axes().assign({role: (DIMS, on_axes(role, cube))})
+    table = arrays.axes().assign({role: (DIMS, _on_axes(role, cube))})
     if parsed.select:
         table["select_q_independent"] = _select(parsed.select, table)
     return table, reconcile_cells(arrays, cells_in_window(table, Grid(), Time()))

@@ -85,6 +85,7 @@ Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
 
 
 def _open(reader: Reader, file: Content, source: Source) -> list[Sheet]:
+    """A SAS or Stata file, by way of its copy in Parquet."""
     (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, source.encoding)), source)
     return [replace(sheet, conventions={**sheet.conventions, "date_numbers": "sas"})]
 

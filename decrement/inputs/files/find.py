@@ -114,8 +114,12 @@ def _local_files(pattern: str, folder: Path) -> list[InputFile]:
         paths = [path for path in paths if path.is_file()]
     if not paths:
         raise Refusal(_not_found(pattern, literal.parent))
-    outside = os.path.isabs(pattern)
-    return [InputFile(_shown(path, folder, outside), str(path.absolute())) for path in paths]
+
+    def shown(path: Path) -> str:
+        outside = os.path.isabs(pattern) and not path.is_relative_to(folder.absolute())
+        return path.name if outside else Path(os.path.relpath(path, folder)).as_posix()
+
+    return [InputFile(shown(path), str(path.absolute())) for path in paths]
 
 
 def _table_of_release(folder: Path, pattern: str) -> Path:
@@ -124,12 +128,6 @@ def _table_of_release(folder: Path, pattern: str) -> Path:
         if (release / MANIFEST).is_file() and (release / TABLE).is_file():
             return release / TABLE
     raise Refusal(f'{pattern} is a folder. Name its files, such as "{Path(pattern)}/*.csv".')
-
-
-def _shown(path: Path, folder: Path, absolute: bool) -> str:
-    if absolute and not path.is_relative_to(folder.absolute()):
-        return path.name
-    return Path(os.path.relpath(path, folder)).as_posix()
 
 
 def _named_apart(files: list[InputFile]) -> list[InputFile]:

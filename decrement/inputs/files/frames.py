@@ -136,9 +136,8 @@ def _parsable(cells: pa.Array) -> pa.Array:
     if isinstance(kind, pa.BaseExtensionType):
         return column_of(cells.to_pylist())
     if pa.types.is_dictionary(kind) and kind.value_type in _VIEWS:
-        return pa.DictionaryArray.from_arrays(
-            cells.indices, _parsable(cells.dictionary), safe=False
-        )
+        labels = _parsable(cells.dictionary)
+        return pa.DictionaryArray.from_arrays(cells.indices, labels, safe=False)
     return cells.cast(_VIEWS[kind]) if kind in _VIEWS else cells
 
 

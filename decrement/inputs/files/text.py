@@ -78,7 +78,8 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
         title = [[text_of(line)] if line.strip() else [] for line in lines[: head.title_rows]]
     parts, notes = _parts(file, dialect, body, first), [line for line in footer if line]
     conventions = _CONVENTIONS.get(separator, {})
-    return [Sheet(file.name, list(dialect.header), parts, title, notes, detected, "", conventions)]
+    names = list(dialect.header)
+    return [Sheet(file.name, names, parts, title, notes, detected, conventions=conventions)]
 
 
 def _check_is_text(sample: bytes, name: str) -> None:

@@ -45,6 +45,8 @@ ABOVE = "{above}"
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 Constants = tuple[tuple[str, str], ...]
+# For each role, the places of its columns, each with the labels that its header gives.
+FigureColumns = dict[str, list[tuple[int, dict[str, str]]]]
 
 
 @dataclass
@@ -71,7 +73,12 @@ def find_column_sets(
         *layout.leave_out,
     ]
     found = _figure_columns(sheet, names, label_columns, ABOVE in layout.labels.values())
-    found = _first_of(found, layout, wanted, sheet)
+    # Of roles that stand for one another, read the one that the study names, or else the first.
+    named = [role for role in wanted.one_of if getattr(layout.columns, role)]
+    if named and not found.keys() & set(named):
+        raise no_column(sheet, [names[role] for role in named], named[0])
+    first = [role for role in named or wanted.one_of if role in found][:1]
+    found = {role: at for role, at in found.items() if role not in wanted.one_of or role in first}
     if not found.keys() - set(wanted.optional):
         roles = wanted.needed or wanted.one_of
         raise no_column(sheet, [names[role] for role in roles], roles[0])
@@ -107,15 +114,15 @@ def no_column(sheet: Sheet, names: list[str], role: str) -> Refusal:
 
 def _figure_columns(
     sheet: Sheet, names: dict[str, str], label_columns: list[str], repeated: bool
-) -> dict[str, list[tuple[int, dict[str, str]]]]:
-    """For each role that the sheet has, its columns and the labels that their headers give."""
+) -> FigureColumns:
+    """The columns of the roles that the sheet has."""
     patterns = {role: name for role, name in names.items() if _PLACEHOLDER.search(name)}
     if len(set(patterns.values())) < len(patterns):
         raise Refusal(
             f"{listing(patterns)} have the same pattern of columns. Give each its own file, sheet "
             "or range, as an entry of tables."
         )
-    found: dict[str, list[tuple[int, dict[str, str]]]] = {}
+    found: FigureColumns = {}
     for role in (role for role in names if role not in patterns):
         places = sheet.find_all(names[role]) if repeated else [sheet.find(names[role])]
         found[role] = [(place, {}) for place in places if place is not None]
@@ -132,15 +139,6 @@ def _figure_columns(
     return {role: found[role] for role in names if found[role]}
 
 
-def _first_of(found: dict, layout: Layout, wanted: FigureRoles, sheet: Sheet) -> dict:
-    """Of roles that stand for one another, the one that the study names, or else the first."""
-    named = [role for role in wanted.one_of if getattr(layout.columns, role)]
-    if named and not found.keys() & set(named):
-        raise no_column(sheet, [getattr(layout.columns, role) for role in named], named[0])
-    others = [role for role in named or wanted.one_of if role in found][:1]
-    return {role: at for role, at in found.items() if role not in wanted.one_of or role in others}
-
-
 def _match(pattern: str, header: str) -> dict[str, str] | None:
     """The labels that a header gives under a pattern such as `deaths {sex}`."""
     words = _PLACEHOLDER.split(pattern)
@@ -155,7 +153,7 @@ def _match(pattern: str, header: str) -> dict[str, str] | None:
     return None if year and not (period_band(year) or is_total(year)) else labels
 
 
-def _headings(sheet: Sheet, found: dict[str, list[tuple[int, dict[str, str]]]]) -> list[str]:
+def _headings(sheet: Sheet, found: FigureColumns) -> list[str]:
     """For each column, its heading in the nearest row above that tells the blocks apart."""
     places = [place for matches in found.values() for place, _ in matches]
     for row in reversed(sheet.title):

@@ -103,7 +103,9 @@ def recognise_wonder(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellS
         columns["calendar"] = "Year Code"  # the label may say "2023 (provisional)"
     columns["group"] = (*grouped_by, *(name for name in layout.labels if name not in _WONDER_AXES))
     if isinstance(cause := columns.get("cause"), str):
-        _read_codes(sheet, cause, parsed)
+        rows = read_whole(sheet, [header.index(cause), header.index(f"{cause} Code")])
+        pairs = zip(*(parse_labels(column).tolist() for column in rows.columns), strict=True)
+        parsed.cause_codes |= {_label(label): code for label, code in set(pairs) if label}
 
     footer = "\n".join(sheet.footer)
     if not re.search(r"Show Suppressed: True", footer):
@@ -112,9 +114,8 @@ def recognise_wonder(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellS
             "not known to be 0, and a sum over causes may fall short where no total is given."
         )
     period = None if "calendar" in columns else _period(footer)
-    return CellSheet(
-        sheet, "CDC WONDER", columns, {"calendar": period} if period else {}, {}, _label
-    )
+    labels = {"calendar": period} if period else {}
+    return CellSheet(sheet, "CDC WONDER", columns, labels, relabel=_label)
 
 
 def _refuse_double_counts(sheet: Sheet, axis: str, names: list[str]) -> None:
@@ -133,14 +134,6 @@ def _refuse_double_counts(sheet: Sheet, axis: str, names: list[str]) -> None:
 def _label(text: str) -> str:
     """A label is blank only on a row of totals, and # only marks the causes that NCHS ranks."""
     return text.removeprefix("#") or TOTAL_LABEL
-
-
-def _read_codes(sheet: Sheet, cause: str, parsed: ParsedFiles) -> None:
-    rows = read_whole(sheet, [sheet.header.index(name) for name in (cause, f"{cause} Code")])
-    labels, codes = (parse_labels(column).tolist() for column in rows.columns)
-    parsed.cause_codes |= {
-        _label(label): code for label, code in set(zip(labels, codes, strict=True)) if label
-    }
 
 
 def _period(footer: str) -> str | None:

@@ -44,8 +44,8 @@ def open_dataset(
     """A row for each cell. Dimensions other than age, calendar and cause make the groups."""
     variables = _wanted_variables(name, data, layout, wanted)
     dims = [str(dim) for dim in dict.fromkeys(dim for v in variables.values() for dim in v.dims)]
-    shape = [data.sizes[dim] for dim in dims]
-    if math.prod(shape) > MOST_CELLS:
+    sizes = {dim: data.sizes[dim] for dim in dims}
+    if math.prod(sizes.values()) > MOST_CELLS:
         raise Refusal(f"{name} is past the limit of {MOST_CELLS:,} cells. Give a part of it.")
 
     labels = {dim: (dim, _texts(name, data, dim)) for dim in dims}
@@ -60,8 +60,9 @@ def open_dataset(
     columns = []
     for dim, texts in labels.values():
         places = xr.Variable(dim, np.arange(len(texts), dtype=np.int32))
-        columns.append(pa.DictionaryArray.from_arrays(_flat(places, dims, shape), texts))
-    columns += [pa.array(_flat(each.variable, dims, shape)) for each in variables.values()]
+        columns.append(pa.DictionaryArray.from_arrays(places.set_dims(sizes).values.ravel(), texts))
+    for each in variables.values():
+        columns.append(pa.array(each.variable.compute().set_dims(sizes).values.ravel()))
     sheet = frame_sheet(name, pa.Table.from_arrays(columns, [*labels, *variables]))
     more = [label for label in layout.labels if label not in AXES]
     groups = [dim for dim in groups if labels[dim][1] != ["all"]]
@@ -101,7 +102,3 @@ def _texts(name: str, data: xr.Dataset, dim: str) -> list[str]:
         f"{lower}+" if math.isinf(width) else f"{lower}-{lower + width - 1:g}"
         for lower, width in zip(values, data[f"{dim}_width"].values, strict=True)
     ]
-
-
-def _flat(variable: xr.Variable, dims: list[str], shape: list[int]) -> np.ndarray:
-    return variable.compute().set_dims(dict(zip(dims, shape, strict=True))).values.ravel()
