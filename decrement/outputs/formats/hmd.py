@@ -8,7 +8,6 @@ import xarray as xr
 
 from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.table import each_group
-from decrement.errors import Refusal
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, one_line
 
@@ -25,15 +24,6 @@ _COLUMNS = {
 }
 _RADIX = 100_000
 _MISSING = "."
-
-
-def check(publication: Publication) -> None:
-    """Refuse a table that has no life table."""
-    if any(name not in publication.table for name, _, _ in _COLUMNS.values()):
-        raise Refusal(
-            'The format "hmd" is for life tables. Add a [life_table] section, '
-            'or take "hmd" out of formats under [publish].'
-        )
 
 
 def write(publication: Publication, folder: Path) -> None:
