@@ -25,14 +25,16 @@ from decrement.datasets import canonical as reshaped
 from decrement.datasets.flags import flag_warnings
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import (
+    AGE_BASIS,
     TIME_SCALE,
+    TIME_STEP,
     with_assumptions,
 )
 from decrement.datasets.upgrading import restored
 from decrement.errors import Refusal, suggest
 from decrement.flows import runner
 from decrement.flows.compute import Workspace
-from decrement.flows.notebook import Keys, apply_stage, noted, reviewed, warn
+from decrement.flows.notebook import Keys, apply_stage, compared, noted, reviewed, warn
 from decrement.flows.stages import VARIABLES, files_of, run_stage
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
@@ -129,6 +131,7 @@ def tabulate(
     grid: Keys | None = None,
     episodes: Keys | None = None,
     temporary: str | None = None,
+    standard: Keys | None = None,
     compute: Keys | None = None,
     on_bad_row: Literal["refuse", "set-aside"] = "refuse",
     unstated_age: Literal["set-aside", "spread"] = "set-aside",
@@ -177,6 +180,10 @@ def tabulate(
         Events that recur, as in ``{"path": frame, "cause": "sickness"}``.
     temporary
         Cells: the cause from which lives return. `estimate` remembers it.
+    standard
+        The keys of `compare_with_standard`, to make that comparison here, as in ``{"table":
+        frame, "by": ["duration"]}``. Records need this for a standard on another clock than the
+        table's, and to be exact on wide classes.
     compute
         Where records are tabulated, as in ``{"workers": 4}``.
     on_bad_row
@@ -227,8 +234,12 @@ def tabulate(
     keys = _given(tabulate, locals())
     sections = {key: keys.pop(key) for key in [*keys] if key not in Input.model_fields}
     sections["estimate"] = {"temporary": sections.pop("temporary", None) or None}
-    if isinstance(data, xr.Dataset) and (scale := restored(data).attrs.get(TIME_SCALE)):
-        sections["time"] = {"scale": scale} | dict(time or {})
+    if isinstance(data, xr.Dataset):
+        stated = restored(data).attrs
+        names = {"scale": TIME_SCALE, "step": TIME_STEP, "age_basis": AGE_BASIS}
+        sections["time"] = {k: stated[n] for k, n in names.items() if n in stated} | dict(
+            time or {}
+        )
     study = parse_study(sections | {"input": keys | {"path": data}}, Path.cwd())
     settings = study.tabulation()
     with TemporaryDirectory() as scratch:
@@ -239,7 +250,8 @@ def tabulate(
         Note(TABULATE.name, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
         for rows in found.set_aside
     ]
-    return noted(reshaped.with_axes_stated(table), [*aside, *found.notes, *flag_warnings(table)])
+    table = noted(table, [*aside, *found.notes, *flag_warnings(table)])
+    return reshaped.with_axes_stated(compared(table, study.standard) if study.standard else table)
 
 
 @_public
@@ -375,25 +387,38 @@ def compare_with_standard(
     /,
     *,
     table: Data | Keys | None = None,
+    factor: float | Data | Keys | None = None,
+    improvement: float | Data | Keys | None = None,
+    base_year: int | None = None,
+    exposure: Literal["central", "initial"] = "central",
     population: Data | Keys | None = None,
     ages: tuple[int, int] | None = None,
     causes: Texts | None = None,
     groups: Mapping[str, str] | None = None,
     year: int | None = None,
     by: Sequence[Texts] | None = None,
+    factors: Texts = (),
     age_band: int = 5,
     credibility_probability: float = 0.9,
     credibility_tolerance: float = 0.05,
+    bases: Mapping[str, Keys] | None = None,
 ) -> xr.Dataset:
     """Add expected events, actual over expected, and age-standardised rates.
 
     Parameters
     ----------
     experience
-        A table from `estimate` or `graduate`.
+        A table from `estimate` or `graduate`. Only its cells are used; to follow each life of
+        some records, give these keywords to `tabulate` as ``standard``.
     table
         The standard, with ``age`` and ``rate`` or ``q_independent``: anything that `tabulate`
         takes, or ``{"path": frame, "columns": {"rate": "mu"}}`` to name its columns.
+    factor
+        What the standard's figures are multiplied by: a number, or a table with ``factor``.
+    improvement, base_year
+        The share by which they fall each year after this one: a number, or a table.
+    exposure
+        With ``"initial"``, expect ``q`` times an exposure in which events run on to the year's end.
     population
         The standard population, with ``age`` and ``population``, given likewise.
     ages
@@ -406,10 +431,14 @@ def compare_with_standard(
         Use this year of the standard for every period.
     by
         The breakdowns, as in ``["age", ["sex", "calendar"]]``.
+    factors
+        Group columns and clocks for a Poisson regression, which gives ``relativity``.
     age_band
         Width in years of the bands in a breakdown by age.
     credibility_probability, credibility_tolerance
         Full credibility is this chance of lying within this relative error of the truth.
+    bases
+        Several standards by name, each a dict of these keywords.
 
     Returns
     -------

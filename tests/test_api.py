@@ -116,7 +116,10 @@ FUNCTIONS = [name for name in decrement.__all__ if inspect.isfunction(getattr(de
 
 def schema_of(name):
     if name == "tabulate":
-        shared = Tabulation.model_fields.keys() & Study.model_fields.keys() | {"compute"}
+        shared = Tabulation.model_fields.keys() & Study.model_fields.keys() | {
+            "compute",
+            "standard",
+        }
         fields = Input.model_fields | {key: Study.model_fields[key] for key in shared}
         fields["temporary"] = schema_of("estimate")["temporary"]
         return {key: field for key, field in fields.items() if key not in ("input", "path")}

@@ -10,7 +10,7 @@ import xarray as xr
 from decrement.cli.printing import say, say_list, say_table
 from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.reconciliation import Note, Reconciliation
-from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
+from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.errors import Refusal, listing, suggest
 from decrement.flows.outcome import Outcome, detections, rows_set_aside
 from decrement.outputs.text import counts_table
@@ -129,7 +129,7 @@ def _say_block(block: xr.Dataset, names: list[str]) -> None:
         labels = list(product(*(_labels(block, dim) for dim in dims)))
         columns = [_numbers(block[name].values.ravel()) for name in same]
         rows = [[*label, *row] for label, *row in zip(labels, *columns, strict=True)]
-        axes = [scale_of(block) if dim == "age" else str(dim) for dim in dims]
+        axes = [axis_name(block) if dim == "age" else str(dim) for dim in dims]
         say_table([[*axes, *same], *rows], labels=len(dims))
 
 

@@ -19,7 +19,9 @@ def _ascending(edges: tuple[int, ...]) -> tuple[int, ...]:
 
 Age = Annotated[int, Field(ge=0, le=OLDEST_AGE)]
 Year = Annotated[int, Field(ge=1, le=9999)]
-AgeEdges = Annotated[tuple[Age, ...], Field(min_length=1), AfterValidator(_ascending)]
+# An age, or a duration in steps as short as a month.
+Edge = Annotated[int, Field(ge=0, le=12 * OLDEST_AGE)]
+AgeEdges = Annotated[tuple[Edge, ...], Field(min_length=1), AfterValidator(_ascending)]
 YearEdges = Annotated[tuple[Year, ...], Field(min_length=2), AfterValidator(_ascending)]
 
 
@@ -28,7 +30,7 @@ class Grid(Section):
 
     age: AgeEdges | None = None
     """Lower edges of the age classes, the last class open. Younger ages are outside the window."""
-    open_age: Age | None = None
+    open_age: Edge | None = None
     """Single years below this age, then one open class."""
     calendar: Literal["pooled"] | YearEdges | None = None
     """`"pooled"`, or edges of the periods, the last closing. Other years are outside the window."""
@@ -38,3 +40,8 @@ class Grid(Section):
         if self.age is not None and self.open_age is not None:
             raise ValueError("give age or open_age, not both")
         return self
+
+    @property
+    def open_from(self) -> int | None:
+        """The lower edge of the open class, if there is one."""
+        return self.age[-1] if self.age else self.open_age

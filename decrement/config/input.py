@@ -19,8 +19,14 @@ class Columns(Section):
     """Records: who the spell belongs to. Spells of one `id` must not overlap."""
     birth: Text | None = None
     """Records: date or decimal year of birth."""
+    issue: Text | None = None
+    """Records: when duration starts, such as a policy's issue or a diagnosis; by default `entry`.
+    It is used only if listed."""
+    issue_age: Text | None = None
+    """Records: the whole age at issue as the office holds it, for select tables and in place of
+    `birth`. It is used only if listed."""
     entry: Text | None = None
-    """Records: when observation starts."""
+    """Records: when observation starts; by default at `issue`."""
     exit: Text | None = None
     """Records: when observation ends; blank if still observed at the window's end."""
     entry_age: Text | None = None

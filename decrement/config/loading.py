@@ -57,8 +57,10 @@ def sources(section: BaseModel, place: Place = ()) -> Iterator[tuple[Place, Sour
     if isinstance(section, Source):
         yield place, section
     for key, value in section:
-        if isinstance(value, BaseModel):
-            yield from sources(value, (*place, key))
+        inner = value.items() if isinstance(value, dict) else [(None, value)]
+        for name, each in inner:
+            if isinstance(each, BaseModel):
+                yield from sources(each, (*place, key) if name is None else (*place, key, name))
 
 
 def _escaped_paths(study: Study) -> Iterator[Mistake]:

@@ -6,15 +6,22 @@ from pydantic import model_validator
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
-from decrement.config.grid import Grid
+from decrement.config.grid import OLDEST_AGE, Grid
 from decrement.config.input import Episodes, Input
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Gates, Publish
 from decrement.config.running import Compute, Schedule
 from decrement.config.section import Codes, Section
-from decrement.config.standard import Standard
+from decrement.config.standard import Basis, Standard
 from decrement.config.stationary import Stationary
 from decrement.config.time import Time
+
+_KEYS_FOR_AFTER_TABULATION = (
+    "population",
+    "age_band",
+    "credibility_probability",
+    "credibility_tolerance",
+)
 
 
 class Tabulation(Section):
@@ -27,6 +34,10 @@ class Tabulation(Section):
     episodes: Episodes | None
     events_recur: bool
     """Whether a cell may have more events than lives, as a temporary cause has."""
+    timing: dict[str, str]
+    """Records: the causes that act at an instant, as under `[estimate]`."""
+    bases: dict[str, Basis]
+    """Records: each standard, with just the keys that bear on the expected events."""
 
 
 class Study(Section):
@@ -53,8 +64,13 @@ class Study(Section):
     def tabulation(self) -> Tabulation:
         """The settings of the first stage."""
         shared = {key: value for key, value in self if key in Tabulation.model_fields}
-        recur = self.input.kind != "records" and self.estimate.temporary is not None
-        return Tabulation.model_construct(**shared, events_recur=recur)
+        if self.input.kind != "records":
+            recur = self.estimate.temporary is not None
+            return Tabulation.model_construct(**shared, events_recur=recur, timing={}, bases={})
+        later = {key: Basis.model_fields[key].default for key in _KEYS_FOR_AFTER_TABULATION}
+        bases = self.standard.each_basis() if self.standard else {}
+        bases = {name: keys.model_copy(update=later) for name, keys in bases.items() if keys.table}
+        return Tabulation.model_construct(**shared, events_recur=False, timing={}, bases=bases)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +80,10 @@ class Study(Section):
                 '[episodes] needs kind = "records"; for other kinds, name the cause as temporary '
                 "under [estimate]"
             )
+        if self.time.age_changes != "birthday" and not of_records:
+            raise ValueError('age_changes under [time] needs kind = "records"; take it out')
+        if (self.grid.open_from or 0) > OLDEST_AGE * self.time.steps_per_year:
+            raise ValueError(f"an edge of age under [grid] can be at most {OLDEST_AGE} years")
         if self.time.select_period and not of_records:
             raise ValueError('select_period under [time] needs kind = "records"; take it out')
         if "hmd" in self.publish.formats and not (self.life_table or self.stationary):

@@ -7,6 +7,8 @@ from pydantic import Field, StrictFloat, model_validator
 
 from decrement.config.section import Section
 
+STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+
 
 class Time(Section):
     """The window of observation, and how time is counted."""
@@ -16,7 +18,13 @@ class Time(Section):
     end: StrictFloat | date | None = None
     """Last day of the window, included; for decimal input, the instant at which it ends."""
     scale: Literal["age", "duration"] = "age"
-    """With `"duration"`, time since `entry` takes the place of age."""
+    """With `"duration"`, time since `issue` takes the place of age."""
+    step: Literal["year", "quarter", "month"] = "year"
+    """Under `scale = "duration"`: what the axis counts. Rates and `q_*` stay per year."""
+    age_basis: Literal["last", "nearest", "next"] = "last"
+    """Whether an age is that at the last, the nearest or the next birthday."""
+    age_changes: Literal["birthday", "anniversary"] = "birthday"
+    """With `"anniversary"`, attained age is the age at issue plus the completed duration."""
     year: Literal["anniversary", "365.25"] = "anniversary"
     """Age changes on the birthday, or is days since birth over 365.25."""
     exit_day: Literal["included", "excluded"] = "included"
@@ -24,7 +32,7 @@ class Time(Section):
     followup_unit: Literal["years", "months", "days"] = "years"
     """The unit of `followup`, with 365.25 days to the year."""
     select_period: int | None = Field(default=None, ge=1, le=100)
-    """Years after `entry` that go to a select table. The main table is then the ultimate one."""
+    """Years after `issue` that go to a select table. The main table is then the ultimate one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -36,4 +44,13 @@ class Time(Section):
                 raise ValueError(f"end {end} is before start {start}; swap them")
         if self.select_period and self.scale == "duration":
             raise ValueError('select_period needs scale = "age"; remove one of the two')
+        if self.step != "year" and self.scale != "duration":
+            raise ValueError(
+                f'step = "{self.step}" needs scale = "duration"; set that or remove it'
+            )
         return self
+
+    @property
+    def steps_per_year(self) -> int:
+        """How many of the axis's steps make a year."""
+        return STEPS_PER_YEAR[self.step]

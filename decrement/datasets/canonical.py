@@ -180,7 +180,7 @@ def _with_every_axis(
     table: xr.Dataset, variables: Mapping[str, Variable], stated: dict[str, Any]
 ) -> tuple[xr.Dataset, list[str]]:
     """A label that was picked becomes a dimension of length one again."""
-    known = {dim for entry in variables.values() for dim in entry.dims}
+    known = {dim for entry in variables.values() for dim in entry.dims} | {"basis"}
     own = [str(name) for name in table if name in variables]
     if not own:
         raise Refusal("The table has no events or rates. Make one with decrement.tabulate.")
@@ -293,6 +293,7 @@ def _as_declared(
     checks, shaped = [], {}
     for name in (str(name) for name in table if name in variables):
         values, dims = table.variables[name], [d for d in variables[name].dims if d in table.dims]
+        dims = ["basis"] * ("basis" in values.dims) + dims
         if extra := [dim for dim in values.dims if dim not in dims]:
             least, values = values.min(extra), values.max(extra, keep_attrs=True)
             message = (

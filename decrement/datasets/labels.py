@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, scale_of
+from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, axis_name
 from decrement.errors import counted, listing
 
 _MOST_NAMED = 6
@@ -63,7 +63,7 @@ def cells_named(table: xr.Dataset, where: xr.DataArray, noun: str = "cell") -> s
         chosen = where.any([other for other in where.dims if other != dim]).values
         labels = table[dim].values
         if dim == "age" or (dim == "calendar" and labels[0] != NO_CALENDAR):
-            axis = scale_of(table) if dim == "age" else "year"
+            axis = axis_name(table) if dim == "age" else "year"
             parts.append(_class_ranges(axis, labels[chosen], table[f"{dim}_width"].values[chosen]))
         elif dim != "calendar" and list(labels) != [ALL]:
             parts.append(_some_labels(dim, labels, chosen))

@@ -19,12 +19,16 @@ class Spells:
     has_calendar: bool
     """False if the records give only ages or durations; instants then are those."""
     birth: Lifelines | None
-    """None if the study does not need ages."""
-    entry: Instants
+    """When attained age changes, on the study's basis of age. None if the records give no ages."""
+    issue: Instants
     """Where duration counts from."""
+    issue_age: Places | None
+    """The whole age at issue, if the records state it."""
     start: Instants
     end: Instants
     """`NEVER` or later if the life is still observed."""
+    exit_day: int
+    """1 if `end` is the end of the day of exit; 0 if it is its start, or no date."""
     cause: Places
     """A place in `causes`, or `CENSORED`."""
     causes: list[str]
@@ -36,6 +40,12 @@ class Spells:
     ids: pa.Array | None
     lines: Integers
     """Counted from the start of the part of the file that the block came from."""
+
+    def age_at_issue(self) -> Places | None:
+        """The whole age at issue, as stated or else from the birth."""
+        if self.issue_age is not None or self.birth is None:
+            return self.issue_age
+        return self.clock.whole_age(self.birth, self.issue)
 
     def take(self, rows: Integers) -> "Spells":
         """These rows, in this order; a row may be taken more than once."""

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from decrement.config.estimate import Estimate
+from decrement.config.time import STEPS_PER_YEAR
 from decrement.datasets.variables import INPUT_VARIABLES, SELECT, Variable
 from decrement.errors import Refusal
 
@@ -23,6 +24,14 @@ TIME_SCALE = "time_scale"
 ASSUMPTIONS = "estimate_settings"
 LAST_REPORTED_AGE = "last_reported_age"
 TEMPORARY_CAUSE = "temporary_cause"
+# These are left out where they have their defaults.
+TIME_STEP = "time_step"
+AGE_BASIS = "age_basis"
+MEDIAN_AGE = "median_age"  # of the exposure, in a table of records by duration
+TIMING = "tabulated_timing"  # the causes whose lives at risk were counted, as JSON
+
+# Group columns keep these names until a stage needs them, since releases already have such columns.
+_COMMON_COLUMNS = {"basis", "level", "stratum"}
 
 MOST_GROUPS = 10_000
 MOST_CAUSES = 1_000
@@ -92,9 +101,16 @@ def with_names_free(table: xr.Dataset, variables: Mapping[str, Variable]) -> xr.
     columns = {name: table.variables[name] for name in group_coordinates(table)}
     table = table.drop_vars(columns)
     taken = {*variables, *(dim for entry in variables.values() for dim in entry.dims)}
+    taken -= _COMMON_COLUMNS
     for labels in columns.values():
         table.coords[_free_name(labels.attrs["long_name"], {*taken, *table.coords})] = labels
     return table
+
+
+def with_name_free(table: xr.Dataset, name: str) -> xr.Dataset:
+    """The table, with any group column of this name renamed, so that a stage can use it."""
+    clashing = [each for each in group_coordinates(table) if each.casefold() == name]
+    return table.rename({each: _free_name(each, table.variables) for each in clashing})
 
 
 def chunked(table: xr.Dataset) -> xr.Dataset:
@@ -150,7 +166,9 @@ def _free_name(column: str, taken: Iterable[object]) -> str:
     return name
 
 
-def described(table: xr.Dataset, *, kind: str, scale: str) -> xr.Dataset:
+def described(
+    table: xr.Dataset, *, kind: str, scale: str, step: str = "year", age_basis: str = "last"
+) -> xr.Dataset:
     """The table, stating which kind of input it came from and what its `age` dimension counts."""
     if scale == "duration":
         names = {
@@ -159,11 +177,13 @@ def described(table: xr.Dataset, *, kind: str, scale: str) -> xr.Dataset:
         }
         table = table.assign_coords(
             {
-                name: table[name].assign_attrs(long_name=text).variable
+                name: table[name].assign_attrs(long_name=text, units=step).variable
                 for name, text in names.items()
             }
         )
-    return table.assign_attrs({INPUT_KIND: kind, TIME_SCALE: scale})
+    unusual = {TIME_STEP: step} if step != "year" else {}
+    unusual |= {AGE_BASIS: age_basis} if age_basis != "last" else {}
+    return table.assign_attrs({INPUT_KIND: kind, TIME_SCALE: scale} | unusual)
 
 
 def with_assumptions(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -179,6 +199,26 @@ def kind_of(table: xr.Dataset) -> str:
 def scale_of(table: xr.Dataset) -> str:
     """What the `age` dimension counts: "age" or "duration"."""
     return _stated(table, TIME_SCALE)
+
+
+def steps_per_year(table: xr.Dataset) -> int:
+    """How many units of the `age` dimension make a year: 1, or 4 or 12 for quarters or months."""
+    return STEPS_PER_YEAR[table.attrs.get(TIME_STEP, "year")]
+
+
+def require_whole_years(table: xr.Dataset, what: str) -> None:
+    """Refuse something that has no meaning for a table by months or quarters."""
+    if step := table.attrs.get(TIME_STEP):
+        raise Refusal(
+            f'{what} needs classes of whole years, but step = "{step}" under [time]. '
+            "Take one of the two out."
+        )
+
+
+def axis_name(table: xr.Dataset) -> str:
+    """What to call the `age` dimension: "age", "duration" or, for example, "duration in months"."""
+    step = table.attrs.get(TIME_STEP)
+    return f"{scale_of(table)} in {step}s" if step else scale_of(table)
 
 
 def assumptions_of(table: xr.Dataset) -> Estimate:
@@ -203,6 +243,13 @@ def _stated(table: xr.Dataset, name: str) -> Any:
 
 
 VALUES_PER_BATCH = 4_000_000
+
+
+def each_basis(table: xr.Dataset, name: str) -> list[tuple[str, xr.Dataset]]:
+    """The table under each basis that a variable has; under "" if it has no such dimension."""
+    if name not in table or "basis" not in table[name].dims:
+        return [("", table)] * (name in table)
+    return [(str(each), table.sel(basis=each, drop=True)) for each in table["basis"].values]
 
 
 def group_batches(table: xr.Dataset) -> Iterator[xr.Dataset]:

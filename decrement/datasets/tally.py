@@ -1,5 +1,6 @@
 """Sums over some of the records. Tallies add up, whatever cells each one covers."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import DIMS, check_size
-from decrement.datasets.variables import CELL
 from decrement.models.arrays import Array, Integers
+
+STRATUM = "stratum"
 
 Axes = dict[str, list[Any]]
 _Places = range | Integers
@@ -17,9 +19,10 @@ _Places = range | Integers
 
 @dataclass(frozen=True)
 class Tally:
-    """Arrays on the table's four dimensions, or on all but `cause`, and the labels along each.
+    """Arrays on some axes, or on all of them but `cause`, and the labels along each.
 
-    A select table is tallied with duration as its age, and age at entry as its calendar.
+    The axes are by default the table's four. A select table is tallied with duration as its age,
+    and age at issue as its calendar.
     """
 
     axes: Axes = field(default_factory=lambda: {dim: [] for dim in DIMS})
@@ -37,18 +40,20 @@ class Tally:
 
 def add_up(tallies: Sequence[Tally]) -> Tally:
     """The sum of the tallies, on the sorted union of their labels."""
-    axes = {dim: sorted({label for tally in tallies for label in tally.axes[dim]}) for dim in DIMS}
-    return _add_on(axes, tallies)
+    dims = next((tally.axes for tally in tallies if tally.sums), DIMS)
+    labels = {dim: {label for each in tallies for label in each.axes.get(dim, ())} for dim in dims}
+    return _add_on({dim: sorted(labels[dim]) for dim in dims}, tallies)
 
 
 def _add_on(axes: Axes, tallies: Sequence[Tally]) -> Tally:
-    check_size(*(max(len(axes[dim]), 1) for dim in DIMS))
-    places = {dim: {label: n for n, label in enumerate(axes[dim])} for dim in DIMS}
+    sizes = [max(len(axes.get(dim, ())), 1) for dim in DIMS]
+    check_size(len(axes.get(STRATUM, ())) or sizes[0], *sizes[1:])
+    places = {dim: {label: n for n, label in enumerate(axes[dim])} for dim in axes}
     sums: dict[str, Array] = {}
     for tally in tallies:
-        routes = {dim: _route(tally.axes[dim], places[dim]) for dim in DIMS}
+        routes = {dim: _route(tally.axes.get(dim, []), places[dim]) for dim in axes}
         for name, values in tally.sums.items():
-            dims = DIMS if values.ndim == len(DIMS) else CELL
+            dims = [dim for dim in axes if dim != "cause" or values.ndim == len(axes)]
             if name not in sums:
                 sums[name] = np.zeros([len(axes[dim]) for dim in dims])
             sources, targets = zip(*(routes[dim] for dim in dims), strict=True)
@@ -83,6 +88,10 @@ class SpellSums:
     years: tuple[int, ...] = ()
     """The first and last calendar year observed; none if the records have no dates."""
     counts: Counts = field(default_factory=Counts)
+    strata: Tally = field(default_factory=Tally)
+    """Actual and expected events, on `STRATUM` and group."""
+    evidence: Counter[tuple] = field(default_factory=Counter)
+    """Weights of what was seen, for decisions that one part of the records cannot make alone."""
     group_columns: tuple[str, ...] = ()
 
     def labels(self, dim: str) -> list[Any]:
@@ -98,4 +107,6 @@ def add_sums(parts: Sequence[SpellSums]) -> SpellSums:
         add_up([part.select for part in parts]),
         (min(years), max(years)) if years else (),
         sum((part.counts for part in parts), Counts()),
+        add_up([part.strata for part in parts]),
+        sum((part.evidence for part in parts), Counter()),
     )

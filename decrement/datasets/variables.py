@@ -52,16 +52,41 @@ class Variables(dict[str, Variable]):
     """The variables of one stage by name, in the order of their columns."""
 
     def add_to(self, table: xr.Dataset, /, **variables: xr.DataArray | np.ndarray) -> xr.Dataset:
-        """The table with these variables, each transposed and described as it is declared."""
+        """The table with these variables, each transposed and described as it is declared.
+
+        A dimension that is not declared, such as `basis`, comes first.
+        """
         described = {}
         for name, values in variables.items():
             entry = self[name]
             if isinstance(values, xr.DataArray):
-                values = values.transpose(*entry.dims).drop_attrs(deep=False)
+                values = values.transpose(..., *entry.dims).drop_attrs(deep=False)
             else:
                 values = xr.DataArray(values, dims=entry.dims)
             described[name] = values.assign_attrs(long_name=entry.long_name, units=entry.units)
         return table.assign(described)
+
+
+def _timed_sums(*, select: bool) -> dict[str, Variable]:
+    """What records give for the causes that have a `timing`, by lives and by amounts."""
+    file, cell = (SELECT_TABLE, SELECT) if select else (DECREMENTS, CELL)
+    sums = {
+        "events_timed": ("events at the instant at which the cause acts", file.dims),
+        "at_risk_start": ("lives at risk at the start of a year", cell),
+        "at_risk_end": ("lives at risk at the end of a year", cell),
+    }
+    weights = {"": "", "_amount": ", by amounts", "_amount_squared": ", by squared amounts"}
+    return {
+        "select_" * select + name + ending: Variable(
+            text + ", in the select period" * select + by,
+            "1",
+            file,
+            dims,
+            counts_events=name + ending == "events_timed",
+        )
+        for name, (text, dims) in sums.items()
+        for ending, by in weights.items()
+    }
 
 
 TABULATED = Variables(
@@ -125,6 +150,8 @@ TABULATED = Variables(
         "events_away": Variable(
             "events of lives who were away, not in events", "1", DECREMENTS, counts_events=True
         ),
+        **_timed_sums(select=False),
+        **_timed_sums(select=True),
         "flag": Variable("reasons to doubt the cell, one bit each", "1", DECREMENTS),
     }
 )

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.spells import NO_LIFE
 from decrement.datasets.tally import SpellSums, add_sums
@@ -24,6 +23,7 @@ from decrement.inputs.records.spells import read_spells
 from decrement.inputs.records.summary import SheetDescription
 from decrement.models.arrays import Integers
 from decrement.transforms.tabulate.episodes import sum_with_episodes
+from decrement.transforms.tabulate.plan import SumPlan
 
 _STAGE = "tabulate"
 
@@ -37,7 +37,7 @@ class _Cut:
 
 
 def read_with_episodes(
-    settings: Tabulation,
+    plan: SumPlan,
     files: Sequence[InputFile],
     sheets: Mapping[str, SheetDescription],
     overlaps: Overlaps,
@@ -45,7 +45,7 @@ def read_with_episodes(
     workers: int,
 ) -> tuple[SpellSums, Reconciliation]:
     """The sums of the time at risk, and the reconciliation of records and episodes."""
-    episodes = settings.episodes
+    settings, episodes = plan.settings, plan.settings.episodes
     assert episodes is not None
     name, description = next(iter(sheets.items()))
     if "id" not in description.roles or "count" in description.roles:
@@ -54,7 +54,7 @@ def read_with_episodes(
             "count. Name the column of id under [input.columns], or take out [episodes]."
         )
     log = read_episodes(find_files(episodes), episodes, description.dated)
-    cut = _cut_files(files, settings, overlaps, log, workers)
+    cut = _cut_files(files, plan, overlaps, log, workers)
     mend = "Ids are matched as text, so 007 is not 7."
     log = log.without(~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend)
     refuse_faults(log.faults, settings.input.on_bad_row)
@@ -63,38 +63,36 @@ def read_with_episodes(
 
 def _cut_files(
     files: Sequence[InputFile],
-    settings: Tabulation,
+    plan: SumPlan,
     overlaps: Overlaps,
     log: EpisodeLog,
     workers: int,
 ) -> _Cut:
     graph, parts = Graph(), []
-    shared = graph.add("episodes", lambda: log)
+    settings = plan.settings
+    shared = graph.add("episodes", lambda: log), graph.add("plan", lambda: plan)
     sheets = [sheet for file in files for sheet in open_sheets(file, settings.input)]
     long = worth_compiling(sheets, workers)
     for sheet in sheets:
         columns = find_record_columns(sheet, settings)
         blocks = map(with_compiled_code, sheet.parts) if long else sheet.parts
         for number, part in enumerate(blocks):
-            job = partial(
-                _cut_part, part, columns, settings, overlaps.lines.get((sheet.name, number))
-            )
-            parts.append(graph.add("cut", job, shared))
+            job = partial(_cut_part, part, columns, overlaps.lines.get((sheet.name, number)))
+            parts.append(graph.add("cut", job, *shared))
     return graph.compute([graph.reduce_in_order(parts, _joined)])[0]
 
 
 def _cut_part(
     part: Part,
     columns: RecordColumns,
-    settings: Tabulation,
     excluded: Integers | None,
     log: EpisodeLog,
+    plan: SumPlan,
 ) -> _Cut:
-    assert settings.episodes is not None
-    spells, _ = read_spells(part.read(columns.to_read), columns, settings, excluded)
+    spells, _ = read_spells(part.read(columns.to_read), columns, plan.settings, excluded)
     life = log.lives_of(spells)
     sums = sum_with_episodes(
-        spells, life, log.times, settings.episodes, settings.time, settings.grid
+        spells, life, log.times, replace(plan, group_columns=columns.group_names)
     )
     return _Cut(sums, life[life != NO_LIFE])
 

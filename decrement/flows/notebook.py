@@ -1,5 +1,6 @@
 """Runs one stage on a table in memory, which a user may have reshaped since the last."""
 
+import functools
 import inspect
 import json
 import re
@@ -13,8 +14,9 @@ from typing import Any
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.config.loading import parse_study
+from decrement.config.loading import parse_study, sources
 from decrement.config.section import Section
+from decrement.config.standard import Standard
 from decrement.config.study import Study
 from decrement.datasets import canonical as reshaped
 from decrement.datasets.flags import Flag, flag_warnings
@@ -81,6 +83,13 @@ def apply_stage(stage: Stage, given: xr.Dataset, keys: dict[str, Any]) -> xr.Dat
     return reshaped.with_axes_stated(table, found.unlabelled)
 
 
+def compared(table: xr.Dataset, settings: Standard) -> xr.Dataset:
+    """A table that has just been tabulated, set against the standard whose sums it carries."""
+    known = flag_warnings(table)
+    table, read = _run(STANDARD, table, settings)
+    return reviewed(noted(table, read.notes).assign_attrs({_UNREVIEWED: STANDARD.name}), known)
+
+
 def _settings(stage: Stage, keys: Keys) -> Section:
     section = stage.name.replace(" ", "_")
     # No later stage looks at [input], but a study must have one.
@@ -92,8 +101,9 @@ def _run(stage: Stage, table: xr.Dataset, settings: Section) -> tuple[xr.Dataset
     """The stage's result, which keeps its keys; of a side table, only that there was one."""
     before, workspace = (table, Reconciliation()), Workspace(Path())
     result, read = run_stage(stage, settings, before, files_of(settings), workspace)
-    keys = settings.model_dump(mode="json", exclude_defaults=True, exclude=set(stage.side_tables))
-    keys |= {key: key for key in stage.side_tables if getattr(settings, key) is not None}
+    keys = settings.model_dump(mode="json", exclude_defaults=True)
+    for (*sections, key), _ in sources(settings):
+        functools.reduce(lambda outer, name: outer[str(name)], sections, keys)[str(key)] = key
     kept = json.dumps(_kept_keys(table) | {stage.name: keys})
     return result.assign_attrs(table.attrs | result.attrs | {_SETTINGS: kept}), read
 
@@ -113,7 +123,8 @@ def _check_order(table: xr.Dataset, stage: Stage) -> None:
     if stage is not ESTIMATE and not (has_crude_rates or _has_been_through(table, ESTIMATE)):
         raise Refusal("The table has no estimates yet. Pass it through decrement.estimate first.")
     for later in STAGES[STAGES.index(stage) :]:
-        if _has_been_through(table, later):
+        # The comparison follows from the counts alone.
+        if _has_been_through(table, later) and (later is stage or later is not STANDARD):
             raise Refusal(
                 f"The table has been through decrement.{later.function.__name__} already. "
                 "Start from the table as it was before that."
@@ -122,7 +133,11 @@ def _check_order(table: xr.Dataset, stage: Stage) -> None:
 
 def _check_cut(table: xr.Dataset, stage: Stage, keys: Keys) -> None:
     """Refuse figures that reach into the ages or years which were cut from the table."""
-    if stage is STANDARD and "table" in keys and reshaped.select_covers_more(table):
+    if (
+        stage is STANDARD
+        and keys.keys() & {"table", "bases"}
+        and reshaped.select_covers_more(table)
+    ):
         raise Refusal(
             "Ages or years were cut from the table, but its select table still covers them all. "
             "Use ages= here, or time= of tabulate; or leave the select table out, with "

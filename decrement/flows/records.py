@@ -4,7 +4,7 @@ A worker reads, checks and sums one part, and returns only its summary. Each fil
 kept, so that a later run reads only new or changed files.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -48,25 +48,47 @@ from decrement.inputs.records.summary import (
     store_summary,
 )
 from decrement.models.arrays import Integers
+from decrement.transforms.tabulate.plan import SumPlan
+from decrement.transforms.tabulate.review import review_sums
 from decrement.transforms.tabulate.spells import sum_spells
 
 
 def read_records(
-    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+    plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> tuple[SpellSums, Reconciliation]:
-    """The sums over the files' records, and where every row went."""
+    """The sums over the records, and where every row went. `named` are the settings' files."""
+    sums, reconciliation, repeated_ids = _sum_records(plan, named, workspace)
+    plan = replace(plan, group_columns=sums.group_columns)
+    if revised := plan.revised(sums.evidence):
+        clear_cache(workspace.folder)
+        sums, reconciliation, _ = _sum_records(revised, named, workspace)
+    reconciliation.notes.extend(review_sums(sums, plan, repeated_ids))
+    return sums, reconciliation
+
+
+def _sum_records(
+    plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
+) -> tuple[SpellSums, Reconciliation, bool]:
+    """The sums, the reconciliation, and whether any id has several rows."""
+    settings, files, folders = (
+        plan.settings,
+        named["input"],
+        _folders(plan.settings, named, workspace),
+    )
+    # With episodes, the first pass only checks the records.
+    first = plan.without_standards() if settings.episodes else plan
     try:
-        kept, overlaps = _read_and_check(settings, files, workspace)
+        kept, overlaps = _read_and_check(first, folders, workspace)
     except DamagedRun:
         clear_cache(workspace.folder)
-        kept, overlaps = _read_and_check(settings, files, workspace)
+        kept, overlaps = _read_and_check(first, folders, workspace)
     faults = [fault for file in kept.values() for fault in file.summary.faults] + overlaps.faults
     refuse_faults(faults, settings.input.on_bad_row)
 
     if overlaps.faults:
         at_fault = {fault.file for fault in overlaps.faults}
         again = [file for file in files if at_fault & kept[file].sheets.keys()]
-        kept |= zip(again, read_files(again, settings, workspace, without=overlaps), strict=True)
+        kept |= zip(again, read_files(again, first, workspace, without=overlaps), strict=True)
     summary = replace(merge_summaries([file.summary for file in kept.values()]), faults=faults)
     sheets = {
         name: description for file in kept.values() for name, description in file.sheets.items()
@@ -78,21 +100,23 @@ def read_records(
     sums = summary.sums
     if settings.episodes and sheets:
         sums, reconciliation = read_with_episodes(
-            settings, files, sheets, overlaps, reconciliation, workspace.compute.worker_count
+            plan, files, sheets, overlaps, reconciliation, workspace.compute.worker_count
         )
     group_columns = next((description.group_columns for description in sheets.values()), [])
-    return replace(sums, group_columns=tuple(group_columns)), reconciliation
+    return replace(sums, group_columns=tuple(group_columns)), reconciliation, overlaps.repeated_ids
 
 
-def all_read_before(settings: Tabulation, files: Sequence[InputFile], workspace: Workspace) -> bool:
+def all_read_before(
+    settings: Tabulation, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
+) -> bool:
     """Whether some version of every file has been read under these settings."""
-    return all(folder.is_dir() for folder in _folders(settings, files, workspace).values())
+    return all(folder.is_dir() for folder in _folders(settings, named, workspace).values())
 
 
 def _read_and_check(
-    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+    plan: SumPlan, folders: dict[InputFile, Path], workspace: Workspace
 ) -> tuple[dict[InputFile, FileSummary], Overlaps]:
-    folders = _folders(settings, files, workspace)
+    files = list(folders)
     kept = {
         file: found
         for file in files
@@ -102,7 +126,7 @@ def _read_and_check(
     stamps = [file.stamp() if file.data is None else None for file in new]
     clear_cache(workspace.folder.absolute(), keep=[folders[file] for file in kept])
     ids_at = [_place_for_ids(folders[file], workspace.compute.scratch) for file in new]
-    read = read_files(new, settings, workspace, ids_at=ids_at)
+    read = read_files(new, plan, workspace, ids_at=ids_at)
     for file, stamp, summary in zip(new, stamps, read, strict=True):
         kept[file] = summary
         if stamp and file.stamp() == stamp:
@@ -112,18 +136,24 @@ def _read_and_check(
         name: description for file in kept.values() for name, description in file.sheets.items()
     }:
         refuse_unlike_sheets(sheets)
-    return kept, _overlaps(kept, settings)
+    return kept, _overlaps(kept, plan.settings)
 
 
 def _folders(
-    settings: Tabulation, files: Sequence[InputFile], workspace: Workspace
+    settings: Tabulation, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> dict[InputFile, Path]:
     """Where each file's sums are kept under these settings."""
     # Without the path, so that a file keeps its summary when others join it.
     keys = settings.model_dump(mode="json", exclude={"input": {"path"}})
+    keys["standards"] = [
+        file.sha256()
+        for place, files in named.items()
+        if place.startswith("bases")
+        for file in files
+    ]
     return {
         file: workspace.folder.absolute() / key_of(file.name, keys, workspace.compute.scratch)[:24]
-        for file in files
+        for file in named["input"]
     }
 
 
@@ -144,15 +174,19 @@ def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overl
         ]
     )
     names = {runs[run].sheet for candidates in found for run in set(candidates.run.tolist())}
+    repeated = any(candidates.repeated for candidates in found)
     if not names:
-        return Overlaps()
+        return Overlaps(repeated_ids=repeated)
     sheets = {
         sheet.name: sheet
         for file, summary in kept.items()
         if names & summary.sheets.keys()
         for sheet in open_sheets(file, settings.input)
     }
-    return confirm_overlaps(found, runs, sheets, settings.input.columns.id or "id")
+    return replace(
+        confirm_overlaps(found, runs, sheets, settings.input.columns.id or "id"),
+        repeated_ids=repeated,
+    )
 
 
 @dataclass(frozen=True)
@@ -162,7 +196,6 @@ class _Job:
     part: Part
     number: int
     columns: RecordColumns
-    settings: Tabulation
     ids_url: str | None
     excluded: Integers | None
     compiled: bool
@@ -170,13 +203,14 @@ class _Job:
 
 def read_files(
     files: Sequence[InputFile],
-    settings: Tabulation,
+    plan: SumPlan,
     workspace: Workspace,
     *,
     ids_at: Sequence[str] | None = None,
     without: Overlaps | None = None,
 ) -> list[FileSummary]:
     """Each file's summary. Its runs of ids go to its folder in `ids_at`, if that is given."""
+    settings = plan.settings
     excluded = without.lines if without else {}
     workers = workspace.compute.worker_count
     with ThreadPoolExecutor(workers) as pool:
@@ -184,6 +218,7 @@ def read_files(
         hashes = pool.map(partial(_digest, alone=len(files) == 1), files)
         long = worth_compiling((sheet for sheets in opened for sheet, _ in sheets), workers)
         graph, totals, rows = Graph(), [], []
+        shared = graph.add("plan", lambda: plan)
         for n, sheets in enumerate(opened):
             by_sheet = []
             for s, (sheet, columns) in enumerate(sheets):
@@ -192,14 +227,13 @@ def read_files(
                         part,
                         p,
                         columns,
-                        settings,
                         f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
                         excluded.get((sheet.name, p)),
                         long,
                     )
                     for p, part in enumerate(sheet.parts)
                 )
-                parts = [graph.add("read", partial(_summary_of, job)) for job in jobs]
+                parts = [graph.add("read", partial(_summary_of, job), shared) for job in jobs]
                 rows += [graph.add("count", _rows_read, part) for part in parts]
                 by_sheet.append(
                     graph.add("close", _closed, graph.reduce_in_order(parts, merge_summaries))
@@ -233,17 +267,17 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def _summary_of(job: _Job) -> Summary:
+def _summary_of(job: _Job, plan: SumPlan) -> Summary:
     _keep_freed_memory()
     part = with_compiled_code(job.part) if job.compiled else job.part
     block = part.read(job.columns.to_read)
-    spells, rejected = read_spells(block, job.columns, job.settings, job.excluded)
+    spells, rejected = read_spells(block, job.columns, plan.settings, job.excluded)
     if job.ids_url and spells.ids is not None:
         run = write_run(spells, job.ids_url, job.columns.file, job.number)
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
             rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank
-    sums = sum_spells(spells, job.settings.time, job.settings.grid, job.compiled)
+    sums = sum_spells(spells, replace(plan, group_columns=job.columns.group_names), job.compiled)
     sums = replace(sums, counts=sums.counts + rejected.sums.counts)
     return replace(rejected, sums=sums, line_count=block.line_count)
 

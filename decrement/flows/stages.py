@@ -1,8 +1,10 @@
 """The stages in their order, and how one is run. Every way of running a study comes here."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
@@ -28,6 +30,7 @@ from decrement.transforms import (
     tabulate,
 )
 from decrement.transforms.stage import Stage
+from decrement.transforms.tabulate.plan import SumPlan
 
 STAGES = (
     tabulate.STAGE,
@@ -58,16 +61,17 @@ def run_stage(
     workspace: Workspace,
 ) -> tuple[xr.Dataset, Reconciliation]:
     """Read what a stage's settings name, and apply the stage. The first has nothing `before` it."""
+    side_tables, read = _read_side_tables(stage, settings)
     if before is None:
         assert isinstance(settings, Tabulation)
-        given, reconciliation = _read_input(settings, files["input"], workspace)
-        return with_names_free(stage.apply(given, settings), VARIABLES), reconciliation
-    table, reconciliation = before
-    side_tables: dict[str, xr.Dataset | None] = dict.fromkeys(stage.side_tables)
-    for key, roles in stage.side_tables.items():
-        if isinstance(source := getattr(settings, key), TableSource):
-            side_tables[key], reconciliation = _read_side_table(source, roles, reconciliation)
-    return stage.apply(table, settings, **side_tables), reconciliation
+        given, reconciliation = _read_input(
+            settings, side_tables.get("bases", {}), files, workspace
+        )
+        table = with_names_free(stage.apply(given, settings), VARIABLES)
+    else:
+        table, reconciliation = stage.apply(before[0], settings, **side_tables), before[1]
+    detected, notes = reconciliation.detected | read.detected, reconciliation.notes + read.notes
+    return table, replace(reconciliation, detected=detected, notes=list(dict.fromkeys(notes)))
 
 
 def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
@@ -113,7 +117,7 @@ def has_new_records(settings: Section, files: Files, workspace: Workspace) -> bo
         return False
     from decrement.flows.records import all_read_before
 
-    return not all_read_before(settings, files["input"], workspace)
+    return not all_read_before(settings, files, workspace)
 
 
 def _stamps(files: Files) -> set[tuple[str, object]]:
@@ -122,23 +126,31 @@ def _stamps(files: Files) -> set[tuple[str, object]]:
 
 # The readers are imported when they are needed, since a small run is mostly imports.
 def _read_input(
-    settings: Tabulation, files: list[InputFile], workspace: Workspace
+    settings: Tabulation, standards: dict[str, Any], files: Files, workspace: Workspace
 ) -> tuple[SpellSums | Cells, Reconciliation]:
     if settings.input.kind == "records":
         from decrement.flows.records import read_records
 
         with tabulating_on(workspace.compute):
-            return read_records(settings, files, workspace)
+            return read_records(SumPlan(settings, standards), files, workspace)
     from decrement.inputs.cells.reading import read_cells
 
     return read_cells(settings)
 
 
-def _read_side_table(
-    source: TableSource, roles: tuple[str, ...], before: Reconciliation
-) -> tuple[xr.Dataset, Reconciliation]:
-    from decrement.inputs.cells.reading import read_side_table
+def _read_side_tables(stage: Stage, settings: Section) -> tuple[dict[str, Any], Reconciliation]:
+    """The side tables, nested as their keys are in the settings, and what was found of them."""
+    tables: dict[str, Any] = {}
+    read = Reconciliation()
+    for (*sections, key), source in sources(settings):
+        if key in stage.side_tables and isinstance(source, TableSource):
+            from decrement.inputs.cells.reading import read_side_table
 
-    table, found = read_side_table(source, roles)
-    detected, notes = before.detected | found.detected, before.notes + found.notes
-    return table, replace(before, detected=detected, notes=notes)
+            place = functools.reduce(
+                lambda outer, name: outer.setdefault(str(name), {}), sections, tables
+            )
+            place[str(key)], found = read_side_table(source, stage.side_tables[str(key)])
+            read = replace(
+                read, detected=read.detected | found.detected, notes=read.notes + found.notes
+            )
+    return tables, read

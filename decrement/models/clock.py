@@ -112,6 +112,11 @@ class Clock:
             since = np.minimum(np.round(since), 364).astype(np.int32)
         return self.born_at(instant - since).older(years.astype(np.int32))
 
+    def born_earlier(self, birth: Instants, months: int) -> Lifelines:
+        """The lifelines that start so many calendar months before these instants."""
+        decimal = self.kind == "decimal"
+        return self.born_at(birth - months / 12 if decimal else months_later(birth, -months))
+
     def birthday(self, lives: Lifelines, age: Places | int) -> Instants:
         """When each life reaches a whole age."""
         return self.marks.take(lives.cohort + age) + lives.shift
@@ -127,6 +132,10 @@ class Clock:
         mark = self.mark_place(unshifted)
         since, length = self.within_year(mark, unshifted)
         return mark - lives.cohort + since / length
+
+    def whole_age(self, lives: Lifelines, instant: Instants) -> Places:
+        """The whole years that each life has completed at an instant."""
+        return self.mark_place(instant - lives.shift, self.tolerance) - lives.cohort
 
     def within_year(self, mark: Places, unshifted: Instants) -> tuple[Instants, Array | float]:
         """The time from each mark to an instant, and the length of the year that starts there."""
@@ -159,3 +168,29 @@ def clock(kind: Literal["decimal", "anniversary", "365.25"]) -> Clock:
     new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int32)
     marks: Instants = new_years if kind == "anniversary" else (years - 1970) * DAYS_PER_YEAR
     return Clock(kind, new_years, marks)
+
+
+def month_of(day: Instants) -> Places:
+    """The month that holds each day, counted from January of `FIRST_YEAR`."""
+    starts, by_day = _months()
+    return by_day.take((day - starts[0]).astype(np.int32))
+
+
+def month_start(month: Places) -> Instants:
+    """The first day of each month."""
+    return _months()[0].take(month)
+
+
+@cache
+def _months() -> tuple[Instants, Places]:
+    months = np.arange(12 * (FIRST_YEAR - 1970), 12 * (LAST_YEAR - 1970)).astype("datetime64[M]")
+    starts = months.astype("datetime64[D]").astype(np.int32)
+    return starts, np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+
+
+def months_later(day: Instants, months: Places | int) -> Instants:
+    """The same day so many months on. A day that this month lacks becomes the first of the next."""
+    month = month_of(day)
+    return np.minimum(
+        month_start(month + months) + (day - month_start(month)), month_start(month + months + 1)
+    )

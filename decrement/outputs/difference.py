@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_labels
-from decrement.datasets.table import group_batches, scale_of
+from decrement.datasets.table import axis_name, group_batches
 from decrement.errors import counted, listing
 
 # A difference this small, relative to the value, comes from the order of a sum.
@@ -99,7 +99,7 @@ def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.
         before = before.assign_coords(calendar=after["calendar"].variable)
     before, after = xr.align(before, after, join="inner", copy=False)
     same = before["age_width"].values == after["age_width"].values
-    same &= scale_of(before) == scale_of(after)
+    same &= axis_name(before) == axis_name(after)
     return (before, after) if same.all() else (before.isel(age=same), after.isel(age=same))
 
 
@@ -168,7 +168,7 @@ def _cell_name(cell: xr.Dataset, dims: list[str]) -> str:
 
 
 def _axis_name(table: xr.Dataset, dim: str) -> str:
-    return scale_of(table) if dim == "age" else dim
+    return axis_name(table) if dim == "age" else dim
 
 
 def _number(value: float) -> str:
@@ -208,10 +208,10 @@ def _setting(value: Any, absent: str) -> str:
 
 
 def _changed_axes(before: xr.Dataset, after: xr.Dataset) -> Iterator[str]:
-    rescaled = scale_of(before) != scale_of(after)
+    rescaled = axis_name(before) != axis_name(after)
     for dim in after.indexes:
         if dim == "age" and rescaled:
-            yield f"time scale: {scale_of(before)} -> {scale_of(after)}"
+            yield f"time scale: {axis_name(before)} -> {axis_name(after)}"
         elif dim in before.indexes:
             name = _axis_name(after, str(dim))
             yield from _added_and_removed(name, _labels(before, dim), _labels(after, dim))

@@ -6,7 +6,7 @@ their files by the Frictionless standard.
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,14 @@ import xarray as xr
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS, group_batches
-from decrement.datasets.variables import DECREMENTS, LIFE_TABLE, TABULATED, TidyFile
+from decrement.datasets.variables import (
+    DECREMENTS,
+    LIFE_TABLE,
+    SELECT_TABLE,
+    TABULATED,
+    TidyFile,
+    Variable,
+)
 from decrement.outputs.publication import Publication
 
 _ROW_ORDER = ("group", "cause", "calendar")
@@ -100,9 +107,23 @@ def tidy_tables(publication: Publication) -> list[TidyTable]:
     for stage, variables in publication.variables.items():
         for name, entry in variables.items():
             if entry.file and name in table.data_vars and name != "flag":
-                members.setdefault(entry.file, {})[name] = stage
+                members.setdefault(_file_of(entry, table[name].dims), {})[name] = stage
     files = sorted(members, key=lambda file: (file != DECREMENTS, file != LIFE_TABLE))
     return [_tidy_table(table, file, members[file]) for file in files]
+
+
+def _file_of(entry: Variable, dims: tuple[Hashable, ...]) -> TidyFile:
+    """A variable's file, with any further dimension that it has in this study, such as `basis`.
+
+    A file that other stages share cannot take that dimension, so one is made beside it.
+    """
+    assert entry.file
+    file, more = entry.file, tuple(str(dim) for dim in dims if dim not in entry.dims)
+    if not more:
+        return file
+    shared = file in (DECREMENTS, SELECT_TABLE, LIFE_TABLE)
+    name = "_".join((file.name, "by", *more)) if shared else file.name
+    return TidyFile(name, f"{file.title}, by {', '.join(more)}", (*more, *file.dims))
 
 
 def _tidy_table(table: xr.Dataset, file: TidyFile, stages: dict[str, str]) -> TidyTable:

@@ -26,7 +26,7 @@ def refusal(tmp_path, text):
         ('[time]\nscale = "durations"', 5, 'Did you mean "duration"?'),
         ('[time]\nstart = "soon"', 5, "should be a number or a date such as 2024-12-31"),
         ("[time]\nstart = 2020-01-01\nend = 2019-01-01", 4, "[time]: end 2019-01-01 is before"),
-        ("[grid]\nage = [\n0,\n500]", 5, "item 2 of age under [grid] is 500, but should be at"),
+        ("[grid]\nage = [\n0,\n5000]", 5, "item 2 of age under [grid] is 5000, but should be at"),
         ("[grid]\ncalendar = [2000, 1990]", 5, "1990 follows 2000"),
         ('[grid]\ncalendar = "pool"', 5, 'Did you mean "pooled"?'),
         ('[grid]\ncalendar = [2000, "x"]', 5, 'is "x", but should be a whole number'),

@@ -29,8 +29,10 @@ LINKS = {
     "exit_age": ("birth", "exit"),
     "followup": ("entry", "exit"),
 }
-INSTANTS = ("birth", "entry", "exit")
-_OTHER_ROLES = ("status", "id", "count", "amount")
+INSTANTS = ("birth", "issue", "entry", "exit")
+# Unlike the others, these are not looked for under their own names.
+_LISTED_ROLES = ("issue", "issue_age")
+_OTHER_ROLES = ("status", "id", "count", "amount", *_LISTED_ROLES)
 _ROLES = (*LINKS, *_OTHER_ROLES)
 
 
@@ -46,6 +48,8 @@ class RecordColumns:
     formats: ValueFormats
     unused: list[str]
     """Columns of times that are not read, since the other columns already fix the spell."""
+    group_names: tuple[str, ...] = ()
+    """The group columns as the study names them."""
 
     @property
     def dated(self) -> bool:
@@ -77,8 +81,11 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
             "if only a blank status means that."
         )
     named = settings.input.columns.model_dump(exclude_none=True)
-    found = {role: sheet.find(named.get(role, role)) for role in _ROLES if named.get(role) != ""}
+    names = {role: named.get(role, role * (role not in _LISTED_ROLES)) for role in _ROLES}
+    found = {role: sheet.find(name) for role, name in names.items() if name}
     places = {role: place for role, place in found.items() if place is not None}
+    if "issue" in places and not _joined("calendar", "entry", [r for r in LINKS if r in places]):
+        places["entry"] = places["issue"]
     groups = [sheet.find(name) for name in group_columns(settings, sheet)]
     times, spare = _fixing_times([role for role in LINKS if role in places], named)
     if problems := _problems(sheet, settings, named, places, times):
@@ -100,7 +107,13 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         )
     unused = [sheet.header[places[role]] for role in spare]
     return RecordColumns(
-        sheet.name, sheet.header, used, [n for n in groups if n is not None], formats, unused
+        sheet.name,
+        sheet.header,
+        used,
+        [n for n in groups if n is not None],
+        formats,
+        unused,
+        group_columns(settings, sheet),
     )
 
 
@@ -155,10 +168,12 @@ def _problems(
             "the columns do not say how long each spell lasts. "
             f"Name entry and exit, entry_age and exit_age, or followup {mend}"
         )
-    elif settings.time.scale == "age" and not _joined("birth", "entry", times):
+    elif settings.time.scale == "age" and not (
+        _joined("birth", "entry", times) or "issue_age" in places
+    ):
         problems.append(
             'the columns give no ages. Set scale = "duration" under [time], or name birth with '
-            f"entry or exit, or entry_age, {mend}"
+            f"entry or exit, entry_age or issue_age, {mend}"
         )
     elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
         problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")

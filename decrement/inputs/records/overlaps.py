@@ -90,6 +90,8 @@ class Candidates:
     line: Integers
     start: Array
     end: Array
+    repeated: bool
+    """Whether any key comes twice, overlapping or not."""
 
 
 def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
@@ -135,14 +137,15 @@ def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
     keys = [some.read(_KEY) for some in slices]
     by_bucket = (some.by_bucket(column) for some, column in zip(slices, keys, strict=True))
     if not any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True)):
-        return Candidates(*(np.zeros(0, kind) for kind in (np.int64, np.int64, float, float)))
+        nobody = np.zeros(0, np.int64)
+        return Candidates(nobody, nobody, np.zeros(0), np.zeros(0), repeated=False)
     run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
     start, end, line = (
         np.concatenate([some.read(column) for some in slices], dtype=kind)
         for column, kind in ((_START, float), (_END, float), (_LINE, np.int64))
     )
     found = overlapping(np.concatenate(keys), start, end, runs[0].tolerance)
-    return Candidates(run_of[found], line[found], start[found], end[found])
+    return Candidates(run_of[found], line[found], start[found], end[found], repeated=True)
 
 
 class _Slice:
@@ -198,6 +201,8 @@ class Overlaps:
     faults: list[Fault] = field(default_factory=list)
     lines: dict[tuple[str, int], Integers] = field(default_factory=dict)
     """For each sheet and part, the lines counted from the start of that part."""
+    repeated_ids: bool = False
+    """Whether any `id` has several spells."""
 
 
 def confirm_overlaps(

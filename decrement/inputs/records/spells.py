@@ -37,17 +37,14 @@ def read_spells(
     event = cause != CENSORED
     count = _weights(rows, "count") if "count" in columns.places else None
     amount = _weights(rows, "amount") if "amount" in columns.places else None
-    points, end = read_times(rows, on, settings, event)
+    times = read_times(rows, on, settings, event)
     if excluded is not None:
         rows.bad |= np.isin(block.lines, excluded)
     group, groups = groups_of((_group_labels(rows, at) for at in columns.group_places), len(rows))
     spells = Spells(
         clock=on,
         has_calendar=columns.has_calendar,
-        birth=points.birth,
-        entry=points.entry,
-        start=points.entry,
-        end=end,
+        **vars(times),
         cause=cause,
         causes=causes,
         group=group,

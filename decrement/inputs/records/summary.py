@@ -17,7 +17,7 @@ import numpy as np
 
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
-from decrement.datasets.tally import Axes, SpellSums, Tally, add_sums
+from decrement.datasets.tally import STRATUM, Axes, SpellSums, Tally, add_sums
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import Fault, merge_faults, set_aside
@@ -25,7 +25,7 @@ from decrement.inputs.files.labels import lookalike_warnings
 from decrement.inputs.records.overlaps import IdRun
 
 _STAGE = "tabulate"
-_TALLIES = ("main", "select")
+_TALLIES = ("main", "select", "strata")
 
 
 @dataclass(frozen=True)
@@ -163,6 +163,7 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
         "sha256": kept.sha256,
         "sheets": {name: asdict(description) for name, description in kept.sheets.items()},
         "axes": {which: getattr(summary.sums, which).axes for which in _TALLIES},
+        "evidence": list(summary.sums.evidence.items()),
         "years": summary.sums.years,
         "counts": asdict(summary.sums.counts),
         "faults": [vars(fault) | {"lines": None} for fault in summary.faults],
@@ -188,6 +189,8 @@ def load_summary(folder: Path) -> FileSummary | None:
     sums = SpellSums(
         main=_tally("main", record["axes"], arrays),
         select=_tally("select", record["axes"], arrays),
+        strata=_tally("strata", record["axes"], arrays),
+        evidence=Counter({tuple(seen): weight for seen, weight in record["evidence"]}),
         years=tuple(record["years"]),
         counts=Counts(**record["counts"]),
     )
@@ -216,4 +219,5 @@ def clear_cache(cache: Path, keep: Iterable[Path] = ()) -> None:
 def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:
     axes, prefix = all_axes[which], f"{which} "
     sums = {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
-    return Tally(axes | {"group": [tuple(group) for group in axes["group"]]}, sums)
+    tuples = {dim: list(map(tuple, axes[dim])) for dim in ("group", STRATUM) if dim in axes}
+    return Tally(axes | tuples, sums)

@@ -11,7 +11,7 @@ from decrement.datasets.window import window
 from decrement.inputs.files.labels import as_text, distinct, matching
 from decrement.inputs.files.values import NULL_MARKS, duration_days, is_duration
 from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
-from decrement.models.arrays import Array, Instants, Mask
+from decrement.models.arrays import Array, Instants, Mask, Places
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
@@ -19,6 +19,8 @@ _ENDS = ("exit", "exit_age", "followup")
 _SET_END = "If such rows are still observed, set end under [time]."
 # A spell this long is impossible, and is still far from the ends of the clock.
 _LONGEST = 2 * OLDEST_AGE
+# Offices rate some lives as older or younger than they are, but seldom by more than this.
+_MOST_YEARS_RATED = 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,18 @@ class Timeline:
     birth: Lifelines | None
     entry: Instants
     exit: Instants
+
+
+@dataclass(frozen=True)
+class SpellTimes:
+    """The fields of `Spells` that say when each starts and ends, and where its clocks start."""
+
+    birth: Lifelines | None
+    issue: Instants
+    issue_age: Places | None
+    start: Instants
+    end: Instants
+    exit_day: int
 
 
 def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
@@ -70,10 +84,8 @@ def _after(instant: Instants, length: Array, clock: Clock, time: Time) -> Array:
     return clock.instant_at(clock.born_at(instant), length / PER_YEAR[time.followup_unit])
 
 
-def read_times(
-    rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
-) -> tuple[Timeline, Instants]:
-    """The points of each spell, and the instant of its end: `NEVER` or later if it is open."""
+def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask) -> SpellTimes:
+    """The times of each spell. Rows whose times cannot be right are rejected."""
     roles = [role for role in LINKS if role in rows.columns.places]
     _, closes = window(settings.time, settings.grid, clock, rows.columns.has_calendar)
     may_be_open = _role_that_only_ends(roles)
@@ -102,14 +114,64 @@ def read_times(
     points = timeline(given, clock, time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
     _check_order(rows, points, given.get("birth"), finish, clock, roles)
-    if rows.columns.dated and "exit" in roles and settings.time.exit_day == "included":
-        finish = finish + 1
+    exit_day = int(rows.columns.dated and "exit" in roles and time.exit_day == "included")
+    finish = finish + 1 if exit_day else finish
+    issue, issue_age = _read_issue(rows, points, given.get("birth"), clock, time)
+    birth = _attained_age(points, given.get("birth"), issue, issue_age, clock, time)
     last_seen = finish
     if (unseen := (finish > closes) & ~event).any():
         last_seen = np.where(unseen, np.maximum(closes, points.entry), finish)
-    if _may_be_too_old(points, last_seen, clock):
-        _check_ages(rows, points, last_seen, clock, roles)
-    return points, finish
+    times = SpellTimes(birth, issue, issue_age, points.entry, finish, exit_day)
+    roles += [role for role in ("issue", "issue_age") if role in rows.columns.places]
+    _check_ages(rows, times, last_seen, clock, roles)
+    return times
+
+
+def _read_issue(
+    rows: RecordRows, points: Timeline, born: Instants | None, clock: Clock, time: Time
+) -> tuple[Instants, Places | None]:
+    """When duration starts, and the age then if the records state it."""
+    issue, age, places = points.entry, None, rows.columns.places
+    if "issue" in places and places["issue"] != places.get("entry"):
+        issue, blank = _read(rows, "issue", clock, time, in_days=False)
+        rows.check(blank, "missing issue", "{issue} is missing")
+        mend = 'If observation starts at issue, set entry = "" under [input.columns].'
+        late = clock.before(points.entry, issue)
+        rows.check(late, "issue after entry", "{issue} is after the spell's start", mend)
+        if points.birth:
+            unborn = clock.before(issue, clock.birthday(points.birth, 0) if born is None else born)
+            rows.check(unborn, "issue before birth", "{issue} is before the birth")
+    if "issue_age" in places:
+        years, blank = _read(rows, "issue_age", clock, time, in_days=False)
+        rows.check(blank, "missing issue_age", "{issue_age} is missing")
+        mend = "An exact age at the start of observation is entry_age."
+        rows.check(years % 1 != 0, "fractional issue_age", "{issue_age} is not whole", mend)
+        rows.check(years > OLDEST_AGE, "impossible issue_age", "{issue_age} is no age")
+        age = years.astype(np.int32)
+        if points.birth:
+            apart = abs(age - clock.age_at(points.birth, issue)) > _MOST_YEARS_RATED
+            rows.warn(apart, f"issue_age is over {_MOST_YEARS_RATED} years from the age by birth")
+    return issue, age
+
+
+def _attained_age(
+    points: Timeline,
+    born: Instants | None,
+    issue: Instants,
+    issue_age: Places | None,
+    clock: Clock,
+    time: Time,
+) -> Lifelines | None:
+    """When attained age changes, under `age_basis` and `age_changes`."""
+    birth = points.birth
+    if birth and time.age_basis != "last":
+        born = clock.birthday(birth, 0) if born is None else born
+        birth = clock.born_earlier(born, 6 if time.age_basis == "nearest" else 12)
+    if birth and time.age_changes == "birthday":
+        return birth
+    if birth and issue_age is None:
+        issue_age = clock.whole_age(birth, issue)
+    return None if issue_age is None else clock.born_at(issue).older(issue_age)
 
 
 def _dates_by_durations(given: dict[str, Instants], durations: list[str]) -> dict[str, Instants]:
@@ -185,22 +247,15 @@ def _check_order(
         rows.check(unborn, "birth after entry", example or _all(roles, "put birth after entry"))
 
 
-def _may_be_too_old(points: Timeline, last_seen: Instants, clock: Clock) -> bool:
-    if not len(last_seen):
-        return False
-    latest = last_seen.max()
-    if points.birth is None:
-        return latest - points.entry.min() > OLDEST_AGE * clock.year_length
-    return clock.age_bounds(points.birth, latest, latest)[1] > OLDEST_AGE
-
-
 def _check_ages(
-    rows: RecordRows, points: Timeline, last_seen: Instants, clock: Clock, roles: list[str]
+    rows: RecordRows, times: SpellTimes, last_seen: Instants, clock: Clock, roles: list[str]
 ) -> None:
-    lives = points.birth or clock.born_at(points.entry)
+    lives, latest = times.birth or clock.born_at(times.issue), last_seen.max(initial=-NEVER)
+    if not len(last_seen) or clock.age_bounds(lives, latest, latest)[1] <= OLDEST_AGE:
+        return
     # An end that never comes has been rejected, and a later one than this is impossible anyway.
-    last_seen = np.clip(last_seen, points.entry, clock.new_year(10_001))
-    years, what = clock.age_at(lives, last_seen), "an age" if points.birth else "a duration"
+    last_seen = np.clip(last_seen, times.start, clock.new_year(10_001))
+    years, what = clock.age_at(lives, last_seen), "an age" if times.birth else "a duration"
     example = _all(roles, f"give {what} above {OLDEST_AGE} years")
     mend = 'If the exit stands for "still in force", set end under [time].' * ("exit" in roles)
     rows.check(years >= OLDEST_AGE + 1, "impossible age", example, mend)

@@ -1,6 +1,21 @@
 """Spells on the Lexis plane of age and calendar time."""
 
 from decrement.models.lexis.observed import CENSORED, Observed, cut
-from decrement.models.lexis.tabulation import Cells, completed, tabulate
+from decrement.models.lexis.tabulation import (
+    MOVEMENT_SUMS,
+    SUMS_BY_CAUSE,
+    Cells,
+    completed,
+    tabulate,
+)
 
-__all__ = ["CENSORED", "Cells", "Observed", "completed", "cut", "tabulate"]
+__all__ = [
+    "CENSORED",
+    "MOVEMENT_SUMS",
+    "SUMS_BY_CAUSE",
+    "Cells",
+    "Observed",
+    "completed",
+    "cut",
+    "tabulate",
+]

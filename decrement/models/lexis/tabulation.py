@@ -14,7 +14,8 @@ from decrement.models.lexis.families import EARLY, LATE, ON_BIRTHDAY, ends_of, f
 from decrement.models.lexis.observed import Observed
 
 _BY_CELL = ("at_start", "entries", "exits", "net_early")
-_BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
+SUMS_BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
+MOVEMENT_SUMS = (*_BY_CELL, *SUMS_BY_CAUSE)
 
 Sums = dict[str, Array]
 
@@ -47,7 +48,7 @@ def tabulate(spells: Observed, clock: Clock, cells: Cells, compiled: bool = Fals
     """
     size, weighted = int(np.prod(cells.shape)), _weights(spells[:0])
     sums = {name: np.zeros(size) for name in (*_BY_CELL, *(f"exposure{x}" for x in weighted))}
-    for name in (*_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
+    for name in (*SUMS_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
         sums[name] = np.zeros((cells.causes, size))
     if len(spells.start):
         _add_spells(sums, spells, clock, cells, compiled)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_label, class_labels
-from decrement.datasets.table import each_group
+from decrement.datasets.table import each_group, require_whole_years
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, one_line
 
@@ -24,6 +24,11 @@ _COLUMNS = {
 }
 _RADIX = 100_000
 _MISSING = "."
+
+
+def check(publication: Publication) -> None:
+    """Refuse a table by months or quarters, which this format's readers would take for years."""
+    require_whole_years(publication.table, 'The format "hmd"')
 
 
 def write(publication: Publication, folder: Path) -> None:

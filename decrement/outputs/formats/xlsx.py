@@ -20,7 +20,7 @@ from decrement.config.input import Columns
 from decrement.config.source import Source
 from decrement.datasets.flags import Flag
 from decrement.datasets.labels import class_labels
-from decrement.datasets.table import ALL, NO_CALENDAR, scale_of
+from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.errors import Refusal
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
 from decrement.outputs.text import first_free, total, xml_text
@@ -165,7 +165,7 @@ def _add_probabilities(workbook: Workbook, table: xr.Dataset) -> Iterator[_Conte
     too_wide = sizes["group"] * sizes["cause"] > _MOST_SERIES
     if not names or too_wide or sizes["age"] * sizes["calendar"] > ROWS_PER_SHEET:
         return
-    labels = {scale_of(table): class_labels(table, "age")}
+    labels = {axis_name(table): class_labels(table, "age")}
     if table["calendar"].values[0] != NO_CALENDAR:
         labels = {"period": class_labels(table, "calendar")} | labels
     heads, columns = zip(*_series(table[names].compute()), strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR, each_group, scale_of
+from decrement.datasets.table import ALL, NO_CALENDAR, each_group, require_whole_years, scale_of
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, xml_text
 from decrement.outputs.tidy import headline_probability, independent_probabilities
@@ -16,6 +16,11 @@ from decrement.outputs.tidy import headline_probability, independent_probabiliti
 _PARTS = ("select_", "")
 # The code and the name of each axis's type of scale.
 _SCALES = {"Age": ("3", "Age"), "Duration": ("2", "Ordinal Date"), "Year": ("2", "Ordinal Date")}
+
+
+def check(publication: Publication) -> None:
+    """Refuse a table by months or quarters, which this format's readers would take for years."""
+    require_whole_years(publication.table, 'The format "xtbml"')
 
 
 def write(publication: Publication, folder: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_labels
-from decrement.datasets.table import ALL, NO_CALENDAR, kind_of, scale_of
+from decrement.datasets.table import ALL, NO_CALENDAR, TIME_STEP, kind_of, scale_of
 from decrement.datasets.variables import CELL, POPULATION
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
@@ -34,7 +34,8 @@ class Excerpt:
         self.period_labels = class_labels(self.table, "calendar")
         self.scale = scale_of(self.table)
         self.has_counts = kind_of(self.table) != "probabilities"
-        self.age_axis = ChartAxis(f"{self.scale.title()}, years", whole=True)
+        step = self.table.attrs.get(TIME_STEP, "year")
+        self.age_axis = ChartAxis(f"{self.scale.title()}, {step}s", whole=True)
 
         weight = self._weight()
         by_period = weight.sum("group").values

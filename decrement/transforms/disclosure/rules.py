@@ -5,6 +5,7 @@ over it, so it is withheld if any cell along that dimension is. A variable with 
 whole.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ import xarray as xr
 from decrement.datasets.table import ALL, kind_of
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.models.life_table.rules import FITTED_FROM
+from decrement.transforms.standard.variables import INITIAL_EXPOSURE
 
 # A fitted rate this close to the crude one is the crude one.
 _SAME_RATE = 1e-6
@@ -229,12 +231,28 @@ def segment(small: SmallCounts, name: str) -> xr.DataArray:
     shown = any_along(small.crude_rates & compared, "cause") | (
         any_along(small.of("select_events"), "cause") & any_along(compared, "cause")
     )
-    return (shown & ~(blurred & (table["segment_by"] == ALL))).any("cause")
+    # Records are also broken down by clocks that the cells do not have.
+    whole, tiny = table["segment_by"] == ALL, small.of("smr_actual")
+    return (shown & ~(blurred & whole)).any("cause") | tiny | (tiny.any() & ~whole)
 
 
 def expected_in_segment(small: SmallCounts, name: str) -> xr.DataArray | None:
     """It sums the exposures compared with a standard."""
-    return segment(small, name) if small.exposure_is_derived else None
+    return segment(small, name) if small.exposure_is_derived or _runs_on(small) else None
+
+
+def expected_in_cell(small: SmallCounts, name: str) -> xr.DataArray | None:
+    """It shows a count if the exposure does, or if each event adds to the exposure."""
+    return small.events.any("cause") if _runs_on(small) else exposure(small, name)
+
+
+def any_segment(small: SmallCounts, name: str) -> xr.DataArray:
+    """It is fitted to all the counts, on clocks that the cells may not have."""
+    return anywhere(small, name) | small.of("smr_actual").any()
+
+
+def _runs_on(small: SmallCounts) -> bool:
+    return bool(small.table["expected_events_total"].attrs.get(INITIAL_EXPOSURE))
 
 
 def _with_other_causes(own: xr.DataArray, table: xr.Dataset, name: str) -> xr.DataArray:
@@ -265,7 +283,10 @@ _NAMES: dict[Rule, list[str]] = {
         *("flag", "select_exposure", "grr"),
         *_and_select("exposure_amount", "exposure_amount_squared"),
     ],
-    exposure: ["exposure", "expected_events", "expected_events_total"],
+    exposure: ["exposure"],
+    expected_in_cell: _and_select("expected_events", "expected_events_total"),
+    any_segment: _and_limits("relativity", "relative_survival"),
+    anywhere: [name for name in INPUT_VARIABLES if re.search("at_risk|events_timed", name)],
     own_group: ["at_start", "entries", "exits", "net_entries", "net_entries_early"],
     own_count: [name for name, entry in INPUT_VARIABLES.items() if entry.counts_events],
     own_cause: [

@@ -6,7 +6,7 @@ import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import kind_of, with_assumptions
+from decrement.datasets.table import kind_of, require_whole_years, with_assumptions
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
 from decrement.models.competition import Competition
@@ -45,6 +45,8 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
 
     `rate` is always `events / exposure`, and `q_independent` is what the method gives.
     """
+    if kind_of(table) == "movements" or {settings.method, *settings.compare} - {None, "DEG"}:
+        require_whole_years(table, "An estimate from the lives at the start of each class")
     complete = _from_probabilities if kind_of(table) == "probabilities" else _from_events
     table = complete(with_assumptions(table, settings), settings)
     return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))

@@ -1,5 +1,6 @@
 """The period life tables, full and abridged, with intervals, causes and measures of inequality."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,8 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
+from decrement.datasets.table import TIME_STEP, require_whole_years, steps_per_year
+from decrement.datasets.variables import INPUT_VARIABLES, Variable
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, quotient
 from decrement.models.life_table import causes, inequality, precision
@@ -18,6 +21,8 @@ from decrement.models.life_table.survival import (
     rests_on_last_class,
 )
 from decrement.transforms.by_group import by_group
+from decrement.transforms.estimate.variables import VARIABLES as ESTIMATED
+from decrement.transforms.graduate.variables import VARIABLES as GRADUATED
 from decrement.transforms.life_table.cohorts import add_cohorts, add_survivors
 from decrement.transforms.life_table.gap import add_gap
 from decrement.transforms.life_table.rates import (
@@ -32,14 +37,40 @@ from decrement.transforms.life_table.rates import (
 from decrement.transforms.life_table.variables import VARIABLES
 from decrement.transforms.variables import with_axis
 
+_POWERS_OF_TIME = {"year": 1, "year-1": -1, "year-2": -2}
+
 
 def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     """Add a life table for each year and group, from graduated rates where there are any."""
+    if (steps := steps_per_year(table)) > 1:
+        return _life_table_in_steps(table, settings, steps)
     inputs = inputs_of(table)
     if settings.rules == "hmd":
         inputs = inputs.assign(hmd_inputs(table, settings))
     table = by_group(table, partial(_add_tables, settings=settings), inputs)
     return add_gap(table, settings.gap) if settings.gap else table
+
+
+def _life_table_in_steps(table: xr.Dataset, settings: LifeTable, steps: int) -> xr.Dataset:
+    """The life table with one step as its unit of time, and its results then in years."""
+    for key in ("rules", "cohorts", "survivors"):
+        if getattr(settings, key) != getattr(LifeTable(), key):
+            require_whole_years(table, f"[life_table] {key}")
+
+    def rescaled(given: xr.Dataset, declared: Mapping[str, Variable], by: float) -> dict:
+        powers = {
+            name: _POWERS_OF_TIME.get(declared[name].units, 0) for name in declared if name in given
+        }
+        return {
+            name: given[name].copy(data=given[name].data * by**power) if power else given[name]
+            for name, power in powers.items()
+        }
+
+    in_steps = table.assign(rescaled(table, INPUT_VARIABLES | ESTIMATED | GRADUATED, steps))
+    in_steps.attrs = {key: value for key, value in table.attrs.items() if key != TIME_STEP}
+    found = life_table(in_steps, settings)
+    flags = {"flag": found["flag"]} if "flag" in found else {}
+    return table.assign(rescaled(found, VARIABLES, 1 / steps) | flags)
 
 
 def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:

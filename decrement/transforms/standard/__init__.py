@@ -1,6 +1,7 @@
 """The standard stage: actual against expected, and age-standardised rates."""
 
 from decrement.transforms.stage import Stage
+from decrement.transforms.standard.basis import SIDE_TABLES
 from decrement.transforms.standard.review import review_standard
 from decrement.transforms.standard.stage import compare_with_standard
 from decrement.transforms.standard.variables import VARIABLES
@@ -12,5 +13,5 @@ STAGE = Stage(
     needs=("events", "exposure"),
     adds=VARIABLES,
     review=review_standard,
-    side_tables={"table": ("rate", "q_independent"), "population": ("population",)},
+    side_tables=SIDE_TABLES | {"population": ("population",)},
 )

@@ -9,25 +9,42 @@ from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import ALL
+from decrement.datasets.table import ALL, each_basis
+from decrement.errors import listing
 
 _STAGE = "standard"
 _MOST_LISTED = 6
+# No experience is this much lighter than a standard that was meant for it.
+_TOO_FEW = 0.1
 _PER = 100_000
 
 
 def review_standard(table: xr.Dataset, settings: Standard) -> list[Note]:
     """Actual over expected for the whole experience, and the range of the standardised rates."""
-    return [*_comparison(table), *_standardised(table)]
+    notes = []
+    for name, part in each_basis(table, "smr"):
+        basis = f' under "{name}"' * bool(name)
+        notes += [*_comparison(part, basis), *_relativities(part, basis)]
+    if "smr" in table:
+        said = table["smr"].attrs
+        notes += [Note(_STAGE, said["comment"])] if said.get("comment") else []
+        notes += [
+            Note(_STAGE, text, warning=True) for text in said.get("warnings", "").splitlines()
+        ]
+    if bases := each_basis(table, "rate_standardised_total"):
+        notes += _standardised(bases[0][1])
+    return notes
 
 
-def _comparison(table: xr.Dataset) -> Iterator[Note]:
-    if "smr" not in table:
+def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
+    ratios = table[[name for name in table if str(name).startswith("smr")]].compute()
+    wholes = np.flatnonzero((ratios["segment_by"] == ALL) & ratios["smr_expected"].notnull())
+    if not wholes.size or np.isnan(ratios["smr_actual"][wholes]).all():
+        yield Note(_STAGE, f"Actual over expected{basis} is withheld with the small counts.")
         return
-    wholes = np.flatnonzero(table["segment_by"].values == ALL)
     for place in wholes[:_MOST_LISTED]:
-        segment = table.isel(segment=place)
-        label = "" if len(wholes) == 1 else f" for {segment['segment'].item()}"
+        segment = ratios.isel(segment=place)
+        label = basis + ("" if len(wholes) == 1 else f" for {segment['segment'].item()}")
         if float(segment["smr_expected"]) == 0:
             text = f"No event is expected{label}: check the standard table's rates, and ages."
             yield Note(_STAGE, text, warning=True)
@@ -35,10 +52,39 @@ def _comparison(table: xr.Dataset) -> Iterator[Note]:
             parts = [_ratio(segment, "smr", "lives")]
             parts += [_ratio(segment, "smr_amount", "amounts")] if "smr_amount" in table else []
             yield Note(_STAGE, f"Actual over expected{label}: {'; '.join(parts)}.")
+            if segment["smr_upper"] < _TOO_FEW:
+                yield Note(
+                    _STAGE,
+                    f"Over {1 / _TOO_FEW:.0f} times the actual events are expected{label}. If the "
+                    "standard is per thousand, set per = 1000 beside its path, as in table = "
+                    '{ path = "standard.csv", per = 1000 }. A factor in per cent needs per = 100.',
+                    warning=True,
+                )
         elif np.isnan(segment["smr_actual"]):
             yield Note(_STAGE, f"Actual over expected{label} is withheld with the small counts.")
-    if remarks := table["smr"].attrs.get("comment"):
-        yield Note(_STAGE, remarks)
+
+
+def _relativities(table: xr.Dataset, basis: str) -> Iterator[Note]:
+    if "relativity" not in table or flagged(table, Flag.SUPPRESSED).any():
+        return
+    value, lower, upper = (table[f"relativity{end}"].values for end in ("", "_lower", "_upper"))
+    levels = table["level"].values
+    if np.isnan(value).all() and basis:
+        return
+    apart = [n for n in np.flatnonzero((lower > 1) | (upper < 1)) if not levels[n].endswith("base")]
+    effects = [f"{levels[n]} {value[n]:.2f} ({lower[n]:.2f} to {upper[n]:.2f})" for n in apart]
+    more = f"; and {len(effects) - _MOST_LISTED:,} more" * (len(effects) > _MOST_LISTED)
+    found = (
+        "; ".join(effects[:_MOST_LISTED]) + more or "no level differs from its first beyond chance"
+    )
+    yield Note(_STAGE, f"With the other factors held fixed{basis}: {found}.")
+    if (unknown := np.isnan(value)).any() and not basis:
+        yield Note(
+            _STAGE,
+            f"There is no relativity for {listing(levels[unknown])}: no exposure, or the same "
+            "lives as in the levels of another factor. Take one of the two out of factors.",
+            warning=True,
+        )
 
 
 def _ratio(segment: xr.Dataset, name: str, basis: str) -> str:

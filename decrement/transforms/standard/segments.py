@@ -1,6 +1,7 @@
-"""Actual over expected, summed over segments of the experience."""
+"""Actual over expected by segments of the experience, and the regression on its factors."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
 from math import prod
 
@@ -8,134 +9,309 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decrement.config.standard import Standard
+from decrement.config.standard import Basis
 from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates
+from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates, scale_of, steps_per_year
+from decrement.datasets.tally import STRATUM
 from decrement.errors import Refusal, suggest
-from decrement.models.arrays import Array, Integers
+from decrement.models.arrays import Integers
 from decrement.models.poisson import actual_over_expected, full_credibility
+from decrement.models.regression import relativities
 from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.standard.variables import VARIABLES
+from decrement.transforms.matching import labels_of
+from decrement.transforms.standard.strata import Strata, sum_by
 
 MOST_SEGMENTS = 200_000
+MOST_REGRESSION_CELLS = 5_000_000
+MOST_LEVELS = 2_000
+
 _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
-_PART_NAMES = {"": "ultimate", "select_": "select"}
-_RESULTS = ("", "_lower", "_upper", "_credibility", "_blended")
+_CLOCKS = ("age", "calendar", "duration", "entry_age")
+_RATIOS = ("", "_lower", "_upper", "_credibility", "_blended")
+# The columns of the strata that can stand for each clock, the best first: in the whole
+# experience, and in the two parts of one with a select period.
+_SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
+    "": {
+        "age": ("age", "cell"),
+        "calendar": ("calendar", "period"),
+        "duration": ("duration",),
+        "entry_age": ("entry_age",),
+    },
+    "ultimate": {"age": ("cell",), "calendar": ("period",)},
+    "select": {"duration": ("duration",), "entry_age": ("entry_age",)},
+}
 
-# What the experience is broken down by, the labels of the segments,
-# and their sums on (quantity, segment).
-Breakdown = tuple[str, list[str], xr.DataArray]
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The sums of every combination of the levels of some factors."""
+
+    words: dict[str, list[str]]
+    """The name of each level of each factor, such as "sex F"."""
+    levels: dict[str, Integers]
+    """Each combination's level of each factor."""
+    sums: xr.DataArray
+    """On quantity and `segment`."""
+
+    def labels(self, prefix: str) -> list[str]:
+        """The name of each combination."""
+        columns = [[prefix] * self.sums.sizes["segment"]]
+        columns += [[self.words[name][n] for n in each] for name, each in self.levels.items()]
+        return [", ".join(filter(None, row)) or ALL for row in zip(*columns, strict=True)]
 
 
-def with_segments(table: xr.Dataset, sums: dict[str, xr.Dataset], settings: Standard) -> xr.Dataset:
-    """The table with the comparison along `segment`, from the main and any select sums by cell."""
-    breakdowns = list(_all_breakdowns(sums, settings))
-    totals = xr.concat([values for *_, values in breakdowns], "segment")
-    totals = totals.chunk(-1) if totals.chunks else totals
-    labels = [label for _, each, _ in breakdowns for label in each]
-    by = [name for name, each, _ in breakdowns for _ in each]
-    table = table.assign_coords(
-        segment=("segment", np.array(labels, object), {"long_name": "part of the experience"}),
-        segment_by=("segment", np.array(by, object), {"long_name": "breakdown that it belongs to"}),
-    )
-    total = totals.to_dataset("quantity")
-    full = full_credibility(settings.credibility_probability, settings.credibility_tolerance)
-    results = _ratios("smr", [total[name] for name in ("actual",) * 2 + ("expected",) * 2], full)
-    if "amount_actual" in total:
-        names = ("actual", "actual_squares", "expected", "expected_squares")
-        results |= _ratios("smr_amount", [total[f"amount_{name}"] for name in names], full)
-    return VARIABLES.add_to(table, **results)
+@dataclass(frozen=True)
+class Experience:
+    """The strata of one basis, beside the table whose classes and groups they are named by."""
+
+    table: xr.Dataset
+    strata: Strata
+    settings: Basis
+    key: str
+    """The basis's section, as messages name it."""
+
+    def ratios(self) -> xr.Dataset:
+        """Actual over expected along `segment`: for the whole, and then in each breakdown."""
+        found = list(self._breakdowns())
+        totals = xr.concat([each.sums for *_, each in found], "segment")
+        total = (totals.chunk(-1) if totals.chunks else totals).to_dataset("quantity")
+        labels = [each.labels(part) for part, _, each in found]
+        by = [", ".join(filter(None, (part, *names))) or ALL for part, names, _ in found]
+        full = full_credibility(
+            self.settings.credibility_probability, self.settings.credibility_tolerance
+        )
+        results = _ratios(
+            "smr", [total[name] for name in ("actual",) * 2 + ("expected",) * 2], full
+        )
+        if "amount_actual" in total:
+            names = ("actual", "actual_squares", "expected", "expected_squares")
+            results |= _ratios("smr_amount", [total[f"amount_{name}"] for name in names], full)
+        coords = {
+            "segment": _labels(
+                "segment", [x for each in labels for x in each], "part of the experience"
+            ),
+            "segment_by": _labels(
+                "segment", np.repeat(by, list(map(len, labels))), "breakdown that it belongs to"
+            ),
+        }
+        return xr.Dataset(results, coords)
+
+    def regression(self) -> xr.Dataset:
+        """The multiplier of each level of `factors`, for each cause that is compared apart."""
+        factors = self.settings.factors
+        self._require_known(factors, "factors")
+        cells = self._sum_by("", factors, MOST_REGRESSION_CELLS)
+        if cells is None:
+            raise self._uncrossed("factors", factors)
+        sizes = [len(cells.words[name]) for name in factors]
+        if sum(sizes) > MOST_LEVELS:
+            raise Refusal(
+                f"{self.key} factors have more than {MOST_LEVELS:,} levels, which is the limit. "
+                "Take one out."
+            )
+        sums = cells.sums.chunk(-1) if cells.sums.chunks else cells.sums
+        fits = []
+        for place, cause in enumerate(cells.words.get("cause", [""])):
+            own = np.flatnonzero(cells.levels["cause"] == place) if cause else slice(None)
+            names = ["base", *(word for name in factors for word in cells.words[name])]
+            results = xr.apply_ufunc(
+                relativities,
+                *(
+                    sums.sel(quantity=name, drop=True).isel(segment=own)
+                    for name in ("actual", "expected")
+                ),
+                kwargs={"levels": [cells.levels[name][own] for name in factors], "sizes": sizes},
+                input_core_dims=[["segment"]] * 2,
+                output_core_dims=[["level"]] * 3,
+                dask="parallelized",
+                output_dtypes=[float] * 3,
+                dask_gufunc_kwargs={"output_sizes": {"level": len(names)}},
+            )
+            labels = [", ".join(filter(None, (cause, name))) for name in names]
+            values = {f"relativity{end}": each for end, each in zip(_RATIOS, results, strict=False)}
+            fits.append(
+                xr.Dataset(values, {"level": _labels("level", labels, "level of a factor")})
+            )
+        return xr.concat(fits, "level")
+
+    def _breakdowns(self) -> Iterator[tuple[str, tuple[str, ...], Breakdown]]:
+        """Each breakdown of the whole, and then those of the ultimate and the select part."""
+        listed = self.settings.by
+        for by in listed or ():
+            self._require_known(by, "by")
+        named = [tuple(name for name in by if name != "cause") for by in listed or ()]
+        wanted = named if listed is not None else [(name,) for name in _DEFAULT_BREAKDOWNS]
+        parts = ("", "ultimate", "select") if "select_events" in self.table else ("",)
+        made = set()
+        for part, by in product(parts, dict.fromkeys([(), *wanted])):
+            found = self._sum_by(part, by, MOST_SEGMENTS)
+            if found and (listed is not None or not by or self._varies(by[0], found)):
+                made.add(by)
+                yield part, by, found
+        for by in set(named) - made:
+            raise self._uncrossed("by", by)
+
+    def _varies(self, name: str, found: Breakdown) -> bool:
+        """Whether a breakdown that nobody asked for would say more than the whole."""
+        by_axis = name in ("age", "calendar") and self.table.sizes[name] > 1
+        return by_axis or len(found.words[name]) > 1
+
+    def _require_known(self, names: tuple[str, ...], key: str) -> None:
+        clocks = [name for name in _CLOCKS if any(self._source(part, (name,)) for part in _SOURCES)]
+        known = [*clocks, *["cause"] * (key == "by"), "group", *self._group_columns]
+        for name in names:
+            if name not in known:
+                raise Refusal(
+                    f'{self.key} {key} names "{name}", which this table does not have. '
+                    + suggest(name, known)
+                )
+
+    def _uncrossed(self, key: str, names: tuple[str, ...]) -> Refusal:
+        return Refusal(
+            f"{self.key} {key} crosses {list(names)}, but select cells have entry_age and "
+            "duration, and ultimate cells have age and calendar. Name these apart, or give the "
+            "standard to decrement.tabulate, as standard=."
+        )
+
+    @property
+    def _group_columns(self) -> dict[str, str]:
+        """The coordinate of each group column, under its own name and under the file's."""
+        names = group_coordinates(self.table)
+        own = {self.table[name].attrs.get("long_name", name): name for name in names}
+        return {k: v for k, v in own.items() if k not in (*_CLOCKS, "cause")} | {
+            n: n for n in names
+        }
+
+    def _source(
+        self, part: str, clocks: tuple[str, ...]
+    ) -> tuple[np.ndarray, tuple[str, ...]] | None:
+        """The strata that cover a part by these clocks, and the column for each clock."""
+        labels, sources = self.strata.labels, dict(_SOURCES[part])
+        if part and "select_events" not in self.table:
+            return None
+        if scale_of(self.table) == "duration":
+            sources["duration"] = ("duration", "cell")
+        if self.table["calendar"].values[0] == NO_CALENDAR:
+            sources.pop("calendar", None)
+        among = (
+            labels["select"].to_numpy() == (part == "select")
+            if part
+            else np.ones(len(labels), bool)
+        )
+        for columns in product(*(sources.get(clock, ()) for clock in clocks)):
+            if (rows := self.strata.margin(set(columns), among)) is not None:
+                return np.flatnonzero(rows), columns
+        return None
+
+    def _sum_by(self, part: str, by: tuple[str, ...], most: int) -> Breakdown | None:
+        """Causes that are compared apart are never summed."""
+        clocks = tuple(name for name in by if name in _CLOCKS)
+        if (source := self._source(part, clocks)) is None:
+            return None
+        rows, columns = source
+        labels = self.strata.labels.iloc[rows]
+        causes = list(dict.fromkeys(self.strata.labels["cause"]))
+        along: dict[str, tuple[Integers, list[str]]] = {}
+        if len(causes) > 1:
+            along["cause"] = (
+                pd.Index(causes).get_indexer(labels["cause"]),
+                [f"cause {c}" for c in causes],
+            )
+        for name, column in zip(clocks, columns, strict=True):
+            along[name] = self._levels(name, column, labels[column].to_numpy())
+        kinds, groups, group_words = self._group_levels(
+            [name for name in by if name not in _CLOCKS]
+        )
+        shape = [len(words) for _, words in along.values()]
+        if prod(shape) * len(kinds) > most:
+            raise Refusal(
+                f"{self.key} crosses {list(by)} into more than {most:,} segments, which is the "
+                "limit. Cross fewer things, or widen age_band."
+            )
+        places = np.zeros(len(rows), np.int64)
+        for (codes, _), size in zip(along.values(), shape, strict=True):
+            places = places * size + codes
+        by_group = sum_by(self.strata.sums, STRATUM, rows, places, prod(shape))
+        by_kind = sum_by(by_group, "group", np.arange(len(groups)), groups, len(kinds))
+
+        # The segments run in the order in which the factors are named, the group columns together.
+        grid = np.indices([*shape, len(kinds)]).reshape(len(shape) + 1, -1)
+        levels = dict(zip(along, grid, strict=False)) | {
+            name: kinds[grid[-1], n] for n, name in enumerate(group_words)
+        }
+        first = next((name for name in by if name in group_words), None)
+        names = [
+            *["cause"] * ("cause" in along),
+            *(x for n in by for x in (group_words if n == first else [n] * (n in along))),
+        ]
+        order = (
+            np.lexsort([grid[-1] if n in group_words else levels[n] for n in names[::-1]])
+            if names
+            else [0]
+        )
+        sums = xr.DataArray(
+            by_kind.data.reshape(by_kind.shape[0], -1)[:, order],
+            {"quantity": by_kind["quantity"]},
+            ("quantity", "segment"),
+        )
+        words = {name: each for name, (_, each) in along.items()} | group_words
+        return Breakdown(words, {name: levels[name][order] for name in names}, sums)
+
+    def _group_levels(self, names: list[str]) -> tuple[Integers, Integers, dict[str, list[str]]]:
+        """The combinations of levels that occur, the one of each group, and the levels' names."""
+        codes, words = np.zeros((self.table.sizes["group"], len(names)), np.int64), {}
+        for place, name in enumerate(names):
+            column = labels_of(self.table, self._group_columns.get(name, name))
+            codes[:, place], labels = pd.factorize(np.array(column, object), sort=True)
+            words[name] = [f"{name} {label}" for label in labels]
+        groups, kinds = pd.factorize(pd.Series(list(map(tuple, codes))))
+        return np.array(kinds.tolist(), np.int64).reshape(len(kinds), len(names)), groups, words
+
+    def _levels(self, name: str, column: str, values: Integers) -> tuple[Integers, list[str]]:
+        """The level of each value of a clock, and the names of the levels."""
+        lower, width = self._classes(column, values)
+        steps = steps_per_year(self.table) if column == "cell" else 1
+        ages = name in ("age", "entry_age")
+        bands = lower // (self.settings.age_band * steps) if ages else lower // steps
+        kinds, band = np.unique(bands, return_inverse=True)
+        noun = {"calendar": "year", "entry_age": "entry age"}.get(name, name)
+        words = []
+        for each in range(len(kinds)):
+            first, end = (
+                lower[band == each][0] // steps,
+                np.ceil((lower + width)[band == each][-1] / steps),
+            )
+            words.append(f"{noun} {class_label(first, end - first)}")
+        return band[np.maximum(np.searchsorted(lower, values, "right") - 1, 0)], words
+
+    def _classes(self, column: str, values: Integers) -> tuple[Integers, np.ndarray]:
+        """The table's own classes where it has this clock, and single years beyond them."""
+        by_age = column == "cell" or (column == "age" and scale_of(self.table) == "age")
+        dim = "age" if by_age else "calendar" if column == "period" else column
+        if not (by_age or column == "period"):
+            if column in ("duration", "entry_age") and column in self.table.coords:
+                values = np.append(values, self.table[dim].values)
+            lower = (
+                np.arange(values.min(), values.max() + 1) if len(values) else np.zeros(1, np.int64)
+            )
+            return lower, np.ones(len(lower))
+        lower, width = self.table[dim].values, self.table[f"{dim}_width"].values.astype(float)
+        if column == "period":
+            return lower, width
+        before = np.arange(values.min(initial=lower[0]), lower[0])
+        after = np.arange(
+            min(lower[-1] + width[-1], values.max(initial=0) + 1),
+            values.max(initial=0) + 1,
+            dtype=np.int64,
+        )
+        return np.r_[before, lower, after], np.r_[np.ones(len(before)), width, np.ones(len(after))]
 
 
 def _ratios(name: str, sums: list[xr.DataArray], full: float) -> dict[str, xr.DataArray]:
-    results = apply_lazily(actual_over_expected, *sums, results=len(_RESULTS), full=full)
-    ratios = {name + end: values for end, values in zip(_RESULTS, results, strict=True)}
+    results = apply_lazily(actual_over_expected, *sums, results=len(_RATIOS), full=full)
+    ratios = {name + end: values for end, values in zip(_RATIOS, results, strict=True)}
     return ratios | {f"{name}_actual": sums[0], f"{name}_expected": sums[2]}
 
 
-def _all_breakdowns(sums: dict[str, xr.Dataset], settings: Standard) -> Iterator[Breakdown]:
-    breakdowns = _keys_to_sum_by(list(sums.values()), settings)
-    if len(sums) == 1:
-        yield from (_sum_by(sums[""], by, settings.age_band) for by in breakdowns)
-        return
-    wholes = [_sum_by(part, (), settings.age_band) for part in sums.values()]
-    yield wholes[0][0], wholes[0][1], wholes[0][2] + wholes[1][2]
-    for key, part in sums.items():
-        for by in breakdowns:
-            if set(by) <= set(_choices(part)):
-                yield _sum_by(part, by, settings.age_band, _PART_NAMES[key])
-
-
-def _choices(part: xr.Dataset) -> list[str]:
-    """What this part of the experience can be broken down by."""
-    undated = "calendar" in part.dims and part["calendar"].values[0] == NO_CALENDAR
-    dims = [str(dim) for dim in part.dims if not (dim == "calendar" and undated)]
-    return [*dims, *group_coordinates(part)]
-
-
-def _keys_to_sum_by(parts: list[xr.Dataset], settings: Standard) -> list[tuple[str, ...]]:
-    """The whole and then each breakdown. Causes that are compared apart are never summed."""
-    if settings.by is None:
-        varied = {dim for part in parts for dim, size in part.sizes.items() if size > 1}
-        return [(), *((name,) for name in _DEFAULT_BREAKDOWNS if name in varied)]
-    known = [name for part in parts for name in _choices(part)]
-    for by in settings.by:
-        for name in by:
-            if name not in known:
-                raise Refusal(
-                    f'[standard] by names "{name}", which this table does not have. '
-                    f"{suggest(name, known)}"
-                )
-        if not any(set(by) <= set(_choices(part)) for part in parts):
-            raise Refusal(
-                f"[standard] by crosses {list(by)}, but select cells have entry_age and duration, "
-                "and ultimate cells have age and calendar. Name these apart."
-            )
-    named = (tuple(name for name in by if name != "cause") for by in settings.by)
-    return list(dict.fromkeys([(), *named]))
-
-
-def _sum_by(part: xr.Dataset, by: tuple[str, ...], band: int, prefix: str = "") -> Breakdown:
-    words: dict[str, list[list[str]]] = {}
-    for name in ("cause",) * (part.sizes["cause"] > 1) + by:
-        words.setdefault(str(part[name].dims[0]), []).append(_segment_labels(part, name, band))
-    codes, classes = np.zeros((), np.int64), []
-    for columns in words.values():
-        code, labels = pd.factorize(np.array([", ".join(x) for x in zip(*columns, strict=True)]))
-        classes.append(labels)
-        if prod(map(len, classes)) > MOST_SEGMENTS:
-            raise Refusal(
-                f"[standard] by = {list(by)} gives more than {MOST_SEGMENTS:,} segments, which is "
-                "the limit. Cross fewer things, or widen age_band."
-            )
-        codes = np.add.outer(codes * len(labels), code)
-    names = [", ".join(filter(None, (prefix, *each))) or ALL for each in product(*classes)]
-    margin = part.reset_coords(drop=True).sum([dim for dim in part.dims if dim not in words])
-    totals = xr.apply_ufunc(
-        _add_up,
-        margin.to_dataarray("quantity"),
-        kwargs={"codes": codes},
-        input_core_dims=[list(words)],
-        output_core_dims=[["segment"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"segment": len(names)}, "allow_rechunk": True},
-    )
-    return ", ".join(filter(None, (prefix, *by))) or ALL, names, totals
-
-
-def _add_up(values: Array, codes: Integers) -> Array:
-    return np.array([np.bincount(codes.ravel(), each.ravel()) for each in values])
-
-
-def _segment_labels(part: xr.Dataset, name: str, band: int) -> list[str]:
-    """The label of the segment that each place along a coordinate belongs to."""
-    values = part[name].values
-    if name not in ("age", "entry_age", "calendar"):
-        return [f"{name} {value}" for value in values]
-    ends = values + (part[f"{name}_width"].values if f"{name}_width" in part.coords else 1)
-    bands = values if name == "calendar" else values // band
-    noun = "year" if name == "calendar" else name.replace("_", " ")
-    edges = ((values[bands == each][0], ends[bands == each][-1]) for each in bands)
-    spans = (class_label(first, end - first) for first, end in edges)
-    return [f"{noun} {span}" for span in spans]
+def _labels(dim: str, labels: list[str] | np.ndarray, long_name: str) -> xr.Variable:
+    return xr.Variable(dim, np.array(list(map(str, labels)), object), {"long_name": long_name})

@@ -1,48 +1,128 @@
-"""The comparison with a standard table, and direct standardisation to a population."""
+"""The comparison with each basis: expected events by cell, by segment and by factor."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from decrement.config.standard import Standard
-from decrement.datasets.labels import number_ranges
-from decrement.datasets.table import DIMS, last_reported_age
-from decrement.errors import Refusal
-from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.poisson import standardised_rate
-from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.matching import (
-    ABSENT,
-    Classes,
-    require_unsplit,
+from decrement.config.standard import Basis, Standard
+from decrement.datasets.flags import Flag, with_flag
+from decrement.datasets.table import (
+    AGE_BASIS,
+    ALL,
+    TIMING,
+    kind_of,
+    last_reported_age,
+    scale_of,
+    steps_per_year,
+    with_name_free,
 )
-from decrement.transforms.standard.expected import compare
-from decrement.transforms.standard.variables import VARIABLES
+from decrement.datasets.tally import STRATUM
+from decrement.errors import Refusal
+from decrement.models.arrays import Mask
+from decrement.models.regression import relative_survival
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
+from decrement.transforms.rates import require_cause
+from decrement.transforms.standard.basis import ExpectedRates, expected_rates
+from decrement.transforms.standard.cells import Compared, axis_of, strata_of_cells
+from decrement.transforms.standard.matches import remarks_on, warnings_on
+from decrement.transforms.standard.population import standardise
+from decrement.transforms.standard.segments import Experience
+from decrement.transforms.standard.strata import BY_LIVES, Strata, sum_by, take_strata
+from decrement.transforms.standard.variables import INITIAL_EXPOSURE, VARIABLES
 
-_ENDS = ("", "_lower", "_upper")
+SideTables = Mapping[str, xr.Dataset]
 
 
 def compare_with_standard(
     experience: xr.Dataset,
     settings: Standard,
     *,
-    table: xr.Dataset | None = None,
-    population: xr.Dataset | None = None,
+    bases: Mapping[str, SideTables] | None = None,
+    **shared: xr.Dataset,
 ) -> xr.Dataset:
-    """The experience set against a standard `table`, and standardised to a `population`."""
-    ages = _chosen_ages(experience, settings)
-    if table is not None:
-        experience = compare(experience, table, ages, settings)
-    if population is not None:
-        experience = _standardise(experience, population, ages)
-    return experience
+    """The experience set against each standard table, and standardised to a population."""
+    table, strata = take_strata(experience)
+    each = settings.each_basis()
+    tables = {name: shared | dict((bases or {}).get(name, {})) for name in each}
+    for name, wanted in (
+        ("basis", settings.bases),
+        ("level", any(k.factors for k in each.values())),
+    ):
+        table = with_name_free(table, name) if wanted else table
+    found = {}
+    for name, keys in each.items():
+        if keys.table is not None:
+            rates = expected_rates(name, keys, tables[name], axis_of(table))
+            table, found[name] = _compare(table, rates, tables[name], strata)
+    table = _with_results(table, found, bool(settings.bases), "smr")
+    if found and (TIMING in table.attrs or any(k.exposure == "initial" for k in each.values())):
+        table["expected_events_total"].attrs[INITIAL_EXPOSURE] = 1
+    apart = any({"population", "ages"} & own.model_fields_set for own in settings.bases.values())
+    standardised = {
+        name: standardise(table, tables[name]["population"], _chosen_ages(table, keys))
+        for name, keys in list(each.items())[: None if apart else 1]
+        if keys.population is not None
+    }
+    return _with_results(table, standardised, apart, "rate_standardised")
 
 
-def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
+def _with_results(
+    table: xr.Dataset, found: dict[str, xr.Dataset], by_basis: bool, described: str
+) -> xr.Dataset:
+    """The table with the variables of each basis. One is `described` with their notes."""
+    if not found:
+        return table
+    said = {
+        kind: [
+            f"{name}: {line}" if by_basis else line
+            for name, each in found.items()
+            for line in each.attrs.get(kind, "").splitlines()
+        ]
+        for kind in ("comment", "warnings")
+    }
+    results = _side_by_side(table, found) if by_basis else next(iter(found.values()))
+    table = table.assign_coords(
+        {n: c.variable for n, c in results.coords.items() if n not in table.coords}
+    )
+    table = VARIABLES.add_to(
+        table, **{str(name): xr.DataArray(results.variables[name]) for name in results}
+    )
+    table[described].attrs["comment"] = " ".join(said["comment"])
+    if said["warnings"]:
+        table[described].attrs["warnings"] = "\n".join(said["warnings"])
+    return table
+
+
+def _side_by_side(table: xr.Dataset, found: dict[str, xr.Dataset]) -> xr.Dataset:
+    """The results along `basis`, missing where a basis lacks a variable, a segment or a level."""
+    names = list(dict.fromkeys([*table.coords.get("basis", xr.DataArray([])).values, *found]))
+    coords = {"basis": xr.Variable("basis", np.array(names, object), {"long_name": "standard"})}
+    for dim in ("segment", "level"):
+        if own := [each[dim].coords.to_dataset() for each in found.values() if dim in each.dims]:
+            coords |= xr.concat(own, dim).drop_duplicates(dim).coords.variables  # type: ignore[arg-type]
+    variables = {}
+    for name in dict.fromkeys(name for each in found.values() for name in each):
+        given = {
+            basis: each[name]
+            .reindex({d: coords[d].values for d in each[name].dims if d in coords})
+            .variable
+            for basis, each in found.items()
+            if name in each
+        }
+        missing = next(iter(given.values())) * np.nan
+        joined = xr.Variable.concat([given.get(basis, missing) for basis in names], "basis")
+        variables[name] = joined.chunk({"basis": -1}) if joined.chunks else joined
+    return xr.Dataset(variables, coords)
+
+
+def _chosen_ages(table: xr.Dataset, keys: Basis) -> Mask:
     """The classes within `ages`, less any that were added only to extrapolate a graduation."""
-    age = experience["age"].values
-    first, last = settings.ages or (0, np.inf)
-    end = last_reported_age(experience)
-    chosen = (age >= first) & (age <= min(last, end))
+    age, end = table["age"].values, last_reported_age(table)
+    first, last = keys.ages or (0, np.inf)
+    years = age // steps_per_year(table)
+    chosen = (years >= first) & (years <= last) & (age <= end)
     if not chosen.any():
         raise Refusal(
             f"[standard] ages = [{first}, {last}] holds no class of the table, whose classes start "
@@ -51,62 +131,120 @@ def _chosen_ages(experience: xr.Dataset, settings: Standard) -> Mask:
     return chosen
 
 
-def _standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
-    """The table with the rates of the chosen ages, weighted as in the standard population."""
-    places = np.flatnonzero(ages)
-    chosen = table[["events", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
-    lower = chosen["age"].values
-    end = lower[-1] + chosen["age_width"].values[-1]
-    firsts, population = _common_classes(lower, end, standard)
-    counts = {"": chosen["events"], "_total": chosen["events"].sum("cause", skipna=False)}
-    for kind, events in counts.items():
-        results = apply_lazily(
-            standardised_rate,
-            *xr.broadcast(events, chosen["exposure"]),
-            takes=["age"],
-            results=len(_ENDS),
-            firsts=firsts,
-            population=population,
+def _compare(
+    table: xr.Dataset, rates: ExpectedRates, tables: SideTables, handed: dict[str, Strata] | None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The table with any flags, and the results of one basis."""
+    keys, compared = rates.settings, _compared(table, rates)
+    rates.require_labels(Groups.of(table))
+    found = xr.Dataset()
+    if handed is None:
+        strata, expected, averaged = strata_of_cells(
+            table, rates, compared, _chosen_ages(table, keys)
         )
-        names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
-        table = VARIABLES.add_to(table, **dict(zip(names, results, strict=True)))
-    share = population.sum() / float(standard["population"].sum())
-    table["rate_standardised"].attrs["comment"] = (
-        f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "
-        f"{len(firsts)} class{'es' * (len(firsts) > 1)} that hold {share:.0%} of the standard "
-        "population."
+        causes = table["cause"].isin([cause for each in compared.values() for cause in each])
+        table = with_flag(
+            table, Flag.STANDARD_AVERAGED, averaged & causes & (expected.sum("cause") > 0)
+        )
+    else:
+        strata = _own_strata(handed.get(rates.name), compared, rates)
+        cells = _in_cells(table, strata, compared, select=False)
+        expected = cells["expected"].where(_within_ages(table, rates, cells))
+        if scale_of(table) == "duration" and rates.clocks & {"age", "entry_age"}:
+            found = _relative_survival(table, cells.sum("cause"))
+        if "select_events" in table:
+            select = _in_cells(table, strata, compared, select=True)["expected"]
+            found = found.assign(_by_cause(table, select, compared, "select_"))
+    experience = Experience(table, strata, keys, rates.key("").strip())
+    parts = [xr.Dataset(_by_cause(table, expected, compared, "")), experience.ratios(), found]
+    parts += [experience.regression()] if keys.factors else []
+    found = xr.merge(parts, join="exact", compat="override", combine_attrs="override")
+    exact = handed is not None or kind_of(table) != "records"
+    own_basis = tables["table"].attrs.get(AGE_BASIS)
+    return table, found.assign_attrs(
+        comment=" ".join(remarks_on(table, rates, compared, from_records=handed is not None)),
+        warnings="\n".join(warnings_on(table, rates, own_basis, exact)),
     )
-    return table
 
 
-def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[Integers, Array]:
-    """The finest classes that both have: the place where each starts, and its population."""
-    mend = "Rates can be compared only if one population weighs them all: keep one row an age."
-    require_unsplit(standard, DIMS[1:], "[standard] population", mend)
-    edges, population = standard["age"].values, standard["population"].values.ravel()
-    ends = edges + standard["age_width"].values
-    used = (ends > lower[0]) & (edges < end)
-    _refuse_gaps(lower, end, Classes.of(standard, "age"), ~np.isnan(population))
-    edges, ends, population = edges[used], ends[used], population[used]
-    if edges[0] < lower[0] or end < ends[-1] < np.inf:
-        at = 0 if edges[0] < lower[0] else -1
+def _compared(table: xr.Dataset, rates: ExpectedRates) -> Compared:
+    listed, own = rates.settings.causes, labels_of(table, "cause")
+    for cause in listed or ():
+        require_cause(cause, table["cause"], rates.key("causes"))
+    split = [each for each in rates.lookups if each.causes != [ALL]]
+    matches = [
+        match_causes(own, each.causes, rates.key(each.key), listed)
+        for each in split or rates.lookups
+    ]
+    causes = list(matches[0])
+    return {cause: [cause] for cause in causes} if split else {ALL: causes}
+
+
+def _own_strata(strata: Strata | None, compared: Compared, rates: ExpectedRates) -> Strata:
+    """Those of the causes compared, in their order."""
+    if strata is None:
         raise Refusal(
-            f"[standard] population has a class from age {edges[at]} that the table covers only "
-            "in part, so its weight would go to the wrong ages. Start and end on whole classes "
-            "of the population, with ages = [first, last] under [standard]."
+            f"{rates.key('ages')} = {list(rates.settings.ages or ())} holds none of the exposure. "
+            "Choose ages that the lives have."
         )
-    if not np.nansum(population) > 0:
-        raise Refusal("[standard] population has nobody at the table's ages. Name another file.")
-    _, firsts, starts = np.intersect1d(lower, edges, return_indices=True)
-    return firsts, np.add.reduceat(np.nan_to_num(population), starts)
+    rows = np.concatenate([np.flatnonzero(strata.labels["cause"] == cause) for cause in compared])
+    return Strata(
+        strata.labels.iloc[rows].reset_index(drop=True), strata.sums.isel({STRATUM: rows})
+    )
 
 
-def _refuse_gaps(lower: Integers, end: float, classes: Classes, given: Mask) -> None:
-    last = end - 1 if np.isfinite(end) else max(lower[-1], classes.lower[given].max(initial=0))
-    ages = np.arange(lower[0], last + 1)
-    places = classes.places(ages)
-    if (missing := ages[(places == ABSENT) | ~given[places]]).size:
-        raise Refusal(
-            f"[standard] population has no figure at age {number_ranges(missing)}. Add what is "
-            "missing to it, or leave those ages out with ages = [first, last] under [standard]."
-        )
+def _in_cells(table: xr.Dataset, strata: Strata, compared: Compared, *, select: bool) -> xr.Dataset:
+    """The sums on the cells of the main table or of the select one, by the standard's causes."""
+    dims, columns = ("entry_age", "duration"), ("entry_age", "duration")
+    if not select:
+        dims, columns = ("age", "calendar"), ("cell", "period")
+    margin = strata.margin(set(columns), (strata.labels["select"] == select).to_numpy())
+    assert margin is not None
+    rows = np.flatnonzero(margin)
+    labels, shape = strata.labels.iloc[rows], [*(table.sizes[dim] for dim in dims), len(compared)]
+    places = [
+        np.maximum(np.searchsorted(table[dim].values, labels[column], "right") - 1, 0)
+        for dim, column in zip(dims, columns, strict=True)
+    ]
+    places.append(np.array([list(compared).index(cause) for cause in labels["cause"]], np.int64))
+    lives = strata.sums.sel(quantity=list(BY_LIVES))
+    sums = sum_by(lives, STRATUM, rows, np.ravel_multi_index(places, shape), int(np.prod(shape)))
+    values = sums.transpose("quantity", STRATUM, "group").data.reshape(len(BY_LIVES), *shape, -1)
+    return xr.Dataset(
+        {name: ((*dims, "cause", "group"), values[n]) for n, name in enumerate(BY_LIVES)}
+    )
+
+
+def _within_ages(table: xr.Dataset, rates: ExpectedRates, cells: xr.Dataset) -> xr.DataArray:
+    """The classes in which anything could be compared. Only these have expected events."""
+    classes, ages = Classes.of(table, "age"), rates.settings.ages
+    within = xr.DataArray(classes.lower <= last_reported_age(table), dims="age")
+    if ages and scale_of(table) == "age":
+        overlaps = (classes.lower <= ages[1]) & (classes.lower + classes.width > ages[0])
+        return (within & xr.DataArray(overlaps, dims="age")) | (cells["exposure"] > 0)
+    return within
+
+
+def _by_cause(
+    table: xr.Dataset, expected: xr.DataArray, compared: Compared, prefix: str
+) -> dict[str, xr.DataArray]:
+    """The expected events of all causes together, and of each unless they were summed."""
+    found = {f"{prefix}expected_events_total": expected.sum("cause", skipna=False)}
+    if all(len(each) == 1 for each in compared.values()):
+        own = expected.assign_coords(cause=[each[0] for each in compared.values()])
+        own = own.reindex(cause=table["cause"].values).drop_vars("cause")
+        found[f"{prefix}expected_events"] = own.chunk(cause=-1) if own.chunks else own
+    return found
+
+
+def _relative_survival(table: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+    results = apply_lazily(
+        relative_survival,
+        *(cells[name] for name in BY_LIVES),
+        takes=["age"],
+        gives=["age"],
+        results=3,
+        width=table["age_width"].values / steps_per_year(table),
+    )
+    names = (f"relative_survival{end}" for end in ("", "_lower", "_upper"))
+    return xr.Dataset(dict(zip(names, results, strict=True)))

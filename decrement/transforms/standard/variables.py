@@ -1,9 +1,23 @@
 """Variables that the standard stage adds."""
 
-from decrement.datasets.variables import CELL, DECREMENTS, POPULATION, TidyFile, Variable, Variables
+from decrement.datasets.variables import (
+    CELL,
+    DECREMENTS,
+    POPULATION,
+    SELECT,
+    SELECT_TABLE,
+    TidyFile,
+    Variable,
+    Variables,
+)
 from decrement.transforms.variables import with_limits
 
 SEGMENTS = TidyFile("actual_expected", "Actual against expected", ("segment",))
+# The attribute of `expected_events_total` that says whether the events bear on it.
+INITIAL_EXPOSURE = "initial_exposure"
+
+LEVELS = TidyFile("relativities", "The effect of each factor", ("level",))
+RELATIVE = TidyFile("relative_survival", "Relative survival (Ederer II)", CELL)
 STANDARDISED = TidyFile("standardised", "Age-standardised rates", ("calendar", "cause", "group"))
 
 
@@ -27,6 +41,25 @@ VARIABLES = Variables(
             "1",
             DECREMENTS,
             CELL,
+        ),
+        "select_expected_events": Variable(
+            "events expected in the select period", "1", SELECT_TABLE
+        ),
+        "select_expected_events_total": Variable(
+            "events expected in the select period from all the causes compared",
+            "1",
+            SELECT_TABLE,
+            SELECT,
+        ),
+        **with_limits(
+            "relative_survival",
+            Variable("relative survival to the end of the class (Ederer II)", "1", RELATIVE),
+        ),
+        **with_limits(
+            "relativity",
+            Variable(
+                "multiplier of the expected events, with the other factors held fixed", "1", LEVELS
+            ),
         ),
         **_comparison("smr", "events"),
         **_comparison("smr_amount", "amounts"),

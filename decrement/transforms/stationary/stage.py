@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.config.stationary import Scheme, Stationary
+from decrement.datasets.table import require_whole_years
 from decrement.errors import Refusal
 from decrement.models.life_table.survival import Survival
 from decrement.models.population import (
@@ -43,6 +44,7 @@ def stationary(
 
     A table that has no life tables yet gets them under the default rules.
     """
+    require_whole_years(table, "[stationary]")
     if "ex" not in table:
         table = life_table(table, LifeTable())
     inputs = table[["nmx", "nax", "nqx"]]

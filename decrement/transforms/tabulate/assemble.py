@@ -1,22 +1,38 @@
 """Lays the sums over all records on the table's grid."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from decrement.config.grid import Grid
+from decrement.config.grid import OLDEST_AGE, Grid
 from decrement.config.study import Tabulation
-from decrement.datasets.table import ALL, NO_CALENDAR, TEMPORARY_CAUSE, empty_table
-from decrement.datasets.tally import Axes, SpellSums, Tally
+from decrement.datasets.table import (
+    ALL,
+    MEDIAN_AGE,
+    NO_CALENDAR,
+    TEMPORARY_CAUSE,
+    TIMING,
+    empty_table,
+    with_name_free,
+)
+from decrement.datasets.tally import STRATUM, Axes, SpellSums, Tally
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal, suggest
 from decrement.models import lexis
 from decrement.models.arrays import Array, Integers
+from decrement.transforms.standard.strata import COLUMNS, with_strata
+from decrement.transforms.tabulate.instants import moment_of
+from decrement.transforms.tabulate.plan import median_age
+
+_SIGNS_OF_LIFE = {"exposure", "events", "entries", "at_start", "at_risk_start", "at_risk_end"}
 
 
 def assemble(sums: SpellSums, settings: Tabulation) -> xr.Dataset:
     """The table, with no holes, and no wider than what was observed or asked for."""
     tally, select, grid = sums.main, sums.select, settings.grid
-    if not (ages := _observed(tally, "age")):
+    if not (ages := _observed(tally, "age") or _first_ultimate_age(select, settings)):
         raise Refusal(_nothing_observed(sums))
     age, age_width = _age_classes(grid, ages)
     calendar, calendar_width = _periods(grid, sums.years)
@@ -35,10 +51,57 @@ def assemble(sums: SpellSums, settings: Tabulation) -> xr.Dataset:
         groups=axes["group"],
         group_columns=sums.group_columns,
     )
-    table = INPUT_VARIABLES.add_to(table, **lexis.completed(tally.on(axes).sums))
+    names = [*tally.sums, *select.sums]
+    main = _all_sums(tally.on(axes), _variables(names, settings) + lexis.MOVEMENT_SUMS)
+    table = INPUT_VARIABLES.add_to(table, **lexis.completed(main))
     if settings.episodes:
         table = table.assign_attrs({TEMPORARY_CAUSE: settings.episodes.cause})
-    return _with_select(table, select, axes) if select.sums else table
+    if select.sums:
+        table = _with_select(table, select, axes, _variables(names, settings), settings)
+    if (median := median_age(sums.evidence)) is not None:
+        table = table.assign_attrs({MEDIAN_AGE: median})
+    if settings.timing:
+        table = table.assign_attrs({TIMING: json.dumps(settings.timing)})
+    if settings.bases and sums.strata.sums:
+        strata = sums.strata.on(sums.strata.axes | {"group": axes["group"]})
+        labels = pd.DataFrame(strata.axes[STRATUM], columns=["basis", "cause", *COLUMNS])
+        table = with_strata(with_name_free(table, STRATUM), labels, strata.sums)
+    return table
+
+
+def _variables(found: list[str], settings: Tabulation) -> tuple[str, ...]:
+    """The sums that the main and the select table both have, even where nothing added to them."""
+    moments = sorted(set(map(moment_of, settings.timing.values())))
+    names = [
+        "exposure",
+        "events",
+        *["events_timed"] * bool(moments),
+        *(f"at_risk_{m}" for m in moments),
+    ]
+    endings = (
+        ("", "_amount", "_amount_squared") if any("amount" in name for name in found) else ("",)
+    )
+    return tuple(name + ending for name in names for ending in endings)
+
+
+def _all_sums(tally: Tally, names: tuple[str, ...]) -> dict[str, Array]:
+    """The tally's sums, and zeros under any of these names that it lacks."""
+    shape = [len(labels) for labels in tally.axes.values()]
+    by_cause = ("events", *lexis.SUMS_BY_CAUSE)
+    zeros = {
+        name: np.zeros(shape if name.startswith(by_cause) else np.delete(shape, 2))
+        for name in names
+        if name not in tally.sums
+    }
+    return tally.sums | zeros
+
+
+def _first_ultimate_age(select: Tally, settings: Tabulation) -> list[int]:
+    """A book that is younger than its select period has an ultimate table of one empty class."""
+    if not (entry_ages := _observed(select, "calendar")):
+        return []
+    first = entry_ages[0] + (settings.time.select_period or 0)
+    return [min(first, settings.grid.open_age or first, OLDEST_AGE)]
 
 
 def _causes(sums: SpellSums, settings: Tabulation) -> list[str]:
@@ -58,22 +121,15 @@ def _causes(sums: SpellSums, settings: Tabulation) -> list[str]:
 
 def _observed(tally: Tally, dim: str) -> list:
     """The labels at which someone was seen, if only for an instant."""
-    if not tally.sums:
-        return []
-    seen = (tally.sums["exposure"] > 0) | tally.sums["events"].any(axis=2)
-    if "entries" in tally.sums:
-        seen |= tally.sums["entries"] + tally.sums["at_start"] > 0
+    seen = np.zeros([len(tally.axes[each]) for each in ("age", "calendar", "group")], bool)
+    for name in _SIGNS_OF_LIFE & tally.sums.keys():
+        seen |= tally.sums[name].any(axis=2) if name == "events" else tally.sums[name] > 0
     others = tuple(n for n, other in enumerate(("age", "calendar", "group")) if other != dim)
     return [tally.axes[dim][place] for place in np.flatnonzero(seen.any(axis=others))]
 
 
 def _nothing_observed(sums: SpellSums) -> str:
     counts = sums.counts
-    if sums.select.sums:
-        return (
-            "No spell lasts beyond the select period, so there is no ultimate table. "
-            "Shorten select_period under [time]."
-        )
     if counts.rows_outside_window:
         return (
             f"No spell reaches the table: {counts.rows_outside_window:,} of {counts.rows_read:,} "
@@ -101,14 +157,16 @@ def _periods(grid: Grid, years: tuple[int, ...]) -> tuple[Integers, Integers]:
     return edges[:-1], np.diff(edges)
 
 
-def _with_select(table: xr.Dataset, select: Tally, axes: Axes) -> xr.Dataset:
-    durations, first, last = select.axes["age"], *(select.axes["calendar"][n] for n in (0, -1))
-    entry_ages = list(range(first, last + 1))
+def _with_select(
+    table: xr.Dataset, select: Tally, axes: Axes, names: tuple[str, ...], settings: Tabulation
+) -> xr.Dataset:
+    durations = list(range(settings.time.select_period or 0))
+    entry_ages = list(range(select.axes["calendar"][0], select.axes["calendar"][-1] + 1))
     table = table.assign_coords(
         entry_age=("entry_age", entry_ages, {"long_name": "age at entry", "units": "year"}),
         duration=("duration", durations, {"long_name": "whole years since entry", "units": "year"}),
     )
-    sums = select.on(axes | {"age": durations, "calendar": entry_ages}).sums
+    sums = _all_sums(select.on(axes | {"age": durations, "calendar": entry_ages}), names)
     return INPUT_VARIABLES.add_to(
         table, **{f"select_{name}": x.swapaxes(0, 1) for name, x in sums.items()}
     )

@@ -14,6 +14,7 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers
 from decrement.models.clock import Clock
 from decrement.models.lexis import CENSORED
+from decrement.transforms.tabulate.plan import SumPlan
 from decrement.transforms.tabulate.spells import sum_spells
 
 
@@ -35,23 +36,23 @@ class _Absences:
 
 
 def sum_with_episodes(
-    spells: Spells,
-    life: Integers,
-    episodes: EpisodeTimes,
-    settings: Episodes,
-    time: Time,
-    grid: Grid,
+    spells: Spells, life: Integers, episodes: EpisodeTimes, plan: SumPlan
 ) -> SpellSums:
     """The sums of the time at risk, and `time_away` and `events_away`."""
-    at_risk, away = cut_spells(spells, life, episodes, settings, time, grid)
-    sums, absent = sum_spells(at_risk, time, grid), sum_spells(away, time, grid).main
+    settings = plan.settings
+    assert settings.episodes is not None
+    at_risk, away = cut_spells(
+        spells, life, episodes, settings.episodes, settings.time, settings.grid
+    )
+    untimed = SumPlan(settings.model_copy(update={"bases": {}, "timing": {}}))
+    sums, absent = sum_spells(at_risk, plan), sum_spells(away, untimed).main
     tallies = [sums.main, _as_away(absent, 1), _as_away(sums.main, 0)]
     return replace(sums, main=add_up(tallies))
 
 
 def _as_away(tally: Tally, weight: int) -> Tally:
     """Exposure and events under the names for those away. Weight 0 only makes the names exist."""
-    names = {"exposure": "time_away", "events": "events_away"} if tally.sums else {}
+    names = {"exposure": "time_away", "events": "events_away"} if "exposure" in tally.sums else {}
     return Tally(tally.axes, {new: weight * tally.sums[old] for old, new in names.items()})
 
 

@@ -1,58 +1,168 @@
-"""Tabulates one block of spells, on just the cells that it touches."""
+"""Sums one block of spells, on just the cells that it touches."""
 
+from collections import Counter
 from dataclasses import replace
-from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from decrement.config.grid import OLDEST_AGE, Grid
-from decrement.config.time import Time
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.spells import Spells
 from decrement.datasets.table import NO_CALENDAR, check_size
-from decrement.datasets.tally import SpellSums, Tally
+from decrement.datasets.tally import SpellSums, Tally, add_sums, add_up
 from decrement.datasets.window import window
 from decrement.models import lexis
 from decrement.models.arrays import Array, Instants, Integers, Mask, Places
-from decrement.models.clock import TOLERANCE, Clock
+from decrement.models.clock import NEVER, Clock, clock
+from decrement.models.lexis.pieces import exact_count
+from decrement.transforms.tabulate.at_risk import sum_at_risk
+from decrement.transforms.tabulate.clocks import SpellClocks
+from decrement.transforms.tabulate.expected import Comparison
+from decrement.transforms.tabulate.instants import (
+    MOMENTS,
+    TimedSpells,
+    count_anniversaries,
+    last_instants,
+)
+from decrement.transforms.tabulate.plan import Evidence, SumPlan
 
 _POOLED = np.array([NO_CALENDAR])
 
 
-def sum_spells(spells: Spells, time: Time, grid: Grid, compiled: bool = False) -> SpellSums:
+def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSums:
     """The sums of the spells inside the window, and the counts of those inside and outside."""
-    clock = spells.clock
-    opens: Instants | float
-    opens, closes = window(time, grid, clock, spells.has_calendar)
-    by_duration = time.scale == "duration" or time.select_period
-    lifelines = clock.born_at(spells.entry) if by_duration else spells.birth
-    assert lifelines is not None
+    settings = plan.settings
+    clocks = SpellClocks(spells, settings.time, settings.grid)
+    bounds = window(settings.time, settings.grid, spells.clock, spells.has_calendar)
+    decisions, evidence = plan.decide_for_part(_evidence(clocks, bounds, plan))
+    timed = TimedSpells.of(
+        spells, clocks.scale(clocks.own), settings.timing, bounds, decisions.on_eve
+    )
+    through = timed.through_the_year
     whole = lexis.Observed(
-        lifelines, spells.start, spells.end, spells.cause, spells.group, spells.count, spells.amount
+        clocks.lifelines,
+        through.start,
+        through.end,
+        through.cause,
+        spells.group,
+        spells.count,
+        spells.amount,
     )
-    select, pieces, entry_age = Tally(), [], None
-    if time.select_period and spells.birth:
-        entry_age = np.floor(clock.age_at(spells.birth, spells.entry) + TOLERANCE).astype(np.int32)
-    # The ultimate table goes by age at entry plus duration, so that it joins the select one.
-    aged = lifelines if entry_age is None else lifelines.older(entry_age)
-    if grid.age and grid.age[0] > 0:
-        opens = np.maximum(opens, clock.birthday(aged, grid.age[0]))
-    if time.select_period and entry_age is not None:
-        turn = clock.birthday(lifelines, time.select_period)
-        early, seen = lexis.cut(whole, opens, np.minimum(closes, turn), clock)
-        select = _tally_select(early, entry_age[seen], time.select_period, spells, compiled)
-        pieces.append((early, seen))
-        whole, opens = replace(whole, lifelines=aged), np.maximum(opens, turn)
-    inside, seen = lexis.cut(whole, opens, closes, clock)
-    pieces.append((inside, seen))
+    opens, closes = _opening(clocks, bounds[0]), bounds[1]
+    inside, seen = lexis.cut(whole, opens, closes, spells.clock)
+    main, select = _tallies(inside, seen, clocks, compiled)
+    years = _years(inside, spells.clock) if spells.has_calendar else ()
+    sums = SpellSums(main, select, years, evidence=evidence)
 
-    years = [year for piece, _ in pieces for year in _years(piece, clock) if spells.has_calendar]
-    return SpellSums(
-        _tally(inside, grid, spells, compiled),
-        select,
-        (min(years), max(years)) if years else (),
-        _counts(whole, pieces),
+    tabulated = _events(inside)
+    if settings.timing or decisions.bases:
+        rows = np.flatnonzero(seen)
+        during = last_instants(through, rows[inside.has_event])
+        if settings.timing:
+            at_risk, used, events = sum_at_risk(timed, during, clocks)
+            sums, seen, tabulated = add_sums([sums, at_risk]), seen | used, tabulated + events
+        for rates in decisions.bases:
+            comparison = Comparison(rates, decisions.places(rates, spells.groups), clocks, settings)
+            comparison.add_exposure(rows, inside.start, inside.end)
+            for points in (during, *map(timed.events, MOMENTS if settings.timing else ())):
+                comparison.add_events(points)
+            comparison.add_at_risk(timed, timed.off_anniversary(during))
+            lacking = Counter({("lacking", rates.name, *each): 1 for each in comparison.lacking})
+            strata = add_up([sums.strata, comparison.tally()])
+            sums = replace(sums, strata=strata, evidence=sums.evidence + lacking)
+
+    read, used_rows = _events(replace(whole, cause=spells.cause)), int(np.count_nonzero(seen))
+    counts = Counts(
+        rows_read=len(seen),
+        rows_used=used_rows,
+        rows_outside_window=len(seen) - used_rows,
+        events_read=read,
+        events_tabulated=tabulated,
+        events_outside_window=round(read - tabulated, 9),
     )
+    return replace(sums, counts=counts)
+
+
+def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -> Evidence:
+    """What the choices that depend on all the records, and the warnings, need of these."""
+    spells = clocks.spells
+    scales = {"own": clocks.scale(clocks.own)}
+    if clocks.own == "age" and clocks.time.age_changes == "birthday":
+        scales["duration"] = clocks.scale("duration")
+    evidence = count_anniversaries(spells, scales)
+    by_duration = clocks.time.scale == "duration" and spells.birth
+    if not (plan.settings.bases or plan.settings.timing or by_duration):
+        return evidence
+    start = np.maximum(spells.start, _opening(clocks, bounds[0]))
+    end = np.minimum(spells.end, bounds[1])
+    rows = np.flatnonzero(end >= start)
+    lives = np.ones(len(rows)) if spells.count is None else spells.count[rows]
+    for group in np.flatnonzero(np.bincount(spells.group[rows], lives)):
+        evidence["group", *spells.groups[group]] = 1
+    if spells.has_calendar:
+        evidence["dated",] = 1
+    if by_duration:
+        start, end = start[rows].astype(float), end[rows].astype(float)
+        ages = clocks.scale("age").count(rows, (start + end) / 2)
+        time = np.bincount(ages, lives * (end - start + spells.clock.tolerance))
+        evidence.update({("age", int(age)): float(time[age]) for age in np.flatnonzero(time)})
+    return evidence
+
+
+def _opening(clocks: SpellClocks, opens: float) -> Instants | float:
+    """When the window opens for each spell, given that the grid may start at some age."""
+    if not clocks.grid.age or not (first := clocks.grid.age[0]):
+        return opens
+    if clocks.own != "step":
+        return np.maximum(opens, clocks.spells.clock.birthday(clocks.lifelines, first))
+    rows = np.arange(len(clocks.spells.start))
+    return np.maximum(opens, clocks.scale("step").reaches(rows, np.full(len(rows), first)))
+
+
+def _tallies(
+    inside: lexis.Observed, seen: Mask, clocks: SpellClocks, compiled: bool
+) -> tuple[Tally, Tally]:
+    """The main table's sums and the select table's."""
+    spells, grid, period = clocks.spells, clocks.grid, clocks.time.select_period
+    if not len(inside.start):
+        return Tally(), Tally()
+    if clocks.own == "step":
+        return _tally_steps(inside, np.flatnonzero(seen), clocks, compiled), Tally()
+    if not period:
+        return _tally(inside, grid, spells, compiled), Tally()
+    assert clocks.entry_age is not None
+    since_issue, entry_age = clocks.since_issue[seen], clocks.entry_age[seen]
+    turn = spells.clock.birthday(since_issue, period)
+    early, chosen = lexis.cut(replace(inside, lifelines=since_issue), -NEVER, turn, spells.clock)
+    late, _ = lexis.cut(inside, turn, NEVER, spells.clock)
+    return _tally(late, grid, spells, compiled), _tally_select(
+        early, entry_age[chosen], period, spells, compiled
+    )
+
+
+def _tally_steps(
+    inside: lexis.Observed, rows: Integers, clocks: SpellClocks, compiled: bool
+) -> Tally:
+    """Each period is tabulated apart, on a clock whose year is one step."""
+    spells, in_steps, tallies = clocks.spells, clock("decimal"), []
+    periods, steps = _periods(inside, clocks.grid, spells), clocks.scale("step")
+    edges = [-NEVER, *map(spells.clock.new_year, periods[1:]), NEVER]
+    for period, (opens, closes) in zip(periods, pairwise(edges), strict=True):
+        part, chosen = lexis.cut(inside, opens, closes, spells.clock)
+        if not chosen.any():
+            continue
+        start, end = (exact_count(steps, rows[chosen], each) for each in (part.start, part.end))
+        part = replace(part, lifelines=in_steps.born_at(np.zeros(len(start))), start=start, end=end)
+        ages = _ages(part, clocks.grid, in_steps, steps.per_year)
+        check_size(len(ages), len(periods), max(len(spells.causes), 1), len(spells.groups))
+        cells = lexis.Cells(ages, _POOLED, len(spells.causes), len(spells.groups))
+        sums = {
+            name: x / steps.per_year if name.startswith(("exposure", "rest_of_year")) else x
+            for name, x in lexis.tabulate(part, in_steps, cells, compiled).items()
+        }
+        tallies.append(_labelled(sums, ages, np.array([period]), spells))
+    return add_up(tallies)
 
 
 def _tally(inside: lexis.Observed, grid: Grid, spells: Spells, compiled: bool) -> Tally:
@@ -88,11 +198,11 @@ def _labelled(sums: dict[str, Array], ages: Integers, periods: Integers, spells:
     return Tally(labels | {"cause": spells.causes, "group": spells.groups}, sums)
 
 
-def _ages(inside: lexis.Observed, grid: Grid, clock: Clock) -> Integers:
+def _ages(inside: lexis.Observed, grid: Grid, clock: Clock, per_year: int = 1) -> Integers:
     if grid.age:
         return np.array(grid.age)
     youngest, oldest = clock.age_bounds(inside.lifelines, inside.starts[0], inside.last_end)
-    oldest = min(oldest, OLDEST_AGE + 1)
+    oldest = min(oldest, (OLDEST_AGE + 1) * per_year)
     if grid.open_age is not None:
         youngest, oldest = min(youngest, grid.open_age), min(oldest, grid.open_age)
     return np.arange(youngest, oldest + 1)
@@ -115,20 +225,7 @@ def _years(inside: lexis.Observed, clock: Clock) -> tuple[int, ...]:
     return clock.year_of(first), clock.year_of(last)
 
 
-def _counts(whole: lexis.Observed, pieces: list[tuple[lexis.Observed, Mask]]) -> Counts:
-    def events(spells: lexis.Observed) -> float:
-        if spells.count is None:
-            return float(np.count_nonzero(spells.has_event))
-        return float(np.einsum("i,i", spells.count, spells.has_event))
-
-    rows, read = len(whole.start), events(whole)
-    used = int(np.count_nonzero(reduce(np.logical_or, (seen for _, seen in pieces))))
-    tabulated = sum(events(piece) for piece, _ in pieces)
-    return Counts(
-        rows_read=rows,
-        rows_used=used,
-        rows_outside_window=rows - used,
-        events_read=read,
-        events_tabulated=tabulated,
-        events_outside_window=round(read - tabulated, 9),
-    )
+def _events(spells: lexis.Observed) -> float:
+    if spells.count is None:
+        return float(np.count_nonzero(spells.has_event))
+    return float(np.einsum("i,i", spells.count, spells.has_event))

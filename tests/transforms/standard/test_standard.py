@@ -167,7 +167,8 @@ def test_labels_that_fit_two_columns_are_refused_unless_the_column_is_named():
 
 
 def test_select_cells_take_select_rates_and_then_the_ultimate_at_their_attained_age():
-    standard = side(along_age(AGE / 1000)).assign_coords(entry_age=[60, 61], duration=[0, 1])
+    standard = side(along_age(-np.expm1(-AGE / 1000)), "q_independent")
+    standard = standard.assign_coords(entry_age=[60, 61], duration=[0, 1])
     forces = np.array([[0.01, 0.02], [0.03, 0.04]])[..., None, None]
     standard["select_q_independent"] = (("entry_age", "duration", *DIMS[2:]), 1 - np.exp(-forces))
     result = compare(with_select(experience()), standard, by=["duration"])
@@ -176,7 +177,7 @@ def test_select_cells_take_select_rates_and_then_the_ultimate_at_their_attained_
         | {"select, duration 0": 4, "select, duration 1": 6, "select, duration 2": 12.5}
     )
     standard["select_q_independent"][1, 0] = np.nan
-    with pytest.raises(Refusal, match=r"entry age 61 \(duration 0\)"):
+    with pytest.raises(Refusal, match=r"select rate at age at issue 61, duration 0"):
         compare(with_select(experience()), standard)
 
 
@@ -190,7 +191,6 @@ def test_ages_left_out_or_only_extrapolated_need_no_standard():
     ("axes", "standard", "keys", "words"),
     [
         ({}, side(0.1, age=AGE[2:-1]), {}, "no rate at age 60 to 61, 69"),
-        ({}, side(along_age(AGE == 69), "q_independent"), {}, "age 69 .a probability of 1"),
         (SEX_AND_SMOKER, by_sex([0.1, np.nan]), {}, 'age 60 to 69 for group "M"'),
         (SEX_AND_SMOKER, by_sex(0.1, labels="F"), {}, 'none for "M"'),
         (SEX_AND_SMOKER, by_sex(0.1), {"groups": {"F": "W"}}, '"W", which is not a group label'),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.datasets.table import ALL
+from decrement.datasets.table import ALL, each_basis
 from decrement.errors import counted
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections.graduation import SIGNIFICANCE
@@ -83,20 +83,20 @@ def _expectancies(excerpt: Excerpt) -> Iterator[Headline]:
 
 
 def _ratios(excerpt: Excerpt) -> Iterator[Headline]:
-    if "smr" not in excerpt:
-        return
-    wholes = np.flatnonzero(excerpt.table["segment_by"].values == ALL)
-    for at in wholes[:_MOST_OF_A_KIND]:
-        segment = f" · {excerpt.table['segment'].values[at]}" * (len(wholes) > 1)
-        for name, basis in (("smr", "lives"), ("smr_amount", "amounts")):
+    wholes = [
+        (("Actual over expected", basis, label * (label != ALL)), table.sel(segment=label))
+        for basis, table in each_basis(excerpt.table, "smr")
+        for label in table["segment"].values[table["segment_by"].values == ALL]
+    ]
+    for title, whole in wholes[:_MOST_OF_A_KIND]:
+        for name, weight in (("smr", "lives"), ("smr_amount", "amounts")):
             if name in excerpt:
                 value, *limits = (
-                    percent(float(excerpt.table[name + end][at]))
-                    for end in ("", "_lower", "_upper")
+                    percent(float(whole[name + end])) for end in ("", "_lower", "_upper")
                 )
                 if value != MISSING:
-                    detail = f"by {basis} ({between(*limits)})"
-                    yield Headline(f"Actual over expected{segment}", value, detail)
+                    detail = f"by {weight} ({between(*limits)})"
+                    yield Headline(" · ".join(filter(None, title)), value, detail)
 
 
 def _tests(excerpt: Excerpt) -> Iterator[Headline]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import ALL
+from decrement.datasets.table import ALL, each_basis
 from decrement.outputs.report.blocks import (
     Alert,
     Block,
@@ -40,17 +40,38 @@ def actual_against_expected(excerpt: Excerpt) -> Iterator[Block]:
         "line is 100%. A ratio is marked if its interval leaves out 100%. "
         + ratios["smr"].attrs.get("comment", "")
     )
-    for name in breakdowns[:_MOST_BREAKDOWNS]:
-        title = "The whole experience" if name == ALL else f"By {name.replace('_', ' ')}"
-        yield Table(title, _ratios(ratios.isel(segment=by == name)), most=_MOST_SEGMENTS)
+    for basis, own in each_basis(ratios, "smr"):
+        for name in breakdowns[:_MOST_BREAKDOWNS]:
+            title = "The whole experience" if name == ALL else f"By {name.replace('_', ' ')}"
+            part = own.isel(segment=by == name)
+            if not basis or part["smr_expected"].count():
+                yield Table(_under(title, basis), _ratios(part), most=_MOST_SEGMENTS)
     if rest := breakdowns[_MOST_BREAKDOWNS:]:
         yield Paragraph(f"table.nc also has the breakdowns by {'; '.join(rest)}.")
+    for basis, own in each_basis(excerpt.table, "relativity"):
+        value, lower, upper = (own[f"relativity{end}"].values for end in _LIMITS)
+        if not np.isnan(value).all():
+            yield Table(
+                _under("The effect of each factor", basis),
+                [
+                    ("Level", own["level"].values.tolist()),
+                    ("Multiplier", _marked(value, lower, upper)),
+                    ("95% interval", list(map(between, map(percent, lower), map(percent, upper)))),
+                    ("", intervals(value, lower, upper, reference=1)),
+                ],
+                "From a Poisson regression. Each level is set against the first of its factor, "
+                "with the other factors held fixed.",
+                most=_MOST_SEGMENTS,
+            )
 
 
 def standardised(excerpt: Excerpt) -> Iterator[Block]:
     """The directly standardised rate of all causes together."""
     name = "rate_standardised_total"
     if name not in excerpt:
+        return
+    if "basis" in excerpt.table[name].dims:
+        yield Paragraph("Each basis has rates of its own, which are in the file standardised.")
         return
     rate, lower, upper = (_PER * excerpt.every_group(name + end) for end in _LIMITS)
     yield Table(
@@ -71,6 +92,10 @@ def standardised(excerpt: Excerpt) -> Iterator[Block]:
             YEAR,
             ChartAxis(f"Rate per {_PER:,} a year", include=(0,)),
         )
+
+
+def _under(title: str, basis: str) -> str:
+    return f"{title}, under {basis}" if basis else title
 
 
 def _ratios(part: xr.Dataset) -> list[Column]:

@@ -1,0 +1,81 @@
+"""Direct standardisation of the rates to a standard population."""
+
+import numpy as np
+import xarray as xr
+
+from decrement.datasets.labels import number_ranges
+from decrement.datasets.table import DIMS, require_whole_years
+from decrement.errors import Refusal
+from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.poisson import standardised_rate
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.matching import (
+    ABSENT,
+    Classes,
+    require_unsplit,
+)
+
+_ENDS = ("", "_lower", "_upper")
+
+
+def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
+    """The rates of the chosen ages, weighted as in the standard population."""
+    require_whole_years(table, "[standard] population")
+    places = np.flatnonzero(ages)
+    chosen = table[["events", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
+    lower = chosen["age"].values
+    end = lower[-1] + chosen["age_width"].values[-1]
+    firsts, population = _common_classes(lower, end, standard)
+    counts = {"": chosen["events"], "_total": chosen["events"].sum("cause", skipna=False)}
+    found = xr.Dataset()
+    for kind, events in counts.items():
+        results = apply_lazily(
+            standardised_rate,
+            *xr.broadcast(events, chosen["exposure"]),
+            takes=["age"],
+            results=len(_ENDS),
+            firsts=firsts,
+            population=population,
+        )
+        names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
+        found = found.assign(dict(zip(names, results, strict=True)))
+    share = population.sum() / float(standard["population"].sum())
+    comment = (
+        f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "
+        f"{len(firsts)} class{'es' * (len(firsts) > 1)} that hold {share:.0%} of the standard "
+        "population."
+    )
+    return found.assign_attrs(comment=comment)
+
+
+def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[Integers, Array]:
+    """The finest classes that both have: the place where each starts, and its population."""
+    mend = "Rates can be compared only if one population weighs them all: keep one row an age."
+    require_unsplit(standard, DIMS[1:], "[standard] population", mend)
+    edges, population = standard["age"].values, standard["population"].values.ravel()
+    ends = edges + standard["age_width"].values
+    used = (ends > lower[0]) & (edges < end)
+    _refuse_gaps(lower, end, Classes.of(standard, "age"), ~np.isnan(population))
+    edges, ends, population = edges[used], ends[used], population[used]
+    if edges[0] < lower[0] or end < ends[-1] < np.inf:
+        at = 0 if edges[0] < lower[0] else -1
+        raise Refusal(
+            f"[standard] population has a class from age {edges[at]} that the table covers only "
+            "in part, so its weight would go to the wrong ages. Start and end on whole classes "
+            "of the population, with ages = [first, last] under [standard]."
+        )
+    if not np.nansum(population) > 0:
+        raise Refusal("[standard] population has nobody at the table's ages. Name another file.")
+    _, firsts, starts = np.intersect1d(lower, edges, return_indices=True)
+    return firsts, np.add.reduceat(np.nan_to_num(population), starts)
+
+
+def _refuse_gaps(lower: Integers, end: float, classes: Classes, given: Mask) -> None:
+    last = end - 1 if np.isfinite(end) else max(lower[-1], classes.lower[given].max(initial=0))
+    ages = np.arange(lower[0], last + 1)
+    places = classes.places(ages)
+    if (missing := ages[(places == ABSENT) | ~given[places]]).size:
+        raise Refusal(
+            f"[standard] population has no figure at age {number_ranges(missing)}. Add what is "
+            "missing to it, or leave those ages out with ages = [first, last] under [standard]."
+        )

@@ -1,0 +1,111 @@
+"""Actual and expected events by stratum: the form that records and cells are both summed into.
+
+A stratum is one value on each of a few clocks. Those with the same clocks make a margin, which
+covers the experience once. Records are summed on just the margins that the study asks about.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from decrement.datasets.tally import STRATUM
+
+# `cell` and `period` are the lower edges of the table's own classes, and `select` is 1 in the
+# select period. The others are whole years.
+COLUMNS = ("select", "cell", "period", "age", "calendar", "duration", "entry_age")
+NOT_IN_MARGIN = -1
+
+BY_LIVES = ("actual", "expected", "exposure")
+BY_AMOUNTS = (
+    "amount_actual",
+    "amount_expected",
+    "amount_actual_squares",
+    "amount_expected_squares",
+)
+
+# The variable in which tabulation hands the strata of records to the standard stage.
+_HANDED_ON = "stratum_sums"
+
+
+@dataclass(frozen=True)
+class Strata:
+    """The sums of one basis."""
+
+    labels: pd.DataFrame
+    """For each stratum, its `cause` and its value in each of `COLUMNS`."""
+    sums: xr.DataArray
+    """On quantity, stratum and group."""
+
+    def margin(self, columns: set[str], among: np.ndarray) -> np.ndarray | None:
+        """Those of the strata `among` that make the smallest margin with these columns, if any.
+
+        The select period and the rest may each have margins of their own.
+        """
+        given = self.labels[list(COLUMNS)].to_numpy() != NOT_IN_MARGIN
+        kind = given @ (1 << np.arange(len(COLUMNS)))
+        fits = given[:, [COLUMNS.index(name) for name in columns]].all(axis=1)
+        chosen = np.zeros(len(kind), bool)
+        for select in np.unique(self.labels["select"][among]):
+            part = among & (self.labels["select"] == select).to_numpy()
+            kinds, sizes = np.unique(kind[part & fits], return_counts=True)
+            if not len(kinds):
+                return None
+            chosen |= part & (kind == kinds[sizes.argmin()])
+        return chosen
+
+
+def sum_by(
+    sums: xr.DataArray, dim: str, rows: np.ndarray, places: np.ndarray, size: int
+) -> xr.DataArray:
+    """These rows along a dimension added up, each at its place along a new one of this size."""
+    order = np.argsort(places, kind="stable")
+    filled, firsts = np.unique(places[order], return_index=True)
+
+    def add_up(values: np.ndarray) -> np.ndarray:
+        added = np.zeros((*values.shape[:-1], size))
+        if len(rows):
+            added[..., filled] = np.add.reduceat(values[..., rows[order]], firsts, axis=-1)
+        return added
+
+    return xr.apply_ufunc(
+        add_up,
+        sums,
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim]],
+        exclude_dims={dim},
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {dim: size}, "allow_rechunk": True},
+    )
+
+
+def with_strata(table: xr.Dataset, labels: pd.DataFrame, sums: dict[str, np.ndarray]) -> xr.Dataset:
+    """The table, carrying the strata of all bases. `labels` also gives the `basis` of each."""
+    # Numbers are far quicker to store than text.
+    columns, names = {}, {}
+    for name, values in labels.items():
+        if name in ("basis", "cause"):
+            values, names[name] = pd.factorize(values)
+        columns[f"{STRATUM}_{name}"] = (STRATUM, np.asarray(values, np.int32))
+    axes = {f"{STRATUM}_{name}_names": np.array(list(each), object) for name, each in names.items()}
+    quantity = f"{STRATUM}_quantity"
+    table = table.assign_coords(columns | axes | {quantity: np.array(list(sums), object)})
+    return table.assign({_HANDED_ON: ((quantity, STRATUM, "group"), np.stack(list(sums.values())))})
+
+
+def take_strata(table: xr.Dataset) -> tuple[xr.Dataset, dict[str, Strata] | None]:
+    """The table without the strata that it carries, and those of each basis."""
+    if _HANDED_ON not in table:
+        return table, None
+    labels = pd.DataFrame({name: table[f"{STRATUM}_{name}"].values for name in COLUMNS})
+    for name in ("basis", "cause"):
+        labels[name] = table[f"{STRATUM}_{name}_names"].values[table[f"{STRATUM}_{name}"].values]
+    quantity = {"quantity": table[f"{STRATUM}_quantity"].values}
+    sums = xr.DataArray(table[_HANDED_ON].data, quantity, ("quantity", STRATUM, "group"))
+    by_basis = {
+        str(name): Strata(labels.iloc[rows].reset_index(drop=True), sums.isel({STRATUM: rows}))
+        for name, rows in labels.groupby("basis").indices.items()
+    }
+    return table.drop_dims([dim for dim in table.dims if str(dim).startswith(STRATUM)]), by_basis

@@ -1,0 +1,211 @@
+"""Actual and expected events of spells, with the standard's force integrated along each."""
+
+from collections import Counter
+
+import numpy as np
+
+from decrement.config.study import Tabulation
+from decrement.datasets.table import ALL
+from decrement.datasets.tally import STRATUM, Tally
+from decrement.errors import Refusal
+from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.lexis.pieces import exact_count, pieces_of
+from decrement.transforms.standard.basis import ExpectedRates
+from decrement.transforms.standard.strata import BY_AMOUNTS, BY_LIVES, COLUMNS, NOT_IN_MARGIN
+from decrement.transforms.tabulate.clocks import CellSums, Counts, SpellClocks
+from decrement.transforms.tabulate.instants import MOMENTS, Points, TimedSpells, moment_of
+
+_CELL = ("cell", "period")
+_QUANTITIES = {"": "{}", "_amount": "amount_{}", "_amount_squared": "amount_{}_squares"}
+
+
+def uses_duration(settings: Tabulation, bases: list[ExpectedRates]) -> bool:
+    """Whether any figure of the study depends on when duration starts."""
+    time = settings.time
+    named = {
+        name for b in bases for by in (b.settings.factors, *(b.settings.by or ())) for name in by
+    }
+    looked_up = {clock for basis in bases for clock in basis.clocks}
+    by_duration = time.scale == "duration" or time.select_period or time.age_changes != "birthday"
+    return bool(by_duration or {"duration", "entry_age"} & (named | looked_up))
+
+
+class Comparison:
+    """Sums the actual and expected events of one block of spells under one basis."""
+
+    def __init__(
+        self,
+        rates: ExpectedRates,
+        places: dict[str, Integers],
+        clocks: SpellClocks,
+        settings: Tabulation,
+    ) -> None:
+        self.rates, self.clocks, self.timing = rates, clocks, settings.timing
+        spells = clocks.spells
+        self._places = {key: each.take(spells.group) for key, each in places.items()}
+        if spells.birth is None and rates.clocks & {"age", "entry_age"}:
+            raise Refusal(
+                f"{rates.key('table')}, or a table beside it, goes by age, but the records give no "
+                "ages. Name birth, entry_age or issue_age under [input.columns]."
+            )
+        # The table's own years are the unit of time, so the total is the same on any grid.
+        self._own = rates.own_clock or ("age" if clocks.own == "age" else "duration")
+        self._age = self._clock_of_ages(settings)
+        margins = self._margins(settings)
+        columns = {self._own, *rates.clocks, *(name for each in margins for name in each)}
+        self._scales = clocks.scales(columns | {self._age} if rates.settings.ages else columns)
+        wanted = rates.settings.causes or settings.causes
+        self._causes = [c for c in rates.causes if c == ALL or not wanted or c in wanted]
+        groups = len(spells.groups)
+        self._sums = {
+            c: [CellSums(("select", *each), groups) for each in margins] for c in self._causes
+        }
+        self.lacking: Counter[tuple] = Counter()
+
+    def add_exposure(self, rows: Integers, start: np.ndarray, end: np.ndarray) -> None:
+        """Add the time that these spells spend between these instants."""
+        clocks, clock = self.clocks, self.clocks.spells.clock
+        within = SpellClocks(clocks.spells.take(rows), clocks.time, clocks.grid)
+        scales = {name: within.scale(name) for name in self._scales}
+        lives = within.spells.birth if self._own == "age" else within.since_issue
+        assert lives
+        for pieces in pieces_of(start, end, scales, clock):
+            years = (pieces.end - pieces.start) / clock.lengths.take(
+                lives.cohort.take(pieces.rows) + pieces.counts[self._own]
+            )
+            counts = within.with_cells(pieces.rows, pieces.counts)
+            spell, counts, years = self._chosen(rows.take(pieces.rows), counts, years)
+            for cause in self._causes:
+                if self._moment(cause) is None:
+                    self._expect(cause, spell, counts, years, by_chance=self._is_initial(cause))
+                self._sums[cause][0].add(
+                    counts, self._group(spell), {"exposure": years * clocks.weights(spell)[""]}
+                )
+
+    def add_events(self, events: Points) -> None:
+        """Add these events and, under initial exposure, the rest of the year after each."""
+        for cause in self._causes:
+            own = events[self._counted(cause).take(self.clocks.spells.cause[events.rows])]
+            rest = 1 - exact_count(self._scales[self._own], own.rows, own.at) % 1
+            rows, counts, rest = self._chosen(own.rows, self.clocks.at(own, self._scales), rest)
+            self._add(cause, "actual", rows, counts, 1.0)
+            if self._is_initial(cause) and self._moment(cause) is None:
+                self._expect(cause, rows, counts, rest, by_chance=True)
+
+    def add_at_risk(self, timed: TimedSpells, off_anniversary: Points) -> None:
+        """Add what is expected of the lives at each anniversary, for causes that act only then."""
+        yearly = self.clocks.scale("age" if self.clocks.own == "age" else "duration")
+        for moment in MOMENTS:
+            causes = [cause for cause in self._causes if self._moment(cause) == moment]
+            also = [off_anniversary] * (moment == "end")
+            for points in (*timed.at_risk(yearly, moment), *also) if causes else ():
+                ones = np.ones(len(points.rows))
+                rows, counts, ones = self._chosen(
+                    points.rows, self.clocks.at(points, self._scales), ones
+                )
+                for cause in causes:
+                    self._expect(cause, rows, counts, ones, by_chance=True)
+
+    def tally(self) -> Tally:
+        """The sums by stratum and group."""
+        spells = self.clocks.spells
+        margins = [(cause, each) for cause, sums in self._sums.items() for each in sums]
+        labels = [
+            (self.rates.name, cause, *(values.get(name, NOT_IN_MARGIN) for name in COLUMNS))
+            for cause, margin in margins
+            for values in (dict(zip(margin.columns, each, strict=True)) for each in margin.labels)
+        ]
+        if not labels:
+            return Tally()
+        quantities = BY_LIVES + BY_AMOUNTS * (spells.amount is not None)
+        sums = {name: np.concatenate([each.of(name) for _, each in margins]) for name in quantities}
+        return Tally({STRATUM: labels, "group": spells.groups}, sums)
+
+    def _clock_of_ages(self, settings: Tabulation) -> str:
+        """The clock that `ages` goes by: attained age, unless the study knows only durations."""
+        by_age = self.rates.clocks & {"age", "entry_age"}
+        no_ages = self.clocks.spells.birth is None or (
+            settings.time.scale == "duration" and not by_age
+        )
+        return "duration" if no_ages else "age"
+
+    def _margins(self, settings: Tabulation) -> list[tuple[str, ...]]:
+        """The table's cells, and then the clocks of each breakdown that these do not give."""
+        spells, time, keys = self.clocks.spells, settings.time, self.rates.settings
+        columns = {"duration": "duration"}
+        if spells.birth:
+            columns["entry_age"] = "entry_age"
+        # A study whose standard calls its durations ages does the same in its breakdowns.
+        named_age = spells.birth is None or (self.rates.ages_are_durations and not self.rates.name)
+        columns["age"] = "cell" if self.clocks.own == "age" or named_age else "age"
+        if spells.has_calendar:
+            columns["calendar"] = "calendar" if settings.grid.calendar == "pooled" else "period"
+        wanted: list[tuple[str, ...]] = [*(keys.by or ()), keys.factors]
+        if keys.by is None:
+            has_issue = settings.input.columns.issue or uses_duration(settings, [self.rates])
+            wanted += [("age",), ("duration",) * bool(has_issue)]
+        if time.select_period:
+            wanted.append(("entry_age", "duration"))
+        each = {frozenset(columns[name] for name in by if name in columns) for by in wanted}
+        further = [
+            one for one in each if not any(one < other for other in each) and not one <= {*_CELL}
+        ]
+        return [_CELL, *sorted(tuple(sorted(one)) for one in further)]
+
+    def _chosen(
+        self, rows: Integers, counts: Counts, size: Array
+    ) -> tuple[Integers, Counts, Array]:
+        """Those that are on the grid and within `ages`."""
+        chosen = counts["cell"] >= 0
+        if ages := self.rates.settings.ages:
+            age = (
+                counts["entry_age"] + counts["duration"] if self.rates.select else counts[self._age]
+            )
+            chosen &= (age >= ages[0]) & (age <= ages[1])
+        if chosen.all():
+            return rows, counts, size
+        return rows[chosen], {name: each[chosen] for name, each in counts.items()}, size[chosen]
+
+    def _counted(self, cause: str) -> Mask:
+        """Which of the spells' causes are set against the rates of this one."""
+        listed = self.rates.settings.causes if cause == ALL else [cause]
+        return np.array(
+            [listed is None or name in listed for name in self.clocks.spells.causes], bool
+        )
+
+    def _timings(self, cause: str) -> set[str | None]:
+        listed = self.rates.settings.causes if cause == ALL else [cause]
+        return {self.timing.get(name) for name in listed or self.timing} or {None}
+
+    def _moment(self, cause: str) -> str | None:
+        """The one instant of the year at which all that is set against these rates happens."""
+        first, *others = self._timings(cause)
+        return moment_of(first) if first in MOMENTS and not others else None
+
+    def _is_initial(self, cause: str) -> bool:
+        """A cause that acts both at an instant and through the year has no one force."""
+        return self.rates.settings.exposure == "initial" or self._timings(cause) != {None}
+
+    def _expect(
+        self, cause: str, rows: Integers, counts: Counts, size: Array, by_chance: bool
+    ) -> None:
+        groups = {key: places.take(rows) for key, places in self._places.items()}
+        rate = (self.rates.probabilities if by_chance else self.rates.forces)(counts, cause, groups)
+        if (missing := np.isnan(rate)).any():
+            rate = np.where(missing, 0, rate)
+            missing &= size > 0
+            at = ({name: x[missing] for name, x in each.items()} for each in (counts, groups))
+            self.lacking |= self.rates.lacking(next(at), cause, next(at))
+        self._add(cause, "expected", rows, counts, rate * size)
+
+    def _add(
+        self, cause: str, what: str, rows: Integers, counts: Counts, each: Array | float
+    ) -> None:
+        weights = self.clocks.weights(rows).items()
+        values = {_QUANTITIES[ending].format(what): weight * each for ending, weight in weights}
+        group = self._group(rows)
+        for margin in self._sums[cause]:
+            margin.add(counts, group, values)
+
+    def _group(self, rows: Integers) -> Integers:
+        return self.clocks.spells.group.take(rows)

@@ -1,0 +1,48 @@
+"""What the sums over all records show: a standard that falls short, and clocks to doubt."""
+
+from collections.abc import Iterator
+
+from decrement.datasets.reconciliation import Note
+from decrement.datasets.table import ALL
+from decrement.datasets.tally import SpellSums
+from decrement.transforms.tabulate.expected import uses_duration
+from decrement.transforms.tabulate.instants import bunched_share
+from decrement.transforms.tabulate.plan import SumPlan
+
+
+def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note]:
+    """Refuse a standard that lacks a rate for some life, and give the warnings."""
+    settings, bases = plan.settings, plan.decide(sums.evidence).bases
+    compared = {ALL, *(settings.causes or sums.labels("cause"))}
+    for basis in bases:
+        lacking = [seen[2:] for seen in sums.evidence if seen[:2] == ("lacking", basis.name)]
+        basis.refuse_lacking([each for each in lacking if each[1] in compared])
+    warnings = list(_bunched(sums, plan))
+    if repeated_ids and not settings.input.columns.issue and uses_duration(settings, bases):
+        warnings.append(
+            "Some ids have several rows, and duration starts again at the entry of each. If they "
+            "are rows of one policy, name the date that it counts from as issue under "
+            "[input.columns]. If each row does start afresh, name its entry as issue."
+        )
+    if sums.select.sums and not sums.main.sums:
+        warnings.append("No spell lasts beyond the select period, so the ultimate table is empty.")
+    return [Note("tabulate", text, warning=True) for text in warnings]
+
+
+def _bunched(sums: SpellSums, plan: SumPlan) -> Iterator[str]:
+    time = plan.settings.time
+    by_age = time.scale == "age" and not time.select_period and time.age_changes == "birthday"
+    for cause in sorted(set(sums.labels("cause")) - set(plan.settings.timing)):
+        key = f'"{cause}" = "{"start" if by_age else "end"}"'
+        if share := bunched_share(sums.evidence, "own", cause):
+            days, more = "birthdays" if by_age else "anniversaries", ""
+        elif share := bunched_share(sums.evidence, "duration", cause):
+            days, key = "anniversaries", f'"{cause}" = "end"'
+            more = ', and scale = "duration" or age_changes = "anniversary" under [time]'
+        else:
+            continue
+        yield (
+            f'{share:.0%} of the events of "{cause}" fall on {days}, but its probabilities take '
+            f"them as spread through the year. Set timing = {{ {key} }} or the like under "
+            f"[estimate]{more}."
+        )
