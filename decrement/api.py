@@ -14,7 +14,7 @@ from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
 import pandas as pd
 import xarray as xr
 
-from decrement.config.estimate import Method
+from decrement.config.estimate import Method, Timing
 from decrement.config.graduate import LawName
 from decrement.config.grid import Grid
 from decrement.config.input import Input
@@ -39,6 +39,7 @@ from decrement.flows.stages import VARIABLES, files_of, run_stage
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
+from decrement.transforms.rates import require_cause
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
 from decrement.transforms.tabulate import STAGE as TABULATE
@@ -130,6 +131,7 @@ def tabulate(
     time: Keys | None = None,
     grid: Keys | None = None,
     episodes: Keys | None = None,
+    timing: Mapping[str, Timing] | None = None,
     temporary: str | None = None,
     standard: Keys | None = None,
     compute: Keys | None = None,
@@ -178,6 +180,9 @@ def tabulate(
         The classes, as in ``{"age": [0, 1, 5], "calendar": "pooled"}``.
     episodes
         Events that recur, as in ``{"path": frame, "cause": "sickness"}``.
+    timing
+        Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``. Records
+        then have the lives at risk counted on each anniversary. `estimate` remembers it.
     temporary
         Cells: the cause from which lives return. `estimate` remembers it.
     standard
@@ -233,7 +238,10 @@ def tabulate(
     """
     keys = _given(tabulate, locals())
     sections = {key: keys.pop(key) for key in [*keys] if key not in Input.model_fields}
-    sections["estimate"] = {"temporary": sections.pop("temporary", None) or None}
+    sections["estimate"] = {
+        "temporary": sections.pop("temporary", None) or None,
+        "timing": sections.pop("timing", None) or {},
+    }
     if isinstance(data, xr.Dataset):
         stated = restored(data).attrs
         names = {"scale": TIME_SCALE, "step": TIME_STEP, "age_basis": AGE_BASIS}
@@ -245,6 +253,8 @@ def tabulate(
     with TemporaryDirectory() as scratch:
         workspace = Workspace(Path(scratch), study.compute)
         table, found = run_stage(TABULATE, settings, None, files_of(settings), workspace)
+        for cause in study.estimate.timing:
+            require_cause(cause, table["cause"], "timing")
         table = with_assumptions(table.compute(), study.estimate).assign_attrs(vars(found.counts))
     aside = [
         Note(TABULATE.name, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
@@ -263,7 +273,7 @@ def estimate(
     compare: Sequence[Method] = (),
     assumption: Literal["constant-force", "uniform-single", "uniform-multiple"] = "constant-force",
     conversion: Literal["constant-force", "uniform", "at-start"] = "constant-force",
-    timing: Mapping[str, Literal["start", "end"]] | None = None,
+    timing: Mapping[str, Timing] | None = None,
     temporary: str | None = None,
     mean_duration: float | None = None,
 ) -> xr.Dataset:
@@ -282,7 +292,8 @@ def estimate(
     conversion
         How a rate S becomes a probability: ``1 - exp(-S)``, ``S / (1 + S/2)`` or ``S / (1 + S)``.
     timing
-        Causes that act only at the start or the end of the year, as in ``{"lapse": "end"}``.
+        Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``; by default
+        those given to `tabulate`, which is the place for it if the input is records.
     temporary
         The cause from which lives return; by default the one given to `tabulate`.
     mean_duration

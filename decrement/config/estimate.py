@@ -18,6 +18,7 @@ Method = Literal[
     "wittstein",
     "balducci-linear",
 ]
+Timing = Literal["start", "end", "start-and-during", "during-and-end"]
 
 
 class Estimate(Section):
@@ -33,9 +34,10 @@ class Estimate(Section):
     conversion: Literal["constant-force", "uniform", "at-start"] = "constant-force"
     """How DEG and graduation turn a rate S into a probability: `1 - exp(-S)`, `S / (1 + S/2)`
     or `S / (1 + S)`."""
-    timing: dict[str, Literal["start", "end"]] = Field(default_factory=dict)
-    """Causes that act only at the start or the end of the year of age, as in
-    `{ lapse = "end" }`."""
+    timing: dict[str, Timing] = Field(default_factory=dict)
+    """Causes that act at the start or the end of the year of age or duration, as in
+    `{ lapse = "end" }`. For records, `"start-and-during"` and `"during-and-end"` time the events
+    that are dated on the anniversary, and measure the rest against exposure."""
     temporary: Text | None = None
     """Exposures and movements: the cause from which lives return, such as sickness. Records
     name it under `[episodes]` instead."""

@@ -1,5 +1,6 @@
 """The study as a whole."""
 
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import model_validator
@@ -34,7 +35,7 @@ class Tabulation(Section):
     episodes: Episodes | None
     events_recur: bool
     """Whether a cell may have more events than lives, as a temporary cause has."""
-    timing: dict[str, str]
+    timing: Mapping[str, str]
     """Records: the causes that act at an instant, as under `[estimate]`."""
     bases: dict[str, Basis]
     """Records: each standard, with just the keys that bear on the expected events."""
@@ -70,7 +71,8 @@ class Study(Section):
         later = {key: Basis.model_fields[key].default for key in _KEYS_FOR_AFTER_TABULATION}
         bases = self.standard.each_basis() if self.standard else {}
         bases = {name: keys.model_copy(update=later) for name, keys in bases.items() if keys.table}
-        return Tabulation.model_construct(**shared, events_recur=False, timing={}, bases=bases)
+        timing = dict(self.estimate.timing)
+        return Tabulation.model_construct(**shared, events_recur=False, timing=timing, bases=bases)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,5 +1,6 @@
 """The table: its axes, what it states about itself, its chunks and its limits."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -224,6 +225,12 @@ def axis_name(table: xr.Dataset) -> str:
 def assumptions_of(table: xr.Dataset) -> Estimate:
     """The settings under which the table was estimated."""
     return Estimate.model_validate_json(_stated(table, ASSUMPTIONS))
+
+
+def tabulated_timing(table: xr.Dataset) -> dict[str, str]:
+    """The causes whose lives at risk were counted in records, each with its timing."""
+    counted = TIMING in table.attrs or "events_timed" in table
+    return json.loads(_stated(table, TIMING)) if counted else {}
 
 
 def last_reported_age(table: xr.Dataset) -> int:

@@ -63,7 +63,7 @@ def apply_stage(stage: Stage, given: xr.Dataset, keys: dict[str, Any]) -> xr.Dat
     _check_order(table, stage)
     with _refusing_missing_variables(stage):
         if stage is ESTIMATE:
-            table, keys = _with_temporary(table, keys, found)
+            table, keys = _with_temporary(table, _remembered_timing(table) | keys, found)
             notes: list[Note] = []
         else:
             table, notes = _up_to_date(table, found)
@@ -170,6 +170,13 @@ def _refusing_missing_variables(stage: Stage) -> Iterator[None]:
             f"decrement.{stage.function.__name__} needs {name} here, which the table lacks. "
             "Keep it when you pick variables."
         ) from error
+
+
+def _remembered_timing(table: xr.Dataset) -> dict[str, Any]:
+    """The timing that `tabulate` was given, for the causes that the table still has."""
+    timing = json.loads(table.attrs.get(ASSUMPTIONS, "{}")).get("timing", {})
+    kept = {cause: at for cause, at in timing.items() if cause in table["cause"].values}
+    return {"timing": kept} if kept else {}
 
 
 def _with_temporary(

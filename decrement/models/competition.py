@@ -193,96 +193,138 @@ class Competition:
     """Conversions between rates and probabilities. The last axis of every array is the cause.
 
     The year has three phases: its start, its course and its end. Each acts on the survivors of
-    the one before, and the causes of one phase compete as the assumption says.
+    the one before, and the causes of one phase compete as the assumption says. In a year of several
+    `steps`, each step has the three phases. Probabilities are always those of a year.
     """
 
     assumption: Assumption
     conversion: Conversion
     at_start: Mask
     at_end: Mask
+    during: Mask
+    steps: int = 1
 
     @property
-    def during(self) -> Mask:
-        """The causes that act all through the year."""
-        return ~(self.at_start | self.at_end)
+    def timed(self) -> Mask:
+        """The causes that act at an instant, be it beside a force through the year."""
+        return self.at_start | self.at_end
+
+    def from_forces(self, force: Array, chance: Array) -> tuple[Array, Array]:
+        """Independent and dependent probabilities, from forces and the shares at instants."""
+        return self._with_instants(*self._during(force), chance)
+
+    def from_independent(self, during: Array, chance: Array) -> tuple[Array, Array]:
+        """The same, given the independent probabilities of what acts through the year."""
+        during = np.where(self.during, during, 0)
+        return self._with_instants(during, self.assumption.dependent(possible(during)), chance)
+
+    def probabilities(self, rate: Array) -> tuple[Array, Array]:
+        """Independent and dependent probabilities from central rates."""
+        return self.from_forces(rate, np.where(rate == 0, 0, quotient(rate, self.at_risk(rate))))
+
+    def at_risk(self, rate: Array) -> Array:
+        """The lives at each cause's instant for a year of exposure, given the central rates."""
+        lived, stay = self._lived_and_staying(rate, self._during(rate)[1])
+        first = quotient(np.ones_like(lived), lived) + over_causes(np.where(self.at_start, rate, 0))
+        return np.where(self.at_start, first, np.where(self.at_end, quotient(stay, lived), 0))
+
+    def central_rates(self, force: Array, chance: Array) -> Array:
+        """Events per year of exposure; missing for a cause that leaves nobody to be exposed."""
+        lived, stay = self._lived_and_staying(force, self._during(force)[1])
+        return np.where(self.during, force, 0) + self._timed_rates(chance, lived, stay)
 
     def dependent(self, independent: Array) -> Array:
         """Dependent probabilities from independent ones."""
         independent = possible(independent)
-        within = np.empty_like(independent)
-        for phase in self._phases():
-            within[..., phase] = self.assumption.dependent(independent[..., phase])
-        return self._in_turn(within)
+        return self.from_independent(independent, self._chance(independent))[1]
 
     def independent(self, dependent: Array) -> Array:
         """Independent probabilities from dependent ones; missing in a phase that nobody reaches."""
+        steps = self.steps if self.timed.any() else 1
+        dependent = _repeated(dependent, over_causes(dependent), 1 / steps)
         independent = np.empty_like(dependent)
         gone = np.zeros_like(dependent[..., :1])
-        for phase in self._phases():
+        for phase in filter(np.any, (self.at_start, self.during, self.at_end)):
             within = quotient(dependent[..., phase], 1 - possible(gone))
             independent[..., phase] = self.assumption.independent(within)
             gone = gone + over_causes(dependent[..., phase])
-        return independent
-
-    def probabilities(self, rate: Array) -> tuple[Array, Array]:
-        """Independent and dependent probabilities from central rates."""
-        if self.during.all():
-            return self._during(rate)
-        independent, within = np.empty_like(rate), np.empty_like(rate)
-        first, during, last = self.at_start, self.during, self.at_end
-        independent[..., during], within[..., during] = self._during(rate[..., during])
-        lived, stay = _lived_and_staying(rate[..., during], within[..., during])
-        odds = rate[..., first] * lived
-        within[..., first] = odds / (1 + over_causes(odds))
-        within[..., last] = np.where(
-            rate[..., last] == 0, 0, quotient(rate[..., last] * lived, stay)
-        )
-        for phase in (first, last):
-            independent[..., phase] = self.at_one_moment(within[..., phase])
-        return independent, self._in_turn(within)
+        return _repeated(independent, independent, steps)
 
     def rates(self, independent: Array) -> Array:
         """Central rates from independent probabilities; missing where they would be infinite."""
-        rate = np.empty_like(independent)
-        during = self.during
-        rate[..., during] = self.conversion.rate(independent[..., during])
-        if not during.all():
-            within = self.assumption.dependent(independent[..., during])
-            lived, _ = _lived_and_staying(rate[..., during], within)
-            stay = (1 - independent[..., self.at_start]).prod(axis=-1, keepdims=True)
-            rate[..., ~during] = quotient(self.dependent(independent)[..., ~during], stay * lived)
-        return rate
+        during = np.where(self.during, independent, 0)
+        rate = np.where(self.during, self.conversion.rate(during), 0)
+        if not self.timed.any():
+            return rate
+        lived, stay = self._lived_and_staying(rate, self.assumption.dependent(during))
+        return rate + self._timed_rates(self._chance(possible(independent)), lived, stay)
 
-    def at_one_moment(self, leaving: Array) -> Array:
-        """Independent probabilities from the shares of those present that leave at one moment.
+    def _chance(self, independent: Array) -> Array:
+        """The share of those present that each cause takes at its instant."""
+        chance = np.zeros_like(independent)
+        for phase in filter(np.any, (self.at_start, self.at_end)):
+            each = independent[..., phase]
+            chance[..., phase] = self.assumption.dependent(_repeated(each, each, 1 / self.steps))
+        return chance
 
-        Shares that sum above 1 have none, and are handed back for the caller to flag.
-        """
-        return np.where(leaving > 1, leaving, self.assumption.independent(leaving))
-
-    def _phases(self) -> list[Mask]:
-        return [phase for phase in (self.at_start, self.during, self.at_end) if phase.any()]
-
-    def _during(self, rate: Array) -> tuple[Array, Array]:
-        independent = self.conversion.probability(rate)
+    def _during(self, force: Array) -> tuple[Array, Array]:
+        force = np.where(self.during, force, 0)
+        independent = self.conversion.probability(force)
         proportional = self.assumption.dependent is ASSUMPTIONS["constant-force"].dependent
         if proportional and self.conversion is CONSTANT_FORCE:
             # Large rates all round to a probability of 1, which would lose their proportions.
-            return independent, dependent_from_forces(rate)
+            return independent, dependent_from_forces(force)
         return independent, self.assumption.dependent(possible(independent))
 
-    def _in_turn(self, within: Array) -> Array:
-        """Chances among those who start the year, from chances among those who reach the phase."""
-        dependent = np.empty_like(within)
-        left = np.ones_like(within[..., :1])
-        for phase in self._phases():
-            stay = 1 - possible(over_causes(within[..., phase]))
-            dependent[..., phase] = np.where(np.isnan(stay), np.nan, left * within[..., phase])
+    def _with_instants(self, alone: Array, within: Array, chance: Array) -> tuple[Array, Array]:
+        """Join the instants to the independent and dependent probabilities of the year's course.
+
+        A cause's chances of staying multiply. A phase that nobody reaches takes nobody, even if
+        nothing is known of it.
+        """
+        if not self.timed.any():
+            return alone, within
+        within = _repeated(within, over_causes(within), 1 / self.steps)
+        independent = np.where(self.during, alone, 0)
+        dependent, left = np.zeros_like(within), np.ones_like(within[..., :1])
+        for phase, leaving in (
+            (self.at_start, chance),
+            (self.during, within),
+            (self.at_end, chance),
+        ):
+            if not phase.any():
+                continue
+            share = leaving[..., phase]
+            if leaving is chance:
+                # Shares above 1 have no independent probability, and are kept for a flag.
+                once = np.where(share > 1, share, self.assumption.independent(share))
+                once = _repeated(once, once, self.steps)
+                independent[..., phase] += once * (1 - independent[..., phase])
+            stay = np.where(left == 0, 0, 1 - possible(over_causes(share)))
+            taken = np.where(left == 0, 0, left * share)
+            dependent[..., phase] += np.where(np.isnan(stay), np.nan, taken)
             left = left * stay
-        return dependent
+        # A cause that takes everyone at its instant is certain, whatever its force would be.
+        independent = np.where(self.timed & (chance == 1), 1, independent)
+        return independent, _repeated(dependent, over_causes(dependent), self.steps)
+
+    def _lived_and_staying(self, force: Array, dependent: Array) -> tuple[Array, Array]:
+        """Mean years lived in a step, and the share that ends it, under the forces alone."""
+        total, leaving = over_causes(np.where(self.during, force, 0)), over_causes(dependent)
+        leaving = _repeated(leaving, leaving, 1 / self.steps)
+        return np.where(total == 0, 1 / self.steps, quotient(leaving, total)), 1 - leaving
+
+    def _timed_rates(self, chance: Array, lived: Array, stay: Array) -> Array:
+        first = np.where(self.at_start, chance, 0)
+        events = np.where(self.at_start, quotient(first, 1 - over_causes(first)), chance * stay)
+        return np.where(self.timed, quotient(events, lived), 0)
 
 
-def _lived_and_staying(rate: Array, dependent: Array) -> tuple[Array, Array]:
-    """Mean time lived in the year, and the share that ends it, under these causes alone."""
-    total_rate, leaving = over_causes(rate), over_causes(dependent)
-    return np.where(total_rate == 0, 1, quotient(leaving, total_rate)), 1 - leaving
+def _repeated(part: Array, total: Array, times: float) -> Array:
+    """A part of the chance of leaving in one period, when the period comes so many `times`."""
+    if times == 1:
+        return part
+    known = possible(total)
+    with np.errstate(divide="ignore"):
+        leaving = -np.expm1(times * np.log1p(-known))
+    return part * np.where(total > 1 + ROUNDING, 1, leaving / np.where(known == 0, 1, known))

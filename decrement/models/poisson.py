@@ -1,7 +1,7 @@
 """Limits for counts of events and their amounts; actual over expected; standardised rates."""
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import betaincinv, gammaincinv, ndtri
 
 from decrement.models.arrays import Array, Integers, occurring, quotient
 
@@ -83,3 +83,23 @@ def standardised_rate(
     weight = quotient(population[weighed] / population.sum(), exposure)
     rate = (weight * events).sum(-1)
     return rate, *amount_interval(rate, (weight**2 * events).sum(-1), weight.max(-1))
+
+
+def share_interval(
+    leaving: Array, at_risk: Array, leaving_squares: Array, at_risk_squares: Array
+) -> tuple[Array, Array]:
+    """Limits of the share of some weights that leave; Clopper and Pearson's if each weighs 1.
+
+    Unequal weights count as the number of equal ones that would give the same variance (Korn and
+    Graubard 1998), and never as more than Kish's number, ``at_risk**2 / at_risk_squares``.
+    """
+    share = quotient(leaving, at_risk)
+    share = np.where(share <= 1 + 1e-9, np.minimum(share, 1), np.nan)
+    spread = (1 - share) ** 2 * leaving_squares + share**2 * (at_risk_squares - leaving_squares)
+    kish = quotient(at_risk**2, at_risk_squares)
+    lives = np.fmin(kish, quotient(share * (1 - share) * at_risk**2, spread))
+    left, stayed, tail = lives * share, lives * (1 - share), (1 - LEVEL) / 2
+    return (
+        np.where(left == 0, 0, betaincinv(left, stayed + 1, tail)),
+        np.where(stayed == 0, 1, betaincinv(left + 1, stayed, 1 - tail)),
+    )

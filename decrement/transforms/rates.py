@@ -49,16 +49,18 @@ def impossible(q: xr.DataArray) -> xr.DataArray:
     return (q < 0) | (q > 1 + ROUNDING)
 
 
-def competition(causes: xr.DataArray, settings: Estimate) -> Competition:
+def competition(causes: xr.DataArray, settings: Estimate, steps: int = 1) -> Competition:
     """The model of these causes that the settings describe."""
     for name in settings.timing:
         require_cause(name, causes, "[estimate] timing")
-    moments = np.array([settings.timing.get(str(name), "") for name in causes.values])
+    moments = [settings.timing.get(str(name), "during") for name in causes.values]
     return Competition(
         ASSUMPTIONS[settings.assumption],
         CONVERSIONS[settings.conversion],
-        at_start=moments == "start",
-        at_end=moments == "end",
+        at_start=np.array(["start" in each for each in moments]),
+        at_end=np.array(["end" in each for each in moments]),
+        during=np.array(["during" in each for each in moments]),
+        steps=steps,
     )
 
 

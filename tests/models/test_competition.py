@@ -15,7 +15,9 @@ def year(timing, assumption="constant-force", conversion=None):
     """A letter a cause: s acts at the start, e at the end, and - throughout."""
     moments = np.array(list(timing))
     rule = CONVERSIONS[conversion] if conversion else ASSUMPTIONS[assumption].central
-    return Competition(ASSUMPTIONS[assumption], rule, moments == "s", moments == "e")
+    return Competition(
+        ASSUMPTIONS[assumption], rule, moments == "s", moments == "e", ~np.isin(moments, ["s", "e"])
+    )
 
 
 def test_gini_table_xvii_is_reproduced():

@@ -296,6 +296,7 @@ _NAMES: dict[Rule, list[str]] = {
     any_cause: [
         *("ax", "q_compared", "time_away", "mean_duration", "q_temporary", "q_temporary_new"),
         *_and_select("q_dependent", "q_total", "q_dependent_amount", "q_total_amount"),
+        *_and_select(*_and_limits("q_instant", "q_instant_amount")),
     ],
     while_away: ["q_temporary_dependent"],
     crude_rate: [

@@ -11,13 +11,21 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.datasets.table import kind_of
+from decrement.datasets.table import TIMING
 from decrement.errors import Refusal, listing
 from decrement.models import quotients
 from decrement.models.arrays import Array
 from decrement.models.quotients import Movements
 from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.rates import across_causes, competition, per, probabilities_from_rates
+from decrement.transforms.estimator import (
+    LIVES,
+    Probabilities,
+    acts_during,
+    competition_of,
+    net_migration,
+    probabilities,
+)
+from decrement.transforms.rates import across_causes, per, total_probability
 from decrement.transforms.variables import require_variables
 
 Formula = Callable[[Movements], Array]
@@ -62,17 +70,18 @@ def estimator(
 
 @estimator("DEG", kinds=("records", "exposures"), needs=("exposure",))
 def _deg(table: xr.Dataset, settings: Estimate) -> xr.DataArray:
-    return probabilities_from_rates(per(table["events"], table["exposure"]), settings)[0]
+    seen = LIVES.experience(table, settings)
+    return probabilities(table, settings, seen.force, xr.zeros_like(seen.events))[0]
 
 
 @estimator("DEA", kinds=("records",), needs=("exposure_initial",))
 def _dea(table: xr.Dataset, settings: Estimate) -> xr.DataArray:
-    return per(table["events"], table["exposure_initial"])
+    return per(_events_during(table, settings), table["exposure_initial"])
 
 
 @estimator("nearest", kinds=("records",), needs=("at_start", "net_entries_early"))
 def _nearest(table: xr.Dataset, settings: Estimate) -> xr.DataArray:
-    return per(table["events"], table["at_start"] + table["net_entries_early"])
+    return per(_events_during(table, settings), table["at_start"] + table["net_entries_early"])
 
 
 @estimator("DMA")
@@ -125,14 +134,15 @@ def chosen_method(kind: str, settings: Estimate) -> str:
     return method
 
 
-def independent_by(method: str, table: xr.Dataset, settings: Estimate) -> xr.DataArray:
-    """The independent probability of each cause, as one method estimates it."""
+def probabilities_by(method: str, table: xr.Dataset, settings: Estimate) -> Probabilities:
+    """The probabilities by lives. The method estimates what acts through the year."""
     require_variables(table, f'[estimate] "{method}"', *METHODS[method].needs)
-    independent = METHODS[method].independent(table, settings)
-    if settings.timing and kind_of(table) in _WITH_MOVEMENTS:
-        require_variables(table, "[estimate] timing", *_MOVEMENTS)
-        return _with_timed_causes(independent, table, settings)
-    return independent
+    seen = LIVES.experience(table, settings)
+    if method == "DEG":
+        return probabilities(table, settings, seen.force, seen.chance)
+    during, model = METHODS[method].independent(table, settings), competition_of(table, settings)
+    independent, dependent = across_causes(model.from_independent, during, seen.chance, results=2)
+    return independent, dependent, total_probability(dependent)
 
 
 def _from_exposure(exposure: Formula, table: xr.Dataset, settings: Estimate) -> xr.DataArray:
@@ -151,47 +161,29 @@ def from_movements(formula: Formula, table: xr.Dataset, settings: Estimate) -> x
     if not settings.timing:
         return _apply(formula, table["events"], table["at_start"], table["net_entries"])
     during, at_start = _untimed_events_and_lives(table, settings)
-    net_entries = _net_migration(table) - (during - table["events"])
-    return _apply(formula, table["events"], at_start, net_entries)
+    events = _events_during(table, settings)
+    return _apply(formula, events, at_start, net_migration(table) - (during - events))
 
 
 def shared_exposure(formula: Formula, table: xr.Dataset, settings: Estimate) -> xr.DataArray:
     """The one exposure of all causes: the formula's, with their events taken together."""
-    return _apply(formula, *_untimed_events_and_lives(table, settings), _net_migration(table))
+    return _apply(formula, *_untimed_events_and_lives(table, settings), net_migration(table))
 
 
-def _with_timed_causes(
-    independent: xr.DataArray, table: xr.Dataset, settings: Estimate
-) -> xr.DataArray:
-    """The probabilities, with each cause that acts at one moment set against the lives there."""
-    model = competition(table["cause"], settings)
-    during, at_start = _untimed_events_and_lives(table, settings)
-    at_end = at_start + _net_migration(table) - during
-    for causes, lives in ((model.at_start, table["at_start"]), (model.at_end, at_end)):
-        acts = xr.DataArray(causes, dims="cause")
-        leaving = per(table["events"].where(acts, 0), lives)
-        independent = independent.where(~acts, across_causes(model.at_one_moment, leaving))
-    return independent
+def _events_during(table: xr.Dataset, settings: Estimate) -> xr.DataArray:
+    if TIMING in table.attrs:
+        return LIVES.experience(table, settings).events
+    return table["events"].where(acts_during(table, settings), 0)
 
 
 def _untimed_events_and_lives(
     table: xr.Dataset, settings: Estimate
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """The events of all causes that act through the year, and the lives that set out on it."""
-    model = competition(table["cause"], settings)
-    during, first = (
-        table["events"].where(xr.DataArray(causes, dims="cause"), 0).sum("cause", skipna=False)
-        for causes in (model.during, model.at_start)
-    )
-    return during, table["at_start"] - first
-
-
-def _net_migration(table: xr.Dataset) -> xr.DataArray:
-    """Entries less the exits that are no events."""
-    if "entries" in table and "exits" in table:
-        return table["entries"] - table["exits"]
-    others = table["events"].isel(cause=slice(1, None)).sum("cause", skipna=False)
-    return table["net_entries"].isel(cause=0, drop=True) + others
+    """The events of all causes through the year, and the lives that set out on it."""
+    during = _events_during(table, settings)
+    at_start = xr.DataArray(competition_of(table, settings).at_start, dims="cause")
+    first = (table["events"] - during).where(at_start, 0).sum("cause", skipna=False)
+    return during.sum("cause", skipna=False), table["at_start"] - first
 
 
 def _apply(formula: Formula, *counts: xr.DataArray) -> xr.DataArray:

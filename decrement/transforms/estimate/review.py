@@ -55,6 +55,8 @@ def _caveats(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]
 def _mistimed(table: xr.Dataset, settings: Estimate) -> Iterator[Note]:
     """Records show when in the year events fell, so the study's timing can be checked."""
     for cause, moment in settings.timing.items():
+        if "during" in moment:
+            continue
         own = table.sel(cause=cause)
         rest = per((own["exposure_initial"] - own["exposure"]).sum(), own["events"].sum())
         lived = 1 - float(rest)

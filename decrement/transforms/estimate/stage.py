@@ -1,21 +1,27 @@
 """Crude rates, intervals and probabilities: from events, or from a table of probabilities."""
 
+import json
 from dataclasses import replace
 
 import xarray as xr
 
 from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import kind_of, require_whole_years, with_assumptions
+from decrement.datasets.table import (
+    kind_of,
+    require_whole_years,
+    tabulated_timing,
+    with_assumptions,
+)
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
 from decrement.models.competition import Competition
-from decrement.models.poisson import amount_interval, poisson_interval
+from decrement.models.poisson import amount_interval, poisson_interval, share_interval
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimate.methods import (
     METHODS,
     chosen_method,
-    independent_by,
+    probabilities_by,
     shared_exposure,
 )
 from decrement.transforms.estimate.temporary import (
@@ -25,12 +31,18 @@ from decrement.transforms.estimate.temporary import (
     with_whole_group_exposure,
 )
 from decrement.transforms.estimate.variables import VARIABLES
+from decrement.transforms.estimator import (
+    LIVES,
+    Experience,
+    Use,
+    competition_of,
+    probabilities,
+    uses_of,
+)
 from decrement.transforms.rates import (
     across_causes,
-    competition,
     impossible,
     per,
-    probabilities_from_rates,
     total_probability,
 )
 from decrement.transforms.variables import require_variables, with_axis
@@ -45,11 +57,26 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
 
     `rate` is always `events / exposure`, and `q_independent` is what the method gives.
     """
+    _require_tabulated_timing(table, settings)
     if kind_of(table) == "movements" or {settings.method, *settings.compare} - {None, "DEG"}:
         require_whole_years(table, "An estimate from the lives at the start of each class")
     complete = _from_probabilities if kind_of(table) == "probabilities" else _from_events
     table = complete(with_assumptions(table, settings), settings)
     return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, impossible(table["q_independent"]))
+
+
+def _require_tabulated_timing(table: xr.Dataset, settings: Estimate) -> None:
+    """Events were moved, and lives counted, for one timing. No other can be had from the sums."""
+    counted = tabulated_timing(table)
+    if not counted:
+        return
+    for cause in table["cause"].values:
+        if counted.get(cause) != (asked := settings.timing.get(cause)):
+            raise Refusal(
+                f'The table was tabulated with timing {json.dumps(counted)}, so "{cause}" cannot '
+                f"be estimated with {f'the timing {asked}' if asked else 'no timing'}. Leave "
+                "timing out of decrement.estimate, or give the new one to decrement.tabulate."
+            )
 
 
 def _from_events(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -66,73 +93,60 @@ def _from_events(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
         if kind == "movements":
             exposure = shared_exposure(METHODS[method].exposure, table, settings)
             table = INPUT_VARIABLES.add_to(table, exposure=exposure)
-    table = _add_method(_add_rates(table), method, settings)
-    table = _add_select_and_amounts(_add_comparison(table, settings), settings)
+    for use in uses_of(table):
+        table = _add_estimates(table, use, method, settings)
+    table = _add_comparison(table, settings)
     if temporary:
         table = add_temporary_quotients(table, temporary)
-    unexposed = (table["events"] > 0) & (table["exposure"] == 0)
+    unexposed = (LIVES.experience(table, settings).events > 0) & (table["exposure"] == 0)
     table = with_flag(table, Flag.EVENTS_WITHOUT_EXPOSURE, unexposed)
     undefined = table["rate"].notnull() & table["q_independent"].isnull()
     return with_flag(table, Flag.NO_PROBABILITY, undefined)
 
 
-def _add_method(table: xr.Dataset, method: str, settings: Estimate) -> xr.Dataset:
-    if method == "DEG" and (not settings.timing or kind_of(table) == "exposures"):
-        return _add_probabilities(table, settings)
-    independent = independent_by(method, table, settings)
-    dependent = across_causes(competition(table["cause"], settings).dependent, independent)
-    total = total_probability(dependent)
-    return VARIABLES.add_to(table, q_independent=independent, q_dependent=dependent, q_total=total)
+def _add_estimates(table: xr.Dataset, use: Use, method: str, settings: Estimate) -> xr.Dataset:
+    """Amounts and the select table have exposures but no movements, so their method is DEG."""
+    seen = use.experience(table, settings)
+    if use == LIVES:
+        found = probabilities_by(method, table, settings)
+    else:
+        found = probabilities(table, settings, seen.force, seen.chance)
+    added = _rates(table, use) | dict(zip(map(use.name, _PROBABILITIES), found, strict=True))
+    if settings.timing:
+        added |= _chances(seen, use.squares(table, settings), use)
+    return VARIABLES.add_to(table, **added)
 
 
 def _add_comparison(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     if not settings.compare:
         return table
-    each = [independent_by(method, table, settings) for method in settings.compare]
+    each = [probabilities_by(method, table, settings)[0] for method in settings.compare]
     compared = xr.concat(each, "method", coords="minimal", compat="override", join="exact")
     return VARIABLES.add_to(
         with_axis(table, "method", settings.compare, "method"), q_compared=compared
     )
 
 
-def _add_select_and_amounts(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
-    """These have exposures but no movements, so their method is always DEG."""
-    if f"{_SELECT}events" in table:
-        table = _add_probabilities(_add_rates(table, _SELECT), settings, _SELECT + "{}")
-    for prefix in ("", _SELECT):
-        if f"{prefix}events_amount" in table:
-            table = _add_amount_rates(table, prefix)
-            table = _add_probabilities(table, settings, prefix + "{}_amount")
-    return table
+def _rates(table: xr.Dataset, use: Use) -> dict[str, xr.DataArray]:
+    """The rate with its limits: exact by lives, and by amounts from the squares of the amounts."""
+    events, exposure = table[use.name("events")], table[use.name("exposure")]
+    if use.amount:
+        squares = table[use.name("events", "_squared")]
+        typical = per(table[use.name("exposure", "_squared")], exposure)
+        lower, upper = apply_lazily(amount_interval, events, squares, typical, results=2)
+        sums = {"": events, "_lower": lower, "_upper": upper, "_se": squares**0.5}
+    else:
+        lower, upper = apply_lazily(poisson_interval, events, results=2)
+        sums = {"": events, "_lower": lower, "_upper": upper}
+    return {use.name("rate", ending): per(part, exposure) for ending, part in sums.items()}
 
 
-def _add_rates(table: xr.Dataset, prefix: str = "") -> xr.Dataset:
-    """Add the rate by lives, with its exact Poisson limits."""
-    events, exposure = table[f"{prefix}events"], table[f"{prefix}exposure"]
-    lower, upper = apply_lazily(poisson_interval, events, results=2)
-    counts = {"": events, "_lower": lower, "_upper": upper}
-    return VARIABLES.add_to(
-        table, **{f"{prefix}rate{end}": per(count, exposure) for end, count in counts.items()}
-    )
-
-
-def _add_amount_rates(table: xr.Dataset, prefix: str) -> xr.Dataset:
-    """Add the rate by amounts, whose variance grows with the squares of the amounts that left."""
-    total, squares = table[f"{prefix}events_amount"], table[f"{prefix}events_amount_squared"]
-    exposure = table[f"{prefix}exposure_amount"]
-    typical = per(table[f"{prefix}exposure_amount_squared"], exposure)
-    lower, upper = apply_lazily(amount_interval, total, squares, typical, results=2)
-    sums = {"": total, "_lower": lower, "_upper": upper, "_se": squares**0.5}
-    return VARIABLES.add_to(
-        table, **{f"{prefix}rate_amount{end}": per(part, exposure) for end, part in sums.items()}
-    )
-
-
-def _add_probabilities(table: xr.Dataset, settings: Estimate, pattern: str = "{}") -> xr.Dataset:
-    """Add the probabilities that follow from a rate, all of them named by one pattern."""
-    found = probabilities_from_rates(table[pattern.format("rate")], settings)
-    names = map(pattern.format, _PROBABILITIES)
-    return VARIABLES.add_to(table, **dict(zip(names, found, strict=True)))
+def _chances(seen: Experience, squares: Experience, use: Use) -> dict[str, xr.DataArray]:
+    """The share that leaves at each cause's instant, with its binomial limits."""
+    sums = seen.timed_events, seen.at_risk, squares.timed_events, squares.at_risk
+    lower, upper = apply_lazily(share_interval, *sums, results=2)
+    shares = {"": seen.chance, "_lower": lower, "_upper": upper}
+    return {use.name("q_instant", ending): share for ending, share in shares.items()}
 
 
 def _from_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
@@ -154,7 +168,7 @@ def _from_probabilities(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
 
 def _implied_competition(table: xr.Dataset, settings: Estimate) -> Competition:
     """With no exposure to go by, the rate is the one that the assumption implies."""
-    model = competition(table["cause"], settings)
+    model = competition_of(table, settings)
     if settings.conversion == "constant-force":
         return replace(model, conversion=model.assumption.central)
     if settings.assumption != "constant-force":

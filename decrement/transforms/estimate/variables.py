@@ -27,6 +27,9 @@ def _estimates(*, select: bool, amount: bool) -> dict[str, Variable]:
         ("q_independent{}", PROBABILITIES["q_independent"].long_name, "1", ()),
         ("q_dependent{}", PROBABILITIES["q_dependent"].long_name, "1", ()),
         ("q_total{}", "chance of leaving by any cause within a year", "1", cell),
+        ("q_instant{}", "share of those at risk who leave at the cause's instant", "1", ()),
+        ("q_instant{}_lower", "lower 95% limit of the share that leaves at the instant", "1", ()),
+        ("q_instant{}_upper", "upper 95% limit of the share that leaves at the instant", "1", ()),
     ]
     return {
         "select_" * select + name.format("_amount" * amount): Variable(

@@ -103,7 +103,8 @@ def test_the_stage_is_lazy_and_chunks_change_nothing(records, settings):
         lazy = estimate(table.chunk(group=3).assign_coords(table.coords), settings)
     whole = estimate(table, settings)
     xr.testing.assert_allclose(lazy.compute(), whole, rtol=1e-12)
-    assert all(np.isfinite(whole[name]).all() for name in whole if name != "mean_duration")
+    partial = ("mean_duration", "q_instant")
+    assert all(np.isfinite(whole[name]).all() for name in whole if not name.startswith(partial))
     assert review_estimate(lazy, settings) == review_estimate(whole, settings)
 
 
