@@ -24,7 +24,7 @@ class Columns(Section):
     It is used only if listed."""
     issue_age: Text | None = None
     """Records: the whole age at issue as the office holds it, for select tables and in place of
-    `birth`. It is used only if listed."""
+    `birth`. It is used only if listed. A select standard: the age at issue of a cell."""
     entry: Text | None = None
     """Records: when observation starts; by default at `issue`."""
     exit: Text | None = None
@@ -45,6 +45,10 @@ class Columns(Section):
     """One column or several whose labels make up the groups; `[]` for none."""
     age: Text | None = None
     """The age or age class of a cell."""
+    duration: Text | None = None
+    """A standard or its factors: the whole years since issue, counted from 0."""
+    policy_year: Text | None = None
+    """A standard or its factors: the year since issue, counted from 1."""
     calendar: Text | None = None
     """The year or period of a cell."""
     cause: Text | None = None
@@ -73,6 +77,10 @@ class Columns(Section):
     """Probabilities and fertility: events per year at risk."""
     population: Text | None = None
     """A standard or starting population: the number or share of people in the cell."""
+    factor: Text | None = None
+    """A table of factors: what the standard's figures are multiplied by."""
+    improvement: Text | None = None
+    """An improvement scale: the share by which the figures fall in a year; negative for a rise."""
 
 
 class Layout(Source):

@@ -144,7 +144,7 @@ def _read_side_tables(stage: Stage, settings: Section) -> tuple[dict[str, Any], 
     read = Reconciliation()
     for (*sections, key), source in sources(settings):
         if key in stage.side_tables and isinstance(source, TableSource):
-            from decrement.inputs.cells.reading import read_side_table
+            from decrement.inputs.cells.side_tables import read_side_table
 
             place = functools.reduce(
                 lambda outer, name: outer.setdefault(str(name), {}), sections, tables

@@ -159,7 +159,7 @@ def fill_arrays(
 
     placement = place_rows(rows, source)
     checks.check_figures(rows, placement)
-    if not all((len(placement.ages.lower), len(placement.years.lower), placement.groups)):
+    if not (len(placement.ages.lower) and placement.size):
         raise none_has("an age")
     codes = cause_labels(rows, source, causes)
     checks.check_repeats(rows, rows.having(rows.by_cause), placement, codes.labels)

@@ -22,6 +22,9 @@ def check_figures(rows: LongTable, placement: Placement) -> None:
         if role.startswith("q_"):
             wrong, fault = (values < 0) | (values > 1), "is outside 0 to 1"
             mend = "If the figures are per thousand, set per = 1000."
+        elif role == "improvement":
+            wrong, fault = np.abs(values) >= 1, "is not between -1 and 1"
+            mend = "If the figures are percentages, set per = 100."
         else:
             wrong, fault = (values < 0) & (role != "net_entries"), "is negative"
             mend = "If it marks a missing figure, leave it blank."

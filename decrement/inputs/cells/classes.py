@@ -82,6 +82,11 @@ def is_unstated(label: str) -> bool:
     return bool(_UNSTATED.fullmatch(_without_units(label)))
 
 
+def is_ultimate(label: str) -> bool:
+    """Whether the label stands for all durations after the select period."""
+    return bool(re.fullmatch(r"(?:q ?)?ult(?:imate|\.)?(?: rates?)?", plain(label)))
+
+
 def age_band(label: str) -> Band | None:
     """The ages that a label covers, or None if it is no age."""
     text = _without_units(label).replace("under one", "under 1")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import xarray as xr
 
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.variables import PROBABILITIES
@@ -15,11 +14,16 @@ from decrement.models.arrays import Array, Integers, Mask
 
 STAGE = "tabulate"
 AXES = ("age", "calendar", "cause")
-BY_CAUSE = ("events", "population", *PROBABILITIES)
+# The further axes that a standard may have.
+CLOCKS = ("issue_age", "duration", "policy_year")
+ADJUSTMENTS = ("factor", "improvement")
+BY_CAUSE = ("events", "population", *PROBABILITIES, *ADJUSTMENTS)
 # A total that a layout knows to be one, whatever the study lists as `totals`.
 TOTAL_LABEL = "(total)"
 # The cause of the rows of a block that has no cause column. No file can hold this label.
 NO_CAUSE = "\0"
+# Likewise the age of the rows of a side table that has no ages.
+NO_AGE = NO_CAUSE
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,15 @@ class FigureRoles:
     needed: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     one_of: tuple[str, ...] = ()
+    clocks: tuple[str, ...] = ()
+    """Those of `CLOCKS` that may label the figures, beside age or in its place."""
+    scale: str = ""
+    """For the study's own input: whether its `age` is an age or a duration."""
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The kinds of label that are no groups."""
+        return (*AXES, *self.clocks)
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -49,6 +62,8 @@ class FigureBlock:
     """The file's own name for a role or label."""
     unreadable: Mask
     """Rows with a figure that is no number. The layout has reported them."""
+    unlisted: tuple[str, ...] = ()
+    """The clocks among the labels that were found by the name of their column alone."""
 
 
 @dataclass
@@ -67,8 +82,8 @@ class ParsedFiles:
     unused_columns: list[str] = field(default_factory=list)
     cause_codes: dict[str, str] = field(default_factory=dict)
     """The code of a cause's label, where the file gives both."""
-    select: list[tuple[dict[str, str], xr.DataArray]] = field(default_factory=list)
-    """Select probabilities on entry age and duration, each with the labels of its file."""
+    age_bases: dict[str, str] = field(default_factory=dict)
+    """For each file that declares it: whether ages are "last", "nearest" or "next" birthday."""
 
     def note(self, text: str, warning: bool = False) -> None:
         """Say this once."""
@@ -95,7 +110,7 @@ class LongTable(CheckedRows):
         )
         self._columns = [block.columns for block in blocks]
         self._roles = [set(block.values) for block in blocks]
-        self.labels = {name: _joined_labels(blocks, name) for name in _label_names(blocks)}
+        self.labels = {name: _joined_labels(blocks, name) for name in label_names(blocks)}
         self.values: dict[str, Array] = {
             role: _joined([_figures(block, role) for block in blocks])
             for role in dict.fromkeys(role for block in blocks for role in block.values)
@@ -145,7 +160,7 @@ def _joined(pieces: list[np.ndarray]) -> np.ndarray:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
-def _label_names(blocks: list[FigureBlock]) -> list[str]:
+def label_names(blocks: list[FigureBlock]) -> list[str]:
     """The kinds of label. Only the cause may be absent from some blocks."""
     names = list(dict.fromkeys(name for block in blocks for name in block.labels))
     for name in (name for name in names if name != "cause"):

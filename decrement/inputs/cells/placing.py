@@ -11,7 +11,7 @@ from decrement.datasets.table import NO_CALENDAR, check_size
 from decrement.errors import listing
 from decrement.inputs.cells import classes
 from decrement.inputs.cells.classes import Band, ClassAxis, age_band, is_unstated, period_band
-from decrement.inputs.cells.long_table import AXES, TOTAL_LABEL, LongTable, ParsedFiles
+from decrement.inputs.cells.long_table import NO_AGE, TOTAL_LABEL, LongTable, ParsedFiles
 from decrement.inputs.files.labels import groups_of, plain
 from decrement.models.arrays import Integers, Mask, Places
 
@@ -24,6 +24,8 @@ class Placement:
 
     ages: ClassAxis
     years: ClassAxis
+    durations: ClassAxis
+    """One open class, unless this is a side table by duration."""
     group_columns: list[str]
     groups: list[tuple[str, ...]]
     cell: Integers
@@ -35,8 +37,12 @@ class Placement:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Ages, periods and groups. The last age is for events of unstated age."""
-        return len(self.ages.lower) + 1, len(self.years.lower), len(self.groups)
+        """Ages, periods and groups. The last age is for events of unstated age.
+
+        The periods are repeated for each duration.
+        """
+        periods = len(self.durations.lower) * len(self.years.lower)
+        return len(self.ages.lower) + 1, periods, len(self.groups)
 
     @property
     def size(self) -> int:
@@ -62,7 +68,7 @@ def total_labels(names: list[str], source: TableSource) -> set[str]:
 
 def place_rows(rows: LongTable, source: TableSource) -> Placement:
     """Read the labels. A row whose label cannot be placed is marked as bad."""
-    columns = [name for name in rows.labels if name not in AXES]
+    columns = [name for name in rows.labels if name not in rows.parsed.wanted.axes]
     totals = {
         name: labels.where(found)
         for name, labels in rows.labels.items()
@@ -77,16 +83,22 @@ def place_rows(rows: LongTable, source: TableSource) -> Placement:
 
     ages, age = _place_ages(rows, parts, source)
     years, year = _place_years(rows, parts)
+    durations = ClassAxis(np.zeros(1, np.int64), np.full(1, np.inf))
+    for clock in rows.labels.keys() & rows.parsed.wanted.clocks:
+        durations, duration = _place_durations(rows, clock, parts)
+        placed = (duration != NOWHERE) & (year != NOWHERE)
+        year = np.where(placed, duration * len(years.lower) + year, NOWHERE)
+    periods = len(durations.lower) * len(years.lower)
     groups, group = _place_groups(rows, columns, parts)
-    check_size(len(ages.lower), len(years.lower), 1, len(groups))
+    check_size(len(ages.lower), periods, 1, len(groups))
     cell: Integers = age.astype(np.int64)
-    for places, size in ((year, len(years.lower)), (group, len(groups))):
+    for places, size in ((year, periods), (group, len(groups))):
         cell *= size
         cell += places
     lost = np.flatnonzero(parts & ((age == NOWHERE) | (year == NOWHERE) | (group == NOWHERE)))
     cell[lost] = cell[~parts] = NOWHERE
     unplaced = np.column_stack([lost, age[lost], year[lost], group[lost]])
-    return Placement(ages, years, columns, groups, cell, totals, unplaced)
+    return Placement(ages, years, durations, columns, groups, cell, totals, unplaced)
 
 
 def _unnamed(rows: LongTable, name: str) -> set[str]:
@@ -99,14 +111,15 @@ def _unnamed(rows: LongTable, name: str) -> set[str]:
 
 def _empty(rows: LongTable) -> Mask:
     """Entries with neither an age nor a figure, such as those of a row that only spaces a table."""
-    empty = rows.labels["age"].where({""}) & ~rows.bad
+    clocks = rows.labels.keys() & {"age", *rows.parsed.wanted.clocks}
+    empty = np.logical_or.reduce([rows.labels[name].where({""}) for name in clocks]) & ~rows.bad
     for values in rows.values.values():
         empty &= np.isnan(values)
     return empty
 
 
 def _possible_age(label: str) -> Band | None:
-    band = age_band(label)
+    band = Band(0, math.inf) if label == NO_AGE else age_band(label)
     if band is None or band.lower > OLDEST_AGE:
         return None
     return Band(band.lower, math.inf) if (band.upper or 0) > OLDEST_AGE + 1 else band
@@ -153,6 +166,42 @@ def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) 
         mend = ' If each class reaches the next age in the file, set bare_ages = "lower-edges".'
         parsed.warn(f"The table has no row for the ages {holes}.{mend * bare}")
     return ages
+
+
+def _place_durations(rows: LongTable, name: str, parts: Mask) -> tuple[ClassAxis, Places]:
+    """Durations or policy years, as classes of whole years from 0."""
+    labels, first = rows.labels[name], int(name == "policy_year")
+    bands = {text: band for text in labels.used(parts) if (band := _possible_age(text))}
+    bands = classes.with_over_joined(bands)
+    if classes.share_their_ends(bands):
+        bands = _stopping_short(bands, rows.parsed)
+    early = {text for text, band in bands.items() if band.lower < first}
+    rows.reject(
+        parts & labels.where(early),
+        "policy year 0",
+        lambda row: f"{rows.quoted(name, row)} is before the first policy year, which is 1",
+        "If the years are counted from 0, name the column as duration under columns.",
+    )
+    rows.reject(
+        parts & ~labels.where(bands),
+        f"unreadable {name}",
+        lambda row: (
+            f"{rows.quoted(name, row)} is no whole year or class of years up to {OLDEST_AGE}"
+        ),
+        'Write it as in "2", "5-9", "15+" or "ultimate".',
+    )
+    axis = classes.axis_of(
+        {
+            text: Band(band.lower - first, band.end - first)
+            for text, band in bands.items()
+            if text not in early
+        }
+    )
+    if (holes := axis.holes()) and not axis.overlaps:
+        rows.parsed.warn(
+            f'The table has no row for the durations {holes}. Write a class as in "5-9" or "10+".'
+        )
+    return axis, _places(rows, name, parts, axis, {})
 
 
 def _place_years(rows: LongTable, parts: Mask) -> tuple[ClassAxis, Places]:

@@ -1,24 +1,20 @@
-"""Reads a table of cells: the study's own input, or a side table such as a standard."""
+"""Reads the study's own input, where that is a table of cells."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from decrement.config.grid import Grid
-from decrement.config.input import TableSource
 from decrement.config.study import Tabulation
-from decrement.config.time import Time
 from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
-from decrement.datasets.table import DIMS, GROUP_JOINER
 from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
 from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.layouts.reading import read_layouts
-from decrement.inputs.cells.long_table import AXES, BY_CAUSE, FigureRoles, ParsedFiles, figure
+from decrement.inputs.cells.long_table import BY_CAUSE, FigureRoles, ParsedFiles, figure
 from decrement.inputs.cells.reconciling import reconcile_cells
 from decrement.models.arrays import Array, Mask
 
@@ -38,7 +34,7 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     """
     source = settings.input
     causes = CauseMap(settings.causes, source.censored)
-    parsed = read_layouts(source, KINDS[source.kind])
+    parsed = read_layouts(source, replace(KINDS[source.kind], scale=settings.time.scale))
     if source.kind == "movements":
         _require_movements(parsed)
     arrays = fill_arrays(parsed, source, causes, settings.events_recur)
@@ -116,30 +112,3 @@ def _note_gaps(table: xr.Dataset, inside: Mask, parsed: ParsedFiles) -> None:
             f"In {counted(unreported, 'cell')} with exposure the events are not reported, which "
             'is not 0. If a cell with no row had no events, set absent = "zero".'
         )
-
-
-def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Dataset, Reconciliation]:
-    """A table that a stage needs beside the input, such as a standard or a population.
-
-    It has one variable, named for the first of `roles` that the file has.
-    A select table adds `select_q_independent`, with its duration counted from 0.
-    """
-    parsed = read_layouts(source, FigureRoles(one_of=tuple(roles)))
-    arrays = fill_arrays(parsed, source, CauseMap(None, None))
-    ((role, cube),) = arrays.cubes.items()
-    table = arrays.axes().assign({role: (DIMS, _on_axes(role, cube))})
-    if parsed.select:
-        table["select_q_independent"] = _select(parsed.select, table)
-    return table, reconcile_cells(arrays, cells_in_window(table, Grid(), Time()))
-
-
-def _select(tables: list[tuple[dict[str, str], xr.DataArray]], table: xr.Dataset) -> xr.DataArray:
-    """The select tables of the files, each at the cause and group of its ultimate table."""
-    aligned = xr.align(*(select for _, select in tables), join="outer")
-    causes, groups = table["cause"].values.tolist(), table["group"].values.tolist()
-    values = np.full((*aligned[0].shape, len(causes), len(groups)), np.nan)
-    for (labels, _), select in zip(tables, aligned, strict=True):
-        cause = causes.index(labels["cause"]) if "cause" in labels else 0
-        group = [text for name, text in labels.items() if name not in AXES]
-        values[..., cause, groups.index(GROUP_JOINER.join(group)) if group else 0] = select
-    return xr.DataArray(values, aligned[0].coords, (*aligned[0].dims, "cause", "group"))

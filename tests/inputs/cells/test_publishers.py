@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.cells.reading import read_side_table
+from decrement.inputs.cells.side_tables import read_side_table
 from tests.inputs.cells.studies import flat, read_study, study_in, warnings
 
 
@@ -162,11 +162,10 @@ def test_several_xtbml_files_are_groups_named_for_their_tables(tmp_path):
         ),
         (xtbml(ULTIMATE)[:-20], "damaged"),
         (xtbml(ULTIMATE, content="Projection Scale"), "not probabilities"),
-        (xtbml(SELECT), "0 ultimate"),
+        (xtbml(SELECT), "no ultimate"),
         (xtbml(table_of(["Age"], along(0, 0.5, 7))), "line 4: q_independent"),
         (xtbml(table_of(["Age"], along(0, 0.5), scaling=3)), "ScalingFactor"),
         (xtbml(table_of(["Month"], along(0, 0.5))), '"Month"'),
-        (xtbml(SELECT.replace("0.15", "15"), ULTIMATE), 'entry age "40", duration "1"'),
     ],
 )
 def test_xtbml_that_cannot_be_trusted_is_refused(tmp_path, text, words):

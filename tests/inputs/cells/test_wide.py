@@ -8,7 +8,7 @@ from decrement.config.source import Source
 from decrement.config.study import Study
 from decrement.datasets.netcdf import write_netcdf
 from decrement.errors import Refusal
-from decrement.inputs.cells.reading import read_side_table
+from decrement.inputs.cells.side_tables import read_side_table
 from tests.inputs.cells.studies import flat, read, read_study, refused, study_in
 
 

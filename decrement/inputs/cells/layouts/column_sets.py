@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
-import xarray as xr
-
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
-from decrement.inputs.cells.classes import age_band, is_total, is_unstated, period_band
-from decrement.inputs.cells.long_table import AXES, FigureRoles
+from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
+from decrement.inputs.cells.long_table import ADJUSTMENTS, AXES, FigureRoles
 from decrement.inputs.files.sheet import Sheet, folded_name
 
 Columns = dict[str, str | tuple[str, ...]]
@@ -27,8 +25,6 @@ class CellSheet:
     only: dict[str, tuple[str, ...]] = field(default_factory=dict)
     relabel: Callable[[str], str] = str
     """From a label as the publisher writes it to the label that we read."""
-    select: xr.DataArray | None = None
-    """Select probabilities, on entry age and duration."""
     title: str = ""
     """The table's own name, which is its group if it is read with others and has no labels."""
 
@@ -59,6 +55,12 @@ class ColumnSet:
     """For each kind of label, its column or the one text that it has."""
     filters: dict[str, int | str] = field(default_factory=dict)
     """The same for each key of `only` and `leave_out`."""
+    unlisted: tuple[str, ...] = ()
+    """The clocks that were found by the name of their column alone."""
+
+
+class NoColumn(Refusal):
+    """A sheet lacks the figures that are asked of it."""
 
 
 def find_column_sets(
@@ -67,12 +69,12 @@ def find_column_sets(
     """The sets of columns in a sheet, of which there is at least one."""
     names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
     label_columns = [
-        *(getattr(layout.columns, axis) or axis for axis in AXES),
+        *(getattr(layout.columns, axis) or axis for axis in wanted.axes),
         *(layout.columns.group or ["group"]),
         *layout.only,
         *layout.leave_out,
     ]
-    found = _figure_columns(sheet, names, label_columns, ABOVE in layout.labels.values())
+    found = _figure_columns(sheet, names, label_columns, ABOVE in layout.labels.values(), wanted)
     # Of roles that stand for one another, read the one that the study names, or else the first.
     named = [role for role in wanted.one_of if getattr(layout.columns, role)]
     if named and not found.keys() & set(named):
@@ -98,22 +100,27 @@ def find_column_sets(
                 )
             column_sets[key].figures[role] = place
     for key, column_set in column_sets.items():
-        _add_labels(column_set, dict(key), sheet, layout)
+        _add_labels(column_set, dict(key), sheet, layout, wanted)
     return list(column_sets.values())
 
 
-def no_column(sheet: Sheet, names: list[str], role: str) -> Refusal:
+def no_column(sheet: Sheet, names: list[str], role: str) -> NoColumn:
     """The refusal of a sheet that has none of these columns."""
     header = [text for text in sheet.header if text]
-    return Refusal(
+    wide = "{duration}" if sheet.find_all("issue_age") else "{age}"
+    return NoColumn(
         f"{sheet.name} has no column {' or '.join(listing([name]) for name in names)}. "
         f"Its columns are {listing(header, most=20)}. Name the column under columns, as in "
-        f'{role} = "...", or give a pattern such as "{{age}}" if the table is wide.'
+        f'{role} = "...", or give a pattern such as "{wide}" if the table is wide.'
     )
 
 
 def _figure_columns(
-    sheet: Sheet, names: dict[str, str], label_columns: list[str], repeated: bool
+    sheet: Sheet,
+    names: dict[str, str],
+    label_columns: list[str],
+    repeated: bool,
+    wanted: FigureRoles,
 ) -> FigureColumns:
     """The columns of the roles that the sheet has."""
     patterns = {role: name for role, name in names.items() if _PLACEHOLDER.search(name)}
@@ -133,20 +140,26 @@ def _figure_columns(
         found[role] = [
             (place, labels)
             for place, text in enumerate(sheet.header)
-            if place not in taken and (labels := _match(patterns[role], text))
+            if place not in taken and (labels := _match(patterns[role], text, wanted.clocks))
         ]
         taken |= {place for place, _ in found[role]}
     return {role: found[role] for role in names if found[role]}
 
 
-def _match(pattern: str, header: str) -> dict[str, str] | None:
+def _match(pattern: str, header: str, clocks: tuple[str, ...]) -> dict[str, str] | None:
     """The labels that a header gives under a pattern such as `deaths {sex}`."""
     words = _PLACEHOLDER.split(pattern)
     between = [r"[\s_]+".join(map(re.escape, re.split(r"[\s_]+", text))) for text in words[::2]]
     match = re.fullmatch("(.+?)".join(between), " ".join(header[:200].split()), re.IGNORECASE)
+    durations = set(clocks) - {"issue_age"}
+    if len(words) == 3 and words[1] in durations and is_ultimate(header):
+        return {words[1]: header}
     if match is None:
         return None
     labels = dict(zip(words[1::2], match.groups(), strict=True))
+    for clock in labels.keys() & clocks:
+        if not (age_band(labels[clock]) or (clock in durations and is_ultimate(labels[clock]))):
+            return None
     age, year = labels.get("age"), labels.get("calendar")
     if age and not (age_band(age) or is_total(age) or is_unstated(age)):
         return None
@@ -171,7 +184,11 @@ def _headings(sheet: Sheet, found: FigureColumns) -> list[str]:
 
 
 def _add_labels(
-    column_set: ColumnSet, constants: dict[str, str], sheet: Sheet, layout: Layout
+    column_set: ColumnSet,
+    constants: dict[str, str],
+    sheet: Sheet,
+    layout: Layout,
+    wanted: FigureRoles,
 ) -> None:
     def locate(name: str, column: str, needed: bool) -> int | str | None:
         for known, text in constants.items():
@@ -183,21 +200,36 @@ def _add_labels(
             return max((p for p in places if p < first), default=places[0])
         if (place := sheet.find(column)) is None and needed:
             nearest = suggest(column, filter(None, sheet.header))
-            mend = f' Or name the column under columns, as in {name} = "...".' * (name in AXES)
+            mend = f' Or name the column under columns, as in {name} = "...".' * (name in axes)
             raise Refusal(f'{sheet.name} has no column "{column}". {nearest}{mend}')
         return place
 
     has_events = bool(column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
-    given = layout.columns
+    given, axes = layout.columns, wanted.axes
+    listed = {axis: column for axis in axes if (column := getattr(given, axis))}
+    taken = {folded_name(column) for column in listed.values()}
+    taken |= {folded_name(sheet.header[place]) for place in column_set.figures.values()}
+    clocks = {
+        clock: at
+        for clock in wanted.clocks
+        if clock in listed or folded_name(clock) not in taken
+        if (at := locate(clock, listed.get(clock, clock), clock in listed)) is not None
+    }
+    column_set.unlisted = tuple(
+        clock for clock, at in clocks.items() if clock not in listed and isinstance(at, int)
+    )
+    needs_age = bool(given.age) or not (clocks or set(wanted.roles) & set(ADJUSTMENTS))
+    age_is_free = needs_age or "age" not in taken
     located = {
-        "age": locate("age", given.age or "age", True),
+        "age": locate("age", given.age or "age", needs_age) if age_is_free else None,
+        **clocks,
         "calendar": locate("calendar", given.calendar or "calendar", bool(given.calendar)),
         "cause": locate("cause", given.cause or "cause", bool(given.cause) and has_events),
     }
     groups = given.group
     if groups is None:
         located["group"] = locate("group", "group", False)
-        groups = tuple(name for name in constants if name not in AXES)
+        groups = tuple(name for name in constants if name not in axes)
     for name in groups:
         located[f"group {name}" if name in AXES else name] = locate(name, name, True)
     column_set.labels = {name: at for name, at in located.items() if at is not None}

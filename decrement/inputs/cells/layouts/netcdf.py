@@ -13,7 +13,7 @@ from decrement.config.input import Layout
 from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts.column_sets import CellSheet
-from decrement.inputs.cells.long_table import AXES, FigureRoles, ParsedFiles
+from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.frames import frame_sheet
 from decrement.inputs.files.labels import text_of
@@ -51,7 +51,7 @@ def open_dataset(
     labels = {dim: (dim, _texts(name, data, dim)) for dim in dims}
     if labels.get("calendar") == ("calendar", [f"{NO_CALENDAR}-{NO_CALENDAR}"]):
         del labels["calendar"]
-    axes = {folded_name(getattr(layout.columns, axis) or axis) for axis in AXES}
+    axes = {folded_name(getattr(layout.columns, axis) or axis) for axis in wanted.axes}
     groups = [dim for dim in dims if folded_name(dim) not in axes]
     if "group" in dims and (parts := group_coordinates(data)):
         labels |= {part: ("group", _texts(name, data, part)) for part in parts}
@@ -64,7 +64,7 @@ def open_dataset(
     for each in variables.values():
         columns.append(pa.array(each.variable.compute().set_dims(sizes).values.ravel()))
     sheet = frame_sheet(name, pa.Table.from_arrays(columns, [*labels, *variables]))
-    more = [label for label in layout.labels if label not in AXES]
+    more = [label for label in layout.labels if label not in wanted.axes]
     groups = [dim for dim in groups if labels[dim][1] != ["all"]]
     return [CellSheet(sheet, columns={"group": (*groups, *more)})]
 

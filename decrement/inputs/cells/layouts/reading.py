@@ -17,7 +17,7 @@ from decrement.inputs.cells.layouts.column_sets import (
     find_column_sets,
     no_column,
 )
-from decrement.inputs.cells.long_table import AXES, FigureBlock, FigureRoles, ParsedFiles
+from decrement.inputs.cells.long_table import ADJUSTMENTS, FigureBlock, FigureRoles, ParsedFiles
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
@@ -75,8 +75,9 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     for layout in source.layouts():
         for file in find_files(layout):
             opened = open_cells(file, layout, parsed)
+            titles = {cells.title for cells in opened}
             for cells in opened:
-                if cells.title and not layout.labels and (not alone or len(opened) > 1):
+                if cells.title and not layout.labels and (not alone or len(titles) > 1):
                     cells = replace(cells, labels={"group": cells.title})
                 _read(cells, file.name, cells.under(layout), selection, parsed)
                 sheets.append(replace(cells.sheet, parts=[]))
@@ -98,7 +99,7 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
 
 def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
     """A column named for a role that is not read would be passed over in silence."""
-    roles = (*AXES, "group", *wanted.roles)
+    roles = (*wanted.axes, "group", *wanted.roles)
     for layout in source.layouts():
         for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
             raise Refusal(
@@ -121,8 +122,12 @@ def _read(
     used = {"", *(sheet.header[at] for at in places)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
     parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
-    if unused and any(isinstance(each.labels["age"], str) for each in column_sets):
-        parsed.note(f"{sheet.name}: columns that are no ages are not read: {listing(unused)}.")
+    for clock in ("age", *parsed.wanted.clocks) if unused else ():
+        if any(isinstance(each.labels.get(clock), str) for each in column_sets):
+            kind = clock.replace("_", " ")
+            parsed.note(
+                f"{sheet.name}: columns that are no {kind}s are not read: {listing(unused)}."
+            )
 
     selection.ask(layout)
     blocks = []
@@ -142,9 +147,6 @@ def _read(
     parsed.blocks += blocks
     if cells.publisher:
         parsed.note(f"The layout of {cells.publisher} was recognised.")
-    if cells.select is not None and blocks:
-        labels = {name: each.texts[0] for name, each in blocks[0].labels.items()}
-        parsed.select.append((labels, cells.select))
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ class _PartColumns:
         for role, place in column_set.figures.items():
             numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
-            if role in PROBABILITIES:
+            if role in (*PROBABILITIES, *ADJUSTMENTS):
                 per = layout.per or _scale(header[place], parsed.detected[name])
                 values[role] = values[role] / per
             self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
@@ -184,8 +186,10 @@ class _PartColumns:
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = column_set.labels | column_set.figures
         columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
-        block = FigureBlock(name, self.lines[rows], labels, values, columns, checked.bad[rows])
-        _refuse_identifiers(block)
+        block = FigureBlock(
+            name, self.lines[rows], labels, values, columns, checked.bad[rows], column_set.unlisted
+        )
+        _refuse_identifiers(block, parsed.wanted)
         return block
 
     def _reject_unreadable(self, rows: CheckedRows, role: str, place: int, where: Mask) -> None:
@@ -207,13 +211,13 @@ def _scale(header: str, detected: dict[str, str]) -> int:
     return 1
 
 
-def _refuse_identifiers(block: FigureBlock) -> None:
+def _refuse_identifiers(block: FigureBlock, wanted: FigureRoles) -> None:
     """Stop at the first part that shows a column to have far too many labels."""
     for name, labels in block.labels.items():
-        if len(labels.texts) <= MOST_CLASS_LABELS or name == "cause":
+        if len(labels.texts) <= MOST_CLASS_LABELS or name in ("cause", *block.unlisted):
             continue
         count = len(np.unique(labels.codes))
-        if name not in AXES:
+        if name not in wanted.axes:
             check_size(1, 1, 1, count)
         elif count > MOST_CLASS_LABELS:
             raise Refusal(

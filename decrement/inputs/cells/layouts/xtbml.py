@@ -1,180 +1,285 @@
-"""XTbML, the Society of Actuaries' format for ultimate and select tables."""
+"""XTbML, the Society of Actuaries' format: which tables of a file to read, and by which clocks."""
 
 import re
-from dataclasses import dataclass, field
-from xml.sax import ContentHandler, SAXParseException
-from xml.sax.xmlreader import AttributesImpl, Locator
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import pairwise
 
-import numpy as np
 import pyarrow as pa
-import xarray as xr
 
-from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
+from decrement.inputs.cells.layouts.xtbml_contents import age_basis, figure_role, refuse_survivors
+from decrement.inputs.cells.layouts.xtbml_document import Document, Table, parse_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.frames import TableRows
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import Sheet
-from decrement.inputs.files.unpacking import Content, first_bytes
+from decrement.inputs.files.unpacking import Content
 
-MOST_BYTES = 20_000_000
-_ROLES = {"age": "age", "duration": "duration", "year": "calendar", "calendar year": "calendar"}
+# The Society's own files have the misspelling "Duation".
+_CLOCKS = {
+    r"(?:issue|entry|select(?:ion)?) age|age at (?:issue|entry|selection)": "issue_age",
+    r"(?:.* )?ages?": "age",
+    r"(?:policy )?dur?ation|policy year": "duration",
+    r"(?:calendar )?years?": "calendar",
+}
+_SHORT_UNIT = r"(?:day|week|month|quarter)s?"
+_FIRST_CALENDAR_YEAR = 1000
+_AND_OVER = r"(?: ?\+| (?:and|&|or) (?:over|older|above|up|later))"
 
 
-@dataclass
-class _Table:
-    axes: list[str] = field(default_factory=list)
-    scaling: str = "0"
-    places: list[list[str]] = field(default_factory=list)
-    values: list[str] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+@dataclass(frozen=True)
+class _Part:
+    """A table whose axes are understood."""
+
+    table: Table
+    clocks: dict[str, list[int]]
+    """The whole years of each value on each clock. Durations are counted from 0."""
 
     @property
-    def roles(self) -> list[str]:
-        names = (axis.casefold() for axis in self.axes)
-        return ["age" if name.endswith(" age") else _ROLES.get(name, name) for name in names]
-
-
-class _Handler(ContentHandler):
-    """Keeps each value with its place on the axes and its line."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.tables: list[_Table] = []
-        self.facts: dict[str, str] = {}
-        self._places: list[str | None] = []
-        self._text: list[str] = []
-
-    def setDocumentLocator(self, locator: Locator) -> None:
-        self._where = locator
-
-    def startElement(self, name: str, attrs: AttributesImpl) -> None:
-        self._text = []
-        if name == "Table":
-            self.tables.append(_Table())
-        elif name in ("Axis", "Y"):
-            self._places.append(attrs.get("t"))
-            if len(self._places) > 8:
-                raise SAXParseException("the axes are nested too deeply", None, self._where)
-
-    def characters(self, content: str) -> None:
-        self._text.append(content)
-
-    def endElement(self, name: str) -> None:
-        text, self._text = "".join(self._text).strip(), []
-        if not self.tables:
-            self.facts[name] = text
-        elif name == "AxisName":
-            self.tables[-1].axes.append(text)
-        elif name == "ScalingFactor":
-            self.tables[-1].scaling = text
-        elif name == "Y":
-            self.tables[-1].places.append([t.strip() for t in self._places if t is not None])
-            self.tables[-1].values.append(text)
-            self.tables[-1].lines.append(self._where.getLineNumber() or 1)
-        if name in ("Axis", "Y"):
-            self._places.pop()
+    def is_select(self) -> bool:
+        return "issue_age" in self.clocks
 
 
 def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
-    """The ultimate table, with the select table if there is one."""
-    document = _parse(file)
-    title, content = document.facts.get("TableName", ""), document.facts.get("ContentType", "")
-    if re.search("scale|factor", content, re.IGNORECASE):
-        raise Refusal(f'{file.name} holds a "{quotable(content)}", not probabilities of leaving.')
-    if "q_independent" not in parsed.wanted.roles:
-        raise Refusal(f'{file.name} holds probabilities. As the input, set kind = "probabilities".')
-    for table in document.tables:
-        _check(file, table, layout)
-    select = [table for table in document.tables if "duration" in table.roles]
-    ultimate = [table for table in document.tables if "duration" not in table.roles]
-    if len(ultimate) != 1 or len(select) > 1:
-        raise Refusal(
-            f"{file.name} has {len(ultimate)} ultimate and {len(select)} select tables. "
-            "Give a file with one ultimate table, and at most one select table."
-        )
-    if re.search(r"\bANB\b|nearest", title, re.IGNORECASE):
-        parsed.note(f"{file.name} is by age nearest birthday. Its ages are read as they stand.")
-    if select:
-        parsed.note(
-            f"{file.name} is select and ultimate. Its figures by age are the ultimate ones."
-        )
-    columns: Columns = {} if layout.columns.q_dependent else {"q_independent": "q"}
-    chances = _select(file, select[0], layout.per or 1) if select else None
-    sheet = _sheet(file, ultimate[0])
-    return [CellSheet(sheet, "XTbML", columns, select=chances, title=title or file.name)]
-
-
-def _parse(file: Content) -> _Handler:
-    from defusedxml import DefusedXmlException, sax
-
-    content = first_bytes(file, MOST_BYTES + 1)
-    if len(content) > MOST_BYTES:
-        raise Refusal(f"{file.name} is past the limit of {MOST_BYTES // 10**6} MB for XTbML.")
-    handler = _Handler()
-    try:
-        sax.parseString(content, handler, forbid_dtd=True)
-    except DefusedXmlException:
-        raise Refusal(
-            f"{file.name} has a DOCTYPE, whose entities are never expanded. Take it out."
-        ) from None
-    except SAXParseException as error:
-        raise Refusal(
-            f"{file.name}, line {error.getLineNumber()}: {error.getMessage()}. "
-            "The XML is damaged; fetch or export the file again."
-        ) from None
-    except (LookupError, ValueError):
-        raise Refusal(
-            f"{file.name} has an encoding that cannot be read. Save it as UTF-8."
-        ) from None
-    return handler
-
-
-def _check(file: Content, table: _Table, layout: Layout) -> None:
-    if sorted(table.roles) not in (["age"], ["age", "duration"], ["age", "calendar"]):
-        raise Refusal(
-            f"{file.name} has a table by {listing(map(quotable, table.axes)) or 'no axis'}. "
-            "Only tables by age, by age and duration, or by age and year can be read."
-        )
-    if table.scaling not in ("", "0") and not layout.per:
-        raise Refusal(
-            f'{file.name} has the ScalingFactor "{quotable(table.scaling)}". Say what its values '
-            "are to be divided by, such as per = 1000."
-        )
-    for places, line in zip(table.places, table.lines, strict=True):
-        if len(places) != len(table.axes):
-            raise Refusal(f'{file.name}, line {line}: the value needs a "t" on each of its axes.')
-
-
-def _sheet(file: Content, table: _Table) -> Sheet:
-    axes = [[places[axis] for places in table.places] for axis in range(len(table.axes))]
-    columns = [pa.array(texts, pa.string()) for texts in (*axes, table.values)]
-    rows = TableRows(pa.table(columns, header := [*table.roles, "q"]), table.lines)
-    return Sheet(file.name, header, [rows], conventions={"decimal": "."})
-
-
-def _select(file: Content, table: _Table, per: float) -> xr.DataArray:
-    chances: dict[tuple[int, int], float] = {}
-    for places, text, line in zip(table.places, table.values, table.lines, strict=True):
-        named = dict(zip(table.roles, places, strict=True))
-        try:
-            cell, chance = (int(named["age"]), int(named["duration"])), float(text or "nan") / per
-            sound = not text or 0 <= chance <= 1
-            sound &= cell not in chances and all(0 <= place <= OLDEST_AGE for place in cell)
-        except ValueError:
-            sound = False
-        if not sound:
+    """A sheet for each select and each ultimate table that is read."""
+    document = parse_xtbml(file)
+    role = figure_role(document, parsed.wanted)
+    tables = _chosen(document, layout)
+    for table in tables:
+        if table.scaling not in ("", "0") and not layout.per:
             raise Refusal(
-                f'{file.name}, line {line}: "{quotable(text)}" at entry age '
-                f'"{quotable(named["age"])}", duration "{quotable(named["duration"])}" must be a '
-                "probability from 0 to 1, given once for a whole age and duration."
+                f'{file.name} has the ScalingFactor "{quotable(table.scaling)}". Say what its '
+                "values are to be divided by, such as per = 1000."
             )
-        chances[cell] = chance
-    ages, durations = np.array(list(chances) or [(0, 0)]).T
-    durations = durations - min(durations.min(), 1)  # most tables count policy years from 1
-    values = np.full((ages.max() - ages.min() + 1, durations.max() + 1), np.nan)
-    values[ages - ages.min(), durations] = list(chances.values()) or np.nan
-    axes = {"entry_age": ages.min() + np.arange(len(values)), "duration": range(values.shape[1])}
-    return xr.DataArray(values, axes, tuple(axes))
+        if role == "q_independent":
+            refuse_survivors(document, table)
+    parts = _with_select_periods(document, [_part(document, table) for table in tables])
+    is_one_table = _are_one_table(parts)
+    if (
+        not is_one_table
+        and len(tables) == len(document.tables)
+        and not _all_named(document, layout)
+    ):
+        raise _several_tables(document)
+    if basis := age_basis(document, tables):
+        parsed.age_bases[file.name] = basis
+    if parsed.wanted.scale:
+        parts = _as_input(document, parts, parsed)
+    columns: Columns = {} if layout.columns.q_dependent or layout.columns.rate else {role: "q"}
+    sheets = []
+    for part in parts:
+        labels = _labels(document, part, parts, layout, parsed)
+        if parsed.wanted.scale == "duration" and "duration" in labels:
+            labels["age"] = labels.pop("duration")
+        for clock in sorted(labels.keys() - set(parsed.wanted.axes)):
+            raise Refusal(f"{file.name} is by {clock}, but a table by age is needed here.")
+        texts = [pa.array(each, pa.string()) for each in (*labels.values(), part.table.values)]
+        rows = TableRows(pa.table(texts, header := [*labels, "q"]), part.table.lines)
+        sheet = Sheet(file.name, header, [rows], conventions={"decimal": "."})
+        title = document.title if is_one_table else part.table.description
+        named: Columns = {clock: clock for clock in labels}
+        if any(getattr(layout.columns, clock) for clock in parsed.wanted.clocks):
+            named = {}
+        sheets.append(CellSheet(sheet, "XTbML", columns | named, title=title or file.name))
+    return sheets
+
+
+def _chosen(document: Document, layout: Layout) -> list[Table]:
+    """The tables that `member` picks, by number or description; or else all."""
+    tables = document.tables
+    if not any(table.values for table in tables):
+        raise Refusal(f"{document.file} has no values. Fetch or export the file again.")
+    picked = [_picked(document, name) for name in layout.member or ()]
+    if not any(picked):  # it may have picked this file in an archive
+        return [table for table in tables if table.values]
+    if not all(picked):
+        raise _several_tables(document)
+    return [tables[place] for place in sorted(set().union(*picked))]
+
+
+def _picked(document: Document, name: str) -> set[int]:
+    if name.isdecimal() and 0 < int(name[:9]) <= len(document.tables):
+        return {int(name) - 1}
+    texts = [table.description.casefold() for table in document.tables]
+    wanted = " ".join(name.casefold().split())
+    words = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
+    whole = {
+        place for place, text in enumerate(texts) if text == wanted or fnmatchcase(text, wanted)
+    }
+    return whole or {place for place, text in enumerate(texts) if words.search(text)}
+
+
+def _all_named(document: Document, layout: Layout) -> bool:
+    return any(_picked(document, name) for name in layout.member or ())
+
+
+def _several_tables(document: Document) -> Refusal:
+    listed = (
+        f'\n  {number}: "{quotable(table.description, 200)}"'
+        for number, table in enumerate(document.tables[:20], start=1)
+    )
+    return Refusal(
+        f"{document.file} holds {len(document.tables)} tables. Choose with member, by a number or "
+        f'by words of a description, as in member = "1":{"".join(listed)}'
+    )
+
+
+def _part(document: Document, table: Table) -> _Part:
+    """The table on its clocks, with durations as the file counts them."""
+    by = f"{document.file} has a table by {listing(map(quotable, table.axes)) or 'no axis'}"
+    clocks: dict[str, list[int]] = {}
+    for axis, name in enumerate(table.axes):
+        if re.search(rf"\b{_SHORT_UNIT}\b", name, re.IGNORECASE):
+            raise Refusal(
+                f"{by}, whose durations are shorter than years. Give chances for whole years; "
+                "member picks a table by years, if the file has one."
+            )
+        clock = next(
+            (c for words, c in _CLOCKS.items() if re.fullmatch(words, name.casefold())), ""
+        )
+        for places, line in zip(table.places, table.lines, strict=True):
+            if clock and not re.fullmatch(r"\d{1,4}(?:\.0*)?", places[axis], re.ASCII):
+                raise Refusal(
+                    f"{document.file}, line {line}: the {quotable(name)} "
+                    f'"{quotable(places[axis])}" must be a whole number of years.'
+                )
+        years = [int(float(places[axis])) for places in table.places] if clock else []
+        if clock == "calendar" and max(years, default=0) < _FIRST_CALENDAR_YEAR:
+            clock = "duration"  # the years of a claim or a policy
+        clocks[clock] = years
+    if "" in clocks or not 0 < len(clocks) == len(table.axes):
+        raise Refusal(f"{by}. Only tables by age, duration and calendar year can be read.")
+    return _Part(table, clocks)
+
+
+def _with_select_periods(document: Document, parts: list[_Part]) -> list[_Part]:
+    """The parts with durations from 0, the select ones by issue age and the ultimate by age."""
+    if len(parts) == 2 and all(list(part.clocks) == ["age"] for part in parts):
+        one, other = (part.table.description.casefold() for part in parts)
+        if "select age" in one and "ultimate age" in other:  # a select period of one year
+            parts = [
+                replace(
+                    parts[0],
+                    clocks=parts[0].clocks | {"duration": [1] * len(parts[0].table.values)},
+                ),
+                parts[1],
+            ]
+    durations = [set(part.clocks.get("duration", ())) for part in parts]
+    every = set().union(*durations)
+    first = min({1, *every})
+    understood = []
+    for part, own in zip(parts, durations, strict=True):
+        clocks = dict(part.clocks)
+        if own:
+            clocks["duration"] = [year - first for year in clocks["duration"]]
+        if own and "age" in clocks:
+            if own == {max(every)} != {first} and all(
+                max(d, default=0) < max(every) for d in durations if d is not own
+            ):
+                del clocks[
+                    "duration"
+                ]  # the ultimate table declares the duration at which it starts
+            elif _is_by_attained_age(document, part.table):
+                pairs = zip(clocks.pop("age"), clocks["duration"], strict=True)
+                clocks["issue_age"] = [age - duration for age, duration in pairs]
+            else:
+                clocks["issue_age"] = clocks.pop("age")
+        understood.append(_from_first_issue_age(_Part(part.table, clocks), part))
+    return understood
+
+
+def _is_by_attained_age(document: Document, table: Table) -> bool:
+    """Whether a select table lists q[x-t]+t, as the CMI's "92" series does without saying so."""
+    if any(axis.casefold() == "attained age" for axis in table.axes):
+        return True
+    said = f"{document.title} {document.description} {table.description}"
+    return bool(
+        re.search(r"q ?\[x ?[-–] ?\w\] ?\+ ?\w", said)
+        or re.search(r"\b(?:[AT][MF]|I[MF][LA])92\b", said)
+    )
+
+
+def _from_first_issue_age(part: _Part, written: _Part) -> _Part:
+    """Without the corner of a table by attained age that lies before its first age at issue."""
+    if not part.is_select or "age" not in written.clocks:
+        return part
+    youngest, table = min(written.clocks["age"]), part.table
+    kept = [row for row, age in enumerate(part.clocks["issue_age"]) if age >= youngest]
+    values, lines = [table.values[row] for row in kept], [table.lines[row] for row in kept]
+    clocks = {clock: [years[row] for row in kept] for clock, years in part.clocks.items()}
+    return _Part(replace(table, values=values, lines=lines), clocks)
+
+
+def _are_one_table(parts: list[_Part]) -> bool:
+    """Whether there is one ultimate table at most, and the select ones share no issue age."""
+    ages = [age for part in parts for age in set(part.clocks.get("issue_age", ()))]
+    return sum(not part.is_select for part in parts) <= 1 and len(ages) == len(set(ages))
+
+
+def _as_input(document: Document, parts: list[_Part], parsed: ParsedFiles) -> list[_Part]:
+    """The parts that the study's own axis can hold."""
+    name, scale = document.file, parsed.wanted.scale
+    main = [part for part in parts if not part.is_select]
+    if not main:
+        raise Refusal(
+            f"{name} is by age at entry and years since then, and has no ultimate table. The input "
+            "can be by age or by duration; give this file as the table under [standard]."
+        )
+    if len(main) < len(parts):
+        parsed.note(f"{name} is select and ultimate. Its figures by age are the ultimate ones.")
+    if scale == "age" and any("duration" in part.clocks for part in main):
+        raise Refusal(f'{name} is by years of duration. Set scale = "duration" under [time].')
+    if scale == "duration" and any("age" in part.clocks for part in main):
+        parsed.warn(
+            f'{name} is by age, but under scale = "duration" its ages are published as durations.'
+        )
+    if (basis := parsed.age_bases.get(name, "last")) != "last":
+        parsed.note(f"{name} is by age {basis} birthday. Its ages are read as they stand.")
+    return main
+
+
+def _labels(
+    document: Document, part: _Part, parts: list[_Part], layout: Layout, parsed: ParsedFiles
+) -> dict[str, list[str]]:
+    """The class of each value on each clock."""
+    labels = {}
+    said = f"{part.table.description} {document.description}"
+    for clock, years in part.clocks.items():
+        alike = parts if clock == "issue_age" and _are_one_table(parts) else [part]
+        listed = sorted({year for each in alike for year in each.clocks.get(clock, ())})
+        names = {year: str(year) for year in listed}
+        if clock == "duration" and not part.is_select:
+            if re.search(rf"(?i)duration:? (?:{listed[-1]}|{listed[-1] + 1}){_AND_OVER}", said):
+                names[listed[-1]] += "+"
+        elif clock.endswith("age") and not getattr(layout, "bare_ages", None):
+            classes = _around_central_ages(listed, said)
+            if classes:
+                names = classes
+                parsed.note(
+                    f"{document.file} lists central ages, so {listed[-2]} is read as "
+                    f'{names[listed[-2]]}, and so on. If not, set bare_ages = "lower-edges".'
+                )
+        labels[clock] = [names[year] for year in years]
+    return labels
+
+
+def _around_central_ages(ages: list[int], said: str) -> dict[int, str]:
+    """The class of each age, if most are the middles of five years, as 32 is of 30-34."""
+    spaced = {age for pair in pairwise(ages) if pair[1] - pair[0] == 5 for age in pair}
+    is_said = re.search(r"(?i)\bcentral ages?\b", said)
+    central = {age for age in spaced if age % 5 == 2 or is_said}
+    if 2 * len(central) <= len(ages):
+        return {}
+    # Other ages, such as 0, 1 and 3 before 7, share out the years that are left.
+    edges = [max(ages[0] - 2, 0) if ages[0] in central else ages[0]]
+    for before, age in pairwise(ages):
+        end = before + (3 if before in central else 1)
+        edges.append(max(age - 2, before + 1) if age in central else min(end, age))
+    edges.append(ages[-1] + (3 if ages[-1] in central else 1))
+    names = {age: f"{a}-{b - 1}" for age, (a, b) in zip(ages, pairwise(edges), strict=True)}
+    if re.search(rf"(?i)\b(?:{edges[-2]}|{ages[-1]}){_AND_OVER}", said):
+        names[ages[-1]] = f"{edges[-2]}+"
+    return names
