@@ -131,6 +131,7 @@ def tabulate(
     time: Keys | None = None,
     grid: Keys | None = None,
     episodes: Keys | None = None,
+    lives: Keys | None = None,
     timing: Mapping[str, Timing] | None = None,
     temporary: str | None = None,
     standard: Keys | None = None,
@@ -183,6 +184,8 @@ def tabulate(
     timing
         Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``. Records
         then have the lives at risk counted on each anniversary. `estimate` remembers it.
+    lives
+        With the role ``life``, how its policies count once, as in ``{"ended_by": ["death"]}``.
     temporary
         Cells: the cause from which lives return. `estimate` remembers it.
     standard

@@ -1,4 +1,4 @@
-"""The `[input]` and `[episodes]` sections, and the tables that other sections refer to."""
+"""`[input]`, the sections that add to its records, and the tables that other sections refer to."""
 
 from typing import Any, Literal, Self
 
@@ -17,6 +17,9 @@ class Columns(Section):
 
     id: Text | None = None
     """Records: who the spell belongs to. Spells of one `id` must not overlap."""
+    life: Text | None = None
+    """Records: the person who holds the policy `id`. Policies of one life then count once by
+    lives, with their amounts added, as `[lives]` says. It is used only if listed."""
     birth: Text | None = None
     """Records: date or decimal year of birth."""
     issue: Text | None = None
@@ -177,6 +180,16 @@ class Input(TableSource):
         return self
 
 
+class Lives(Section):
+    """For records with the role `life`: how the policies of one life are put together."""
+
+    ended_by: Texts
+    """The causes that end the life and so all its policies, such as `["death"]`; `[]` for none.
+    Any other cause ends one policy, and is an event by lives only if no other is left."""
+    duration_from: Literal["oldest", "newest"] = "oldest"
+    """Which of the policies in force gives the life its duration and its age at issue."""
+
+
 _PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 _LONGEST_YEARS = 50
 
@@ -185,7 +198,7 @@ class EpisodeColumns(Section):
     """Which column plays each role. A role not listed is looked for under its own name."""
 
     id: Text | None = None
-    """The `id` of the life in the records."""
+    """The `id` in the records, or their `life` if they have that role."""
     start: Text | None = None
     """When the event is recorded: a date, a decimal year or an age, as the records have."""
     end: Text | None = None

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.grid import OLDEST_AGE, Grid
-from decrement.config.input import Episodes, Input
+from decrement.config.input import Episodes, Input, Lives
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Gates, Publish
 from decrement.config.running import Compute, Schedule
@@ -33,12 +33,22 @@ class Tabulation(Section):
     time: Time
     grid: Grid
     episodes: Episodes | None
+    lives: Lives | None
     events_recur: bool
     """Whether a cell may have more events than lives, as a temporary cause has."""
     timing: Mapping[str, str]
     """Records: the causes that act at an instant, as under `[estimate]`."""
     bases: dict[str, Basis]
     """Records: each standard, with just the keys that bear on the expected events."""
+
+    @property
+    def joins_rows(self) -> bool:
+        """Whether rows of records must meet others before they can be summed."""
+        return bool(self.lives)
+
+    def causes_named(self) -> dict[str, tuple[str, ...]]:
+        """The causes that each key for joining rows names."""
+        return {"[lives] ended_by": self.lives.ended_by} if self.lives else {}
 
 
 class Study(Section):
@@ -52,6 +62,7 @@ class Study(Section):
     time: Time = Time()
     grid: Grid = Grid()
     episodes: Episodes | None = None
+    lives: Lives | None = None
     estimate: Estimate = Estimate()
     graduate: Graduate | None = None
     standard: Standard | None = None
@@ -81,6 +92,15 @@ class Study(Section):
             raise ValueError(
                 '[episodes] needs kind = "records"; for other kinds, name the cause as temporary '
                 "under [estimate]"
+            )
+        if self.lives and not (of_records and self.input.columns.life):
+            raise ValueError(
+                "[lives] needs records with the role life; name its column under [input.columns]"
+            )
+        if of_records and self.input.columns.life and not self.lives:
+            raise ValueError(
+                "life under [input.columns] needs to know which causes end all the policies of a "
+                'life. Add a [lives] section with ended_by = ["death"] or the like'
             )
         if self.time.age_changes != "birthday" and not of_records:
             raise ValueError('age_changes under [time] needs kind = "records"; take it out')

@@ -1,14 +1,19 @@
 """Checked records as spells of observation, and the episodes that recur in them."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
 from decrement.models.arrays import Array, Instants, Integers, Places
 from decrement.models.clock import Clock, Lifelines
+from decrement.models.lexis import CENSORED
 
 NO_LIFE = -1  # the number of a life that has no episodes
+
+# A row of two 64-bit words for each id, so that no two ids of a study share one.
+Digests = np.ndarray
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Spells:
             return self.issue_age
         return self.clock.whole_age(self.birth, self.issue)
 
-    def take(self, rows: Integers) -> "Spells":
+    def take(self, rows: Integers) -> Self:
         """These rows, in this order; a row may be taken more than once."""
         taken = {}
         for field in fields(self):
@@ -57,6 +62,25 @@ class Spells:
             elif isinstance(column, pa.Array):
                 taken[field.name] = column.take(rows)
         return replace(self, **taken)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class KeyedSpells(Spells):
+    """Spells that say whose they are without their ids. Their `lines` tell the part as well."""
+
+    policy: Digests
+    """The digest of the `id`, and a number once all the rows of the policy have met."""
+    life: Digests | None
+    """The same for `life`."""
+    born: Instants | None
+    """With a `life`, the birth as it is written."""
+    episodes: Integers | None
+    """The number of the life among those with episodes, or `NO_LIFE`."""
+
+    def events(self) -> float:
+        """How many events the rows hold."""
+        event = self.cause != CENSORED
+        return float(event.sum() if self.count is None else self.count[event].sum())
 
 
 @dataclass(frozen=True)

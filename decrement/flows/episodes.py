@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.spells import NO_LIFE
 from decrement.datasets.tally import SpellSums, add_sums
@@ -45,20 +46,33 @@ def read_with_episodes(
     workers: int,
 ) -> tuple[SpellSums, Reconciliation]:
     """The sums of the time at risk, and the reconciliation of records and episodes."""
-    settings, episodes = plan.settings, plan.settings.episodes
-    assert episodes is not None
+    log = open_episodes(plan.settings, sheets)
+    cut = _cut_files(files, plan, overlaps, log, workers)
+    return cut.sums, reconcile_episodes(records, log, cut.lives, cut.sums, plan.settings)
+
+
+def open_episodes(settings: Tabulation, sheets: Mapping[str, SheetDescription]) -> EpisodeLog:
+    """The study's episodes, if records like these can have any."""
+    assert settings.episodes is not None
     name, description = next(iter(sheets.items()))
-    if "id" not in description.roles or "count" in description.roles:
+    if not {"id", "life"} & {*description.roles} or "count" in description.roles:
         raise Refusal(
             f"{name}: episodes belong to single lives, so the records need an id and can have no "
             "count. Name the column of id under [input.columns], or take out [episodes]."
         )
-    log = read_episodes(find_files(episodes), episodes, description.dated)
-    cut = _cut_files(files, plan, overlaps, log, workers)
+    return read_episodes(find_files(settings.episodes), settings.episodes, description.dated)
+
+
+def reconcile_episodes(
+    records: Reconciliation, log: EpisodeLog, lives: Integers, sums: SpellSums, settings: Tabulation
+) -> Reconciliation:
+    """The reconciliation of records and episodes. `lives` are those in the log with records."""
+    assert settings.episodes is not None
     mend = "Ids are matched as text, so 007 is not 7."
-    log = log.without(~np.isin(log.life, cut.lives), "unknown id", lambda _: "has no record", mend)
+    mend += " With the role life, an episode names the life." * bool(settings.lives)
+    log = log.without(~np.isin(log.life, lives), "unknown id", lambda _: "has no record", mend)
     refuse_faults(log.faults, settings.input.on_bad_row)
-    return cut.sums, _reconciliation(records, log, cut.sums, episodes.cause)
+    return _reconciliation(records, log, sums, settings.episodes.cause)
 
 
 def _cut_files(

@@ -7,24 +7,23 @@ kept, so that a later run reads only new or changed files.
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.tally import SpellSums
 from decrement.flows.checkpoints import key_of
-from decrement.flows.compute import Graph, Key, Workspace
+from decrement.flows.compute import Graph, Key, Workspace, keep_freed_memory
 from decrement.flows.episodes import read_with_episodes
+from decrement.flows.joined import read_joined
 from decrement.flows.progress import ProgressListener
 from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
 from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.readers import open_sheets
-from decrement.inputs.records.columns import RecordColumns, find_record_columns, group_columns
+from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.overlaps import (
     DamagedRun,
     Overlaps,
@@ -41,6 +40,7 @@ from decrement.inputs.records.summary import (
     Summary,
     clear_cache,
     copies_among,
+    describe_sheet,
     load_summary,
     merge_summaries,
     reconcile_records,
@@ -70,6 +70,10 @@ def _sum_records(
     plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> tuple[SpellSums, Reconciliation, bool]:
     """The sums, the reconciliation, and whether any id has several rows."""
+    if plan.settings.joins_rows:
+        clear_cache(workspace.folder)
+        folder = _place_for_ids(workspace.folder.absolute() / "joined", workspace.compute.scratch)
+        return read_joined(plan, named, workspace, folder)
     settings, files, folders = (
         plan.settings,
         named["input"],
@@ -110,6 +114,8 @@ def all_read_before(
     settings: Tabulation, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> bool:
     """Whether some version of every file has been read under these settings."""
+    if settings.joins_rows:  # no file has sums of its own, so only the checkpoint can tell
+        return True
     return all(folder.is_dir() for folder in _folders(settings, named, workspace).values())
 
 
@@ -241,7 +247,7 @@ def read_files(
             totals.append(graph.reduce_in_order(by_sheet, merge_summaries))
         summaries = _compute(graph, totals, rows, workspace.listener)
         return [
-            FileSummary(sha256, summary, _descriptions(sheets, summary, settings))
+            FileSummary(sha256, summary, _descriptions(sheets, summary))
             for sha256, summary, sheets in zip(hashes, summaries, opened, strict=True)
         ]
 
@@ -257,18 +263,8 @@ def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, RecordColu
     ]
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Make glibc reuse freed arrays, and not hand them back only to fault them in again.
-
-    Its thresholds rise to the largest block of under 32 MB that has been freed (see mallopt(3)).
-    This saves a third of the time of tabulation, and does nothing under other allocators.
-    """
-    np.empty(31 * 2**20, np.uint8)
-
-
 def _summary_of(job: _Job, plan: SumPlan) -> Summary:
-    _keep_freed_memory()
+    keep_freed_memory()
     part = with_compiled_code(job.part) if job.compiled else job.part
     block = part.read(job.columns.to_read)
     spells, rejected = read_spells(block, job.columns, plan.settings, job.excluded)
@@ -305,16 +301,10 @@ def _compute(
 
 
 def _descriptions(
-    sheets: list[tuple[Sheet, RecordColumns]], summary: Summary, settings: Tabulation
+    sheets: list[tuple[Sheet, RecordColumns]], summary: Summary
 ) -> dict[str, SheetDescription]:
     return {
-        sheet.name: SheetDescription(
-            sheet.detected | columns.formats.detected,
-            sorted(columns.places),
-            list(group_columns(settings, sheet)),
-            columns.dated,
-            columns.unused,
-        )
+        sheet.name: describe_sheet(sheet, columns)
         for sheet, columns in sheets
         if summary.sums.counts.rows_read
     }

@@ -1,9 +1,10 @@
 """Which spells of one life share time, and the keys that tell lives apart."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from decrement.models.arrays import Array, Mask
+from decrement.models.arrays import Integers, Mask
 
 _WORD = 8
 _NEIGHBOUR_BITS = 10
@@ -12,7 +13,7 @@ _KEEP_BYTES = np.array([(1 << 8 * n) - 1 for n in range(_WORD + 1)], np.uint64)
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
-def overlapping(life: np.ndarray, start: Array, end: Array, tolerance: float) -> Mask:
+def overlapping(life: np.ndarray, start: np.ndarray, end: np.ndarray, tolerance: float) -> Mask:
     """The spells that overlap another of the same life. Two of no length may not coincide."""
     order = np.lexsort((end, start, life))
     life, start, end = life[order], start[order], end[order]
@@ -46,7 +47,9 @@ def has_repeats(keys: np.ndarray) -> bool:
     return bool((ordered[1:] == ordered[:-1]).any())
 
 
-def fingerprints(text: NDArray[np.uint8], offsets: NDArray[np.int32]) -> NDArray[np.uint64]:
+def fingerprints(
+    text: NDArray[np.uint8], offsets: NDArray[np.int32], seed: int = 0
+) -> NDArray[np.uint64]:
     """A 64-bit hash of each text between two offsets, taken eight bytes at a time."""
     padded = np.concatenate([text, np.zeros(_WORD, np.uint8)])
     word_at = np.ndarray(len(text) + 1, "<u8", padded, strides=(1,))
@@ -57,10 +60,42 @@ def fingerprints(text: NDArray[np.uint8], offsets: NDArray[np.int32]) -> NDArray
         return (mixed ^ (mixed >> np.uint64(32))) * _SCRAMBLE
 
     first, length = offsets[:-1].astype(np.int64), np.diff(offsets).astype(np.int64)
-    hashes = absorb(length.view(np.uint64) * _SCRAMBLE, first, length)
+    hashes = absorb((length.view(np.uint64) ^ np.uint64(seed)) * _SCRAMBLE, first, length)
     longer, done = np.flatnonzero(length > _WORD), _WORD
     while len(longer):
         hashes[longer] = absorb(hashes[longer], first[longer] + done, length[longer] - done)
         done += _WORD
         longer = longer[length[longer] > done]
     return hashes
+
+
+def numbered(keys: np.ndarray) -> Integers:
+    """A number from 0 up for each distinct row of two whole numbers."""
+    first, distinct = pd.factorize(keys[:, 0])
+    partner = np.empty(len(distinct), keys.dtype)
+    partner[first] = keys[:, 1]
+    if (partner[first] == keys[:, 1]).all():
+        return first
+    second, others = pd.factorize(keys[:, 1])
+    return pd.factorize(first * len(others) + second)[0]
+
+
+def order_by(key: Integers, *values: np.ndarray) -> Integers:
+    """The rows in order of a key from 0 up, and then of each of the values."""
+    if len(key) and values and values[0].dtype.kind == "i":
+        # One sort of whole numbers is several times quicker than a sort for each column.
+        since = values[0].astype(np.int64) - values[0].min()
+        both = key * (since.max() + 1) + since
+        order = np.argsort(both)
+        if len(values) == 1 or ascends(both[order]):
+            return order
+    return np.lexsort((*values[::-1], key))
+
+
+def firsts(key: Integers, *values: np.ndarray) -> Integers:
+    """For each key from 0 up, the row that has it and comes first by the values."""
+    order = order_by(key, *values)
+    leading = order[np.diff(key[order], prepend=-1) > 0]
+    rows = np.zeros(key.max(initial=-1) + 1, np.int64)
+    rows[key[leading]] = leading
+    return rows

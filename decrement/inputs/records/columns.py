@@ -31,7 +31,7 @@ LINKS = {
 }
 INSTANTS = ("birth", "issue", "entry", "exit")
 # Unlike the others, these are not looked for under their own names.
-_LISTED_ROLES = ("issue", "issue_age")
+_LISTED_ROLES = ("life", "issue", "issue_age")
 _OTHER_ROLES = ("status", "id", "count", "amount", *_LISTED_ROLES)
 _ROLES = (*LINKS, *_OTHER_ROLES)
 
@@ -93,7 +93,8 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
 
     used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
     instants = [used[role] for role in INSTANTS if role in used]
-    numbers = [place for role, place in used.items() if role not in (*INSTANTS, "status", "id")]
+    labels = ("status", "id", "life")
+    numbers = [place for role, place in used.items() if role not in (*INSTANTS, *labels)]
     ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
     formats = infer_formats(
         sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
@@ -177,6 +178,10 @@ def _problems(
         )
     elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
         problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")
+    if "life" in places and "count" in places:
+        problems.append('a life is one person, so set count = "" or take out life ' + mend)
+    if "life" in places and set(times) == {"followup"}:
+        problems.append(f"followup does not say when a life's policies overlap. Name entry {mend}")
     return problems
 
 

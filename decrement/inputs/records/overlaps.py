@@ -245,14 +245,20 @@ def _fault(here: pd.DataFrame, everywhere: pd.DataFrame) -> Fault:
     other = others.loc[shared.idxmax()]
     where = "" if other["sheet"] == first["sheet"] else f" of {other['sheet']}"
     one_day = shared.max() == 1 and first["end"] - first["start"] > 1
+    mend = (
+        'A life can be observed only once at a time. To count each of its policies, set id = "" '
+        "under [input.columns]; to count the life once, name its column as life there too."
+    )
+    if one_day:
+        mend += (
+            ' If a spell starts on the day that the last one ends, set exit_day = "excluded" '
+            "under [time]."
+        )
     return Fault(
         first["sheet"],
         "overlapping spells",
         f'this spell of id "{quotable(first["id"])}" overlaps the one on line '
         f"{other['file_line']}{where}",
         here["file_line"].to_numpy(),
-        'A life can be observed only once at a time; to count each of its policies, set id = "" '
-        "under [input.columns]."
-        + ' If a spell starts on the day that the last one ends, set exit_day = "excluded" under '
-        "[time]." * bool(one_day),
+        mend,
     )

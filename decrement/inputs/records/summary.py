@@ -22,6 +22,8 @@ from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import Fault, merge_faults, set_aside
 from decrement.inputs.files.labels import lookalike_warnings
+from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.records.columns import RecordColumns
 from decrement.inputs.records.overlaps import IdRun
 
 _STAGE = "tabulate"
@@ -64,6 +66,17 @@ class FileSummary:
     sha256: str
     summary: Summary
     sheets: dict[str, SheetDescription]
+
+
+def describe_sheet(sheet: Sheet, columns: RecordColumns) -> SheetDescription:
+    """What is kept of a sheet and its columns."""
+    return SheetDescription(
+        sheet.detected | columns.formats.detected,
+        sorted(columns.places),
+        list(columns.group_names),
+        columns.dated,
+        columns.unused,
+    )
 
 
 def merge_summaries(summaries: Sequence[Summary]) -> Summary:

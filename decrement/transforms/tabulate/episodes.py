@@ -97,14 +97,14 @@ def cut_spells(
     return at_risk.take(np.flatnonzero(~exits_away)), away.take(np.flatnonzero(absent))
 
 
-def _span(years: float, clock: Clock) -> float:
+def span_on(years: float, clock: Clock) -> float:
     """A length of time on the clock; among dates, in whole days."""
     return years if clock.kind == "decimal" else round(years * clock.year_length)
 
 
 def _while_recorded(spells: Spells, settings: Episodes, time: Time, grid: Grid) -> Spells:
     """The spells up to the last instant at which an event would still come to be recorded."""
-    lag, tolerance = _span(settings.lag_years, spells.clock), spells.clock.tolerance
+    lag, tolerance = span_on(settings.lag_years, spells.clock), spells.clock.tolerance
     closes = window(time, grid, spells.clock, spells.has_calendar)[1] - lag
     unmoved = [n for n, cause in enumerate(spells.causes) if cause in settings.recorded_after]
     end = spells.end - np.where(np.isin(spells.cause, unmoved), 0, lag)
@@ -114,9 +114,9 @@ def _while_recorded(spells: Spells, settings: Episodes, time: Time, grid: Grid) 
 
 def _absences(episodes: EpisodeTimes, settings: Episodes, time: Time, clock: Clock) -> _Absences:
     whole_day = clock.kind != "decimal" and time.exit_day == "included"
-    shift = whole_day - _span(settings.lag_years, clock)
+    shift = whole_day - span_on(settings.lag_years, clock)
     return _Absences(
         life=np.append(NO_LIFE - 1, episodes.life),
         leaves=np.append(0, episodes.start + shift),
-        returns=np.append(0, episodes.end + shift + _span(settings.pause_years, clock)),
+        returns=np.append(0, episodes.end + shift + span_on(settings.pause_years, clock)),
     )

@@ -49,7 +49,7 @@ def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSu
         spells.count,
         spells.amount,
     )
-    opens, closes = _opening(clocks, bounds[0]), bounds[1]
+    opens, closes = opening(clocks, bounds[0]), bounds[1]
     inside, seen = lexis.cut(whole, opens, closes, spells.clock)
     main, select = _tallies(inside, seen, clocks, compiled)
     years = _years(inside, spells.clock) if spells.has_calendar else ()
@@ -94,7 +94,7 @@ def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -
     by_duration = clocks.time.scale == "duration" and spells.birth
     if not (plan.settings.bases or plan.settings.timing or by_duration):
         return evidence
-    start = np.maximum(spells.start, _opening(clocks, bounds[0]))
+    start = np.maximum(spells.start, opening(clocks, bounds[0]))
     end = np.minimum(spells.end, bounds[1])
     rows = np.flatnonzero(end >= start)
     lives = np.ones(len(rows)) if spells.count is None else spells.count[rows]
@@ -110,7 +110,7 @@ def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -
     return evidence
 
 
-def _opening(clocks: SpellClocks, opens: float) -> Instants | float:
+def opening(clocks: SpellClocks, opens: float) -> Instants | float:
     """When the window opens for each spell, given that the grid may start at some age."""
     if not clocks.grid.age or not (first := clocks.grid.age[0]):
         return opens

@@ -1,0 +1,130 @@
+"""Brings together the rows that share a key, by way of working files.
+
+Each block of rows is written in the order of its buckets, and a worker then reads the same few
+buckets of every block. The files hold digests in place of ids, and last for one run, as does the
+secret that the digests are made with.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Generic, TypeVar
+
+import fsspec
+import numpy as np
+import pyarrow as pa
+
+from decrement.datasets.spells import Digests
+from decrement.inputs.files.labels import bytes_of
+from decrement.inputs.records.episodes import id_texts
+from decrement.inputs.records.overlaps import DamagedRun
+from decrement.models.arrays import Integers, Mask
+from decrement.models.clock import Lifelines
+from decrement.models.lexis import CENSORED
+from decrement.models.overlap import fingerprints
+
+ROWS_AT_ONCE = 250_000
+_BUCKET_BITS = 12
+BUCKETS = 2**_BUCKET_BITS
+# The columns that are places in a list of labels, which differs from block to block.
+_LABELS = {"cause": "causes", "group": "groups"}
+
+Block = TypeVar("Block", bound=Any)
+
+
+def digests_of(ids: pa.Array, secret: Sequence[int]) -> tuple[Digests, Mask]:
+    """Each id's digest, with a word for each word of the secret, and whether the id is blank."""
+    characters, offsets = bytes_of(id_texts(ids))
+    words = [fingerprints(characters, offsets, seed) for seed in secret]
+    return np.column_stack(words), offsets[1:] == offsets[:-1]
+
+
+@dataclass(frozen=True)
+class Stored(Generic[Block]):
+    """A block of rows in a working file."""
+
+    url: str
+    layout: np.dtype
+    edges: Integers
+    """The row at which each bucket starts, and the number of rows."""
+    rest: Block
+    """The block with no rows, for its labels and its clock."""
+
+
+def store(block: Block, key: Digests, url: str) -> Stored[Block]:
+    """Write a dataclass of columns, with its rows in the order of the buckets of their keys."""
+    columns = _columns(block)
+    layout = np.dtype([(name, x.dtype, x.shape[1:]) for name, x in columns.items()])
+    rows = np.empty(len(key), layout)
+    for name, column in columns.items():
+        rows[name] = column
+    bucket = (key[:, 0] >> np.uint64(64 - _BUCKET_BITS)).astype(np.uint16)
+    system, path = fsspec.core.url_to_fs(url)
+    system.makedirs(system._parent(path), exist_ok=True)
+    with system.open(path, "wb") as file:
+        ordered = rows.view(f"V{layout.itemsize}").take(np.argsort(bucket, kind="stable"))
+        file.write(ordered.view(np.uint8).data)
+    edges = np.r_[0, np.bincount(bucket, minlength=BUCKETS).cumsum()]
+    return Stored(url, layout, edges, _with(block, {k: x[:0].copy() for k, x in columns.items()}))
+
+
+def ranges_of(stored: Sequence[Stored]) -> list[range]:
+    """The buckets in groups that are small enough to hold at once."""
+    passes = 1 + sum(int(each.edges[-1]) for each in stored) // ROWS_AT_ONCE
+    edges = np.unique(np.linspace(0, BUCKETS, passes + 1).astype(int)).tolist()
+    return list(map(range, edges, edges[1:]))
+
+
+def gather(stored: Sequence[Stored[Block]], buckets: range) -> Block:
+    """The rows of these buckets from all the blocks, under the labels of all."""
+    rest = stored[0].rest
+    pieces = [_read(each, buckets) for each in stored]
+    columns, labels = {}, {}
+    for name in _columns(rest):
+        values = [piece[name] for piece in pieces]
+        if plural := _LABELS.get(name):
+            own = [getattr(each.rest, plural) for each in stored]
+            labels[plural] = sorted(set().union(*own))
+            values = recoded(values, own, labels[plural])
+        columns[name] = np.concatenate(values)
+    return replace(_with(rest, columns), **labels)
+
+
+def recoded(codes: Sequence[np.ndarray], own: Sequence[list], shared: list) -> list[np.ndarray]:
+    """Places in each list of `own` as places in `shared`. `CENSORED` stays as it is."""
+    places = {label: place for place, label in enumerate(shared)}
+    return [
+        np.array([*(places[label] for label in labels), CENSORED], np.int32).take(each)
+        for each, labels in zip(codes, own, strict=True)
+    ]
+
+
+def _read(stored: Stored, buckets: range) -> np.ndarray:
+    first, stop = int(stored.edges[buckets.start]), int(stored.edges[buckets.stop])
+    system, path = fsspec.core.url_to_fs(stored.url)
+    size = stored.layout.itemsize
+    try:
+        data = system.cat_file(path, first * size, stop * size) if stop > first else b""
+        return np.frombuffer(data, stored.layout, stop - first)
+    except (FileNotFoundError, ValueError) as error:
+        raise DamagedRun(
+            "A working file of the records is missing or damaged. On a cluster, set scratch under "
+            "[compute] to a place that every worker can write to."
+        ) from error
+
+
+def _columns(block: Any) -> dict[str, np.ndarray]:
+    columns = {}
+    for field in fields(block):
+        if isinstance(value := getattr(block, field.name), np.ndarray):
+            columns[field.name] = value
+        elif isinstance(value, Lifelines):
+            columns |= {f"{field.name}.{name}": x for name, x in vars(value).items()}
+    return columns
+
+
+def _with(block: Block, columns: dict[str, np.ndarray]) -> Block:
+    values: dict[str, Any] = {name: x for name, x in columns.items() if "." not in name}
+    for name, value in vars(block).items():
+        if isinstance(value, Lifelines):
+            values[name] = Lifelines(*(columns[f"{name}.{part}"] for part in vars(value)))
+    return replace(block, **values)
