@@ -43,7 +43,7 @@ def test_what_a_page_shows_works(page, tmp_path, monkeypatch):
     names = {"__name__": "docs"}
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title:
-            Path(title).parent.mkdir(exist_ok=True)
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(text, encoding="utf-8")
         if language == "toml":
             keys = tomllib.loads(text)

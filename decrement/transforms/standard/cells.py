@@ -21,7 +21,8 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation.curves import stationary_shares
 from decrement.transforms.matching import Classes, Groups
-from decrement.transforms.standard.basis import Clocks, ExpectedRates, StudyAxis
+from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
+from decrement.transforms.standard.lookup import Clocks
 from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, Strata
 
 # The causes of the study that are set against each cause of the standard.
