@@ -43,6 +43,7 @@ from decrement.transforms.rates import require_cause
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
 from decrement.transforms.tabulate import STAGE as TABULATE
+from decrement.transforms.totals import STAGE as TOTALS
 
 
 class ArrowFrame(Protocol):
@@ -263,6 +264,9 @@ def tabulate(
         Note(TABULATE.name, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
         for rows in found.set_aside
     ]
+    if grid_keys := TOTALS.settings(study):
+        table = TOTALS.apply(table, grid_keys)
+        found.notes.extend(TOTALS.review(table, grid_keys))
     table = noted(table, [*aside, *found.notes, *flag_warnings(table)])
     return reshaped.with_axes_stated(compared(table, study.standard) if study.standard else table)
 

@@ -104,7 +104,8 @@ def _place(table: xr.Dataset, dim: str, label: Any) -> int:
         matches, mend = labels == label, suggest(label, labels)
     if not matches.any():
         raise Refusal(f'The release has no {_OPTIONS[dim]} "{label}". {mend}')
-    return int(matches.argmax())
+    # Of periods that overlap, the last is the one labelled by this year.
+    return int(matches.nonzero()[0][-1])
 
 
 def _available(table: xr.Dataset, dim: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from decrement.config.section import Section
+from decrement.config.section import Section, Texts
 
 OLDEST_AGE = 130
 
@@ -35,10 +35,20 @@ class Grid(Section):
     calendar: Literal["pooled"] | YearEdges | None = None
     """`"pooled"`, or edges of the periods, the last closing. Other years are outside the window."""
 
+    add_totals: Texts = Field(default=(), max_length=8)
+    """Group columns to sum over, in every combination. Each sum is a further group, labelled
+    `Total` in those columns and marked by `is_total`."""
+    rolling: int | None = Field(default=None, ge=2, le=100)
+    """Overlapping periods of this many years in place of single ones, labelled by their first."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.age is not None and self.open_age is not None:
             raise ValueError("give age or open_age, not both")
+        if self.rolling and self.calendar is not None:
+            raise ValueError("give calendar or rolling, not both; [time] can pick the years")
+        if len(set(self.add_totals)) < len(self.add_totals):
+            raise ValueError("add_totals names a column twice; remove one")
         return self
 
     @property

@@ -76,6 +76,7 @@ class Study(Section):
     def tabulation(self) -> Tabulation:
         """The settings of the first stage."""
         shared = {key: value for key, value in self if key in Tabulation.model_fields}
+        shared["grid"] = self.grid.model_copy(update={"add_totals": (), "rolling": None})
         if self.input.kind != "records":
             recur = self.estimate.temporary is not None
             return Tabulation.model_construct(**shared, events_recur=recur, timing={}, bases={})
@@ -106,6 +107,8 @@ class Study(Section):
             raise ValueError('age_changes under [time] needs kind = "records"; take it out')
         if (self.grid.open_from or 0) > OLDEST_AGE * self.time.steps_per_year:
             raise ValueError(f"an edge of age under [grid] can be at most {OLDEST_AGE} years")
+        if self.publish.suppress_below and (self.grid.add_totals or self.grid.rolling):
+            raise ValueError("add_totals and rolling would give suppressed counts back; remove one")
         if self.time.select_period and not of_records:
             raise ValueError('select_period under [time] needs kind = "records"; take it out')
         if "hmd" in self.publish.formats and not (self.life_table or self.stationary):

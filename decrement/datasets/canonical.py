@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, chunked
+from decrement.datasets.totals import SINGLE_YEAR
 from decrement.datasets.variables import PROBABILITIES, Variable
 from decrement.errors import Refusal, listing
 
@@ -271,6 +272,8 @@ def _edges(table: xr.Dataset, dim: str, gaps: bool) -> dict[str, tuple]:
     # `coarsen` leaves gaps too, but it averages the edges, which makes them floats.
     averaged = lower.dtype.kind == "f" and (gaps or len(lower) == 1 or (lower % 1 != 0).any())
     wrong = between < 0 if gaps else between != 0
+    if dim == "calendar" and SINGLE_YEAR in table.dims:
+        wrong = width[1:] != width[:-1]  # rolling periods overlap
     if averaged or wrong.any() or (width < 1).any():
         place = "Its edges are not integers"
         if wrong.any():

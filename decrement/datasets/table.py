@@ -16,6 +16,7 @@ from decrement.errors import Refusal
 
 DIMS = ("age", "calendar", "cause", "group")
 ALL = "all"
+IS_TOTAL = "is_total"
 GROUP_JOINER = " / "
 NO_CALENDAR = 0
 
@@ -32,7 +33,7 @@ MEDIAN_AGE = "median_age"  # of the exposure, in a table of records by duration
 TIMING = "tabulated_timing"  # the causes whose lives at risk were counted, as JSON
 
 # Group columns keep these names until a stage needs them, since releases already have such columns.
-_COMMON_COLUMNS = {"basis", "level", "stratum"}
+_COMMON_COLUMNS = {"basis", "level", "single_year", "stratum"}
 
 MOST_GROUPS = 10_000
 MOST_CAUSES = 1_000
@@ -94,7 +95,11 @@ def empty_table(
 
 def group_coordinates(table: xr.Dataset) -> list[str]:
     """Names of the coordinates that hold the labels of each group column."""
-    return [str(n) for n, c in table.coords.items() if c.dims == ("group",) and n != "group"]
+    return [
+        str(n)
+        for n, c in table.coords.items()
+        if c.dims == ("group",) and n != "group" and c.dtype.kind in "OUT"
+    ]
 
 
 def with_names_free(table: xr.Dataset, variables: Mapping[str, Variable]) -> xr.Dataset:

@@ -146,7 +146,7 @@ def _check_cut(table: xr.Dataset, stage: Stage, keys: Keys) -> None:
     first, width = table["calendar"].values, table["calendar_width"].values
     methods = [each.get("method") for each in (keys, *_own_keys(stage, keys))]
     joins_years = "whittaker-2d" in methods or keys.keys() & {"cohorts", "survivors"}
-    if joins_years and (first[1:] != (first + width)[:-1]).any():
+    if joins_years and (first[1:] > (first + width)[:-1]).any():
         raise Refusal(
             "cohorts, survivors and whittaker-2d need every year, but some were dropped from the "
             "table. Keep an unbroken slice of calendar."

@@ -28,12 +28,14 @@ from decrement.transforms import (
     standard,
     stationary,
     tabulate,
+    totals,
 )
 from decrement.transforms.stage import Stage
 from decrement.transforms.tabulate.plan import SumPlan
 
 STAGES = (
     tabulate.STAGE,
+    totals.STAGE,
     estimate.STAGE,
     graduate.STAGE,
     standard.STAGE,

@@ -101,3 +101,28 @@ def _on_chunk(
 
 def _values(table: xr.Dataset, name: str) -> np.ndarray:
     return table.variables[name].values
+
+
+def sum_by(
+    sums: xr.DataArray, dim: str, rows: np.ndarray, places: np.ndarray, size: int
+) -> xr.DataArray:
+    """These rows along a dimension added up, each at its place along a new one of this size."""
+    order = np.argsort(places, kind="stable")
+    filled, firsts = np.unique(places[order], return_index=True)
+
+    def add_up(values: np.ndarray) -> np.ndarray:
+        added = np.zeros((*values.shape[:-1], size))
+        if len(rows):
+            added[..., filled] = np.add.reduceat(values[..., rows[order]], firsts, axis=-1)
+        return added
+
+    return xr.apply_ufunc(
+        add_up,
+        sums,
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim]],
+        exclude_dims={dim},
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {dim: size}, "allow_rechunk": True},
+    )

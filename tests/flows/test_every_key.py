@@ -42,6 +42,7 @@ CHANGES = {
     "input.tables": {"tables": [{"path": "rates.csv"}]},
     "time.start": {"start": pd.Timestamp("2019-07-01").date()},
     "time.end": {"end": pd.Timestamp("2019-07-01").date()},
+    "grid.add_totals": {"add_totals": "group"},
     "estimate.mean_duration": {"temporary": "all", "mean_duration": 0.1},
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
     "life_table.sex": {"rules": "hmd", "sex": "male"},

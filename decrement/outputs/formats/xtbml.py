@@ -9,6 +9,7 @@ import xarray as xr
 
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, each_group, require_whole_years, scale_of
+from decrement.datasets.totals import require_separate_periods
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import FileNames, xml_text
 from decrement.outputs.tidy import headline_probability, independent_probabilities
@@ -19,8 +20,9 @@ _SCALES = {"Age": ("3", "Age"), "Duration": ("2", "Ordinal Date"), "Year": ("2",
 
 
 def check(publication: Publication) -> None:
-    """Refuse a table by months or quarters, which this format's readers would take for years."""
+    """Refuse months, quarters and overlapping periods, which readers would take for years."""
     require_whole_years(publication.table, 'The format "xtbml"')
+    require_separate_periods(publication.table, 'The format "xtbml"')
 
 
 def write(publication: Publication, folder: Path) -> None:

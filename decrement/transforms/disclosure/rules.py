@@ -17,6 +17,7 @@ from decrement.datasets.table import ALL, kind_of
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.models.life_table.rules import FITTED_FROM
 from decrement.transforms.standard.variables import INITIAL_EXPOSURE
+from decrement.transforms.totals import VARIABLES as SINGLE_YEARS
 
 # A fitted rate this close to the crude one is the crude one.
 _SAME_RATE = 1e-6
@@ -286,7 +287,8 @@ _NAMES: dict[Rule, list[str]] = {
     exposure: ["exposure"],
     expected_in_cell: _and_select("expected_events", "expected_events_total"),
     any_segment: _and_limits("relativity", "relative_survival"),
-    anywhere: [name for name in INPUT_VARIABLES if re.search("at_risk|events_timed", name)],
+    anywhere: [name for name in INPUT_VARIABLES if re.search("at_risk|events_timed", name)]
+    + list(SINGLE_YEARS),
     own_group: ["at_start", "entries", "exits", "net_entries", "net_entries_early"],
     own_count: [name for name, entry in INPUT_VARIABLES.items() if entry.counts_events],
     own_cause: [

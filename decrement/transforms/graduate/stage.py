@@ -8,7 +8,9 @@ import xarray as xr
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import LAST_REPORTED_AGE, assumptions_of
-from decrement.models.arrays import Array
+from decrement.datasets.totals import require_separate_periods, totals_of
+from decrement.errors import Refusal
+from decrement.models.arrays import Array, Mask
 from decrement.models.graduation.adequacy import kullback_test, pooled, pools, standardised
 from decrement.transforms.graduate.fitting import (
     CURVES_AT_ONCE,
@@ -34,6 +36,8 @@ _FEWEST_CELLS = 2
 
 def graduate(table: xr.Dataset, settings: Graduate) -> xr.Dataset:
     """The table with graduated rates and probabilities, and the tests of their fit."""
+    if any(settings.for_cause(c).method == "whittaker-2d" for c in labels_of(table, "cause")):
+        require_separate_periods(table, '[graduate] method = "whittaker-2d"')
     estimate, last_reported = assumptions_of(table), int(table["age"][-1])
     table = _in_small_chunks(extended(table, settings))
     plan = make_plan(table, settings, last_reported)
@@ -86,7 +90,7 @@ def _with_curves(table: xr.Dataset, plan: Plan) -> xr.Dataset:
 
 def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr.Dataset:
     """The table with the coefficient for each pair of groups that the settings name."""
-    pairs = _pairs(labels_of(table, "group"), settings)
+    pairs = _pairs(labels_of(table, "group"), totals_of(table), settings)
     if not pairs:
         return table
     places = xr.DataArray(list(pairs.values()), dims=("pair", "member"))
@@ -106,10 +110,16 @@ def _add_kullback_tests(table: xr.Dataset, settings: Graduate, plan: Plan) -> xr
     return VARIABLES.add_to(table, kullback=coefficient, kullback_p=p_value)
 
 
-def _pairs(groups: list[str], settings: Graduate) -> dict[str, list[int]]:
+def _pairs(groups: list[str], totals: Mask, settings: Graduate) -> dict[str, list[int]]:
     named = settings.compare_groups
     if named is None:
-        named = ((groups[0], groups[1]),) if len(groups) == 2 else ()
+        own = [group for group, is_total in zip(groups, totals, strict=True) if not is_total]
+        named = ((own[0], own[1]),) if len(own) == 2 else ()
+    for total in {*np.array(groups)[totals]} & {group for pair in named for group in pair}:
+        raise Refusal(
+            f'[graduate] compare_groups names the total "{total}", but the test needs two groups '
+            "with no lives in common. Name its parts."
+        )
     for name in (name for pair in named for name in pair):
         require_label(name, groups, "[graduate] compare_groups", "a group")
     return {" against ".join(pair): [groups.index(name) for name in pair] for pair in named}

@@ -16,6 +16,7 @@ from decrement.datasets.table import (
     steps_per_year,
 )
 from decrement.datasets.tally import STRATUM
+from decrement.datasets.totals import totals_of
 from decrement.datasets.variables import SELECT_BY_CAUSE
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
@@ -24,9 +25,12 @@ from decrement.transforms.matching import Classes, Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
 from decrement.transforms.standard.lookup import Clocks
 from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, Strata
+from decrement.transforms.totals.stage import with_totals
 
 # The causes of the study that are set against each cause of the standard.
 Compared = dict[str, list[str]]
+
+_LEAST_WEIGHT = 1e-12
 
 
 def axis_of(table: xr.Dataset) -> StudyAxis:
@@ -45,6 +49,13 @@ def rates_in_cells(
     Where the standard is the finer, its ages are weighted as in its own stationary population,
     and its years equally. A select standard gives its ultimate rates.
     """
+    if (totals := totals_of(table)).any():
+        parts = table.isel(group=np.flatnonzero(~totals))
+        of_parts, inexact = rates_in_cells(parts, rates, causes, ages)
+        # A total has its parts' rates, weighted by their exposure or, with none, equally.
+        weight = xr.DataArray(parts["exposure"].variable.fillna(0)) + _LEAST_WEIGHT
+        mean = with_totals(of_parts * weight, table) / with_totals(weight, table)
+        return mean.transpose(*DIMS), inexact
     scale, per_year = scale_of(table), steps_per_year(table)
     if rates.select and rates.ultimate and scale == "age":
         rates = replace(rates, select=None)

@@ -13,13 +13,14 @@ from decrement.config.standard import Basis
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, group_coordinates, scale_of, steps_per_year
 from decrement.datasets.tally import STRATUM
+from decrement.datasets.totals import periods_overlap, totals_of
 from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Integers
 from decrement.models.poisson import actual_over_expected, full_credibility
 from decrement.models.regression import relativities
-from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import labels_of
-from decrement.transforms.standard.strata import Strata, sum_by
+from decrement.transforms.standard.strata import Strata
 
 MOST_SEGMENTS = 200_000
 MOST_REGRESSION_CELLS = 5_000_000
@@ -144,7 +145,7 @@ class Experience:
         parts = ("", "ultimate", "select") if "select_events" in self.table else ("",)
         made = set()
         for part, by in product(parts, dict.fromkeys([(), *wanted])):
-            found = self._sum_by(part, by, MOST_SEGMENTS)
+            found = self._sum_by(part, by, MOST_SEGMENTS, with_totals=True)
             if found and (listed is not None or not by or self._varies(by[0], found)):
                 made.add(by)
                 yield part, by, found
@@ -203,7 +204,9 @@ class Experience:
                 return np.flatnonzero(rows), columns
         return None
 
-    def _sum_by(self, part: str, by: tuple[str, ...], most: int) -> Breakdown | None:
+    def _sum_by(
+        self, part: str, by: tuple[str, ...], most: int, with_totals: bool = False
+    ) -> Breakdown | None:
         """Causes that are compared apart are never summed."""
         clocks = tuple(name for name in by if name in _CLOCKS)
         if (source := self._source(part, clocks)) is None:
@@ -220,7 +223,7 @@ class Experience:
         for name, column in zip(clocks, columns, strict=True):
             along[name] = self._levels(name, column, labels[column].to_numpy())
         kinds, groups, group_words = self._group_levels(
-            [name for name in by if name not in _CLOCKS]
+            [name for name in by if name not in _CLOCKS], with_totals
         )
         shape = [len(words) for _, words in along.values()]
         if prod(shape) * len(kinds) > most:
@@ -232,7 +235,7 @@ class Experience:
         for (codes, _), size in zip(along.values(), shape, strict=True):
             places = places * size + codes
         by_group = sum_by(self.strata.sums, STRATUM, rows, places, prod(shape))
-        by_kind = sum_by(by_group, "group", np.arange(len(groups)), groups, len(kinds))
+        by_kind = sum_by(by_group, "group", *groups, len(kinds))
 
         # The segments run in the order in which the factors are named, the group columns together.
         grid = np.indices([*shape, len(kinds)]).reshape(len(shape) + 1, -1)
@@ -257,15 +260,25 @@ class Experience:
         words = {name: each for name, (_, each) in along.items()} | group_words
         return Breakdown(words, {name: levels[name][order] for name in names}, sums)
 
-    def _group_levels(self, names: list[str]) -> tuple[Integers, Integers, dict[str, list[str]]]:
-        """The combinations of levels that occur, the one of each group, and the levels' names."""
-        codes, words = np.zeros((self.table.sizes["group"], len(names)), np.int64), {}
+    def _group_levels(
+        self, names: list[str], with_totals: bool
+    ) -> tuple[Integers, tuple[Integers, Integers], dict[str, list[str]]]:
+        """The combinations of levels that occur, each group with its own, and the levels' names.
+
+        Totals repeat their parts, so they are segments only of a breakdown by group.
+        """
+        used = np.flatnonzero(~totals_of(self.table) | (with_totals and names == ["group"]))
+        codes, words = np.zeros((len(used), len(names)), np.int64), {}
         for place, name in enumerate(names):
-            column = labels_of(self.table, self._group_columns.get(name, name))
-            codes[:, place], labels = pd.factorize(np.array(column, object), sort=True)
+            column = np.array(labels_of(self.table, self._group_columns.get(name, name)), object)
+            codes[:, place], labels = pd.factorize(column[used], sort=True)
             words[name] = [f"{name} {label}" for label in labels]
         groups, kinds = pd.factorize(pd.Series(list(map(tuple, codes))))
-        return np.array(kinds.tolist(), np.int64).reshape(len(kinds), len(names)), groups, words
+        return (
+            np.array(kinds.tolist(), np.int64).reshape(len(kinds), len(names)),
+            (used, groups),
+            words,
+        )
 
     def _levels(self, name: str, column: str, values: Integers) -> tuple[Integers, list[str]]:
         """The level of each value of a clock, and the names of the levels."""
@@ -288,7 +301,7 @@ class Experience:
         """The table's own classes where it has this clock, and single years beyond them."""
         by_age = column == "cell" or (column == "age" and scale_of(self.table) == "age")
         dim = "age" if by_age else "calendar" if column == "period" else column
-        if not (by_age or column == "period"):
+        if not (by_age or (column == "period" and not periods_overlap(self.table))):
             if column in ("duration", "entry_age") and column in self.table.coords:
                 values = np.append(values, self.table[dim].values)
             lower = (

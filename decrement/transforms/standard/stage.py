@@ -1,6 +1,7 @@
 """The comparison with each basis: expected events by cell, by segment and by factor."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -18,10 +19,11 @@ from decrement.datasets.table import (
     with_name_free,
 )
 from decrement.datasets.tally import STRATUM
+from decrement.datasets.totals import counted_once, periods_overlap, years_in_periods
 from decrement.errors import Refusal
 from decrement.models.arrays import Mask
 from decrement.models.regression import relative_survival
-from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
 from decrement.transforms.rates import require_cause
 from decrement.transforms.standard.basis import ExpectedRates, expected_rates
@@ -29,8 +31,9 @@ from decrement.transforms.standard.cells import Compared, axis_of, strata_of_cel
 from decrement.transforms.standard.matches import remarks_on, warnings_on
 from decrement.transforms.standard.population import standardise
 from decrement.transforms.standard.segments import Experience
-from decrement.transforms.standard.strata import BY_LIVES, Strata, sum_by, take_strata
+from decrement.transforms.standard.strata import BY_LIVES, Strata, take_strata
 from decrement.transforms.standard.variables import INITIAL_EXPOSURE, VARIABLES
+from decrement.transforms.totals.stage import in_periods, with_totals
 
 SideTables = Mapping[str, xr.Dataset]
 
@@ -136,12 +139,16 @@ def _compare(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The table with any flags, and the results of one basis."""
     keys, compared = rates.settings, _compared(table, rates)
-    rates.require_labels(Groups.of(table))
+    once = counted_once(table)
+    rates.require_labels(Groups.of(once))
     found = xr.Dataset()
     if handed is None:
         strata, expected, averaged = strata_of_cells(
-            table, rates, compared, _chosen_ages(table, keys)
+            once, rates, compared, _chosen_ages(table, keys)
         )
+        strata = replace(strata, sums=with_totals(strata.sums, table))
+        expected = with_totals(in_periods(expected, once, table), table)
+        averaged = in_periods(averaged, once, table) > 0
         causes = table["cause"].isin([cause for each in compared.values() for cause in each])
         table = with_flag(
             table, Flag.STANDARD_AVERAGED, averaged & causes & (expected.sum("cause") > 0)
@@ -163,7 +170,7 @@ def _compare(
     own_basis = tables["table"].attrs.get(AGE_BASIS)
     return table, found.assign_attrs(
         comment=" ".join(remarks_on(table, rates, compared, from_records=handed is not None)),
-        warnings="\n".join(warnings_on(table, rates, own_basis, exact)),
+        warnings="\n".join(warnings_on(once, rates, own_basis, exact)),
     )
 
 
@@ -201,7 +208,14 @@ def _in_cells(table: xr.Dataset, strata: Strata, compared: Compared, *, select: 
     margin = strata.margin(set(columns), (strata.labels["select"] == select).to_numpy())
     assert margin is not None
     rows = np.flatnonzero(margin)
-    labels, shape = strata.labels.iloc[rows], [*(table.sizes[dim] for dim in dims), len(compared)]
+    labels = strata.labels.iloc[rows]
+    if not select and periods_overlap(table):
+        each, periods = years_in_periods(labels["period"].to_numpy(), table)
+        rows, labels = (
+            rows[each],
+            labels.iloc[each].assign(period=table["calendar"].values[periods]),
+        )
+    shape = [*(table.sizes[dim] for dim in dims), len(compared)]
     places = [
         np.maximum(np.searchsorted(table[dim].values, labels[column], "right") - 1, 0)
         for dim, column in zip(dims, columns, strict=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decrement.datasets.table import ALL, each_basis
+from decrement.datasets.totals import counted_once
 from decrement.errors import counted
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections.graduation import SIGNIFICANCE
@@ -52,9 +53,8 @@ def _size(excerpt: Excerpt) -> Iterator[Headline]:
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
     if not excerpt.has_counts:
         return
-    parts = [
-        excerpt.table[name].values for name in ("exposure", "select_exposure") if name in excerpt
-    ]
+    once = counted_once(excerpt.table)
+    parts = [once[name].values for name in ("exposure", "select_exposure") if name in once]
     years = np.concatenate([part.ravel() for part in parts])
     known = years[np.isfinite(years)]
     if limit := excerpt.study.publish.suppress_below:

@@ -8,6 +8,7 @@ import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
 from decrement.datasets.release_files import MANIFEST
+from decrement.datasets.totals import counted_once
 from decrement.outputs.publication import method_settings
 from decrement.outputs.report.blocks import Block, Paragraph, Table
 from decrement.outputs.report.excerpt import Excerpt
@@ -76,9 +77,8 @@ def provenance(excerpt: Excerpt) -> Iterator[Block]:
 
 
 def _by_cause(excerpt: Excerpt) -> Table:
-    parts = [
-        excerpt.table[name].variable for name in ("events", "select_events") if name in excerpt
-    ]
+    once = counted_once(excerpt.table)
+    parts = [once[name].variable for name in ("events", "select_events") if name in once]
     known, events, cells = np.zeros((3, excerpt.table.sizes["cause"]))
     for part in parts:
         others = [dim for dim in part.dims if dim != "cause"]
