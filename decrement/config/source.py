@@ -66,7 +66,8 @@ class Source(Section):
     """A file, a glob or a list of them, relative to the study file; or an fsspec URL. From
     Python, a frame may stand for any file."""
     member: Texts | None = None
-    """The files to read in a zip archive: a name, a glob or a list of them."""
+    """The files to read in a zip archive: a name, a glob or a list of them. In an XTbML file,
+    the tables to read, by number or description."""
     sheet: Texts | None = None
     """The sheets to read in a workbook: a name, a glob or a list of them."""
     range: str | None = None

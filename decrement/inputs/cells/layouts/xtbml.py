@@ -10,7 +10,12 @@ import pyarrow as pa
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
-from decrement.inputs.cells.layouts.xtbml_contents import age_basis, figure_role, refuse_survivors
+from decrement.inputs.cells.layouts.xtbml_contents import (
+    FIRST_CALENDAR_YEAR,
+    age_basis,
+    check_values,
+    figure_role,
+)
 from decrement.inputs.cells.layouts.xtbml_document import Document, Table, parse_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.frames import TableRows
@@ -26,7 +31,6 @@ _CLOCKS = {
     r"(?:calendar )?years?": "calendar",
 }
 _SHORT_UNIT = r"(?:day|week|month|quarter)s?"
-_FIRST_CALENDAR_YEAR = 1000
 _AND_OVER = r"(?: ?\+| (?:and|&|or) (?:over|older|above|up|later))"
 
 
@@ -47,22 +51,19 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
     """A sheet for each select and each ultimate table that is read."""
     document = parse_xtbml(file)
     role = figure_role(document, parsed.wanted)
-    tables = _chosen(document, layout)
+    tables = [table for table in _chosen(document, layout) if table.values]
+    if not tables:
+        raise Refusal(f"{file.name} has no values. Fetch or export the file again.")
     for table in tables:
         if table.scaling not in ("", "0") and not layout.per:
             raise Refusal(
                 f'{file.name} has the ScalingFactor "{quotable(table.scaling)}". Say what its '
                 "values are to be divided by, such as per = 1000."
             )
-        if role == "q_independent":
-            refuse_survivors(document, table)
+        check_values(document, table, role)
     parts = _with_select_periods(document, [_part(document, table) for table in tables])
     is_one_table = _are_one_table(parts)
-    if (
-        not is_one_table
-        and len(tables) == len(document.tables)
-        and not _all_named(document, layout)
-    ):
+    if not is_one_table and not any(_picked(document, name) for name in layout.member or ()):
         raise _several_tables(document)
     if basis := age_basis(document, tables):
         parsed.age_bases[file.name] = basis
@@ -90,11 +91,9 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
 def _chosen(document: Document, layout: Layout) -> list[Table]:
     """The tables that `member` picks, by number or description; or else all."""
     tables = document.tables
-    if not any(table.values for table in tables):
-        raise Refusal(f"{document.file} has no values. Fetch or export the file again.")
     picked = [_picked(document, name) for name in layout.member or ()]
     if not any(picked):  # it may have picked this file in an archive
-        return [table for table in tables if table.values]
+        return tables
     if not all(picked):
         raise _several_tables(document)
     return [tables[place] for place in sorted(set().union(*picked))]
@@ -110,10 +109,6 @@ def _picked(document: Document, name: str) -> set[int]:
         place for place, text in enumerate(texts) if text == wanted or fnmatchcase(text, wanted)
     }
     return whole or {place for place, text in enumerate(texts) if words.search(text)}
-
-
-def _all_named(document: Document, layout: Layout) -> bool:
-    return any(_picked(document, name) for name in layout.member or ())
 
 
 def _several_tables(document: Document) -> Refusal:
@@ -147,7 +142,7 @@ def _part(document: Document, table: Table) -> _Part:
                     f'"{quotable(places[axis])}" must be a whole number of years.'
                 )
         years = [int(float(places[axis])) for places in table.places] if clock else []
-        if clock == "calendar" and max(years, default=0) < _FIRST_CALENDAR_YEAR:
+        if clock == "calendar" and max(years, default=0) < FIRST_CALENDAR_YEAR:
             clock = "duration"  # the years of a claim or a policy
         clocks[clock] = years
     if "" in clocks or not 0 < len(clocks) == len(table.axes):
@@ -160,28 +155,17 @@ def _with_select_periods(document: Document, parts: list[_Part]) -> list[_Part]:
     if len(parts) == 2 and all(list(part.clocks) == ["age"] for part in parts):
         one, other = (part.table.description.casefold() for part in parts)
         if "select age" in one and "ultimate age" in other:  # a select period of one year
-            parts = [
-                replace(
-                    parts[0],
-                    clocks=parts[0].clocks | {"duration": [1] * len(parts[0].table.values)},
-                ),
-                parts[1],
-            ]
-    durations = [set(part.clocks.get("duration", ())) for part in parts]
-    every = set().union(*durations)
-    first = min({1, *every})
+            first_year = {"duration": [1] * len(parts[0].table.values)}
+            parts = [replace(parts[0], clocks=parts[0].clocks | first_year), parts[1]]
+    first = min({1, *(year for part in parts for year in part.clocks.get("duration", ()))})
     understood = []
-    for part, own in zip(parts, durations, strict=True):
+    for part in parts:
         clocks = dict(part.clocks)
-        if own:
+        if "duration" in clocks:
             clocks["duration"] = [year - first for year in clocks["duration"]]
-        if own and "age" in clocks:
-            if own == {max(every)} != {first} and all(
-                max(d, default=0) < max(every) for d in durations if d is not own
-            ):
-                del clocks[
-                    "duration"
-                ]  # the ultimate table declares the duration at which it starts
+        if {"age", "duration"} <= clocks.keys():
+            if _is_ultimate(part, parts) and clocks["duration"][0] > 0:
+                del clocks["duration"]
             elif _is_by_attained_age(document, part.table):
                 pairs = zip(clocks.pop("age"), clocks["duration"], strict=True)
                 clocks["issue_age"] = [age - duration for age, duration in pairs]
@@ -189,6 +173,17 @@ def _with_select_periods(document: Document, parts: list[_Part]) -> list[_Part]:
                 clocks["issue_age"] = clocks.pop("age")
         understood.append(_from_first_issue_age(_Part(part.table, clocks), part))
     return understood
+
+
+def _is_ultimate(part: _Part, parts: list[_Part]) -> bool:
+    """Whether the table has just the duration after those of the others, as the CMI's have."""
+    own = set(part.clocks["duration"])
+    others = {
+        year for each in parts if each is not part for year in each.clocks.get("duration", ())
+    }
+    if not others:
+        return len(own) == 1 and "ultimate" in part.table.description.casefold()
+    return own == {max(others) + 1}
 
 
 def _is_by_attained_age(document: Document, table: Table) -> bool:
