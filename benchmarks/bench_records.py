@@ -69,7 +69,7 @@ def main() -> None:
 
 
 def simulate(folder: Path, lives: int) -> Path:
-    measure(DECREMENT, "simulate", folder, "--lives", lives, "--seed", 1)
+    measure(DECREMENT, "simulate", folder, "--lives", lives, "--seed", 1, "--plain")
     return folder / "study.toml"
 
 

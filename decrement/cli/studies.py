@@ -162,12 +162,23 @@ def simulate(
     file_format: Annotated[
         Literal["csv", "parquet"], Option("--format", help="The format of the records.")
     ] = "csv",
+    plain: Annotated[
+        bool,
+        Option("--plain", help="No issue dates or selection, and lapses at a constant force."),
+    ] = False,
 ) -> None:
-    """Write a cohort from known laws, with its study file."""
+    """Write a cohort from known laws, with its study file.
+
+    Some policies are issued before observation starts. Mortality is lighter in the first two policy
+    years. Lapses fall on anniversaries, with a shock on the tenth. The study file states these
+    laws, and sets the experience against them.
+    """
     from decrement.datasets.simulation import write_cohort
 
     with live_line("simulate") as show:
-        study = write_cohort(folder, lives=lives, seed=seed, file_format=file_format, progress=show)
+        study = write_cohort(
+            folder, lives=lives, seed=seed, file_format=file_format, plain=plain, progress=show
+        )
     _say_written(study)
 
 
