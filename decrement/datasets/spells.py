@@ -45,6 +45,10 @@ class Spells:
     ids: pa.Array | None
     lines: Integers
     """Counted from the start of the part of the file that the block came from."""
+    born: Instants | None
+    """The birth as the records state it, if they do."""
+    fatal: tuple[bool, ...]
+    """For each of `causes`, whether it is named as a death."""
 
     def age_at_issue(self) -> Places | None:
         """The whole age at issue, as stated or else from the birth."""
@@ -72,8 +76,6 @@ class KeyedSpells(Spells):
     """The digest of the `id`, and a number once all the rows of the policy have met."""
     life: Digests | None
     """The same for `life`."""
-    born: Instants | None
-    """With a `life`, the birth as it is written."""
     episodes: Integers | None
     """The number of the life among those with episodes, or `NO_LIFE`."""
 

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from decrement.config.study import Tabulation
-from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.tally import SpellSums
 from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Graph, Key, Workspace, keep_freed_memory
@@ -22,6 +22,7 @@ from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
 from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
+from decrement.inputs.plausibility.lives import contradiction_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.overlaps import (
@@ -101,6 +102,7 @@ def _sum_records(
         raise refusal(faults, NO_ROW_LEFT)
     reconciliation = reconcile_records(summary, sheets, settings)
     reconciliation.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
+    reconciliation.notes.extend(Note("tabulate", text, warning=True) for text in overlaps.warnings)
     sums = summary.sums
     if settings.episodes and sheets:
         sums, reconciliation = read_with_episodes(
@@ -181,8 +183,9 @@ def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overl
     )
     names = {runs[run].sheet for candidates in found for run in set(candidates.run.tolist())}
     repeated = any(candidates.repeated for candidates in found)
+    warnings = contradiction_warnings(each for some in found for each in some.contradictions)
     if not names:
-        return Overlaps(repeated_ids=repeated)
+        return Overlaps(repeated_ids=repeated, warnings=warnings)
     sheets = {
         sheet.name: sheet
         for file, summary in kept.items()
@@ -192,6 +195,7 @@ def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overl
     return replace(
         confirm_overlaps(found, runs, sheets, settings.input.columns.id or "id"),
         repeated_ids=repeated,
+        warnings=warnings,
     )
 
 

@@ -20,6 +20,8 @@ from decrement.datasets.window import Cells
 from decrement.errors import InputChanged, Refusal, listing
 from decrement.flows.compute import Workspace, tabulating_on
 from decrement.inputs.files.find import InputFile, find_files
+from decrement.inputs.plausibility.keys import idle_keys_of_study
+from decrement.inputs.plausibility.rates import life_span_warnings, rate_warnings
 from decrement.transforms import (
     disclosure,
     estimate,
@@ -70,6 +72,9 @@ def run_stage(
             settings, side_tables.get("bases", {}), files, workspace
         )
         table = with_names_free(stage.apply(given, settings), VARIABLES)
+        if settings.input.kind == "records" and not settings.episodes:
+            doubts = rate_warnings(table, "The records", settings.time.scale == "age", True)
+            read.notes.extend(Note(stage.name, text, warning=True) for text in doubts)
     else:
         table, reconciliation = stage.apply(before[0], settings, **side_tables), before[1]
     detected, notes = reconciliation.detected | read.detected, reconciliation.notes + read.notes
@@ -79,6 +84,8 @@ def run_stage(
 def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
     """Every note on a finished table. Its small counts are gone, so no note can give one away."""
     findings = [note for stage, keys in stages_of(study) for note in stage.review(table, keys)]
+    doubts = [*idle_keys_of_study(study, table), *life_span_warnings(table)]
+    findings += [Note(tabulate.STAGE.name, text, warning=True) for text in doubts]
     return list(dict.fromkeys([*reconciliation.notes, *flag_warnings(table), *findings]))
 
 

@@ -11,6 +11,9 @@ from decrement.inputs.files.labels import likeness
 
 _CODE = re.compile(r"\*?([A-Z]\d\d|\d\d\d)(?:\.?(\d{1,2})|\.-|\.?X)?", re.ASCII)
 _DASH = re.compile(r"\s*(?<!\.)[-‐‑‒–—−]\s*")
+_ICD10 = r"[A-Z]\d\d(?:\.?\d{1,2})?"
+_CODES = rf"{_ICD10}(?:\s*[-‐‑‒–—−,]\s*{_ICD10})*"
+_PARTLY = re.compile(r"^(?:all )?other|\b(?:excl|except|without|remain|rest of)", re.IGNORECASE)
 CATCH_ALL = "*"
 
 
@@ -34,9 +37,16 @@ def span_of(text: str) -> Span | None:
 
 def spans_in(label: str) -> list[Span]:
     """The codes of a list such as `I11,I20-I51`, alone or in brackets after a name."""
-    bracket = re.search(r"\(([^()]*)\)\s*$", label)
-    spans = [span_of(item) for item in (bracket[1] if bracket else label).split(",")]
+    bracket = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", label)
+    spans = [span_of(item) for item in re.split("[,;]", bracket[1] if bracket else label)]
     return [] if None in spans else joined([span for span in spans if span])
+
+
+def codes_beside_name(label: str) -> str:
+    """The ICD-10 codes at either end of a label such as `C33-C34 Lung`; "" if it has none."""
+    found = re.match(rf"[(\[]?({_CODES})[)\]:]?\s", label) or re.search(rf"\s({_CODES})$", label)
+    # "Other cancers C00-D48" and "C00-C97 except lung" do not hold all of their codes.
+    return found[1] if found and not _PARTLY.search(label) else ""
 
 
 def without(spans: list[Span], taken: list[Span]) -> list[Span]:

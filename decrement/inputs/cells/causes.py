@@ -11,7 +11,16 @@ import numpy as np
 from decrement.config.input import TableSource
 from decrement.datasets.table import ALL, MOST_CAUSES, check_size
 from decrement.errors import Refusal, counted, listing
-from decrement.inputs.causes import CATCH_ALL, CauseMap, Span, is_range, span_of, spans_in, without
+from decrement.inputs.causes import (
+    CATCH_ALL,
+    CauseMap,
+    Span,
+    codes_beside_name,
+    is_range,
+    span_of,
+    spans_in,
+    without,
+)
 from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, ParsedFiles, figure, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement, total_labels
 from decrement.inputs.files.labels import Labels
@@ -38,6 +47,10 @@ class Nesting:
 def _nesting(names: list[str], codes: dict[str, str], total: int | None) -> Nesting:
     """Find the nesting from the ICD codes in the labels, or in the codes beside them."""
     spans = [spans_in(name) or spans_in(codes.get(name, "")) for name in names]
+    # With no range among them, "A10 Silver" and "A10 Gold" may be any kind of code.
+    beside = [codes_beside_name(name) for name in names]
+    if any(is_range(item) for text in beside for item in text.split(",")):
+        spans = [own or spans_in(text) for own, text in zip(spans, beside, strict=True)]
     first = np.array([each[0].first if each else -1 for each in spans])
     last = np.array([each[-1].last if each else -1 for each in spans])
     size = [sum(span.last - span.first + 1 for span in each) for each in spans]
@@ -163,6 +176,12 @@ def _note_nesting(codes: CauseLabels, causes: CauseMap, parsed: ParsedFiles) -> 
     if not any(above):
         return
     parsed.note("Some causes are part of others by their ICD codes. Each event is counted once.")
+    outermost = [n for n, ups in zip(names, above, strict=True) if not ups and n != NO_CAUSE]
+    if causes.declared is None and len(outermost) == 1:
+        parsed.warn(
+            f'The cause "{outermost[0]}" holds all the others, so it is the only cause in the '
+            f'table. To keep them apart, set totals = ["{outermost[0]}"].'
+        )
     for cause in causes.declared or ():
         held = [
             name

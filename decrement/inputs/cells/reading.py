@@ -16,6 +16,7 @@ from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import BY_CAUSE, FigureRoles, ParsedFiles, figure
 from decrement.inputs.cells.reconciling import reconcile_cells
+from decrement.inputs.plausibility.cells import review_input
 from decrement.models.arrays import Array, Mask
 
 KINDS = {
@@ -57,6 +58,7 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
             f"end = {end:g}-12-31 under [time]."
         )
     _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
+    review_input(arrays, cells, settings, causes)
     return cells, reconcile_cells(arrays, cells)
 
 

@@ -16,6 +16,7 @@ from decrement.inputs.cells.clocks import select_and_ultimate
 from decrement.inputs.cells.layouts.column_sets import NoColumn
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import CLOCKS, NO_AGE, FigureBlock, FigureRoles, ParsedFiles
+from decrement.inputs.plausibility.cells import review_side_table
 
 _COUNTS = ("events", "exposure")
 # Figures that are mostly above these were probably meant as percentages.
@@ -92,6 +93,7 @@ def _table(blocks: list[FigureBlock], parsed: ParsedFiles, source: TableSource) 
     cube = cube.reshape(len(cube), len(durations.lower), -1, *cube.shape[2:]).swapaxes(3, 4)
     dims = ("age", "duration", "calendar", "cause", "group")
     table = arrays.axes().assign({role: (dims, np.ascontiguousarray(cube))})
+    review_side_table(arrays, table, source)
     if labels["age"].texts == [NO_AGE]:
         table = table.isel(age=0, drop=True)
     if not labels.keys() & parsed.wanted.clocks:

@@ -18,6 +18,7 @@ from decrement.inputs.files.values import (
     parse_dates,
     parse_numbers,
 )
+from decrement.inputs.plausibility.dates import Signs
 from decrement.models.arrays import Instants, Mask
 
 # Each role gives the time between two points: the start of the calendar, birth, entry and exit.
@@ -50,6 +51,8 @@ class RecordColumns:
     """Columns of times that are not read, since the other columns already fix the spell."""
     group_names: tuple[str, ...] = ()
     """The group columns as the study names them."""
+    birth_is_year: bool = False
+    """Whether the birth is a year alone, while the other times are dates."""
 
     @property
     def dated(self) -> bool:
@@ -99,7 +102,10 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     formats = infer_formats(
         sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
     )
-    if formats.dated and (decimal := set(instants) - formats.dated):
+    decimal = set(instants) - formats.dated if formats.dated else set()
+    birth = used.get("birth", -1)
+    birth_is_year = decimal == {birth} and _has_whole_years(sheet, birth, formats)
+    if decimal and not birth_is_year:
         dates, years = (listing(sheet.header[n] for n in ns) for ns in (formats.dated, decimal))
         raise Refusal(
             f"{sheet.name}: {dates} holds dates, but {years} holds decimal years. "
@@ -115,7 +121,16 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         formats,
         unused,
         group_columns(settings, sheet),
+        birth_is_year,
     )
+
+
+def _has_whole_years(sheet: Sheet, place: int, formats: ValueFormats) -> bool:
+    years = parse_numbers(sheet.parts[0].read([place]).columns[0], formats).values
+    years = years[~np.isnan(years)]
+    # Small counts of days from 1960 also look like years, but do not keep to two centuries.
+    usual = np.count_nonzero(np.abs(years - 1950) <= 150)
+    return bool((years % 1 == 0).all() and usual > 0.9 * len(years))
 
 
 def _has_boolean_status(sheet: Sheet, settings: Tabulation) -> bool:
@@ -193,6 +208,7 @@ class RecordRows(CheckedRows):
         self.columns = columns
         self.faults += rows.faults
         self.warnings: dict[str, int] = {}
+        self.signs = Signs(columns.file, rows.lines)
         self._cells = dict(zip(columns.to_read, rows.columns, strict=True))
 
     def column(self, role_or_place: str | int) -> pa.Array:
@@ -211,6 +227,7 @@ class RecordRows(CheckedRows):
             self.check(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
             return numbers.values, numbers.blank
         dates = parse_dates(self.column(role), self.columns.formats)
+        self.signs.look_at_clock_times(role, self.column(role))
         self._check_format("date_order", role, dates.unreadable)
         self.check(dates.unreadable, f"unreadable {role}", f"{{{role}}} is not a date")
         return dates.days, dates.blank

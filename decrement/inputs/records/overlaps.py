@@ -23,6 +23,7 @@ from decrement.datasets.spells import Spells
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.labels import SPACES, as_text, bytes_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.plausibility.lives import Contradiction, find_contradictions, life_facts
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.overlap import ascends, buckets_of, fingerprints, has_repeats, overlapping
 
@@ -31,8 +32,8 @@ BUCKETS = 256
 SPELLS_AT_ONCE = 2_000_000
 # A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
 # bucket. Then come the columns.
-_KEY, _START, _END, _LINE = range(4)
-_COLUMNS = 4
+_KEY, _START, _END, _LINE, _FACTS = range(5)
+_COLUMNS = 5
 _HEADER = BUCKETS + 1 + _COLUMNS * BUCKETS
 
 
@@ -92,6 +93,8 @@ class Candidates:
     end: Array
     repeated: bool
     """Whether any key comes twice, overlapping or not."""
+    contradictions: Sequence[Contradiction] = ()
+    """Spells of one key that do not overlap, but cannot be of one life."""
 
 
 def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
@@ -104,7 +107,8 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
     edges = np.append(edges, len(order))
     lines = spells.lines.astype(np.min_scalar_type(spells.lines.max(initial=0)))
-    columns = [column.take(order) for column in (keys, spells.start, spells.end, lines)]
+    columns = [keys, spells.start, spells.end, lines, life_facts(spells)]
+    columns = [column.take(order) for column in columns]
     system, path = fsspec.core.url_to_fs(url)
     system.makedirs(system._parent(path), exist_ok=True)
     with system.open(path, "wb") as file:
@@ -140,12 +144,21 @@ def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
         nobody = np.zeros(0, np.int64)
         return Candidates(nobody, nobody, np.zeros(0), np.zeros(0), repeated=False)
     run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
-    start, end, line = (
+    start, end, line, facts = (
         np.concatenate([some.read(column) for some in slices], dtype=kind)
-        for column, kind in ((_START, float), (_END, float), (_LINE, np.int64))
+        for column, kind in ((_START, float), (_END, float), (_LINE, np.int64), (_FACTS, np.int32))
     )
-    found = overlapping(np.concatenate(keys), start, end, runs[0].tolerance)
-    return Candidates(run_of[found], line[found], start[found], end[found], repeated=True)
+    key, tolerance = np.concatenate(keys), runs[0].tolerance
+    found = overlapping(key, start, end, tolerance)
+
+    def place(spell: int) -> tuple[str, int]:
+        return runs[run_of[spell]].sheet, runs[run_of[spell]].lines_before + int(line[spell])
+
+    contradictions = [
+        Contradiction(kind, place(one), place(other))
+        for kind, one, other in find_contradictions(key, end, facts, ~found, tolerance)
+    ]
+    return Candidates(run_of[found], line[found], start[found], end[found], True, contradictions)
 
 
 class _Slice:
@@ -203,13 +216,16 @@ class Overlaps:
     """For each sheet and part, the lines counted from the start of that part."""
     repeated_ids: bool = False
     """Whether any `id` has several spells."""
+    warnings: Sequence[str] = ()
+    """Of ids whose spells contradict one another in other ways."""
 
 
 def confirm_overlaps(
     found: Sequence[Candidates], runs: Sequence[IdRun], sheets: Mapping[str, Sheet], id_column: str
 ) -> Overlaps:
     """Read the candidates' ids again, so that two ids with one key are not taken for one life."""
-    spells = pd.concat([pd.DataFrame(vars(candidates)) for candidates in found], ignore_index=True)
+    names = ("run", "line", "start", "end")
+    spells = pd.DataFrame({n: np.concatenate([getattr(each, n) for each in found]) for n in names})
     spells = spells.sort_values(["run", "line"], ignore_index=True)
     spells["id"] = np.concatenate(
         [

@@ -52,7 +52,6 @@ def read_keyed(
         **vars(replace(spells, ids=None, lines=origins)),
         policy=keys.get("id", _own_keys(origins)),
         life=keys.get("life"),
-        born=rows.times("birth", columns.dated)[0] if {"life", "birth"} <= {*places} else None,
         episodes=episodes.lives_of(replace(spells, ids=holder)) if episodes else None,
     )
     return keyed, summary

@@ -12,6 +12,8 @@ from decrement.inputs.causes import CauseMap
 from decrement.inputs.files.labels import Labels, groups_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.files.values import is_boolean
+from decrement.inputs.plausibility.lives import fatal_causes
+from decrement.inputs.plausibility.words import means_no_event
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
 from decrement.inputs.records.times import read_times
@@ -53,6 +55,7 @@ def read_spells(
         amount=amount,
         ids=rows.column("id") if "id" in columns.places else None,
         lines=block.lines,
+        fatal=fatal_causes(causes, settings.causes, columns.header[columns.places["status"]]),
     )
     bad = np.flatnonzero(rows.bad)
     aside = len(bad) + sum(len(fault.lines) for fault in block.faults)
@@ -62,7 +65,11 @@ def read_spells(
     )
     censors = any(code.strip() in status.texts for code in settings.input.censored or ())
     summary = Summary(
-        SpellSums(counts=counts), faults=rows.faults, warnings=rows.warnings, censors=censors
+        SpellSums(counts=counts),
+        faults=rows.faults,
+        warnings=rows.warnings,
+        censors=censors,
+        signs=rows.signs.found,
     )
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
 
@@ -77,6 +84,12 @@ def _causes(rows: RecordRows, status: Labels, meanings: CauseMap) -> tuple[Place
             found.append(None)
             unknown.append(code)
             continue
+        if found[-1] is not None and not meanings.lists(code) and means_no_event(code):
+            rows.signs.warn(
+                status.codes == place,
+                f'the status "{code}" counts as an event of the cause "{found[-1]}". If it means '
+                "no event, add it to censored under [input]; if not, list it under [causes].",
+            )
         if alike := meanings.mistaken_for(code):
             text = f'The status "{code}" is not the code "{alike}", so it counts as the cause'
             rows.warn(status.codes == place, f'{text} "{found[-1]}". If they are one, list both')

@@ -23,6 +23,8 @@ from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import Fault, merge_faults, set_aside
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.plausibility.dates import Sign, merge_signs, sign_warnings
+from decrement.inputs.plausibility.keys import idle_keys_of_records
 from decrement.inputs.records.columns import RecordColumns
 from decrement.inputs.records.overlaps import IdRun
 
@@ -46,6 +48,8 @@ class Summary:
     line_count: int = 0
     censors: bool = False
     """Whether any row has one of the study's `censored` codes."""
+    signs: list[Sign] = field(default_factory=list)
+    """What the review of plausibility has counted. Their lines count as those of `faults` do."""
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,11 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
     if len(summaries) == 1:
         return summaries[0]
     faults, runs, before = [], [], 0
+    signs: list[Sign] = []
     for summary in summaries:
         faults += [replace(fault, lines=fault.lines + before) for fault in summary.faults]
         runs += [replace(run, lines_before=run.lines_before + before) for run in summary.id_runs]
+        signs += [replace(sign, line=sign.line + before) for sign in summary.signs]
         before += summary.line_count
     return Summary(
         add_sums([summary.sums for summary in summaries]),
@@ -95,6 +101,7 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
         runs,
         before,
         any(summary.censors for summary in summaries),
+        signs=merge_signs(signs),
     )
 
 
@@ -131,7 +138,9 @@ def reconcile_records(
             f"Spells run on into the future, to {summary.sums.years[1]}. If their exit stands for "
             '"still in force", set end under [time].'
         )
-    warnings += _label_warnings(summary, settings)
+    warnings += _label_warnings(summary, settings) + sign_warnings(summary.signs)
+    for description in list(sheets.values())[:1]:
+        warnings += idle_keys_of_records(settings, description.roles, description.dated)
     return Reconciliation(
         summary.sums.counts,
         set_aside(summary.faults),
@@ -183,6 +192,7 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
         "warnings": summary.warnings,
         "id_runs": [asdict(run) for run in summary.id_runs],
         "censors": summary.censors,
+        "signs": [asdict(sign) for sign in summary.signs],
     }
     folder.mkdir(parents=True, exist_ok=True)
     np.savez(
@@ -216,6 +226,7 @@ def load_summary(folder: Path) -> FileSummary | None:
         warnings=record["warnings"],
         id_runs=[IdRun(**run) for run in record["id_runs"]],
         censors=record["censors"],
+        signs=[Sign(**sign) for sign in record["signs"]],
     )
     sheets = {
         name: SheetDescription(**description) for name, description in record["sheets"].items()

@@ -42,6 +42,7 @@ class SpellTimes:
     start: Instants
     end: Instants
     exit_day: int
+    born: Instants | None
 
 
 def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
@@ -111,6 +112,8 @@ def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
         if rows.columns.dated:
             given |= _dates_by_durations(given, durations)
         given |= {role: given[role] / DAYS_PER_YEAR for role in ages}
+    if rows.columns.birth_is_year:
+        given["birth"] = _born_in_mid_year(rows, given)
     points = timeline(given, clock, time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
     _check_order(rows, points, given.get("birth"), finish, clock, roles)
@@ -121,10 +124,40 @@ def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
     last_seen = finish
     if (unseen := (finish > closes) & ~event).any():
         last_seen = np.where(unseen, np.maximum(closes, points.entry), finish)
-    times = SpellTimes(birth, issue, issue_age, points.entry, finish, exit_day)
+    born = given["birth"] if "birth" in roles else None
+    times = SpellTimes(birth, issue, issue_age, points.entry, finish, exit_day, born)
     roles += [role for role in ("issue", "issue_age") if role in rows.columns.places]
     _check_ages(rows, times, last_seen, clock, roles)
+    _look_for_signs(rows, given | {"issue": issue}, still_open, event)
     return times
+
+
+def _born_in_mid_year(rows: RecordRows, given: dict[str, Instants]) -> Instants:
+    """1 July of each year of birth, or the entry if that is earlier in the same year."""
+    years = given["birth"]
+    mend = "Beside dates, give the birth as a date or as a whole year."
+    rows.check(years % 1 != 0, "fractional year of birth", "{birth} is not a whole year", mend)
+    rows.signs.look_at_times("birth year", years, rows.bad, dated=False)
+    rows.signs.warn(
+        ~rows.bad,
+        "the birth is a year alone, so it is taken as 1 July, or as the entry if that is earlier "
+        "in the year. An age may be out by half a year; give the dates if they are known.",
+    )
+    january = (12 * (years.astype(np.int64) - 1970)).astype("datetime64[M]")
+    first, middle = ((january + n).astype("datetime64[D]").astype(np.int32) for n in (0, 6))
+    return np.clip(given["entry"], first, middle) if "entry" in given else middle
+
+
+def _look_for_signs(
+    rows: RecordRows, given: dict[str, Instants], still_open: Mask, event: Mask
+) -> None:
+    """Count what speaks for placeholders among the dates of the good rows."""
+    places, dated = rows.columns.places, rows.columns.dated
+    for role in {places[role]: role for role in INSTANTS if role in places}.values():
+        unknown = rows.bad | still_open if role == "exit" else rows.bad
+        rows.signs.look_at_times(role, given[role], unknown, dated)
+    if "exit" in places:
+        rows.signs.look_at_events(given["exit"], event & ~rows.bad, dated)
 
 
 def _read_issue(
@@ -199,6 +232,8 @@ def _read(
 ) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
     cell, dated = f"{{{role}}}", role in INSTANTS and rows.columns.dated
+    if is_year := role == "birth" and rows.columns.birth_is_year:
+        dated = False
     values: Instants
     if in_days:
         values = duration_days(rows.column(role))
@@ -214,7 +249,7 @@ def _read(
         withheld[blank] = ~matching(texts, NULL_MARKS)[codes]
         rows.check(withheld, f"unreadable {role}", f"{cell} is not a number")
     if role in INSTANTS:
-        lowest, highest = clock.new_year(0), clock.new_year(10_000)
+        lowest, highest = (0, 9999) if is_year else (clock.new_year(0), clock.new_year(10_000))
         problem = "is not in the years 0 to 9999"
     else:
         unit = "days" if in_days else time.followup_unit if role == "followup" else "years"

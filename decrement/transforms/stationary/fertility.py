@@ -40,7 +40,8 @@ def daughters_by_age(table: xr.Dataset, fertility: xr.Dataset, female_share: flo
         at = np.unravel_index(np.nanargmax(rate), rate.shape)
         raise Refusal(
             f"[stationary] fertility has a rate of {rate[at]:g} at age {age[at[0]]}, which cannot "
-            "be births per woman and year. If its rates are per thousand, divide them by 1,000."
+            "be births per woman and year. If its rates are per thousand, set per = 1000 beside "
+            "its path."
         )
     if np.isinf(width[-1]):
         if len(age) == 1:

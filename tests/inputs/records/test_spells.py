@@ -161,7 +161,7 @@ def test_a_policy_number_as_group_is_refused():
         ("dob,entry,exit,status\n1,2,3,D", {"input": {"columns": {"birth": "dobb"}}}, '"dob"'),
         ("entry_age,exit_age,status\n1,2,D", {"input": {"censored": None}}, "censored"),
         ("entry_age,exit_age,status\n1,2,D", {"time": {"end": 2000}}, "have no dates"),
-        ("birth,entry,exit,status\n1950,2000-01-01,2001-01-01,D", {}, "birth"),
+        ("birth,entry,exit,status\n1950.5,2000-01-01,2001-01-01,D", {}, "birth"),
         (
             "entry,exit,entry_age,status\n2000-01-01,2001-01-01,5,D",
             {"time": {"end": 2000}},

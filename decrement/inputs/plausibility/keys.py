@@ -1,0 +1,100 @@
+"""Keys that a study sets to no effect. Whoever set one expects something of it."""
+
+from collections.abc import Collection, Iterator
+
+import xarray as xr
+
+from decrement.config.input import TableSource
+from decrement.config.section import Section
+from decrement.config.study import Study, Tabulation
+
+_DATE_KEYS = ("date_order", "two_digit_years_until")
+_COUNTS = {"events", "population"}
+
+
+def _idle(section: Section | None, place: str, keys: Collection[str], reason: str) -> Iterator[str]:
+    """A warning for each of these keys that is not at its default."""
+    for key in keys if section else ():
+        if getattr(section, key) != type(section).model_fields[key].default:  # type: ignore[union-attr]
+            yield f"{key} {place} has no effect, since {reason}. Check that, or take the key out."
+
+
+def idle_keys_of_records(
+    settings: Tabulation, roles: Collection[str], dated: bool
+) -> Iterator[str]:
+    """The keys for which the records have no column."""
+    time, place = settings.time, "under [time]"
+    if "followup" not in roles:
+        reason = "no followup column is read, and all other times are in years or dates"
+        yield from _idle(time, place, ["followup_unit"], reason)
+    if not dated:
+        reason = "the records have no dates"
+        yield from _idle(time, place, ["year", "exit_day"], reason)
+        yield from _idle(settings.input, "under [input]", _DATE_KEYS, reason)
+    elif "exit" not in roles and not settings.episodes:
+        yield from _idle(time, place, ["exit_day"], "no exit column is read")
+    if not {"birth", "issue", "entry", "exit"} & set(roles):
+        yield from _idle(settings.input, "under [input]", ["date_numbers"], "no date is read")
+    if not {"birth", "entry_age", "exit_age", "issue_age"} & set(roles):
+        yield from _idle(time, place, ["age_basis", "age_changes"], "the records give no ages")
+    if (episodes := settings.episodes) and not episodes.lag:
+        yield from _idle(episodes, "under [episodes]", ["recorded_after"], "there is no lag")
+        if not episodes.pause:
+            yield from _idle(episodes, "under [episodes]", ["unit"], "there is no lag or pause")
+
+
+def idle_keys_of_cells(
+    source: TableSource, file: str, roles: Collection[str], has_bare_ages: bool
+) -> Iterator[str]:
+    """The keys beside the path of a table of cells that its figures and labels give no use."""
+    place = f"for {file}"
+    for layout in source.layouts():
+        keys = [*_DATE_KEYS, "date_numbers"]
+        yield from _idle(layout, place, keys, "a table of cells has no dates")
+        if _COUNTS & set(roles):
+            yield from _idle(layout, place, ["per"], "it divides rates, and these are counts")
+    if not has_bare_ages:
+        yield from _idle(source, place, ["bare_ages"], "no age is written as one number")
+
+
+def idle_keys_of_input(settings: Tabulation, has_causes: bool) -> Iterator[str]:
+    """The keys of records in a study whose input is a table of cells."""
+    keys = ["year", "exit_day", "followup_unit"]
+    yield from _idle(settings.time, "under [time]", keys, "the input is not records")
+    if not has_causes and settings.input.censored:
+        yield from _idle(settings.input, "under [input]", ["censored"], "no column gives a cause")
+    if settings.input.kind == "probabilities":
+        yield from _idle(settings.input, "under [input]", ["unstated_age"], "there are no events")
+
+
+def idle_keys_of_study(study: Study, table: xr.Dataset) -> Iterator[str]:
+    """The keys of the later stages that the finished table shows to have had no use."""
+    kind, gates, graduate = study.input.kind, study.gates, study.graduate
+    if kind != "probabilities" and table.sizes["cause"] == 1 and not study.episodes:
+        yield from _idle(study.estimate, "under [estimate]", ["assumption"], "there is one cause")
+    if not study.time.select_period:
+        keys = ["duration_order", "duration_smoothing"]
+        yield from _idle(graduate, "under [graduate]", keys, "[time] has no select_period")
+    if graduate and not graduate.causes and graduate.method == graduate.old_age_law == "none":
+        keys = ["ages", "min_events", "widen_intervals"]
+        yield from _idle(graduate, "under [graduate]", keys, 'method is "none"')
+    for basis in study.standard.each_basis().values() if study.standard else ():
+        splits = {name for names in basis.by or [("age",)] for name in names} | {*basis.factors}
+        if not splits & {"age", "entry_age"}:
+            yield from _idle(basis, "under [standard]", ["age_band"], "by names no age")
+    if study.stationary and not study.stationary.fertility:
+        yield from _idle(
+            study.stationary, "under [stationary]", ["female_share"], "there is no fertility"
+        )
+    if kind == "probabilities":
+        yield from _idle(
+            study.publish, "under [publish]", ["suppress_below"], "there are no counts"
+        )
+    if not graduate:
+        yield from _idle(
+            study.publish, "under [publish]", ["suppress_graduated"], "there is no [graduate]"
+        )
+    if not (study.life_table or study.stationary):
+        yield from _idle(gates, "under [gates]", ["max_ex_change"], "there is no [life_table]")
+    if gates.max_rate_change is None:
+        yield from _idle(gates, "under [gates]", ["min_events"], "there is no max_rate_change")
