@@ -47,8 +47,6 @@ class Spells:
     """Counted from the start of the part of the file that the block came from."""
     born: Instants | None
     """The birth as the records state it, if they do."""
-    fatal: tuple[bool, ...]
-    """For each of `causes`, whether it is named as a death."""
 
     def age_at_issue(self) -> Places | None:
         """The whole age at issue, as stated or else from the birth."""

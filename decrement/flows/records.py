@@ -273,7 +273,7 @@ def _summary_of(job: _Job, plan: SumPlan) -> Summary:
     block = part.read(job.columns.to_read)
     spells, rejected = read_spells(block, job.columns, plan.settings, job.excluded)
     if job.ids_url and spells.ids is not None:
-        run = write_run(spells, job.ids_url, job.columns.file, job.number)
+        run = write_run(spells, plan.settings, job.ids_url, job.columns.file, job.number)
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
             rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank

@@ -84,7 +84,7 @@ def run_stage(
 def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
     """Every note on a finished table. Its small counts are gone, so no note can give one away."""
     findings = [note for stage, keys in stages_of(study) for note in stage.review(table, keys)]
-    doubts = [*idle_keys_of_study(study, table), *life_span_warnings(table)]
+    doubts = [*idle_keys_of_study(study, table), *life_span_warnings(table, reconciliation.notes)]
     findings += [Note(tabulate.STAGE.name, text, warning=True) for text in doubts]
     return list(dict.fromkeys([*reconciliation.notes, *flag_warnings(table), *findings]))
 

@@ -216,8 +216,9 @@ def _review_lacking(arrays: CellArrays, years: Regrouping, absent_is_zero: bool)
         place = f" for {listing(names)}" * ("calendar" in rows.labels)
         if given[role][periods[0]].any():
             place += f' in the group "{" / ".join(placement.groups[where[periods[0]].argmax()])}"'
-        file = rows.files.texts[rows.files.codes[rows.having(role).argmax()]]
-        text = f"{file} has no rows{place}, though the other figures have."
+        having = rows.having(role)
+        file, other = (rows.files.texts[rows.files.codes[x.argmax()]] for x in (having, ~having))
+        text = f"{file} has no rows{place}, though {other} has."
         mend = "Add the rows, or leave those years or groups out with [time] or leave_out."
         is_merged = (years.parts[years.target[periods]] > 1).any()
         if absent_is_zero and role == "exposure" and is_merged:

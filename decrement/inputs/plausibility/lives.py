@@ -4,14 +4,15 @@ The check shares the pass over the buckets of ids that looks for overlaps, to wh
 brings one more number, its `life_facts`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from decrement.config.study import Tabulation
 from decrement.datasets.spells import Spells
-from decrement.inputs.plausibility.words import means_death
+from decrement.inputs.plausibility.words import may_be_frequent, means_death
 from decrement.models.arrays import Array, Integers, Mask, Places
 
 _TEXTS = {
@@ -32,26 +33,24 @@ class Contradiction(NamedTuple):
     other: tuple[str, int]
 
 
-def fatal_causes(
-    causes: Sequence[str], codes: Mapping[str, Sequence[str]] | None, column: str
-) -> tuple[bool, ...]:
-    """Which causes are deaths, by their names, their codes or the name of the status column."""
-    return tuple(
-        means_death(cause)
-        or (len(column) > 1 and means_death(column))
-        or all(len(code) > 1 and means_death(code) for code in (codes or {}).get(cause) or [""])
-        for cause in causes
-    )
-
-
-def life_facts(spells: Spells) -> Places:
+def life_facts(spells: Spells, settings: Tabulation) -> Places:
     """Twice the birth, in days or in hundredths of a year, plus 1 if the spell ends in death."""
+    fatal = [_is_death(cause, settings) for cause in spells.causes]
     # The censored have the cause -1, and so take the last entry.
-    died = np.array([*spells.fatal, False], np.int8).take(spells.cause)
+    died = np.array([*fatal, False], np.int8).take(spells.cause)
     if spells.born is None:
         return died
     born = np.round(100 * spells.born) if spells.clock.kind == "decimal" else spells.born
     return born.astype(np.int32, copy=False) * 2 + died
+
+
+def _is_death(cause: str, settings: Tabulation) -> bool:
+    """Whether a cause is a death, by its name, its codes or the name of the status column."""
+    codes = (settings.causes or {}).get(cause, ())
+    if means_death(cause) or (codes and all(len(code) > 1 and means_death(code) for code in codes)):
+        return True
+    column = settings.input.columns.status or ""
+    return len(column) > 1 and means_death(column) and not may_be_frequent(cause)
 
 
 def find_contradictions(

@@ -4,13 +4,14 @@ A high rate alone proves little: lapses, sickness and intensive care pass 1 a ye
 wrong unit away is mortality's steep rise with age, found at many times mortality's level.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_label
+from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, scale_of
 from decrement.inputs.plausibility.words import may_be_frequent, means_death
 from decrement.models.arrays import Array, Mask, quotient
@@ -26,6 +27,7 @@ _HIGH_RATE = 1.5
 _MOST_COUNTED, _MOST_GIVEN = 250, 30
 _MOST_CHILDREN = 15
 _SHORTEST_LIFE, _LONGEST_LIFE = 2, 130
+_TOO_HIGH = "far above any population's"
 _CHECK_UNITS = (
     "Check that the exposure is in years and not in thousands, that the columns of events and "
     "exposure are not swapped, and that rates per 1,000 or 100,000 have per = 1000 or the like."
@@ -89,13 +91,13 @@ def rate_warnings(
         if (wrong := high & (times > _TIMES_MORTALITY)).any():
             mend = _mend(times[wrong.argmax()], counted, of_records)
             yield (
-                f"{at(wrong)}: the rates rise with age as mortality does, but are far above any "
-                f"population's. {mend}"
+                f"{at(wrong)}: the rates rise with age as mortality does, but are {_TOO_HIGH}. "
+                f"{mend}"
             )
             return
         if counted and not of_records and (wrong := high & _are_inverted(mortal)).any():
             yield (
-                f"{at(wrong)}: the rates are far above any population's, and fall with age. "
+                f"{at(wrong)}: the rates are {_TOO_HIGH}, and fall with age. "
                 "Are the columns of events and exposure swapped? Name them under columns."
             )
             return
@@ -161,13 +163,13 @@ def open_class_warnings(table: xr.Dataset, name: str) -> Iterator[str]:
         )
 
 
-def life_span_warnings(table: xr.Dataset) -> Iterator[str]:
+def life_span_warnings(table: xr.Dataset, said: Iterable[Note]) -> Iterator[str]:
     """Life tables in which life is impossibly short or long, whatever their shape."""
     causes = [str(cause) for cause in table["cause"].values]
     age = table["age"].values
     if "ex" not in table or age[0] >= 80 or not all(c == ALL or means_death(c) for c in causes):
         return
-    if scale_of(table) != "age":
+    if scale_of(table) != "age" or any(_TOO_HIGH in note.text for note in said):
         return
     ex = table["ex"].isel(age=0)
     if "events" in table:

@@ -9,7 +9,7 @@ import pandas as pd
 from decrement.errors import listing
 from decrement.inputs.cells.arrays import CellArrays
 from decrement.inputs.cells.causes import additive
-from decrement.inputs.cells.long_table import ADJUSTMENTS, sums_at
+from decrement.inputs.cells.long_table import ADJUSTMENTS, NO_CAUSE, sums_at
 from decrement.inputs.cells.placing import NOWHERE
 from decrement.inputs.files.labels import plain
 from decrement.models.arrays import Array, Integers, Mask
@@ -46,25 +46,37 @@ def total_warnings(arrays: CellArrays) -> Iterator[str]:
             exposure = _by_label(arrays, name, exposed, rows.values["exposure"], shared=True)
         figures = np.concatenate([exposure, figures])
         is_axis = name in ("age", "calendar")
-        found = _by_figures(figures, 0.5 * is_count, in_part=not is_axis)
+        texts = _uncoded(arrays) if name == "cause" else labels.texts
+        found = _by_figures(figures, texts, 0.5 * is_count, in_part=not is_axis)
         if not found and not is_axis:
-            coded = arrays.codes.nesting.spans if name == "cause" else [[]] * len(labels.texts)
-            texts = ["" if spans else t for t, spans in zip(labels.texts, coded, strict=True)]
             found = _by_name(figures, texts)
             for part in [t for t in texts if _PART.search(plain(t))][: not found]:
                 yield (
                     f"{rows.location(int(labels.where({part}).argmax()))}: the {name} "
                     f'"{part}" is named as a part of another, but is added to it. Pass over it '
-                    f'with leave_out = {{ {name} = "{part}" }}.'
+                    f"with {_leaving_out(name, part)}."
                 )
         if found:
             whole, parts = labels.texts[found[0]], [labels.texts[part] for part in found[1]]
             yield (
                 f"{rows.location(int((labels.codes == found[0]).argmax()))}: the {name} "
                 f'"{whole}" looks as if it held {listing(parts, most=4)}, which then count twice. '
-                f'If so, pass over it with leave_out = {{ {name} = "{whole}" }}; if not, set '
-                "totals = []."
+                f"If so, pass over it with {_leaving_out(name, whole)}; if not, set totals = []."
             )
+
+
+def _leaving_out(name: str, label: str) -> str:
+    key = name if re.fullmatch(r"\w+", name, re.ASCII) else f'"{name}"'
+    return f'leave_out = {{ {key} = "{label}" }}'
+
+
+def _uncoded(arrays: CellArrays) -> list[str]:
+    """The causes' labels; but "" where ICD codes or `totals` already say what one holds."""
+    codes = arrays.codes
+    return [
+        "" if text == NO_CAUSE or (spans and spans[-1].last - spans[0].first >= 100) else text
+        for text, spans in zip(codes.labels.texts, codes.nesting.spans, strict=True)
+    ]
 
 
 def _by_label(
@@ -103,7 +115,9 @@ def _by_label(
     return figures[np.isfinite(figures).all(axis=1)]
 
 
-def _by_figures(figures: Array, rounding: float, in_part: bool) -> tuple[int, Integers] | None:
+def _by_figures(
+    figures: Array, texts: list[str], rounding: float, in_part: bool
+) -> tuple[int, Integers] | None:
     """A column that is the sum of all the others or, if `in_part`, of some of them."""
     sums = figures.sum(axis=0)
     filled = np.flatnonzero(sums > 0)
@@ -111,12 +125,15 @@ def _by_figures(figures: Array, rounding: float, in_part: bool) -> tuple[int, In
         return None
     largest = int(sums.argmax())
     others = filled[filled != largest]
-    if _agreement(figures[:, largest], figures[:, others].sum(axis=1), rounding) > _SURE:
+    if (
+        texts[largest]
+        and _agreement(figures[:, largest], figures[:, others].sum(axis=1), rounding) > _SURE
+    ):
         return largest, others
     if not in_part or not 3 < len(filled) <= _MOST_LABELS:
         return None
     sample = figures[:: 1 + len(figures) // _MOST_CELLS]
-    for whole in filled:
+    for whole in (label for label in filled if texts[label]):
         within = (sample[:, filled] <= sample[:, [whole]] + rounding).all(axis=0)
         if len(parts := filled[within & (filled != whole)]) < 2:
             continue
@@ -137,12 +154,14 @@ def _by_figures(figures: Array, rounding: float, in_part: bool) -> tuple[int, In
 
 def _agreement(whole: Array, parts: Array, rounding: float) -> float:
     """How unlikely it is that these agree in every cell by chance, as a logarithm; or else 0."""
-    allowed = rounding + 0.002 * whole
-    if (np.abs(whole - parts) > allowed).any():
+    gap = np.abs(whole - parts) - rounding
+    if (gap > 0.002 * whole).any():
         return 0.0
+    whole, gap = whole[whole > 0], gap[whole > 0]
+    allowed = rounding + (gap / whole).max(initial=1e-4) * whole
     # Unrelated figures of one size would differ by a fifth, and counts by their Poisson error too.
     scatter = np.maximum(0.2 * whole, np.sqrt(4 * np.pi * rounding * whole))
-    return float(np.log(np.maximum(scatter[whole > 0] / (2 * allowed[whole > 0]), 1)).sum())
+    return float(np.log(np.maximum(scatter / (2 * allowed), 1)).sum())
 
 
 def _by_name(figures: Array, texts: list[str]) -> tuple[int, Integers] | None:
@@ -153,7 +172,7 @@ def _by_name(figures: Array, texts: list[str]) -> tuple[int, Integers] | None:
     for whole in np.flatnonzero(wholes & filled):
         stems = set(re.findall(r"\b[a-z]{5}", _WHOLE.sub("", names[whole]))) - {"disea", "cause"}
         alike = np.array([any(stem in name for stem in stems) for name in names])
-        others = filled & ~wholes
+        others = filled & ~wholes & np.array([bool(name) for name in names])
         for parts in (others & (others.sum() > 1), others & alike):
             if parts.any() and (figures[:, parts].sum(axis=1) <= figures[:, whole] + 0.5).all():
                 return int(whole), np.flatnonzero(parts)

@@ -2,8 +2,8 @@
 
 1. Each `id` gets a 64-bit key. A whole number is its own key, so records in the order of their
    ids are quick to check. Other ids are hashed, and two of them may share a key.
-2. Each part of the input writes a run to disk: the keys, with each spell's start, end and line,
-   sorted into buckets by key. All spells of a life fall in one bucket.
+2. Each part of the input writes a run to disk: the keys, with each spell's start, end, line and
+   `life_facts`, sorted into buckets by key. All spells of a life fall in one bucket.
 3. A few buckets at a time are searched for spells that share a key and some time.
 4. The ids of those spells are read again, to tell one life from two with the same key.
 """
@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from decrement.config.study import Tabulation
 from decrement.datasets.spells import Spells
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.labels import SPACES, as_text, bytes_of, parse_labels, quotable
@@ -97,7 +98,7 @@ class Candidates:
     """Spells of one key that do not overlap, but cannot be of one life."""
 
 
-def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
+def write_run(spells: Spells, settings: Tabulation, url: str, sheet: str, part: int) -> IdRun:
     """Write the run of a block. Spells with a blank `id` are left out of it."""
     keys, known = keys_of(spells.ids)
     bucket = buckets_of(keys)
@@ -107,7 +108,7 @@ def write_run(spells: Spells, url: str, sheet: str, part: int) -> IdRun:
     edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
     edges = np.append(edges, len(order))
     lines = spells.lines.astype(np.min_scalar_type(spells.lines.max(initial=0)))
-    columns = [keys, spells.start, spells.end, lines, life_facts(spells)]
+    columns = [keys, spells.start, spells.end, lines, life_facts(spells, settings)]
     columns = [column.take(order) for column in columns]
     system, path = fsspec.core.url_to_fs(url)
     system.makedirs(system._parent(path), exist_ok=True)

@@ -12,7 +12,6 @@ from decrement.inputs.causes import CauseMap
 from decrement.inputs.files.labels import Labels, groups_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.files.values import is_boolean
-from decrement.inputs.plausibility.lives import fatal_causes
 from decrement.inputs.plausibility.words import means_no_event
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
@@ -55,7 +54,6 @@ def read_spells(
         amount=amount,
         ids=rows.column("id") if "id" in columns.places else None,
         lines=block.lines,
-        fatal=fatal_causes(causes, settings.causes, columns.header[columns.places["status"]]),
     )
     bad = np.flatnonzero(rows.bad)
     aside = len(bad) + sum(len(fault.lines) for fault in block.faults)
