@@ -121,7 +121,7 @@ def schema_of(name):
             "standard",
         }
         fields = Input.model_fields | {key: Study.model_fields[key] for key in shared}
-        fields["temporary"] = schema_of("estimate")["temporary"]
+        fields |= {key: schema_of("estimate")[key] for key in ("temporary", "timing")}
         return {key: field for key, field in fields.items() if key not in ("input", "path")}
     kind = Study.model_fields[SECTIONS[name]].annotation
     return (typing.get_args(kind) or [kind])[0].model_fields

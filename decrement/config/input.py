@@ -60,6 +60,15 @@ class Columns(Section):
     """The number of events."""
     exposure: Text | None = None
     """Years lived at risk. It is repeated on each cause's row and counted once."""
+    events_amount: Text | None = None
+    """Exposures: the sum of the amounts that left, beside `events`. It is used only if listed."""
+    exposure_amount: Text | None = None
+    """Exposures: years at risk times amount, beside `exposure`. It is used only if listed."""
+    events_amount_squared: Text | None = None
+    """Exposures: the sum of the squares of the amounts that left, which is their variance. Left
+    out, it is estimated. It is used only if listed."""
+    exposure_amount_squared: Text | None = None
+    """Exposures: years at risk times squared amount. It is used only if listed."""
     ax: Text | None = None
     """Exposures: mean years lived in the class by those who leave in it."""
     at_start: Text | None = None

@@ -16,28 +16,32 @@ from decrement.inputs.cells.causes import (
     CauseAssignment,
     CauseLabels,
     additive,
+    assign_amounts,
     assign_causes,
     cause_labels,
     from_additive,
 )
-from decrement.inputs.cells.long_table import LongTable, ParsedFiles, sums_at
+from decrement.inputs.cells.long_table import EVENT_AMOUNTS, LongTable, ParsedFiles, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement, place_rows
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.models.arrays import Array, Mask
 
 
 def _fill(
-    rows: LongTable, placement: Placement, assigned: CauseAssignment, absent_is_zero: bool
+    rows: LongTable,
+    placement: Placement,
+    by_cause: dict[str, CauseAssignment],
+    absent_is_zero: bool,
 ) -> dict[str, Array]:
     """An array for each role, on `placement.shape`.
 
     A figure by cause has the causes as a last axis, and after them the censored.
     """
-    suspect = _suspect_cells(rows, placement, assigned)
+    suspect = _suspect_cells(rows, placement, by_cause[rows.by_cause])
     zero = np.logical_and(~suspect.any(axis=-1), absent_is_zero)
     return {
-        role: _by_cause(rows, placement, assigned, suspect, absent_is_zero)
-        if role == rows.by_cause
+        role: _by_cause(rows, role, placement, by_cause[role], suspect, absent_is_zero)
+        if role in by_cause
         else _shared(rows, role, placement, zero & (role != "ax"))
         for role in rows.values
     }
@@ -54,12 +58,12 @@ def _suspect_cells(rows: LongTable, placement: Placement, assigned: CauseAssignm
 
 def _by_cause(
     rows: LongTable,
+    role: str,
     placement: Placement,
     assigned: CauseAssignment,
     suspect: Mask,
     absent_is_zero: bool,
 ) -> Array:
-    role = rows.by_cause
     live = (assigned.cause != NOWHERE) & (placement.cell != NOWHERE) & assigned.needed
     slots = placement.cell * suspect.shape[-1]
     slots += assigned.cause
@@ -77,7 +81,8 @@ def _by_cause(
     cube[short & suspect] = np.nan
     if not absent_is_zero:
         cube[..., :-1][terms[..., :-1] == 0] = np.nan
-        if partial := int(np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1])):
+        partial = int(np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1]))
+        if partial and role == rows.by_cause:
             rows.parsed.warn(
                 f"In {counted(partial, 'cell')} some codes of a cause have no row, and the cause "
                 'is the sum of the others. If those codes had no events, set absent = "zero".'
@@ -173,7 +178,12 @@ def fill_arrays(
         parsed.warn(text)
     checks.check_totals(rows, placement, codes, assigned)
 
-    cubes = _fill(rows, placement, assigned, source.absent == "zero")
+    by_cause = {rows.by_cause: assigned} | {
+        role: assign_amounts(rows, role, placement, codes, assigned)
+        for role in EVENT_AMOUNTS
+        if role in rows.values
+    }
+    cubes = _fill(rows, placement, by_cause, source.absent == "zero")
     impossible = checks.check_cells(rows, placement, cubes, events_recur)
     for cube in cubes.values():
         cube[impossible] = np.nan

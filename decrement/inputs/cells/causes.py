@@ -4,7 +4,7 @@ One label may hold others: a total holds them all, and a list of ICD codes holds
 Such a label adds only what its parts leave over.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -223,7 +223,7 @@ def assign_causes(
 
     own, needed = rows.values[rows.by_cause], live
     if any(codes.nesting.ancestors):
-        own, needed = _own_figures(rows, live, placement, codes)
+        own, needed = _own_figures(rows, rows.by_cause, live, placement, codes)
         _note_nesting(codes, causes, parsed)
     if codes.total is not None:
         _report_remainder(rows, own, live & (label == codes.total), codes)
@@ -237,6 +237,19 @@ def assign_causes(
     cause = np.array([places.get(meaning, NOWHERE) for meaning in meanings], np.int32)[label]
     cause[~rows.having(rows.by_cause)] = NOWHERE
     return CauseAssignment(listed, cause, own, needed)
+
+
+def assign_amounts(
+    rows: LongTable, role: str, placement: Placement, codes: CauseLabels, events: CauseAssignment
+) -> CauseAssignment:
+    """The amounts of each row go to the cause of its events."""
+    if not np.array_equal(rows.having(role), rows.having("events")):
+        raise Refusal(f"{role} must stand beside the events, on the same rows. Join the tables.")
+    if not any(codes.nesting.ancestors):
+        return replace(events, own=rows.values[role])
+    live = rows.having(role) & (placement.cell != NOWHERE)
+    own, needed = _own_figures(rows, role, live, placement, codes)
+    return replace(events, own=own, needed=needed)
 
 
 def _reject_unknown(rows: LongTable, live: Mask, codes: CauseLabels) -> None:
@@ -273,9 +286,8 @@ def _reject_crossings(
 
 
 def _own_figures(
-    rows: LongTable, live: Mask, placement: Placement, codes: CauseLabels
+    rows: LongTable, role: str, live: Mask, placement: Placement, codes: CauseLabels
 ) -> tuple[Array, Mask]:
-    role = rows.by_cause
     label, values = codes.labels.codes, rows.values[role]
     known = live & ~rows.bad & ~np.isnan(values)
     parent = _parents(codes.nesting, label, placement.cell, live, known)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from decrement.errors import listing
 from decrement.inputs.cells.causes import CauseAssignment, CauseLabels, exceeds
-from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, figure, sums_at
+from decrement.inputs.cells.long_table import BY_CAUSE, NO_CAUSE, LongTable, figure, sums_at
 from decrement.inputs.cells.placing import NOWHERE, Placement
 from decrement.inputs.files.labels import Labels
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Integers, Mask, quotient
 
 _TOLERANCE = 1e-9
 _ADDITIVE = ("events", "exposure", "population")
@@ -30,6 +30,15 @@ def check_figures(rows: LongTable, placement: Placement) -> None:
             mend = "If it marks a missing figure, leave it blank."
         _reject_figure(rows, role, wrong, fault, mend)
         _reject_figure(rows, role, np.isinf(values) & ~wrong, "is infinite", "")
+    for role, counted in (("events_amount", "events"), ("exposure_amount", "exposure")):
+        if role in rows.values:
+            wrong = (rows.values[role] > 0) & (rows.values[counted] == 0)
+            _reject_figure(rows, role, wrong, f"has no {counted} beside it", "Check both columns.")
+    if "events_amount_squared" in rows.values:
+        least = quotient(rows.values["events_amount"] ** 2, np.maximum(rows.values["events"], 1))
+        wrong = rows.values["events_amount_squared"] < 0.98 * least
+        mend = "Give the sum of the squares, in the square of the unit of events_amount."
+        _reject_figure(rows, "events_amount_squared", wrong, "is too small for its amounts", mend)
     if "ax" in rows.values:
         width = np.append(placement.ages.width, np.inf)
         widths = np.append(np.repeat(width, placement.size // len(width)), np.inf)
@@ -73,7 +82,7 @@ def check_repeats(rows: LongTable, among: Mask, placement: Placement, codes: Lab
 
 def check_shared(rows: LongTable, placement: Placement) -> None:
     """Figures that belong to a whole cell, such as exposure, must be the same on each row of it."""
-    for role in (role for role in rows.values if role != rows.by_cause):
+    for role in (role for role in rows.values if role not in BY_CAUSE):
         apart = rows.having(role) & ~rows.having(rows.by_cause)
         if apart.any():
             causes = rows.labels.get("cause") or Labels.same("", len(rows))

@@ -17,7 +17,10 @@ AXES = ("age", "calendar", "cause")
 # The further axes that a standard may have.
 CLOCKS = ("issue_age", "duration", "policy_year")
 ADJUSTMENTS = ("factor", "improvement")
-BY_CAUSE = ("events", "population", *PROBABILITIES, *ADJUSTMENTS)
+# These stand on the rows of the events, and go to the same causes.
+EVENT_AMOUNTS = ("events_amount", "events_amount_squared")
+EXPOSURE_AMOUNTS = ("exposure_amount", "exposure_amount_squared")
+BY_CAUSE = ("events", "population", *PROBABILITIES, *ADJUSTMENTS, *EVENT_AMOUNTS)
 # A total that a layout knows to be one, whatever the study lists as `totals`.
 TOTAL_LABEL = "(total)"
 # The cause of the rows of a block that has no cause column. No file can hold this label.
@@ -117,7 +120,7 @@ class LongTable(CheckedRows):
         }
         self.bad = np.concatenate([block.unreadable for block in blocks])
         self.by_cause = next(role for role in BY_CAUSE if role in self.values)
-        """The one role whose figures differ by cause. The others belong to a whole cell."""
+        """The role that gives each row its cause. Those not in `BY_CAUSE` belong to a cell."""
 
     def having(self, role: str) -> Mask:
         """The rows whose block has this role, be the figure there or not."""

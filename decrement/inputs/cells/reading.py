@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from decrement.config.input import Input
 from decrement.config.study import Tabulation
 from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
@@ -14,11 +15,19 @@ from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.layouts.reading import read_layouts
-from decrement.inputs.cells.long_table import BY_CAUSE, FigureRoles, ParsedFiles, figure
+from decrement.inputs.cells.long_table import (
+    BY_CAUSE,
+    EVENT_AMOUNTS,
+    EXPOSURE_AMOUNTS,
+    FigureRoles,
+    ParsedFiles,
+    figure,
+)
 from decrement.inputs.cells.reconciling import reconcile_cells
 from decrement.inputs.plausibility.cells import review_input
 from decrement.models.arrays import Array, Mask
 
+_AMOUNTS = ("events_amount", "exposure_amount")
 KINDS = {
     "exposures": FigureRoles(needed=("events", "exposure"), optional=("ax", "time_away")),
     "movements": FigureRoles(
@@ -35,14 +44,14 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     """
     source = settings.input
     causes = CauseMap(settings.causes, source.censored)
-    parsed = read_layouts(source, replace(KINDS[source.kind], scale=settings.time.scale))
+    parsed = read_layouts(source, replace(_roles(source), scale=settings.time.scale))
     if source.kind == "movements":
         _require_movements(parsed)
     arrays = fill_arrays(parsed, source, causes, settings.events_recur)
     cubes = arrays.cubes
     if source.unstated_age == "spread" and "events" in cubes:
         before = np.nansum(cubes["events"][-1])
-        cubes["events"] = spread_unstated(cubes["events"])
+        cubes |= {role: spread_unstated(cubes[role]) for role in BY_CAUSE if role in cubes}
         if spread := before - cubes["events"][-1].sum():
             parsed.note(f"{figure(spread)} events of unstated age are spread over the ages.")
 
@@ -60,6 +69,22 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
     review_input(arrays, cells, settings, causes)
     return cells, reconcile_cells(arrays, cells)
+
+
+def _roles(source: Input) -> FigureRoles:
+    """The roles of the kind, and the amounts if the study lists them."""
+    layouts = source.layouts()
+    listed = [
+        role
+        for role in (*EVENT_AMOUNTS, *EXPOSURE_AMOUNTS)
+        if any(getattr(layout.columns, role) for layout in layouts)
+    ]
+    if listed and (source.kind != "exposures" or not {*_AMOUNTS} <= {*listed}):
+        raise Refusal(
+            f'{listed[0]} under [input.columns] needs kind = "exposures", and both '
+            f"{' and '.join(_AMOUNTS)} listed there."
+        )
+    return replace(KINDS[source.kind], needed=(*KINDS[source.kind].needed, *listed))
 
 
 def _on_axes(role: str, cube: Array) -> Array:

@@ -13,6 +13,7 @@ from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import kind_of
 from decrement.errors import counted
 from decrement.models.competition import ROUNDING
+from decrement.transforms.estimate.amounts import ESTIMATED
 from decrement.transforms.estimate.methods import chosen_method
 from decrement.transforms.estimate.temporary import temporary_cause
 from decrement.transforms.rates import impossible, per
@@ -44,6 +45,14 @@ def _caveats(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]
         yield _finding(
             f"{settings.method} gives the crude probabilities by lives in the main table. Rates, "
             "and all that is built on them, use the exact exposure whatever the method."
+        )
+    squares = table.get("events_amount_squared")
+    if squares is not None and squares.attrs.get("comment") == ESTIMATED:
+        yield _finding(
+            "The input has no squared amounts, so the limits by amounts take the spread of the "
+            "amounts from the scatter of each group's mean claims between its cells; with one "
+            "cell, as exponential. To use the true spread, name events_amount_squared under "
+            "[input.columns]."
         )
     if kind == "movements" and (table["age_width"] > 1).any():
         yield _finding(

@@ -18,6 +18,7 @@ from decrement.errors import Refusal
 from decrement.models.competition import Competition
 from decrement.models.poisson import amount_interval, poisson_interval, share_interval
 from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.estimate.amounts import with_squared_amounts
 from decrement.transforms.estimate.methods import (
     METHODS,
     chosen_method,
@@ -93,6 +94,8 @@ def _from_events(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
         if kind == "movements":
             exposure = shared_exposure(METHODS[method].exposure, table, settings)
             table = INPUT_VARIABLES.add_to(table, exposure=exposure)
+    if kind == "exposures":
+        table = with_squared_amounts(table)
     for use in uses_of(table):
         table = _add_estimates(table, use, method, settings)
     table = _add_comparison(table, settings)

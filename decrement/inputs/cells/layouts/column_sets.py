@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
-from decrement.inputs.cells.long_table import ADJUSTMENTS, AXES, FigureRoles
+from decrement.inputs.cells.long_table import ADJUSTMENTS, AXES, EXPOSURE_AMOUNTS, FigureRoles
 from decrement.inputs.files.sheet import Sheet, folded_name
 
 Columns = dict[str, str | tuple[str, ...]]
@@ -204,7 +204,9 @@ def _add_labels(
             raise Refusal(f'{sheet.name} has no column "{column}". {nearest}{mend}')
         return place
 
-    has_events = bool(column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away"})
+    has_events = bool(
+        column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away", *EXPOSURE_AMOUNTS}
+    )
     given, axes = layout.columns, wanted.axes
     listed = {axis: column for axis in axes if (column := getattr(given, axis))}
     taken = {folded_name(column) for column in listed.values()}
