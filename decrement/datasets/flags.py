@@ -63,11 +63,12 @@ class Flag(Enum):
 
     # Bits 18 to 27: life table and stationary
     GAP_IN_AGES = 18, "life table", (
-        "These ages have no rate, so their year and group have no life table. Use wider classes "
-        "or open_age under [grid], pool the years, or fill the gap with [graduate]."
+        "These ages have no rate, so their year and group have no life expectancy, and survivors "
+        "only up to here. Use wider classes or open_age under [grid], pool the years, or fill the "
+        "gap with [graduate]."
     )
     NO_EVENTS_IN_LAST_CLASS = 19, "life table", (
-        "The last class has no events, so its year and group have no life table. Set a lower "
+        "The last class has no events, so its year and group have no life expectancy. Set a lower "
         "open_age under [grid], or smooth the rates with [graduate]."
     )
     STARTS_LATER = 20, "life table", (

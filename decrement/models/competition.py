@@ -233,6 +233,24 @@ class Competition:
         lived, stay = self._lived_and_staying(force, self._during(force)[1])
         return np.where(self.during, force, 0) + self._timed_rates(chance, lived, stay)
 
+    def by_phase(self, dependent: Array, chance: Array, force: Array) -> tuple[Array, Array, Array]:
+        """The parts of one step's dependent probabilities at its start, through it and at its end.
+
+        `chance` parts a cause that acts in two phases. `force` is needed only if such causes take
+        all who reach the end.
+        """
+        dependent = _repeated(dependent, over_causes(dependent), 1 / self.steps)
+        chance = np.where(self.during & (dependent > 0), chance, 0)
+        first = np.where(self.at_start, np.where(self.during, chance, dependent), 0)
+        late = np.where(self.at_end, chance, 0)
+        # Those who reach the end, less what the causes of two phases take of them there.
+        rest = 1 - over_causes(np.where(self.at_end & ~self.during, 0, dependent))
+        _, stay = self._lived_and_staying(force, self._during(force)[1])
+        spared = 1 - possible(over_causes(late))
+        reach = np.where(spared == 0, (1 - over_causes(first)) * stay, quotient(rest, spared))
+        last = np.where(self.during, np.where(late == 0, 0, late * reach), dependent) * self.at_end
+        return first, np.maximum(dependent - first - last, 0), last
+
     def dependent(self, independent: Array) -> Array:
         """Dependent probabilities from independent ones."""
         independent = possible(independent)

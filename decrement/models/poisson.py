@@ -81,8 +81,10 @@ def standardised_rate(
     weighed = population > 0
     events, exposure = (np.add.reduceat(x, firsts, -1)[..., weighed] for x in (events, exposure))
     weight = quotient(population[weighed] / population.sum(), exposure)
-    rate = (weight * events).sum(-1)
-    return rate, *amount_interval(rate, (weight**2 * events).sum(-1), weight.max(-1))
+    rate, variance, most = (weight * events).sum(-1), (weight**2 * events).sum(-1), weight.max(-1)
+    tail = (1 - LEVEL) / 2
+    upper = _gamma_quantile(rate + most, variance + most**2, 1 - tail)
+    return rate, _gamma_quantile(rate, variance, tail), upper
 
 
 def share_interval(

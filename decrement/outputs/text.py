@@ -61,6 +61,12 @@ def _slug(label: str) -> str:
 
 
 MISSING = "–"
+TIMING_WORDS = {
+    "start": "against the lives at risk at the start of the year",
+    "end": "against the lives at risk at the end of the year",
+    "start-and-during": "at the start of the year and then through it",
+    "during-and-end": "through the year and then at its end",
+}
 WITHHELD = "withheld"
 
 

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from decrement.config.estimate import Estimate
-from decrement.datasets.table import TIMING, kind_of, steps_per_year
+from decrement.datasets.table import ASSUMPTIONS, TIMING, assumptions_of, kind_of, steps_per_year
 from decrement.errors import Refusal
 from decrement.models.competition import Competition
 from decrement.transforms.rates import across_causes, competition, per, total_probability
@@ -111,6 +111,14 @@ USES = (LIVES, Use(amount=True), Use(select=True), Use(select=True, amount=True)
 def uses_of(table: xr.Dataset) -> list[Use]:
     """The uses that the table has events for."""
     return [use for use in USES if use.name("events") in table]
+
+
+def timing_of(table: xr.Dataset) -> Estimate | None:
+    """The settings under which the table was estimated, if they time any cause."""
+    if ASSUMPTIONS not in table.attrs and "q_instant" not in table:
+        return None
+    settings = assumptions_of(table)
+    return settings if settings.timing else None
 
 
 def acts_during(table: xr.Dataset, settings: Estimate) -> xr.DataArray:

@@ -10,6 +10,7 @@ from decrement.models.life_table.survival import (
     along_age,
     first_of,
     in_next_class,
+    last_of,
     sum_onwards,
 )
 
@@ -45,7 +46,7 @@ def arriaga(base: Survival, base_rate: Array, other: Survival, other_rate: Array
     ages that both tables have, the last of them open, and sums to the gap at the first.
     """
     shared = base.inside & other.inside
-    last = shared & (base.open | other.open)
+    last = last_of(shared)
     lx = np.where(
         shared, quotient(base.lx, np.where(first_of(shared), base.lx, 0).sum(axis=0)), np.nan
     )
@@ -71,4 +72,5 @@ def arriaga(base: Survival, base_rate: Array, other: Survival, other_rate: Array
 def _open_at(last: np.ndarray, survival: Survival, rate: Array) -> Array:
     """The rates, with those of the `last` class taken over it and all later ages."""
     years = (survival.lx * survival.lived)[:, None]
-    return np.where(last[:, None], quotient(sum_onwards(years * rate), sum_onwards(years)), rate)
+    later = sum_onwards(years)
+    return np.where(last[:, None] & (later > 0), quotient(sum_onwards(years * rate), later), rate)

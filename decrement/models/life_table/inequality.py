@@ -18,7 +18,7 @@ def gini(survival: Survival) -> Array:
     p, q, n, a = survival.npx, survival.nqx, survival.span, survival.nax
     first_of_two = a - n * within_class.mean_difference(survival.tilt) / 2
     both_stay = n * p**2 + 2 * p * q * a + q**2 * first_of_two
-    return 1 - accumulate(both_stay, p**2) / survival.ex
+    return 1 - quotient(accumulate(both_stay, p**2), survival.ex)
 
 
 def standard_deviation(survival: Survival) -> Array:

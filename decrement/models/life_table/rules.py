@@ -36,7 +36,10 @@ def chiang(age: Array, width: Array, rate: Array, male_share: Array | float) -> 
 
 
 def hmd(age: Array, width: Array, rate: Array, male_share: Array | float) -> Array:
-    """Half of each class, but Andreev and Kingkade's lines at age 0 (Methods Protocol v6)."""
+    """Half of each class, but Andreev and Kingkade's lines at age 0 (Methods Protocol v6).
+
+    A class of ages 1 to 4 has Coale and Demeny's lines (Preston et al. 2001, table 3.3).
+    """
     m = rate[:1]
     boys = np.select(
         [m < 0.0230, m < 0.08307], [0.14929 - 1.99545 * m, 0.02832 + 3.26021 * m], 0.29915
@@ -44,7 +47,13 @@ def hmd(age: Array, width: Array, rate: Array, male_share: Array | float) -> Arr
     girls = np.select(
         [m < 0.01724, m < 0.06891], [0.14903 - 2.05527 * m, 0.04667 + 3.88089 * m], 0.31411
     )
-    return _half_but_for_infants(age, width, rate, male_share * boys + (1 - male_share) * girls)
+    nax = _half_but_for_infants(age, width, rate, male_share * boys + (1 - male_share) * girls)
+    if list(age[:2]) != [0, 1] or width[1] != 4:
+        return nax
+    boys = np.where(m < 0.107, 1.651 - 2.816 * m, 1.352)
+    girls = np.where(m < 0.107, 1.522 - 1.518 * m, 1.361)
+    children = np.where(np.isnan(m), nax[1:2], male_share * boys + (1 - male_share) * girls)
+    return np.concatenate([nax[:1], children, nax[2:]])
 
 
 RULES: dict[str, Rule] = {"constant-force": constant_force, "hmd": hmd, "chiang": chiang}

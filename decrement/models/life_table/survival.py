@@ -17,6 +17,8 @@ from decrement.models.life_table import within_class
 MOST_IN_OPEN_CLASS = 0.15
 MOST_IN_CLOSED_CLASS = 0.01
 HARDLY_ANY = 0.001
+EMPTYING = 500.0
+"""The hazard of a class that everyone leaves by its end, which closes a table with no open one."""
 
 
 def along_age(values: np.ndarray, like: np.ndarray) -> np.ndarray:
@@ -83,6 +85,15 @@ class Survival:
         return first_of(self.inside)
 
     @cached_property
+    def last(self) -> Mask:
+        return last_of(self.inside)
+
+    def only(self, tables: Mask) -> "Survival":
+        """The same with all other tables missing."""
+        hazard, nax = (np.where(tables, each, np.nan) for each in (self.hazard, self.nax))
+        return Survival(self.age, self.width, hazard, nax)
+
+    @cached_property
     def steep(self) -> Mask:
         """The classes that all leave long before their end, the open one among them."""
         return self.hazard > within_class.STEEPEST
@@ -100,7 +111,7 @@ class Survival:
 
     @cached_property
     def npx(self) -> Array:
-        return np.exp(-self.hazard)
+        return np.exp(-self.hazard) * (self.hazard != EMPTYING)
 
     @cached_property
     def nqx(self) -> Array:
@@ -168,7 +179,7 @@ class Survival:
     def _locate(self, age: Array) -> tuple[Callable[[Array], Array], Array]:
         """What picks out the class of each age, and the share of that class that lies below."""
         age = self._on_every_table(age)
-        index = np.clip(np.searchsorted(self.age, age, "right") - 1, 0, self.open.argmax(axis=0))
+        index = np.clip(np.searchsorted(self.age, age, "right") - 1, 0, self.last.argmax(axis=0))
         at = _picker(index)
         share = (age - self.age[index]) / at(self.span)
         return at, np.where(share < 0, np.nan, np.minimum(share, 1))
@@ -193,6 +204,8 @@ class AgeCoverage:
 
     inside: Mask
     open: Mask
+    followed: Mask
+    """The classes up to the first with no rate, be the table closed or not."""
     gap: Mask
     no_events: Mask
 
@@ -211,7 +224,8 @@ def period_coverage(rate: Array, vacant: Mask, certain: Mask) -> AgeCoverage:
     gap = (inside & ~known) | ~known.any(axis=0)
     no_events = last & (rate == 0)
     closes = ~(gap | no_events).any(axis=0)
-    return AgeCoverage(inside & closes, last & closes, gap, no_events)
+    followed = inside & ~np.logical_or.accumulate(gap, axis=0)
+    return AgeCoverage(inside & closes, last & closes, followed, gap, no_events)
 
 
 def cohort_coverage(width: Array, rate: Array, ends: Mask, certain: Mask) -> tuple[Mask, Mask]:
@@ -242,10 +256,11 @@ def _after(cells: Mask) -> Mask:
     return np.logical_or.accumulate(cells, axis=0) & ~first_of(cells)
 
 
-def abridge(survival: Survival, starts: Integers) -> Survival:
+def abridge(survival: Survival, starts: Integers, closes: Mask | bool = True) -> Survival:
     """The table whose classes begin at the classes with these indices, the last one open.
 
-    A class that the table enters part of the way through is left out.
+    A class that the table enters part of the way through is left out, and so is one that a table
+    which never `closes` ends in.
     """
 
     def gathered(values: Array) -> Array:
@@ -256,7 +271,10 @@ def abridge(survival: Survival, starts: Integers) -> Survival:
     leaving = survival.lx * survival.nqx
     time = along_age(survival.age - own_start, leaving) + survival.nax
     width = np.append(np.diff(age), np.inf)
-    hazard = np.where(survival.inside[starts], gathered(survival.hazard), np.nan)
+    whole = survival.inside[starts] & (closes | survival.inside[np.append(starts[1:], 0) - 1])
+    whole[-1] &= closes
+    hazard = np.where(last_of(whole) & closes, np.inf, gathered(survival.hazard))
+    hazard = np.where(whole, hazard, np.nan)
     nax = quotient(gathered(leaving * time), gathered(leaving))
     nax = np.where(hazard == 0, along_age(width, hazard) / 2, nax)
     return Survival(age, width, hazard, np.where(np.isnan(hazard), np.nan, nax))

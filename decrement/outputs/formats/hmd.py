@@ -49,11 +49,14 @@ def _rows(table: xr.Dataset) -> Iterator[str]:
     extra = _extra_decimals(table["lx"].values)
     decimals = [places or extra for _, _, places in _COLUMNS.values()]
     ages = class_labels(table, "age")
-    # The life table closes with an open class, whatever the width of the last age.
-    ages[-1] = class_label(table["age"].values[-1], np.inf)
+    # A life table that closes does so with an open class, whatever the width of the last age.
+    open_class = class_label(table["age"].values[-1], np.inf)
     values = np.stack([table[name].transpose("calendar", "age") for name in table.data_vars], -1)
     for year, period in zip(class_labels(table, "calendar"), values, strict=True):
-        for age, row in zip(ages, period.tolist(), strict=True):
+        closes = not period[-1, list(_COLUMNS).index("qx")] < 1
+        for age, row in zip(
+            [*ages[:-1], open_class if closes else ages[-1]], period.tolist(), strict=True
+        ):
             texts = list(map(_number, row, decimals))
             yield _row(year, age if age.endswith("+") else f"{age} ", texts, widths)
 

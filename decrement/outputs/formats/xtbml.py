@@ -11,7 +11,7 @@ from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, each_group, require_whole_years, scale_of
 from decrement.datasets.totals import require_separate_periods
 from decrement.outputs.publication import Publication
-from decrement.outputs.text import FileNames, xml_text
+from decrement.outputs.text import TIMING_WORDS, FileNames, xml_text
 from decrement.outputs.tidy import headline_probability, independent_probabilities
 
 _PARTS = ("select_", "")
@@ -44,6 +44,7 @@ def write(publication: Publication, folder: Path) -> None:
 def _document(publication: Publication, table: xr.Dataset, name: str) -> Element:
     labels = [table[dim].item() for dim in ("cause", "group")]
     title = ", ".join([publication.study.title, *(label for label in labels if label != ALL)])
+    timing = publication.study.estimate.timing.get(labels[0])
     root = Element("XTbML")
     about = SubElement(root, "ContentClassification")
     _add_all(
@@ -56,7 +57,8 @@ def _document(publication: Publication, table: xr.Dataset, name: str) -> Element
         TableName=title,
         TableDescription=f"{title}. {_period(table)}".strip(),
         Comments="One-year probabilities of leaving if the cause acted alone. Each age of a class "
-        "has the class's value. An empty value is missing or withheld.",
+        "has the class's value. An empty value is missing or withheld."
+        + (f" The cause is measured {TIMING_WORDS[timing]}." if timing else ""),
     )
     for label in labels:
         _add(about, "KeyWord", label)

@@ -327,7 +327,7 @@ _NAMES: dict[Rule, list[str]] = {
     expected_in_segment: ["smr_expected", "smr_amount_expected"],
     own_class: ["nmx", "nax", "nqx"],
     classes_before: ["lx"],
-    classes_up_to: ["ndx", "nLx", "ndx_cause"],
+    classes_up_to: ["ndx", "nLx", "ndx_cause", *_and_limits("survival", "cumulative_incidence")],
     classes_from: [
         *_and_limits("ex"),
         *("ex_deleted", "eventual_probability", "ex_gini", "ex_gini_bound", "ex_sd"),

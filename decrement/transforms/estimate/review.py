@@ -10,7 +10,7 @@ from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import cell_name
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import kind_of
+from decrement.datasets.table import kind_of, tabulated_timing
 from decrement.errors import counted
 from decrement.models.competition import ROUNDING
 from decrement.transforms.estimate.amounts import ESTIMATED
@@ -31,7 +31,7 @@ def review_estimate(table: xr.Dataset, settings: Estimate) -> list[Note]:
         return []
     notes = [*_caveats(table, kind, settings), *_comparisons(table, kind, settings)]
     notes += _unflagged_doubts(table)
-    if kind == "records":
+    if kind == "records" and not tabulated_timing(table):
         notes += _mistimed(table, settings)
     temporary = temporary_cause(table, settings)
     if temporary and kind != "records" and table.sizes["cause"] > 1:
@@ -64,8 +64,6 @@ def _caveats(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[Note]
 def _mistimed(table: xr.Dataset, settings: Estimate) -> Iterator[Note]:
     """Records show when in the year events fell, so the study's timing can be checked."""
     for cause, moment in settings.timing.items():
-        if "during" in moment:
-            continue
         own = table.sel(cause=cause)
         rest = per((own["exposure_initial"] - own["exposure"]).sum(), own["events"].sum())
         lived = 1 - float(rest)

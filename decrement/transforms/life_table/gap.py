@@ -9,19 +9,18 @@ from decrement.errors import Refusal, listing, suggest
 from decrement.models.arrays import Array, Integers, quotient
 from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
-from decrement.transforms.life_table.rates import causes_second, survival_of
+from decrement.transforms.life_table.rates import causes_second, curve_inputs, survival_of
 from decrement.transforms.life_table.variables import VARIABLES
 from decrement.transforms.matching import ABSENT, Classes
 
-_COLUMNS = ["nmx", "nax", "nqx", "nLx", "ndx_cause"]
 _BASE = "base_"
 
 
 def add_gap(table: xr.Dataset, gap: Gap) -> xr.Dataset:
     """The table with `ex_gap`, which sums over ages and causes to ex less that of the base."""
-    inputs = table[_COLUMNS]
+    inputs = curve_inputs(table).assign(table[["nLx", "ndx_cause"]])
     base = inputs.isel(base_of(table, gap))
-    renamed = {_BASE + name: base[name].variable for name in _COLUMNS}
+    renamed = {f"{_BASE}{name}": base[name].variable for name in inputs}
     return by_group(table, _split, inputs.assign(renamed))
 
 
@@ -68,7 +67,8 @@ def _base_groups(table: xr.Dataset, label: str) -> Integers:
 
 
 def _split(table: xr.Dataset) -> xr.Dataset:
-    base = table[[_BASE + name for name in _COLUMNS]].rename({_BASE + n: n for n in _COLUMNS})
+    names = {f"{_BASE}{name}": name for name in table if f"{_BASE}{name}" in table}
+    base = table[list(names)].rename(names)
     split = arriaga(survival_of(base), _rates(base), survival_of(table), _rates(table))
     return VARIABLES.add_to(table, ex_gap=causes_second(split))
 

@@ -13,6 +13,7 @@ from decrement.datasets.table import ALL, DIMS, kind_of
 from decrement.datasets.variables import CELL
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
+from decrement.models.life_table.phases import Phases
 from decrement.models.life_table.rules import (
     FITTED_FROM,
     RULES,
@@ -21,15 +22,20 @@ from decrement.models.life_table.rules import (
     smooth_old_ages,
     survival_from_rates,
 )
-from decrement.models.life_table.survival import Survival, along_age, last_of
+from decrement.models.life_table.survival import EMPTYING, Survival, along_age, last_of
 from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Sexes, find_sexes, require_label
 from decrement.transforms.rates import acting_rates
 from decrement.transforms.variables import require_variables
 
 # Those who are certain to leave within a year stay half of it.
 _RATE_IF_CERTAIN = 2.0
+# Stands for the time lived where all leave at the very start, so that the rate stays finite.
+_NO_TIME = 1e-12
 _NOT_FITTED = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION_HAS_NO_RATE)
+_CURVE = ("nmx", "nax", "nqx", "ex")
+_EMPTIED = "emptied"
 MALE_SHARE = "male_share"
 SMOOTH_FROM = "smooth_from"
 _MALE_SHARE_OF = {"female": 0.0, "male": 1.0, "both": 0.5}
@@ -40,7 +46,8 @@ class Rates:
     """What each cell brings to a life table. Only `share` has the axis of causes.
 
     `nax` is missing where the force is constant, be it because the rule `fell_back` to that. A cell
-    is `vacant` if a table may end before it, and `certain` if all who enter it leave.
+    is `vacant` if a table may end before it, and `certain` if all who enter it leave. It
+    is `emptied` if they are known to have left by its end, so that it is no open class.
     """
 
     total: Array
@@ -49,6 +56,7 @@ class Rates:
     fell_back: Mask
     vacant: Mask
     certain: Mask
+    emptied: Mask
 
     def at(self, cells: tuple[np.ndarray, np.ndarray]) -> Self:
         """The rates at these places along age and calendar time."""
@@ -57,8 +65,14 @@ class Rates:
     def survival(self, table: xr.Dataset, inside: Mask, is_open: Mask) -> Survival:
         """The life tables on the cells `inside`."""
         age, width = table["age"].values.astype(float), table["age_width"].values
-        rate = np.where(inside, self.total, np.nan)
-        return survival_from_rates(age, width, rate, self.nax, is_open)
+        emptied = self.emptied & inside
+        rate = np.where(inside & ~emptied, self.total, np.nan)
+        curve = survival_from_rates(age, width, rate, self.nax, is_open & ~emptied)
+        hazard, nax = (
+            np.where(emptied, EMPTYING, curve.hazard),
+            np.where(emptied, self.nax, curve.nax),
+        )
+        return Survival(age, width, hazard, nax)
 
 
 @dataclass(frozen=True)
@@ -90,11 +104,7 @@ def choose_rates(
         by_cause = acting_rates(
             table["rate_graduated"], table["events"], table["exposure"], "age"
         ).values
-        bits = table["flag"].values if "flag" in table else 0
-        unfitted = (
-            (bits & sum(flag.mask for flag in _NOT_FITTED) != 0) & ~graduated & ~np.isnan(crude)
-        )
-        table = with_cell_flags(table, {Flag.CRUDE_RATE_USED: unfitted})
+        table = _flag_unfitted(table)
     total = by_cause.sum(axis=2)
     share = _shares(by_cause)
     certain, errors = np.zeros(total.shape, bool), None
@@ -105,7 +115,34 @@ def choose_rates(
     if errors and SMOOTH_FROM in table:
         table, total, share, errors = _smoothed(table, total, share, errors, graduated)
     nax, fell_back = _nax(table, total, settings)
-    return table, Rates(total, share, nax, fell_back, _vacant(table, total), certain), errors
+    return (
+        table,
+        Rates(total, share, nax, fell_back, _vacant(table, total), certain, np.zeros_like(certain)),
+        errors,
+    )
+
+
+def timed_rates(table: xr.Dataset, phases: Phases) -> tuple[xr.Dataset, Rates]:
+    """The table with its flags, and the rates and `nax` that give the phases back."""
+    width = table["age_width"].values
+    total = phases.leaving / np.maximum(phases.lived, _NO_TIME)
+    before = np.cumsum(phases.hazard, axis=0) - phases.hazard
+    leaving = np.exp(-before) * -np.expm1(-phases.hazard)
+    share = _shares((leaving[:, :, :, None] * phases.share).sum(axis=0))
+    emptied = phases.certain & along_age(np.isfinite(width), total)
+    never = np.zeros_like(emptied)
+    rates = Rates(
+        total, share, phases.nax(width), never, _vacant(table, total), phases.certain, emptied
+    )
+    return _flag_unfitted(table), rates
+
+
+def _flag_unfitted(table: xr.Dataset) -> xr.Dataset:
+    if "rate_graduated" not in table or "flag" not in table:
+        return table
+    failed = table["flag"].values & sum(flag.mask for flag in _NOT_FITTED) != 0
+    crude = (table["rate_graduated"].isnull() & table["rate"].notnull()).values
+    return with_cell_flags(table, {Flag.CRUDE_RATE_USED: failed & crude})
 
 
 def _shares(by_cause: Array) -> Array:
@@ -256,12 +293,22 @@ def with_cell_flags(table: xr.Dataset, flags: dict[Flag, Mask]) -> xr.Dataset:
 
 
 def survival_of(table: xr.Dataset) -> Survival:
-    """The curves of the life tables that a computed table holds."""
-    nax, nmx, nqx = (table[name].values for name in ("nax", "nmx", "nqx"))
+    """The curves of the closed life tables that a computed table holds, from `curve_inputs`."""
+    nmx, nax, nqx, ex = (table[name].values for name in _CURVE)
+    nqx = np.where(np.isnan(ex), np.nan, nqx)
     last = last_of(~np.isnan(nqx))
     width = along_age(table["age_width"].values, nqx)
     # Only a constant force can round nqx to 1 in a closed class.
     steep = nqx == 1
     hazard = np.where(steep, np.where(last, 1, width) * nmx, -np.log1p(-np.where(steep, 0, nqx)))
+    hazard = np.where(last, np.where(table[_EMPTIED].values, EMPTYING, np.inf), hazard)
     age = table["age"].values.astype(float)
-    return Survival(age, table["age_width"].values, np.where(last, np.inf, hazard), nax)
+    return Survival(age, table["age_width"].values, hazard, np.where(np.isnan(ex), np.nan, nax))
+
+
+def curve_inputs(table: xr.Dataset) -> xr.Dataset:
+    """The variables that `survival_of` reads."""
+    emptied = xr.zeros_like(table["nqx"], bool)
+    if timing_of(table) and "survival" in table:
+        emptied = (table["survival"] == 0) & np.isfinite(table["age_width"])
+    return table[list(_CURVE)].assign({_EMPTIED: emptied})

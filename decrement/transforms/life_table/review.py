@@ -10,8 +10,9 @@ from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import ALL, NO_CALENDAR, kind_of
+from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, kind_of
 from decrement.errors import listing
+from decrement.transforms.estimator import timing_of
 from decrement.transforms.life_table.gap import base_of
 
 _finding = partial(Note, "life table")
@@ -25,6 +26,9 @@ def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
     ex, shown = table["ex"].compute(), ~_suppressed_groups(table)
     return [
         *_expectancy(table, ex, shown),
+        *_survival(table, ex),
+        *_wide_first_class(table),
+        *_timed(table, settings),
         *_mixed_rates(table, ex),
         *_other_probabilities(table, ex),
         *_given_probabilities(table, settings),
@@ -42,7 +46,7 @@ def _suppressed_groups(table: xr.Dataset) -> xr.DataArray:
 def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Iterator[Note]:
     built = ex.notnull().any("age")
     if not built.any():
-        if shown.all():
+        if shown.all() and not table["survival"].count():
             yield _warning("No life table could be built for any year or group.")
         return
     count = built.sum("group")
@@ -69,6 +73,39 @@ def _with_interval(cell: xr.Dataset) -> str:
     return text if group == ALL else f'{text} for "{group}"'
 
 
+def _survival(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
+    """What is known of the tables that do not close."""
+    unclosed = (table["survival"].notnull().any("age") & ex.isnull().all("age")).compute()
+    if unclosed.any():
+        yield _finding(
+            f"The life table does not close for {tables_named(table, unclosed)}. lx, survival and "
+            "cumulative_incidence go as far as the lives were followed."
+        )
+
+
+def _wide_first_class(table: xr.Dataset) -> Iterator[Note]:
+    """Deaths in a class from birth fall mostly in its first weeks, which no rule allows for."""
+    width = float(table["age_width"][0])
+    from_birth = table["age"][0] == 0 and table.attrs.get(TIME_SCALE) == "age"
+    given = "ax" in table and table["ax"].isel(age=0).notnull().all()
+    if from_birth and 1 < width < np.inf and not given:
+        yield _warning(
+            f"The first class holds ages 0 to {width - 1:.0f}. Most of its deaths are of infants, "
+            "but the life table spreads them over the class, so its nax and nqx are too high. Give "
+            "age 0 a class of its own, or give ax in the input."
+        )
+
+
+def _timed(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
+    unused = [f'rules = "{settings.rules}"'] * (settings.rules != "constant-force")
+    unused += ["the input's ax"] * ("ax" in table)
+    if unused and timing_of(table):
+        yield _warning(
+            "With timing under [estimate], the life table follows q_total and q_dependent, so it "
+            f"does not use {' or '.join(unused)}."
+        )
+
+
 def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     if "rate_graduated" not in table:
         return
@@ -81,23 +118,23 @@ def _mixed_rates(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
 
 
 def _other_probabilities(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
-    if kind_of(table) == "probabilities" or "q_total" not in table:
+    if kind_of(table) == "probabilities" or "q_total" not in table or timing_of(table):
         return
     from_rates = -np.expm1(-table["rate"].sum("cause", skipna=False))
     if (abs(table["q_total"] - from_rates).where(ex.notnull()) > _NOTICEABLE).any():
         yield _finding(
-            "The life tables start from the rates, so nqx does not follow the method, conversion "
-            "or timing under [estimate], and differs from q_total."
+            "The life tables start from the rates, so nqx does not follow the method or "
+            "conversion under [estimate], and differs from q_total."
         )
 
 
 def _given_probabilities(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
-    if kind_of(table) != "probabilities":
+    if kind_of(table) != "probabilities" or timing_of(table):
         return
     if ((table["q_total"] == 1) & (table["nqx"] == 1)).any():
         yield _finding("A probability of 1 closes the table; those who leave live half a year.")
     if table.sizes["cause"] > 1:
-        yield _finding("Years lived take every cause to act all year, whatever its timing.")
+        yield _finding("Years lived take every cause to act all year, since none has a timing.")
     if settings.rules == "hmd":
         yield _finding("The input has no deaths to fit, so old ages are not smoothed.")
     comparable = (table["age_width"] == 1) & (table["nqx"] < 1)

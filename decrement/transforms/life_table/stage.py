@@ -8,15 +8,17 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag
-from decrement.datasets.table import TIME_STEP, require_whole_years, steps_per_year
+from decrement.datasets.table import TIME_STEP, kind_of, require_whole_years, steps_per_year
 from decrement.datasets.variables import INPUT_VARIABLES, Variable
 from decrement.errors import Refusal
-from decrement.models.arrays import Array, Integers, quotient
+from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.life_table import causes, inequality, precision
+from decrement.models.life_table.phases import Phases, expectancy_variance_added, expectancy_without
 from decrement.models.life_table.survival import (
     AgeCoverage,
     Survival,
     abridge,
+    first_of,
     period_coverage,
     rests_on_last_class,
 )
@@ -25,6 +27,7 @@ from decrement.transforms.estimate.variables import VARIABLES as ESTIMATED
 from decrement.transforms.graduate.variables import VARIABLES as GRADUATED
 from decrement.transforms.life_table.cohorts import add_cohorts, add_survivors
 from decrement.transforms.life_table.gap import add_gap
+from decrement.transforms.life_table.incidence import add_incidence
 from decrement.transforms.life_table.rates import (
     Rates,
     SamplingError,
@@ -32,8 +35,10 @@ from decrement.transforms.life_table.rates import (
     choose_rates,
     hmd_inputs,
     inputs_of,
+    timed_rates,
     with_cell_flags,
 )
+from decrement.transforms.life_table.timing import exposed_by_phase, phase_inputs, phases_of
 from decrement.transforms.life_table.variables import VARIABLES
 from decrement.transforms.variables import with_axis
 
@@ -44,8 +49,14 @@ def life_table(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     """Add a life table for each year and group, from graduated rates where there are any."""
     if (steps := steps_per_year(table)) > 1:
         return _life_table_in_steps(table, settings, steps)
-    inputs = inputs_of(table)
-    if settings.rules == "hmd":
+    return _life_table(table, settings, phase_inputs(table))
+
+
+def _life_table(
+    table: xr.Dataset, settings: LifeTable, timed: dict[str, xr.DataArray]
+) -> xr.Dataset:
+    inputs = inputs_of(table).assign(timed)
+    if settings.rules == "hmd" and not timed:
         inputs = inputs.assign(hmd_inputs(table, settings))
     table = by_group(table, partial(_add_tables, settings=settings), inputs)
     return add_gap(table, settings.gap) if settings.gap else table
@@ -68,23 +79,35 @@ def _life_table_in_steps(table: xr.Dataset, settings: LifeTable, steps: int) -> 
 
     in_steps = table.assign(rescaled(table, INPUT_VARIABLES | ESTIMATED | GRADUATED, steps))
     in_steps.attrs = {key: value for key, value in table.attrs.items() if key != TIME_STEP}
-    found = life_table(in_steps, settings)
+    found = _life_table(in_steps, settings, phase_inputs(table))
     flags = {"flag": found["flag"]} if "flag" in found else {}
     return table.assign(rescaled(found, VARIABLES, 1 / steps) | flags)
 
 
 def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
-    table, rates, errors = choose_rates(table, settings)
+    if phases := phases_of(table):
+        (table, rates), errors = timed_rates(table, phases), None
+    else:
+        table, rates, errors = choose_rates(table, settings)
     coverage = period_coverage(rates.total, rates.vacant, rates.certain)
-    survival = rates.survival(table, coverage.inside, coverage.open)
-    given_rate = {"nmx": np.where(coverage.inside, rates.total, np.nan)}
-    table = VARIABLES.add_to(table, **_columns(survival, settings.radix) | given_rate)
+    closes = np.logical_or.reduce(coverage.open, axis=0)
+    # An open class that nobody leaves has no end to be followed to.
+    followed = coverage.followed & ~(
+        coverage.no_events & np.isinf(table["age_width"].values)[:, None, None]
+    )
+    curve = rates.survival(table, followed, coverage.open)
+    survival = curve.only(closes)
+    given_rate = {"nmx": np.where(curve.lived > 0, rates.total, np.nan)}
+    table = VARIABLES.add_to(table, **_columns(curve, settings.radix, closes) | given_rate)
     if errors:
         table = _add_interval(table, survival, rates, errors, settings)
-    table = _add_inequality(_add_causes(table, survival, rates), survival)
+    elif phases and kind_of(table) != "probabilities":
+        table = _add_timed_interval(table, survival, phases)
+    table = add_incidence(table, rates, phases, followed)
+    table = _add_inequality(_add_causes(table, survival, rates, phases), survival)
     table = _flag_coverage(table, survival, coverage, rates)
     if settings.abridged:
-        table = _add_abridged(table, survival, settings)
+        table = _add_abridged(table, curve, closes, settings)
     if settings.cohorts:
         table = add_cohorts(table, rates, survival, settings.radix)
     if settings.survivors:
@@ -92,18 +115,21 @@ def _add_tables(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
     return table
 
 
-def _columns(survival: Survival, radix: Array | float) -> dict[str, Array]:
-    """The classical columns of a life table."""
-    lx = radix * survival.lx
+def _columns(survival: Survival, radix: Array | float, closes: Mask) -> dict[str, Array]:
+    """The classical columns. A table that never `closes` has none that look beyond their class."""
+    lx, ex = radix * survival.lx, np.where(closes, survival.ex, np.nan)
+    # The survivors of the last class followed are known too.
+    after = np.roll(np.where(survival.last & ~closes, lx * survival.npx, np.nan), 1, axis=0)
+    after[0] = np.nan
     return {
         "nmx": quotient(survival.nqx, survival.lived),
         "nax": survival.nax,
         "nqx": survival.nqx,
-        "lx": lx,
+        "lx": np.where(survival.inside, lx, after),
         "ndx": lx * survival.nqx,
         "nLx": lx * survival.lived,
-        "Tx": lx * survival.ex,
-        "ex": survival.ex,
+        "Tx": lx * ex,
+        "ex": ex,
     }
 
 
@@ -123,15 +149,29 @@ def _add_interval(
     return VARIABLES.add_to(table, ex_lower=lower, ex_upper=upper)
 
 
-def _add_causes(table: xr.Dataset, survival: Survival, rates: Rates) -> xr.Dataset:
+def _add_timed_interval(table: xr.Dataset, survival: Survival, phases: Phases) -> xr.Dataset:
+    added = expectancy_variance_added(survival, phases, exposed_by_phase(table))
+    variance = precision.variance_from_cells(survival, np.ones_like(added), added)
+    none = survival.ex == 0
+    lower, upper = precision.log_interval(np.where(none, 1, survival.ex), variance)
+    return VARIABLES.add_to(table, ex_lower=lower * ~none, ex_upper=upper * ~none)
+
+
+def _add_causes(
+    table: xr.Dataset, survival: Survival, rates: Rates, phases: Phases | None
+) -> xr.Dataset:
     share = causes_second(rates.share)
+    if phases:
+        deleted = expectancy_without(survival, phases)
+    else:
+        deleted = causes_second(causes.expectancy_without(survival, share))
     table = VARIABLES.add_to(
         table,
         ndx_cause=table["ndx"].values[:, :, None] * rates.share,
         eventual_probability=causes_second(causes.chance_of_leaving(survival, share)),
-        ex_deleted=causes_second(causes.expectancy_without(survival, share)),
+        ex_deleted=deleted,
     )
-    alone = survival.open[:, :, None] & (rates.share == 1) & (table.sizes["cause"] > 1)
+    alone = survival.last[:, :, None] & np.isnan(deleted) & (table.sizes["cause"] > 1)
     return with_cell_flags(table, {Flag.NO_OTHER_CAUSE: alone})
 
 
@@ -153,6 +193,7 @@ def _add_inequality(table: xr.Dataset, survival: Survival) -> xr.Dataset:
 def _flag_coverage(
     table: xr.Dataset, survival: Survival, coverage: AgeCoverage, rates: Rates
 ) -> xr.Dataset:
+    first = first_of(coverage.followed)
     by_choice = survival.open & ~rates.certain
     resting = rests_on_last_class(survival) & by_choice.any(axis=0)
     return with_cell_flags(
@@ -160,25 +201,28 @@ def _flag_coverage(
         {
             Flag.GAP_IN_AGES: coverage.gap,
             Flag.NO_EVENTS_IN_LAST_CLASS: coverage.no_events,
-            Flag.STARTS_LATER: survival.first & ~survival.first[0],
+            Flag.STARTS_LATER: first & ~first[0],
             Flag.CLOSES_EARLIER: by_choice & ~survival.open[-1],
             Flag.RESTS_ON_LAST_CLASS: survival.inside & resting,
-            Flag.CONSTANT_FORCE_USED: rates.fell_back & survival.inside & ~survival.open,
+            Flag.CONSTANT_FORCE_USED: rates.fell_back & coverage.followed & ~survival.open,
         },
     )
 
 
-def _add_abridged(table: xr.Dataset, survival: Survival, settings: LifeTable) -> xr.Dataset:
+def _add_abridged(
+    table: xr.Dataset, survival: Survival, closes: Mask, settings: LifeTable
+) -> xr.Dataset:
     """The table with the `abridged_` columns, on an axis of their own."""
     age = table["age"].values
     starts = _starts(age, settings.abridged)
-    wide = abridge(survival, starts)
+    wide = abridge(survival, starts, closes)
     # Where the wide table starts later than the full one, it keeps the full one's lx.
     radix = settings.radix * wide.at_first_age(survival.lx[starts])
     label = "lower edge of the abridged class, the last open"
     table = with_axis(table, "abridged_age", age[starts], label, "year")
     return VARIABLES.add_to(
-        table, **{f"abridged_{name}": values for name, values in _columns(wide, radix).items()}
+        table,
+        **{f"abridged_{name}": values for name, values in _columns(wide, radix, closes).items()},
     )
 
 

@@ -41,6 +41,16 @@ def _with_band(name: str, long_name: str, units: str, file: TidyFile) -> dict[st
 
 VARIABLES = Variables(
     **_COLUMNS | with_limits("ex", _COLUMNS["ex"], "life expectancy"),
+    **with_limits(
+        "survival",
+        Variable("chance of not having left by the end of the class", "1", LIFE_TABLE),
+        "survival",
+    ),
+    **with_limits(
+        "cumulative_incidence",
+        Variable("chance of having left by the cause by the end of the class", "1", BY_CAUSE),
+        "cumulative incidence",
+    ),
     ndx_cause=Variable("number who leave by the cause within the class", "1", BY_CAUSE),
     eventual_probability=Variable("chance of ever leaving by the cause", "1", BY_CAUSE),
     ex_deleted=Variable("life expectancy with the cause removed", "year", BY_CAUSE),

@@ -1,5 +1,6 @@
 """Expected events from a table's own cells, for input that holds nothing finer."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from decrement.datasets.variables import SELECT_BY_CAUSE
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation.curves import stationary_shares
+from decrement.transforms.estimator import Experience, Use, timing_of
 from decrement.transforms.matching import Classes, Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
 from decrement.transforms.standard.lookup import Clocks
@@ -176,9 +178,40 @@ def _sums(
             if rates.settings.exposure == "initial":
                 # An event leaves half of its year, on average.
                 expected = (exposure + actual / 2) * -np.expm1(-force)
+            if settings := timing_of(table):
+                use = Use(select=bool(prefix), amount=bool(ending))
+                experience = use.squares if ending == "_amount_squared" else use.experience
+                lives = _lives(table, experience(table, settings), compared, settings.timing)
+                timed = [bool(settings.timing.keys() & own) for own in compared.values()]
+                by_lives = lives * -np.expm1(-force)
+                expected = expected.where(~xr.DataArray(timed, dims="cause"), by_lives)
             sums |= {name.format("actual"): actual, name.format("expected"): expected}
     sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
     return xr.Dataset(sums).reset_coords(drop=True)
+
+
+def _lives(
+    table: xr.Dataset, seen: Experience, compared: Compared, timing: Mapping[str, str]
+) -> xr.DataArray:
+    """What the standard's q is for: the lives at the causes' one instant, else initial exposure."""
+    each = []
+    for own in compared.values():
+        first, *others = {timing.get(cause) for cause in own}
+        if steps_per_year(table) > 1 and (first or others):
+            raise Refusal(
+                "A standard's q is for a whole year, and the cells of a table by shorter steps "
+                "do not show who was at risk of a timed cause in each year. Give the records with "
+                "the standard (in Python, as standard= of decrement.tabulate), or take step out."
+            )
+        if first in ("start", "end") and not others:
+            each.append(seen.at_risk.sel(cause=own[0], drop=True))
+            continue
+        opening = [cause for cause in own if timing.get(cause, "").startswith("start")]
+        rest = seen.events.sel(cause=own).sum("cause", skipna=False) / 2
+        each.append(
+            seen.exposure + rest + seen.timed_events.sel(cause=opening).sum("cause", skipna=False)
+        )
+    return xr.concat(each, "cause")
 
 
 def _as_strata(

@@ -11,7 +11,6 @@ from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import (
     AGE_BASIS,
     ALL,
-    TIMING,
     kind_of,
     last_reported_age,
     scale_of,
@@ -24,6 +23,7 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Mask
 from decrement.models.regression import relative_survival
 from decrement.transforms.by_group import apply_lazily, sum_by
+from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
 from decrement.transforms.rates import require_cause
 from decrement.transforms.standard.basis import ExpectedRates, expected_rates
@@ -60,7 +60,7 @@ def compare_with_standard(
             rates = expected_rates(name, keys, tables[name], axis_of(table))
             table, found[name] = _compare(table, rates, tables[name], strata)
     table = _with_results(table, found, bool(settings.bases), "smr")
-    if found and (TIMING in table.attrs or any(k.exposure == "initial" for k in each.values())):
+    if found and (timing_of(table) or any(k.exposure == "initial" for k in each.values())):
         table["expected_events_total"].attrs[INITIAL_EXPOSURE] = 1
     apart = any({"population", "ages"} & own.model_fields_set for own in settings.bases.values())
     standardised = {

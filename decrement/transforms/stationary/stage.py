@@ -19,7 +19,7 @@ from decrement.models.population import (
 )
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table import life_table
-from decrement.transforms.life_table.rates import survival_of
+from decrement.transforms.life_table.rates import curve_inputs, survival_of
 from decrement.transforms.stationary.fertility import (
     DAUGHTERS,
     WOMEN,
@@ -47,7 +47,7 @@ def stationary(
     require_whole_years(table, "[stationary]")
     if "ex" not in table:
         table = life_table(table, LifeTable())
-    inputs = table[["nmx", "nax", "nqx"]]
+    inputs = curve_inputs(table)
     if fertility is not None:
         inputs[DAUGHTERS] = daughters_by_age(table, fertility, settings.female_share)
         if population is not None or settings.project_years:
@@ -57,7 +57,7 @@ def stationary(
 
 def _add_populations(table: xr.Dataset, settings: Stationary) -> xr.Dataset:
     survival = survival_of(table)
-    ex = survival.at_first_age(survival.ex)
+    ex = survival.at_first_age(np.where(survival.ex > 0, survival.ex, np.nan))
     table = VARIABLES.add_to(
         table, stationary_share=survival.lx * survival.lived / ex, birth_rate=1 / ex
     )

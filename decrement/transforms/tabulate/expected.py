@@ -97,7 +97,7 @@ class Comparison:
         yearly = self.clocks.scale("age" if self.clocks.own == "age" else "duration")
         for moment in MOMENTS:
             causes = [cause for cause in self._causes if self._moment(cause) == moment]
-            also = [off_anniversary] * (moment == "end")
+            also = [off_anniversary, timed.within_the_year(yearly)] if moment == "end" else []
             for points in (*timed.at_risk(yearly, moment), *also) if causes else ():
                 ones = np.ones(len(points.rows))
                 rows, counts, ones = self._chosen(

@@ -74,14 +74,19 @@ class TimedSpells:
         moved, end = np.zeros(len(spells.end), bool), spells.end
         for moment in MOMENTS:
             rows = np.flatnonzero(_of_causes(spells, timing, moment))
-            if rows.size:
-                day = spells.end[rows] - (0 if on_eve and moment == "end" else spells.exit_day)
+            eve = [0] * (on_eve and moment == "end")
+            for earlier in (spells.exit_day, *eve) if rows.size else ():
+                day = spells.end[rows] - earlier
                 count, anniversary, falls = _anniversary_at(spells, scale, rows, day)
                 # An event on the day of issue closes no year.
                 falls &= (count > 0) | (moment == "start")
                 end = end.astype(np.result_type(end, anniversary))
                 end[rows[falls]], moved[rows[falls]] = anniversary[falls], True
         return cls(replace(spells, end=end), timing, moved, *window, on_eve)
+
+    @property
+    def _by_date(self) -> bool:
+        return self.spells.clock.kind != "decimal" and not self.on_eve
 
     @property
     def through_the_year(self) -> Spells:
@@ -105,6 +110,12 @@ class TimedSpells:
         at_end = [self.timing.get(name) == "end" for name in self.spells.causes]
         return events[np.array(at_end, bool).take(self.spells.cause[events.rows])]
 
+    def within_the_year(self, yearly: Timescale) -> Points:
+        """The events that close a month or quarter, but no year of this clock."""
+        events = self.off_anniversary(self.events("end"))
+        closing = _anniversary_at(self.spells, yearly, events.rows, self.spells.end[events.rows])[2]
+        return events[~closing]
+
     def at_risk(self, scale: Timescale, moment: str) -> Iterator[Points]:
         """Each life on each anniversary in the window on which it could leave at this moment."""
         spells, before = self.spells, self.spells.clock.before
@@ -119,6 +130,11 @@ class TimedSpells:
                 there = ~before(instant, first) & (before(instant, last) | stays[rows])
             else:
                 there = before(first, instant)
+                if self._by_date:
+                    # A row that is cut at the window's opening stands for the one that ends there.
+                    opening = ~before(self.opens, instant)
+                    left = spells.cause[rows] != CENSORED
+                    there = np.where(opening, before(instant, last) | left, there)
             there |= leaves[rows] & ~before(instant, last)
             if moment == "end":
                 there &= scale.count(rows, instant + spells.clock.tolerance) > 0
@@ -127,8 +143,7 @@ class TimedSpells:
     def _inside(self, rows: Integers, instant: Instants, moment: str) -> Points:
         near = self.spells.clock.tolerance
         at = instant + (near if moment == "start" else -near)
-        by_date = self.spells.clock.kind != "decimal" and not self.on_eve
-        dated = instant + near if by_date else at
+        dated = instant + near if self._by_date else at
         return Points(rows, at, dated)[(dated >= self.opens) & (dated < self.closes)]
 
 
@@ -141,6 +156,7 @@ def count_anniversaries(spells: Spells, scales: Mapping[str, Timescale]) -> Coun
     for name, scale in scales.items():
         count, _, falls = _anniversary_at(spells, scale, rows, end - spells.exit_day)
         days = {"any": np.ones(len(rows), bool), "anniversary": falls & (count > 0)}
+        days["first day"] = falls & (count == 0)
         if spells.exit_day:
             days["eve"] = _anniversary_at(spells, scale, rows, end)[2] & ~falls
         share = exact_count(scale, rows, end) % 1

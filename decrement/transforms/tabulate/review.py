@@ -17,7 +17,7 @@ def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note
     for basis in bases:
         lacking = [seen[2:] for seen in sums.evidence if seen[:2] == ("lacking", basis.name)]
         basis.refuse_lacking([each for each in lacking if each[1] in compared])
-    warnings = list(_bunched(sums, plan))
+    warnings = [*_bunched(sums, plan), *_strays(sums, plan)]
     if repeated_ids and not settings.input.columns.issue and uses_duration(settings, bases):
         warnings.append(
             "Some ids have several rows, and duration starts again at the entry of each. If they "
@@ -27,6 +27,22 @@ def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note
     if sums.select.sums and not sums.main.sums:
         warnings.append("No spell lasts beyond the select period, so the ultimate table is empty.")
     return [Note("tabulate", text, warning=True) for text in warnings]
+
+
+def _strays(sums: SpellSums, plan: SumPlan) -> Iterator[str]:
+    """Events on other days, of a cause that is said to act only on the anniversary."""
+    for cause, moment in plan.settings.timing.items():
+        days = {"start": ("anniversary", "first day"), "end": ("anniversary", "eve")}.get(
+            moment, ()
+        )
+        every, *timely = (sums.evidence["event", "own", cause, day] for day in ("any", *days))
+        if days and sum(timely) < every * (1 - 1e-9):
+            mixed = "start-and-during" if moment == "start" else "during-and-end"
+            yield (
+                f'timing puts "{cause}" at the {moment} of the year, but some of its '
+                "events are dated on other days, and are counted as if they fell then. "
+                f'Set its timing to "{mixed}", or check scale and exit_day under [time].'
+            )
 
 
 def _bunched(sums: SpellSums, plan: SumPlan) -> Iterator[str]:

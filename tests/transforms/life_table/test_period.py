@@ -88,11 +88,11 @@ def test_a_class_that_would_leave_no_survivors_has_a_constant_force():
         ([0] * 4, [0] * 4, Flag.GAP_IN_AGES, [60, 70, 80, 90]),
     ],
 )
-def test_a_table_that_cannot_be_closed_is_missing_and_says_where(events, exposure, flag, ages):
+def test_a_table_that_cannot_be_closed_has_no_expectancy_and_says_where(
+    events, exposure, flag, ages
+):
     other = two_groups(events, exposure)
-    assert (
-        other[["nmx", "nqx", "lx", "ex", "ex_deleted", "median_life"]].count().to_array().sum() == 0
-    )
+    assert other[["Tx", "ex", "ex_deleted", "median_life"]].count().to_array().sum() == 0
     assert (flags_of(other), ages_with(other, flag)) == ({flag}, ages)
 
 

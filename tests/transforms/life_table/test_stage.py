@@ -54,7 +54,7 @@ def test_thin_and_broken_data_give_no_infinity_and_no_missing_table_without_a_fl
     missing = table["ex"].isnull().all("age")
     assert missing.any()
     assert ((table["flag"] >> 18 & 3).any(("age", "cause")) == missing).all()
-    for name in ("lx", "ex_gini", "ex_sd", "median_life", "life_disparity"):
+    for name in ("Tx", "ex_gini", "ex_sd", "median_life", "life_disparity"):
         assert (table[name].isnull() == table["ex"].isnull()).all()
 
 

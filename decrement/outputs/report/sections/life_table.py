@@ -18,6 +18,8 @@ def life_table(excerpt: Excerpt) -> Iterator[Block]:
     if settings is None:
         return
     yield _survivors(excerpt, settings.radix)
+    if "cumulative_incidence" in excerpt:
+        yield _incidence(excerpt)
     yield _expectancies(excerpt)
     if len(excerpt.years) > 1:
         yield _over_time(excerpt)
@@ -39,6 +41,33 @@ def _survivors(excerpt: Excerpt, radix: float) -> Figure:
         [[Panel("", excerpt.lines(excerpt.table["age"].values, survivors))]],
         excerpt.age_axis,
         ChartAxis("Survivors", include=(0,)),
+    )
+
+
+def _incidence(excerpt: Excerpt) -> Figure:
+    closed = np.isfinite(excerpt.table["age_width"].values)
+    ends = excerpt.edges("age")[1:]
+    limits = ("_upper", "_lower") if "cumulative_incidence_lower" in excerpt else ()
+
+    def marks(group: str) -> list[Mark]:
+        found = []
+        for at, cause in enumerate(excerpt.causes):
+            chance, *band = (
+                np.where(closed, excerpt.at(f"cumulative_incidence{end}", group, cause), np.nan)
+                for end in ("", *limits)
+            )
+            found.append(Mark("line", ends, chance, None, f"c{at}", excerpt.name(cause)))
+            if band:
+                found.append(Mark("band", ends, band[0], band[1], f"c{at}"))
+        return found
+
+    return figure(
+        f"Cumulative incidence{excerpt.when}",
+        "The chance of having left by each cause by the end of a class, while all causes act."
+        + " The shading is the 95% interval." * bool(limits),
+        excerpt.by_group(marks),
+        excerpt.age_axis,
+        ChartAxis("Chance of having left", include=(0,)),
     )
 
 
@@ -127,7 +156,7 @@ def _leavers(excerpt: Excerpt) -> Figure:
     return figure(
         f"When and how the lives leave{excerpt.when}",
         "The area of a bar is the number of the life table's lives that leave in its class. The "
-        "last bar holds all who leave at its age or later.",
+        "last bar of a table that closes holds all who leave at its age or later.",
         excerpt.by_group(marks),
         excerpt.age_axis,
         ChartAxis("Leavers a year", include=(0,)),

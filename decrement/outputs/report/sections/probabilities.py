@@ -9,7 +9,7 @@ from decrement.models.arrays import Array
 from decrement.outputs.report.blocks import Block, Column, Paragraph, Table
 from decrement.outputs.report.charts import ChartAxis, Mark, figure
 from decrement.outputs.report.excerpt import Excerpt, positive
-from decrement.outputs.text import MISSING, WITHHELD, column, counts
+from decrement.outputs.text import MISSING, TIMING_WORDS, WITHHELD, column, counts
 
 _COLOURS = 7
 _PROBABILITY = ChartAxis("Probability within a year", include=(0,))
@@ -96,8 +96,13 @@ _MOST_WITH_BOTH = 3
 def listing(excerpt: Excerpt) -> Iterator[Block]:
     """The main columns by age, for each group shown."""
     alone = " if its cause acted alone" * (excerpt.table.sizes["cause"] > 1)
+    own = (
+        " The life table's q is for all causes and the whole class, and is the one that makes the "
+        "next row's survivors." * ("lx" in excerpt)
+    )
     yield Paragraph(
-        f"Each q is the probability of leaving within a year{alone}. A dash is a figure that is "
+        f"Each q is the probability of leaving within a year{alone}.{_timing(excerpt)}{own} "
+        "A dash is a figure that is "
         "missing or withheld, never 0. An asterisk marks a row with a warning. Figures are "
         "rounded here; table.nc has every variable in full."
     )
@@ -111,6 +116,13 @@ def listing(excerpt: Excerpt) -> Iterator[Block]:
         )
 
 
+def _timing(excerpt: Excerpt) -> str:
+    return "".join(
+        f' "{cause}" is measured {TIMING_WORDS[at]}.'
+        for cause, at in excerpt.study.estimate.timing.items()
+    )
+
+
 def _columns(excerpt: Excerpt, group: str) -> Iterator[Column]:
     if "exposure" in excerpt:
         yield "exposure,\nyears", column(excerpt.at("exposure", group), 1)
@@ -122,6 +134,7 @@ def _columns(excerpt: Excerpt, group: str) -> Iterator[Column]:
             yield above + _HEADINGS[name], column(excerpt.at(name, group, cause), _DECIMALS)
     if "lx" in excerpt:
         survivors = excerpt.at("lx", group)
+        yield "life table's\nq", column(excerpt.at("nqx", group), _DECIMALS)
         yield "survivors", column(survivors, 0 if (survivors >= 10_000).any() else 5)
         yield "years\nto live", column(excerpt.at("ex", group), 2)
 
