@@ -21,6 +21,7 @@ from decrement.transforms.totals import VARIABLES as SINGLE_YEARS
 
 # A fitted rate this close to the crude one is the crude one.
 _SAME_RATE = 1e-6
+_MOST_BY_COALE_AND_DEMENY = 1.66
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,11 @@ class SmallCounts:
         if self.fits_too or self.table.sizes["cause"] > 1:
             old = small & (self.table["age"] >= FITTED_FROM)
             classes = classes | (self.smoothed & old.any("age"))
+        # Coale and Demeny's nax of ages 1 to 4 is a formula in the infants' rate.
+        if "nax" in self.table:
+            children = (self.table["age"] == 1) & (self.table["age_width"] == 4)
+            by_formula = children & (self.table["nax"] < _MOST_BY_COALE_AND_DEMENY)
+            classes = classes | (by_formula & classes.isel(age=0, drop=True))
         # A given ax is often a formula in the crude rate.
         return classes | (small & self.table["ax"].notnull()) if "ax" in self.table else classes
 
