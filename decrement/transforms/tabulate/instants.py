@@ -60,6 +60,8 @@ class TimedSpells:
     opens: float
     closes: float
     on_eve: bool
+    issued: Instants
+    """No year closes until after this instant, at whatever age the life then is."""
 
     @classmethod
     def of(
@@ -69,9 +71,14 @@ class TimedSpells:
         timing: Mapping[str, str],
         window: tuple[float, float],
         on_eve: bool,
+        has_issue: bool,
     ) -> "TimedSpells":
-        """Find the timed events that fall on an anniversary of the table's own clock."""
+        """Find the timed events that fall on an anniversary of the table's own clock.
+
+        Without `has_issue`, a spell that starts on a birthday may carry on an earlier one.
+        """
         moved, end = np.zeros(len(spells.end), bool), spells.end
+        issued = np.broadcast_to(spells.issue if has_issue else -np.inf, len(end))
         for moment in MOMENTS:
             rows = np.flatnonzero(_of_causes(spells, timing, moment))
             eve = [0] * (on_eve and moment == "end")
@@ -79,10 +86,11 @@ class TimedSpells:
                 day = spells.end[rows] - earlier
                 count, anniversary, falls = _anniversary_at(spells, scale, rows, day)
                 # An event on the day of issue closes no year.
-                falls &= (count > 0) | (moment == "start")
+                if moment == "end":
+                    falls &= (count > 0) & spells.clock.before(issued[rows], anniversary)
                 end = end.astype(np.result_type(end, anniversary))
                 end[rows[falls]], moved[rows[falls]] = anniversary[falls], True
-        return cls(replace(spells, end=end), timing, moved, *window, on_eve)
+        return cls(replace(spells, end=end), timing, moved, *window, on_eve, issued)
 
     @property
     def _by_date(self) -> bool:
@@ -138,6 +146,7 @@ class TimedSpells:
             there |= leaves[rows] & ~before(instant, last)
             if moment == "end":
                 there &= scale.count(rows, instant + spells.clock.tolerance) > 0
+                there &= before(self.issued[rows], instant)
             yield self._inside(rows[there], instant[there], moment)
 
     def _inside(self, rows: Integers, instant: Instants, moment: str) -> Points:

@@ -18,7 +18,7 @@ from decrement.models.clock import NEVER, Clock, clock
 from decrement.models.lexis.pieces import exact_count
 from decrement.transforms.tabulate.at_risk import sum_at_risk
 from decrement.transforms.tabulate.clocks import SpellClocks
-from decrement.transforms.tabulate.expected import Comparison
+from decrement.transforms.tabulate.expected import Comparison, uses_duration
 from decrement.transforms.tabulate.instants import (
     MOMENTS,
     TimedSpells,
@@ -36,8 +36,10 @@ def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSu
     clocks = SpellClocks(spells, settings.time, settings.grid)
     bounds = window(settings.time, settings.grid, spells.clock, spells.has_calendar)
     decisions, evidence = plan.decide_for_part(_evidence(clocks, bounds, plan))
+    columns = settings.input.columns
+    has_issue = bool(columns.issue or columns.issue_age) or uses_duration(settings, decisions.bases)
     timed = TimedSpells.of(
-        spells, clocks.scale(clocks.own), settings.timing, bounds, decisions.on_eve
+        spells, clocks.scale(clocks.own), settings.timing, bounds, decisions.on_eve, has_issue
     )
     through = timed.through_the_year
     whole = lexis.Observed(
