@@ -45,10 +45,11 @@ def write_netcdf(dataset: xr.Dataset, path: Path, compression: Compression = "zl
         aside.unlink(missing_ok=True)
 
 
-def read_netcdf(path: Path, *, load_small: bool = False) -> xr.Dataset:
+def read_netcdf(path: Path, *, load_small: bool = False, keep_fill: bool = False) -> xr.Dataset:
     """Open a file lazily, a table on its usual chunks. It stays open while any part is in use.
 
     With `load_small`, a table of one chunk is read into memory: dask would only slow it down.
+    Values are as stored. `keep_fill` keeps `_FillValue`, which in our own files is always NaN.
     """
     file = _File(path.resolve(), "r")
     with _LOCK:
@@ -56,6 +57,8 @@ def read_netcdf(path: Path, *, load_small: bool = False) -> xr.Dataset:
         attrs = dict(file.handle.__dict__)
     beside = set(attrs.pop("coordinates", "").split())
     for _, _, described in stored.values():
+        if not keep_fill:
+            described.pop("_FillValue", None)
         beside |= set(described.pop("coordinates", "").split())
     coords = {
         name: (dims, values[...], described)
@@ -83,6 +86,7 @@ class _File:
         with _LOCK:
             self.handle = netCDF4.Dataset(path, mode)
             self.handle.set_auto_maskandscale(False)
+            self.handle.set_auto_chartostring(False)
 
     def close(self) -> None:
         with _LOCK:
@@ -127,9 +131,9 @@ class _Stored:
 
 def _describe(file: _File, name: str) -> tuple[tuple[str, ...], _Stored, dict[str, Any]]:
     variable = file.handle.variables[name]
-    variable.set_var_chunk_cache(size=_CHUNK_CACHE)
-    attrs = {key: value for key, value in variable.__dict__.items() if key != "_FillValue"}
-    return variable.dimensions, _Stored(file, name), attrs
+    if file.handle.disk_format == "HDF5":
+        variable.set_var_chunk_cache(size=_CHUNK_CACHE)
+    return variable.dimensions, _Stored(file, name), dict(variable.__dict__)
 
 
 def _usual_chunks(axes: xr.Dataset) -> dict[Any, tuple[int, ...]]:

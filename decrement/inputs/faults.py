@@ -7,7 +7,7 @@ import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
 from decrement.errors import Refusal, counted
-from decrement.inputs.files.labels import Labels
+from decrement.inputs.files.labels import Labels, label_problem, quotable
 from decrement.models.arrays import Integers, Mask
 
 SET_ASIDE_HINT = 'Mend them, or set on_bad_row = "set-aside" under [input].'
@@ -67,6 +67,21 @@ class CheckedRows:
             self.faults.append(Fault(file, reason, first, np.sort(lines), mend, must_be_mended))
         if not must_be_mended:  # such rows are never set aside, so their other faults are wanted
             self.bad |= where
+
+    def reject_labels(self, labels: Labels, column: str, among: Mask | bool = True) -> set[str]:
+        """Reject the rows whose label is none, such as #N/A, and give those labels."""
+        wrong = {text: problem for text in labels.texts if (problem := label_problem(text))}
+
+        def example(row: int) -> str:
+            text = labels.texts[labels.codes[row]]
+            return f'{quotable(column)} "{quotable(text)}" {wrong[text]}'
+
+        if wrong:
+            where = labels.where(wrong) & among & ~self.bad
+            self.reject(
+                where, f"unreadable {quotable(column)}", example, "Write what it should be."
+            )
+        return set(wrong)
 
     def by_file(self, where: Mask) -> Iterator[tuple[str, Integers]]:
         """Each file that has some of these rows, and the rows that it has."""

@@ -17,14 +17,24 @@ from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
-from decrement.inputs.files.columnar import open_parquet, open_sas, open_sas_transport, open_stata
+from decrement.inputs.files.columnar import open_parquet
 from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.folders import with_folder_columns
 from decrement.inputs.files.frames import frame_sheet
+from decrement.inputs.files.sas import open_sas, open_sas_transport, refuse_cport
 from decrement.inputs.files.sheet import KeyNeeded, Sheet
+from decrement.inputs.files.stata import open_stata
 from decrement.inputs.files.text import open_text
-from decrement.inputs.files.unpacking import Content, decompressed, first_bytes, members, open_zip
+from decrement.inputs.files.unpacking import (
+    Content,
+    decompressed,
+    first_bytes,
+    members,
+    open_zip,
+    path_of,
+)
 from decrement.inputs.files.workbook import open_workbook
-from decrement.inputs.files.workbook_scan import ODS_CONTENT, XLSX_INDEX
+from decrement.inputs.files.workbook_scan import ODS_CONTENT, XLSB_INDEX, XLSX_INDEX
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ READERS: list[RowFormat | CellFormat | Publisher] = [
     RowFormat(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", open_stata),
     RowFormat(rb"\0{12}\xc2\xea\x81\x60", open_sas),
     RowFormat(rb"HEADER RECORD\*{7}LIB", open_sas_transport),
+    RowFormat(rb"\*\*COMPRESSED\*\* ", refuse_cport),
     RowFormat(rb"", open_text, ("column_names",)),
     Publisher(recognise_hmd),
     Publisher(recognise_hfd),
@@ -138,7 +149,7 @@ def _open_rows(reader: RowFormat, content: Content, source: Source) -> list[Shee
     for key in (key for other in READERS if isinstance(other, RowFormat) for key in other.keys):
         if getattr(source, key) and key not in reader.keys:
             raise Refusal(f"{key} does not apply to a file such as {content.name}. Remove it.")
-    return reader.open(content, source)
+    return [with_folder_columns(sheet, path_of(content)) for sheet in reader.open(content, source)]
 
 
 def _holds_only_cells(file: str, format_name: str, kind: str) -> KeyNeeded:
@@ -156,6 +167,4 @@ def _is_archive(content: Content) -> bool:
         return False
     with open_zip(content) as archive:
         names = set(archive.namelist())
-    if "xl/workbook.bin" in names:
-        raise Refusal(f"{content.name} is a binary workbook. Save it as xlsx or CSV.")
-    return XLSX_INDEX not in names and not {ODS_CONTENT, "mimetype"} <= names
+    return not {XLSX_INDEX, XLSB_INDEX} & names and not {ODS_CONTENT, "mimetype"} <= names

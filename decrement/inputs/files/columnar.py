@@ -1,26 +1,25 @@
-"""Parquet, SAS and Stata files, whose columns come with their types.
+"""Parquet files, and the copies in Parquet through which SAS and Stata files are read in parts."""
 
-Pandas reads SAS and Stata files only from the start, so they are first copied to Parquet.
-"""
-
-import io
+import json
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import chain
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from decrement.config.source import Source
 from decrement.errors import Refusal
-from decrement.inputs.files.encodings import detect_encoding
-from decrement.inputs.files.frames import PART_ROWS, as_arrow, numbered
-from decrement.inputs.files.labels import text_of
+from decrement.inputs.files.frames import PART_ROWS, numbered, parsable
+from decrement.inputs.files.labels import as_text
 from decrement.inputs.files.sheet import Part, Rows, Sheet
 from decrement.inputs.files.unpacking import Content, Copy, damaged
+from decrement.models.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,29 @@ class RowGroups:
                     if (start := start + len(batch)) >= self.rows.stop:
                         break
         table = pa.Table.from_batches(batches) if batches else schema.empty_table()
-        return numbered([table[name].combine_chunks() for name in names], len(self.rows))
+        cells = [_as_written(table[name].combine_chunks(), name, schema) for name in names]
+        return numbered(cells, len(self.rows))
+
+
+def _as_written(cells: pa.Array, name: str, schema: pa.Schema) -> pa.Array:
+    """Pandas stores a period as a count from 1970, and an interval as its two ends."""
+    metadata = schema.field(name).metadata or {}
+    kind = getattr(
+        cells.type, "extension_name", metadata.get(b"ARROW:extension:name", b"").decode()
+    )
+    if kind not in ("pandas.period", "pandas.interval"):
+        return parsable(cells)
+    is_extension = isinstance(cells.type, pa.ExtensionType)
+    written = cells.type.__arrow_ext_serialize__() if is_extension else None
+    facts = json.loads(written or metadata[b"ARROW:extension:metadata"])
+    cells = cells.storage if is_extension else cells
+    if kind == "pandas.period":
+        coded = cells.dictionary_encode()
+        periods = pd.PeriodIndex.from_ordinals(coded.dictionary.to_numpy(), freq=facts["freq"])
+        return pa.array(map(str, periods), pa.string()).take(coded.indices)
+    pairs = cells.to_pylist()
+    texts = (pair and str(pd.Interval(**pair, closed=facts["closed"])) for pair in pairs)
+    return pa.array(texts, pa.string())
 
 
 def open_parquet(file: Content, source: Source) -> list[Sheet]:
@@ -72,102 +93,82 @@ def _parquet(file: Content) -> Iterator[Any]:
 
     with file.open() as stream:
         try:
-            yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+            # In nanoseconds, Spark's INT96 timestamps would wrap round after the year 2262.
+            yield pq.ParquetFile(
+                stream, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="ms"
+            )
         except (pa.ArrowException, OSError) as error:
             raise damaged(file, error) from None
 
 
 CHUNK_ROWS = 100_000
-# A transport file is padded with spaces to a whole number of punched cards.
-_CARD = 80
+# SAS and Stata count from 1960. These are the seconds from then to the years 1, 1970 and 10000.
+_FIRST_SECOND, _TO_1970, LAST_SECOND = -61_819_977_600, 315_619_200, 253_717_919_999
 
-Reader = Callable[[IO[bytes], str | None], Iterator[Any]]
-
-
-def _open(reader: Reader, file: Content, source: Source) -> list[Sheet]:
-    """A SAS or Stata file, by way of its copy in Parquet."""
-    (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, source.encoding)), source)
-    return [replace(sheet, conventions={**sheet.conventions, "date_numbers": "sas"})]
+Reader = Callable[..., Iterator[pa.Table]]
 
 
-def _to_parquet(file: Content, out: IO[bytes], reader: Reader, encoding: str | None) -> None:
+@dataclass(frozen=True)
+class WordedRows:
+    """A part of the copy of a SAS or Stata file. A column with any word in it is read as text."""
+
+    part: Part
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        rows = self.part.read(columns)
+        return replace(rows, columns=list(map(_as_one, rows.columns)))
+
+
+def worded(values: pa.Array, words: pa.Array) -> pa.Array:
+    """Numbers or dates, for some of which a label or the name of a missing value stands."""
+    return pa.StructArray.from_arrays([values, words], ["value", "word"])
+
+
+def instants(seconds: Array, words: pa.Array) -> pa.Array:
+    """Seconds since 1960 as a `worded` column of timestamps."""
+    if (wild := (seconds < _FIRST_SECOND) | (seconds > LAST_SECOND)).any():
+        words = pc.coalesce(words, pc.if_else(wild, "outside the years 1 to 9999", None))
+    blank = wild | np.isnan(seconds)
+    ticks = np.floor(np.where(blank, 0, seconds)).astype(np.int64) - _TO_1970
+    return worded(pa.array(ticks, pa.timestamp("s"), mask=blank), words)
+
+
+def _as_one(cells: pa.Array) -> pa.Array:
+    if not pa.types.is_struct(cells.type):
+        return cells
+    values, words = cells.flatten()
+    if words.null_count == len(words):
+        return values
+    return pc.coalesce(words, as_text(values)) if words.null_count else words
+
+
+def open_copy(file: Content, source: Source, reader: Reader, *arguments: Hashable) -> Sheet:
+    """The chunks that `reader(stream, *arguments)` gives, by way of their copy in Parquet."""
+    (sheet,) = open_parquet(Copy(file.name, file, _to_parquet, (reader, *arguments)), source)
+    conventions = {**sheet.conventions, "date_numbers": "sas"}
+    return replace(sheet, parts=[WordedRows(part) for part in sheet.parts], conventions=conventions)
+
+
+def _to_parquet(file: Content, out: IO[bytes], reader: Reader, *arguments: Hashable) -> None:
     import pyarrow.parquet as pq
 
-    tables = _tables(file, reader, encoding)
+    tables = _tables(file, reader, arguments)
     if (first := next(tables, None)) is None:
         raise Refusal(f"{file.name} has no rows.")
-    fields = [f.with_type(pa.string()) if f.type == pa.null() else f for f in first.schema]
-    with pq.ParquetWriter(out, schema := pa.schema(fields)) as writer:
-        writer.write_table(first.cast(schema))
-        for table in tables:
-            writer.write_table(table.cast(schema))
+    with pq.ParquetWriter(
+        out, first.schema, use_dictionary=False, write_statistics=False
+    ) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
 
 
-def _tables(file: Content, reader: Reader, encoding: str | None) -> Iterator[pa.Table]:
+def _tables(file: Content, reader: Reader, arguments: Sequence[Hashable]) -> Iterator[pa.Table]:
     with file.open() as stream, warnings.catch_warnings(action="ignore"):
         try:
-            for frame in reader(stream, encoding):
-                yield as_arrow(frame)
+            yield from reader(stream, *arguments)
         except UnicodeError:
             raise Refusal(
                 f"{file.name} holds text in an unknown encoding. Set encoding beside path."
             ) from None
         except Exception as error:  # pandas has no error of its own for a damaged file
             raise damaged(file, error) from None
-
-
-def _stata_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    """A value that has a label is read as its label, as Stata exports it."""
-    with pd.read_stata(stream, iterator=True) as reader:
-        labels = reader.value_labels().values()
-    # Two codes with one label would become one, so then the codes are read.
-    distinct = all(len(set(each.values())) == len(each) for each in labels)
-    stream.seek(0)
-    with pd.read_stata(stream, chunksize=CHUNK_ROWS, convert_categoricals=distinct) as chunks:
-        for frame in chunks:
-            for name in frame.select_dtypes("category"):
-                frame[name] = [text_of(cell) for cell in frame[name].astype(object)]
-            yield frame
-
-
-def _sas_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    reader: Any = pd.read_sas(
-        stream, format="sas7bdat", encoding=encoding or "infer", chunksize=CHUNK_ROWS
-    )
-    rows = 0
-    for frame in reader:
-        rows += len(frame)
-        yield frame
-    if rows != reader.row_count:
-        raise EOFError(f"{rows:,} rows of {reader.row_count:,}")
-
-
-def _transport_rows(stream: IO[bytes], start: int, length: int) -> int:
-    """The number of rows. Pandas takes blank text in the last rows for padding, and drops them."""
-    size = stream.seek(0, io.SEEK_END) - start
-    rows = size // length
-    stream.seek(start + max(size - _CARD, 0))
-    padding = _CARD - len(stream.read(_CARD).rstrip(b" "))
-    stream.seek(start)
-    if size % _CARD or size - rows * length > padding:
-        raise EOFError("the last row is not whole")
-    return min(rows, -((min(padding, _CARD - 1) - size) // length))
-
-
-def _transport_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[Any]:
-    """The dates of a SAS transport file are plain counts of days."""
-    reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", chunksize=CHUNK_ROWS)
-    reader.nobs = _transport_rows(stream, reader.record_start, reader.record_length)
-    for frame in reader:
-        for name, column in frame.items():
-            if column.dtype == float:
-                frame[name] = column.mask(column.abs() < 1e-78, 0)  # pandas reads 0 as 5.4e-79
-            elif not (text := "\n".join(column.unique())).isascii():
-                encoding = encoding or detect_encoding(text.encode("latin-1"))
-                frame[name] = column.str.encode("latin-1").str.decode(encoding)
-        yield frame
-
-
-open_stata = partial(_open, _stata_chunks)
-open_sas = partial(_open, _sas_chunks)
-open_sas_transport = partial(_open, _transport_chunks)

@@ -13,6 +13,7 @@ import fsspec
 from decrement.config.source import HeldTable, Source
 from decrement.datasets.release_files import LATEST, MANIFEST, TABLE
 from decrement.errors import Refusal, suggest
+from decrement.inputs.files.folders import BOOKKEEPING, data_files
 from decrement.inputs.files.frames import collected, content_hash
 
 # Where fsspec's file systems keep a file's version.
@@ -104,30 +105,51 @@ def _local_files(pattern: str, folder: Path) -> list[InputFile]:
     pattern = os.path.expanduser(pattern)
     literal = folder / pattern
     if os.path.isdir(literal):
-        paths = [_table_of_release(literal, pattern)]
+        paths = _files_of_folder(literal, pattern)
     elif os.path.isfile(literal):
         paths = [literal]
     else:
         matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
         # Excel keeps a lock file beside a workbook that is open.
         paths = [folder / name for name in matches if not Path(name).name.startswith("~$")]
-        paths = [path for path in paths if path.is_file()]
+        folders = [path for path in paths if "=" in path.name and path.is_dir()]
+        paths = [path for path in paths if path.is_file() and not BOOKKEEPING.fullmatch(path.name)]
+        paths = paths or [path for each in folders for path in _files_of_folder(each, pattern)]
     if not paths:
         raise Refusal(_not_found(pattern, literal.parent))
 
     def shown(path: Path) -> str:
         outside = os.path.isabs(pattern) and not path.is_relative_to(folder.absolute())
-        return path.name if outside else Path(os.path.relpath(path, folder)).as_posix()
+        if not outside:
+            return Path(os.path.relpath(path, folder)).as_posix()
+        # Folders such as sex=F hold a column, and so belong to the name.
+        first = next((i for i, name in enumerate(path.parts) if "=" in name), -1)
+        return "/".join(path.parts[first:])
 
     return [InputFile(shown(path), str(path.absolute())) for path in paths]
 
 
-def _table_of_release(folder: Path, pattern: str) -> Path:
-    """The table in a release's folder, or in the latest release of an output folder."""
+def _files_of_folder(folder: Path, pattern: str) -> list[Path]:
+    """The table of a release or of an output folder's latest; or else a table's Parquet files."""
     for release in (folder, folder / LATEST):
         if (release / MANIFEST).is_file() and (release / TABLE).is_file():
-            return release / TABLE
-    raise Refusal(f'{pattern} is a folder. Name its files, such as "{Path(pattern)}/*.csv".')
+            return [release / TABLE]
+    within = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    # Hadoop may leave a file of no bytes for a task that had no rows.
+    paths = [
+        folder / name for name in data_files(within, pattern) if (folder / name).stat().st_size
+    ]
+    if paths and all(_is_parquet(InputFile(path.name, str(path))) for path in paths):
+        return paths
+    raise Refusal(
+        f"{pattern} is a folder, and not one of Parquet files alone. "
+        f'Name its files, such as "{Path(pattern)}/*.csv" or "{Path(pattern)}/**/*.parquet".'
+    )
+
+
+def _is_parquet(file: InputFile) -> bool:
+    with file.open() as stream:
+        return stream.read(4) == b"PAR1"
 
 
 def _named_apart(files: list[InputFile]) -> list[InputFile]:

@@ -31,7 +31,7 @@ class TableRows:
     lines: Sequence[int] | None = None
 
     def read(self, columns: Sequence[int]) -> Rows:
-        cells = [_parsable(_whole(self.table.column(place))) for place in columns]
+        cells = [parsable(_whole(self.table.column(place))) for place in columns]
         if self.lines is None:
             return numbered(cells, len(self.table))
         return Rows(cells, np.array(self.lines, np.int64), max(self.lines, default=0))
@@ -128,15 +128,15 @@ def _whole(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
     return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
 
 
-def _parsable(cells: pa.Array) -> pa.Array:
+def parsable(cells: pa.Array) -> pa.Array:
     """The same cells in one of the types that the parsers take."""
     kind = cells.type
     if pa.types.is_run_end_encoded(kind):
-        return _parsable(pc.run_end_decode(cells))
+        return parsable(pc.run_end_decode(cells))
     if isinstance(kind, pa.BaseExtensionType):
         return column_of(cells.to_pylist())
     if pa.types.is_dictionary(kind) and kind.value_type in _VIEWS:
-        labels = _parsable(cells.dictionary)
+        labels = parsable(cells.dictionary)
         return pa.DictionaryArray.from_arrays(cells.indices, labels, safe=False)
     return cells.cast(_VIEWS[kind]) if kind in _VIEWS else cells
 

@@ -9,8 +9,9 @@ from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.faults import Fault
 from decrement.inputs.files import limits
-from decrement.inputs.files.labels import quotable
+from decrement.inputs.files.labels import in_ascii, is_error, quotable
 from decrement.inputs.files.sheet import KeyNeeded, folded_name
+from decrement.inputs.files.units import is_unit
 from decrement.inputs.files.values import MISSING_MARKS
 from decrement.models.arrays import Integers
 
@@ -43,11 +44,18 @@ class Header:
     title_rows: int
     named: bool
     """Whether the file has a header row of its own, which is row `title_rows`."""
+    units: tuple[str, ...] = ()
+    """The cells of a row of units right under the header."""
+
+    @property
+    def last_row(self) -> int:
+        """The place of the row above the data."""
+        return self.title_rows + self.named + bool(self.units) - 1
 
 
 def is_figure(cell: str) -> bool:
     """Whether a cell looks like a number or a date."""
-    return len(cell) < 50 and bool(_FIGURE.fullmatch(cell))
+    return len(cell) < 50 and bool(_FIGURE.fullmatch(in_ascii(cell)))
 
 
 def is_empty(row: Row) -> bool:
@@ -67,7 +75,10 @@ def find_header(rows: Sequence[Row], source: Source, name: str) -> Header:
     if source.title_rows is not None:
         top = filled[0]
     else:
-        top = _top(rows, filled, known_names(source), bool(source.column_names))
+        known = known_names(source)
+        top = _top(rows, filled, known, bool(source.column_names))
+        if top - 1 in filled and not source.column_names and _gives_units(rows[top], rows[top - 1]):
+            top -= count_known(rows[top - 1], known) > count_known(rows[top], known)
     if source.column_names:
         return Header(list(source.column_names), top, named=False)
     if source.title_rows is None and _is_headless(rows[top]):
@@ -79,7 +90,9 @@ def find_header(rows: Sequence[Row], source: Source, name: str) -> Header:
             "column_names",
             [f"column {i + 1}" for i in range(len(rows[top]))],
         )
-    return Header([" ".join(cell.split()) for cell in rows[top]], top, named=True)
+    under = next(iter(rows[top + 1 :]), ())
+    units = tuple(under) if _gives_units(under, rows[top]) else ()
+    return Header([" ".join(cell.split()) for cell in rows[top]], top, True, units)
 
 
 def count_footer(rows: Sequence[Row], header: Row, source: Source) -> int:
@@ -169,6 +182,15 @@ def _spans(upper: Row, lower: Row) -> bool:
     )
 
 
+def _gives_units(row: Row, header: Row) -> bool:
+    """Whether a row has no figure, and at least half of its words are units."""
+    words = [cell for cell in row if cell and not _MISSING.fullmatch(cell)]
+    units = sum(map(is_unit, words))
+    if not units or 2 * units < len(words) or list(row) == list(header):
+        return False
+    return not any(is_error(cell) or (is_figure(cell) and not is_unit(cell)) for cell in words)
+
+
 def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
@@ -179,7 +201,7 @@ def _figures(row: Row) -> int:
 
 def _is_row(row: Row) -> bool:
     """Whether a row has a figure, or the mark of a missing one after its first cell."""
-    marked = any(len(cell) > 1 and _MISSING.fullmatch(cell) for cell in row[1:])
+    marked = any(len(cell) > 1 and (_MISSING.fullmatch(cell) or is_error(cell)) for cell in row[1:])
     return (marked or _figures(row) > 0) and not _is_note(row)
 
 
@@ -195,7 +217,7 @@ def _first(row: Row) -> str:
 
 def _is_note(row: Row) -> bool:
     label = _first(row)
-    marked = _NOTE_WORD.match(label) or _NOTE_START.match(label)
+    marked = _NOTE_WORD.match(label) or (_NOTE_START.match(label) and not is_error(label))
     # A footnote's sign may have a cell of its own.
     signed = _filled(row) == 2 and len(label) < 4 and any(len(c.split()) > 5 for c in row)
     return bool(marked or signed) and _figures(row) < 2
@@ -240,4 +262,4 @@ def _is_fragment(row: Row, body: Sequence[Row]) -> bool:
     if _is_note(row) or _TOTAL.match(cell) or _FOOTNOTE.match(cell) or _filled(row) > 1:
         return False
     cut_short = 1 < len(row) < min(map(len, filter(any, body)), default=0)
-    return cut_short or is_figure(cell) or bool(_AGE_OR_CODE.fullmatch(cell))
+    return cut_short or is_figure(cell) or is_error(cell) or bool(_AGE_OR_CODE.fullmatch(cell))

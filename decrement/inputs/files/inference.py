@@ -12,7 +12,7 @@ from decrement.config.source import Source
 from decrement.errors import Refusal
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files import values
-from decrement.inputs.files.labels import as_text, cell_text, distinct, matching, quotable
+from decrement.inputs.files.labels import as_text, cell_text, distinct_figures, matching, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
 from decrement.inputs.files.values import STRAY_SHARE, ValueFormats, read_dates, read_numbers
 from decrement.models.arrays import Array, Integers, Mask
@@ -81,7 +81,7 @@ class _Sample:
         if values.is_dated(kind) or values.is_numeric(kind) or values.is_duration(column):
             # No ambiguity here, so a sample tells the kind.
             column = column.drop_null()[: 1000 if values.is_numeric(kind) else 10]
-        codes, texts = distinct(as_text(column))
+        codes, texts = distinct_figures(as_text(column))
         written = np.full(len(texts), not values.is_numeric(kind))
         if pa.types.is_union(kind):  # a spreadsheet's column, with numbers in only some cells
             is_text = column.field(0).is_null().to_numpy(zero_copy_only=False)

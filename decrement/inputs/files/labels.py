@@ -20,6 +20,22 @@ from decrement.datasets.table import check_size
 from decrement.models.arrays import Integers, Mask, Places, occurring
 
 SPACES = "\0 \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+# Starts the text of a missing value that has a name, as in Stata. It is trimmed off a label.
+NAMED_MISSING = "\u200b\0"
+NEVER_CALCULATED = "a formula with no saved value"
+# Excel's errors as it shows them in any language, a column too narrow, and LibreOffice's own.
+_ERROR = re.compile(
+    r"#[¡¿]?[^\W\da-z][^\sa-z]{1,24}[!?]|#{3,}|Err:\d{3}|"
+    r"#(?i:N/[ABD]|NV|I/T|Н/Д|Δ/Υ|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|GETTING_DATA|ERROR)|"
+    + NEVER_CALCULATED
+)
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f\x7f]")
+# Full-width signs and digits, and Arabic digits. Not all of NFKC, which would make 121 of 12¹.
+_ASCII_FORMS = (
+    {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+    | {zero + digit: ord("0") + digit for zero in (0x660, 0x6F0) for digit in range(10)}
+    | {0x3000: ord(" ")}
+)
 _CAST_TO_TEXT = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
 
 
@@ -80,6 +96,31 @@ def parse_labels(column: pa.Array) -> Labels:
     return Labels(codes, texts).renamed(texts)
 
 
+def is_error(text: str) -> bool:
+    """Whether a trimmed text is a spreadsheet's error, such as #N/A."""
+    return bool(_ERROR.fullmatch(text))
+
+
+def label_problem(text: str) -> str | None:
+    """Why a trimmed text cannot be a label, if it cannot."""
+    if is_error(text):
+        return "is a spreadsheet's error"
+    return "holds a control character" if _CONTROL.search(text) else None
+
+
+def may_hold_errors(column: pa.Array) -> bool:
+    """A quick test, for a column with too many labels to look at each."""
+    if pa.types.is_dictionary(column.type):
+        return may_hold_errors(column.dictionary)
+    if pa.types.is_union(column.type):
+        return may_hold_errors(column.field(1))
+    if column.type not in (pa.string(), pa.large_string()):
+        return False
+    raw = bytes_of(column.cast(pa.string()))[0].tobytes()
+    # One byte is found many times faster than a word.
+    return b"#" in raw or b":" in raw or (b" " in raw and NEVER_CALCULATED.encode() in raw)
+
+
 def groups_of(columns: Iterable[Labels], rows: int) -> tuple[Places, list[tuple[str, ...]]]:
     """Each row's group, and the groups: the combinations of labels that occur.
 
@@ -119,9 +160,14 @@ def quotable(text: str, most: int = 60) -> str:
 
 def plain(label: str) -> str:
     """The label in lower case, without accents, with one kind of dash and single spaces."""
-    letters = unicodedata.normalize("NFD", label[:200].casefold().replace("ł", "l"))
+    letters = unicodedata.normalize("NFD", in_ascii(label[:200]).casefold().replace("ł", "l"))
     text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.sub("[‐‑‒–—−]", "-", text).replace("_", " ").split())
+
+
+def in_ascii(text: str) -> str:
+    """A text with the usual digits and signs for full-width ones."""
+    return text if text.isascii() else text.translate(_ASCII_FORMS)
 
 
 def likeness(label: str) -> str:
@@ -157,6 +203,8 @@ def text_of(cell: object) -> str:
 def as_text(column: pa.Array) -> pa.Array:
     """A column of any type as text, with "" for a null. Text is left untrimmed."""
     kind = column.type
+    if kind == pa.float32():  # so that 1.1 is not 1.100000023841858
+        column = column.cast(pa.string()).cast(pa.float64())
     if pa.types.is_dictionary(kind):
         column = as_text(column.dictionary).take(column.indices)
     elif kind in _CAST_TO_TEXT or pa.types.is_integer(kind):
@@ -183,6 +231,14 @@ def distinct(texts: pa.Array) -> tuple[Integers, pa.Array]:
         encoded = texts.dictionary_encode()
         codes, cells = encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
     return codes, pc.utf8_trim(cells, SPACES)
+
+
+def distinct_figures(texts: pa.Array) -> tuple[Integers, pa.Array]:
+    """As `distinct`, for numbers and dates, whose digits and signs are given in ASCII."""
+    codes, cells = distinct(texts)
+    if bytes_of(cells)[0].max(initial=0) >= 0xD9 and matching(cells, ".*[！-～٠-۹].*").any():
+        cells = pa.array(map(in_ascii, cells.to_pylist()), pa.string())
+    return codes, cells
 
 
 def bytes_of(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:

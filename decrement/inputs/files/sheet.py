@@ -63,6 +63,12 @@ class Sheet:
     """The sheet's own name, if it is one of a workbook's."""
     conventions: dict[str, str] = field(default_factory=dict)
     """What this kind of file means where its values leave it open, such as its `decimal`."""
+    units: Sequence[str] = ()
+    """The unit of each column, if the file states them."""
+
+    def unit(self, place: int) -> str:
+        """The unit that the file states for a column, or ""."""
+        return self.units[place] if place < len(self.units) else ""
 
     def find_all(self, name: str) -> list[int]:
         """The places of the columns of this name, in any case or spacing."""

@@ -60,7 +60,7 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
     head = header.find_header(rows, source, file.name)
     if 2 * sum("\ufffd" in name for name in head.names) > len(head.names):
         raise Refusal(f"{file.name}: the header is not {encoding} text. {ENCODING_MEND}")
-    first = following[head.title_rows] if head.named else head.title_rows
+    first = following[head.last_row] if head.named else head.title_rows
     dialect = _dialect(read_as, separator, head, lines, rows[first:], first)
     if not head.named:
         _check_names(dialect, rows[first:], file.name)
@@ -79,16 +79,21 @@ def open_text(file: Content, source: Source) -> list[Sheet]:
     parts, notes = _parts(file, dialect, body, first), [line for line in footer if line]
     conventions = _CONVENTIONS.get(separator, {})
     names = list(dialect.header)
-    return [Sheet(file.name, names, parts, title, notes, detected, conventions=conventions)]
+    # Aligned units may leave columns blank, and so are placed by the header's names.
+    units = head.units
+    if units and dialect.spans and len(units) != len(names):
+        units = tuple(lines[head.last_row][start:stop].strip() for start, stop in dialect.spans)
+    return [Sheet(file.name, names, parts, title, notes, detected, "", conventions, units)]
 
 
 def _check_is_text(sample: bytes, name: str) -> None:
     start = sample[:4096]
-    # A fixed-width export may pad its text with NULs, but has no other control characters.
-    if re.search(rb"[\x01-\x08]", start) or start.startswith(b"\0") or b"\n\0" in start:
+    # An export may pad its text with NULs or hold a stray control byte, but not many kinds of them.
+    controls = re.findall(rb"[\0-\x08\x0e-\x1f]", start)
+    if start.startswith(b"\0") or (len(set(controls)) > 3 and 20 * len(controls) > len(start)):
         raise Refusal(
             f"{name} is not text, nor in any other format that can be read. Save it as CSV, "
-            "xlsx or Parquet; if it is text, set encoding beside path."
+            "xlsx or Parquet; if it is text in UTF-16 or UTF-32, set encoding beside path."
         )
     if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", sample):
         raise Refusal(f"{name} is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")

@@ -114,7 +114,8 @@ COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\0": lzma.open,
 }
 _NO_DATA = re.compile(
-    r"(?i)(^|/)(__MACOSX/|\.|read_?me|licen[cs]e|thumbs\.db)|/$|\.(pdf|docx?|md|html?|json)$"
+    r"(?i)(^|/)(__MACOSX/|\.|read_?me|licen[cs]e|thumbs\.db|_success$)|/$"
+    r"|\.(pdf|docx?|md|html?|json)$"
 )
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
@@ -123,6 +124,13 @@ def first_bytes(file: Content, count: int = 4096) -> bytes:
     """The start of a file, or all of it if it is shorter."""
     with file.open() as stream:
         return stream.read(count)
+
+
+def path_of(file: Content) -> str:
+    """A file's name, which for the member of an archive is not cut short as it is in messages."""
+    if isinstance(file, Copy) and file.write is _extract:
+        return f"{file.origin.name}/{file.arguments[0]}"
+    return file.name
 
 
 def decompressed(file: Content) -> Content:

@@ -8,7 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from decrement.inputs.files.labels import as_text, distinct, matching
+from decrement.inputs.files.labels import (
+    NAMED_MISSING,
+    as_text,
+    bytes_of,
+    distinct,
+    distinct_figures,
+    matching,
+)
 from decrement.models.arrays import Array, Integers, Mask
 
 # Up to this share of cells in another format are bad cells. More than that makes a mixed file.
@@ -32,7 +39,7 @@ class ValueFormats:
 
 
 # What programs write for an empty cell.
-NULL_MARKS = r"(?i:|\.|-|–|—|na|n/a|n\.a\.?|#n/a|<na>|nan|nat|null|\(null\)|none|\\N)"
+NULL_MARKS = r"(?i:|\.|-|–|—|na|n/a|n\.a\.?|<na>|nan|nat|null|\(null\)|none|\\N)"
 # What statistics offices write for a figure that they lack or hold back.
 MISSING_MARKS = (
     NULL_MARKS + r"|(?i:\.{2,4}|…|-{2,3}|:(?: ?[a-z])?|\*{1,3}|/|\?|x|c|s|\(x\)|\[[a-z]\]|\.[a-z]"
@@ -65,10 +72,13 @@ def parse_numbers(column: pa.Array, formats: ValueFormats) -> Numbers:
     column = as_text(column)
     if (bare := _bare_numbers(column, formats.decimal)) is not None:
         return bare
-    codes, texts = distinct(column)
-    values = read_numbers(texts, formats.decimal)
-    blank = matching(texts, MISSING_MARKS)
-    return Numbers(values[codes], blank[codes], (np.isnan(values) & ~blank)[codes])
+    codes, texts = distinct_figures(column)
+    values = read_numbers(texts, formats.decimal)[codes]
+    blank = matching(texts, MISSING_MARKS)[codes]
+    if bytes_of(column)[0].min(initial=1) == 0:
+        blank |= pc.starts_with(column, NAMED_MISSING).to_numpy(zero_copy_only=False)
+        values[blank] = np.nan
+    return Numbers(values, blank, np.isnan(values) & ~blank)
 
 
 def decoded(column: pa.Array) -> pa.Array:
@@ -213,7 +223,7 @@ def parse_dates(column: pa.Array, formats: ValueFormats) -> Dates:
     column = as_text(column)
     if (iso := uniform_dates(column, formats.date_order)) is not None:
         return _from_typed(iso)
-    codes, texts = distinct(column)
+    codes, texts = distinct_figures(column)
     days = read_dates(texts, formats)
     if formats.date_numbers in EPOCHS:
         counted = _from_counts(read_numbers(texts, formats.decimal), formats.date_numbers)

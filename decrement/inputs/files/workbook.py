@@ -18,7 +18,7 @@ from decrement.inputs.files.header import SAMPLE_ROWS, Header, is_empty, is_figu
 from decrement.inputs.files.labels import quotable, text_of
 from decrement.inputs.files.sheet import KeyNeeded, Rows, Sheet, folded_name
 from decrement.inputs.files.unpacking import Content, chosen, damaged
-from decrement.inputs.files.workbook_scan import WorkbookScan, check_extent, column_number
+from decrement.inputs.files.workbook_scan import Errors, WorkbookScan, check_extent, column_number
 
 _PERIOD = r"(19|20)\d\d|\d+ ?[-–] ?\d+|\d+\+"
 
@@ -83,9 +83,7 @@ class _Book:
             rows, columns = sheet.end
             check_extent(self.file, tab, rows + 1, columns + 1, self.file.size())
         grid = sheet.to_python(skip_empty_area=False, nrows=most_rows)
-        for (row, column), error in errors.items():
-            if row < len(grid) and column < len(grid[row]):
-                grid[row][column] = error
+        _put_errors(grid, errors, most_rows)
         return grid, sheet.merged_cell_ranges or []
 
     def sheet(self, tab: str, source: Source) -> Sheet:
@@ -120,7 +118,22 @@ class _Book:
             header.detected_keys(source, title_rows=head.title_rows, footer_rows=len(footer)),
             tab,
             {"date_numbers": "excel-1904" if self.scan.from_1904 else "excel"},
+            _texts([whole[rows][head.last_row][columns]])[0] if head.units else (),
         )
+
+
+def _put_errors(grid: Grid, errors: Errors, most_rows: int | None) -> None:
+    """Calamine takes these cells for blanks, so they may lie beyond its last row or column."""
+    if not errors:
+        return
+    height = max(rows.stop for rows, _, _ in errors)
+    width = max(len(grid[0]) if grid else 0, *(columns.stop for _, columns, _ in errors))
+    grid += [[] for _ in range(len(grid), min(height, most_rows or height))]
+    for row in grid:
+        row += [""] * (width - len(row))
+    for rows, columns, error in errors:
+        for row in grid[rows.start : rows.stop]:
+            row[columns.start : columns.stop] = [error] * len(columns)
 
 
 def _only_table(book: _Book, source: Source) -> str:
@@ -149,7 +162,7 @@ def _only_table(book: _Book, source: Source) -> str:
 
 def _body_and_footer(grid: Grid, head: Header, source: Source) -> tuple[list[int], list[str]]:
     """The places of the rows of data, and the lines of the footer."""
-    first, last = head.title_rows + head.named, len(grid)
+    first, last = head.last_row + 1, len(grid)
     while last > first and not any(map(text_of, grid[last - 1])):
         last -= 1
     tail = _texts(grid[max(first, last - SAMPLE_ROWS - (source.footer_rows or 0)) : last])

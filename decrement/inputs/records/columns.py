@@ -4,14 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
-from decrement.inputs.files.labels import cell_text, quotable
+from decrement.inputs.files.labels import (
+    NEVER_CALCULATED,
+    Labels,
+    as_text,
+    cell_text,
+    distinct,
+    matching,
+    may_hold_errors,
+    parse_labels,
+    quotable,
+)
 from decrement.inputs.files.sheet import Rows, Sheet
+from decrement.inputs.files.units import multiple, time_unit
 from decrement.inputs.files.values import (
+    NULL_MARKS,
     Numbers,
     ValueFormats,
     is_boolean,
@@ -95,6 +108,7 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         raise Refusal("\n".join(f"{sheet.name}: {problem}" for problem in problems))
 
     used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
+    _check_units(sheet, used, settings)
     instants = [used[role] for role in INSTANTS if role in used]
     labels = ("status", "id", "life")
     numbers = [place for role, place in used.items() if role not in (*INSTANTS, *labels)]
@@ -131,6 +145,21 @@ def _has_whole_years(sheet: Sheet, place: int, formats: ValueFormats) -> bool:
     # Small counts of days from 1960 also look like years, but do not keep to two centuries.
     usual = np.count_nonzero(np.abs(years - 1950) <= 150)
     return bool((years % 1 == 0).all() and usual > 0.9 * len(years))
+
+
+def _check_units(sheet: Sheet, places: dict[str, int], settings: Tabulation) -> None:
+    """Refuse a row of units that says otherwise than the study."""
+    for role, place in places.items():
+        unit = sheet.unit(place)
+        stated, said = time_unit(unit), f'{sheet.name}: {sheet.header[place]} is in "{unit}".'
+        if role == "followup" and stated not in (None, settings.time.followup_unit):
+            if stated in ("years", "months", "days"):
+                raise Refusal(f'{said} Set followup_unit = "{stated}" under [time].')
+            raise Refusal(f"{said} Give it in years, months or days.")
+        if role.endswith("_age") and stated not in (None, "years"):
+            raise Refusal(f"{said} Give it in years.")
+        if role in ("count", "amount") and multiple(unit) != 1:
+            raise Refusal(f"{said} Write its figures in full, and take that unit out.")
 
 
 def _has_boolean_status(sheet: Sheet, settings: Tabulation) -> bool:
@@ -210,12 +239,24 @@ class RecordRows(CheckedRows):
         self.warnings: dict[str, int] = {}
         self.signs = Signs(columns.file, rows.lines)
         self._cells = dict(zip(columns.to_read, rows.columns, strict=True))
+        if "id" in columns.places and may_hold_errors(self.column("id")):
+            self._reject_errors_among_ids()
 
     def column(self, role_or_place: str | int) -> pa.Array:
         """The cells of a role, or of a place in the header."""
         if isinstance(role_or_place, str):
             role_or_place = self.columns.places[role_or_place]
         return self._cells[role_or_place]
+
+    def labels(self, role_or_place: str | int) -> Labels:
+        """A column as labels. Rows with an error such as #N/A are rejected, and left blank."""
+        place = (
+            self.columns.places[role_or_place] if isinstance(role_or_place, str) else role_or_place
+        )
+        labels = parse_labels(self.column(place))
+        if wrong := self.reject_labels(labels, self.columns.header[place]):
+            return labels.renamed(["" if text in wrong else text for text in labels.texts])
+        return labels
 
     def times(self, role: str, dated: bool) -> tuple[Instants, Mask]:
         """A role's dates, as days since 1970, or else its numbers; and where they are blank.
@@ -224,7 +265,13 @@ class RecordRows(CheckedRows):
         """
         if not dated:
             numbers = self.numbers(role)
-            self.check(numbers.unreadable, f"unreadable {role}", f"{{{role}}} is not a number")
+            wrong = numbers.unreadable
+            if (blank := np.flatnonzero(numbers.blank)).size:
+                # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
+                codes, texts = distinct(as_text(self.column(role).take(blank)))
+                wrong = wrong.copy()
+                wrong[blank] = ~matching(texts, NULL_MARKS)[codes]
+            self.check(wrong, f"unreadable {role}", f"{{{role}}} is not a number")
             return numbers.values, numbers.blank
         dates = parse_dates(self.column(role), self.columns.formats)
         self.signs.look_at_clock_times(role, self.column(role))
@@ -254,6 +301,13 @@ class RecordRows(CheckedRows):
         """Count rows that are used but deserve a warning."""
         if rows := int(np.count_nonzero(where & ~self.bad)):
             self.warnings[text] = rows
+
+    def _reject_errors_among_ids(self) -> None:
+        ids = as_text(self.column("id"))
+        likely = matching(ids, rf"\s*(?:#\D.*|Err:.*|{NEVER_CALCULATED})")
+        if likely.any():
+            labels = parse_labels(pc.if_else(likely, ids, ""))
+            self.reject_labels(labels, self.columns.header[self.columns.places["id"]])
 
     def _check_format(self, key: str, role: str, unreadable: Mask) -> None:
         columns, cells = self.columns, self.column(role)

@@ -9,7 +9,7 @@ from decrement.datasets.table import check_size
 from decrement.datasets.tally import SpellSums
 from decrement.errors import listing
 from decrement.inputs.causes import CauseMap
-from decrement.inputs.files.labels import Labels, groups_of, parse_labels, quotable
+from decrement.inputs.files.labels import Labels, groups_of, quotable
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.files.values import is_boolean
 from decrement.inputs.plausibility.words import means_no_event
@@ -31,7 +31,7 @@ def read_spells(
     rows = RecordRows(block, columns)
     on = clock(settings.time.year if columns.dated else "decimal")
     meanings = CauseMap(settings.causes, settings.input.censored)
-    status = parse_labels(rows.column("status"))
+    status = rows.labels("status")
     if is_boolean(rows.column("status")):
         status = status.renamed([meanings.boolean_codes().get(text, "") for text in status.texts])
     cause, causes = _causes(rows, status, meanings)
@@ -123,7 +123,7 @@ def _weights(rows: RecordRows, role: str) -> Array:
 
 
 def _group_labels(rows: RecordRows, place: int) -> Labels:
-    labels = parse_labels(rows.column(place))
+    labels = rows.labels(place)
     check_size(1, 1, 1, len(labels.texts))
     if "" not in labels.texts:
         return labels

@@ -21,6 +21,7 @@ from decrement.datasets.tally import STRATUM, Axes, SpellSums, Tally, add_sums
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import Fault, merge_faults, set_aside
+from decrement.inputs.files.folders import folder_columns
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.inputs.files.sheet import Sheet
 from decrement.inputs.plausibility.dates import Sign, merge_signs, sign_warnings
@@ -171,7 +172,7 @@ def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
         Note(_STAGE, f"{name} is a copy of {first}, so its rows count twice.", warning=True)
         for name, file in files.items()
         if file.summary.sums.counts.rows_used
-        and (first := firsts.setdefault(file.sha256, name)) != name
+        and (first := firsts.setdefault(f"{file.sha256} {folder_columns(name)}", name)) != name
     ]
 
 

@@ -8,8 +8,7 @@ from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Tabulation
 from decrement.config.time import Time
 from decrement.datasets.window import window
-from decrement.inputs.files.labels import as_text, distinct, matching
-from decrement.inputs.files.values import NULL_MARKS, duration_days, is_duration
+from decrement.inputs.files.values import duration_days, is_duration
 from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask, Places
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
@@ -242,12 +241,6 @@ def _read(
         values, blank = rows.times(role, dated)
     if not dated:
         values = np.nan_to_num(values)
-    if not dated and blank.any():
-        # "<1" or "unknown" is a time withheld, and must not pass for a spell still open.
-        codes, texts = distinct(as_text(rows.column(role).take(np.flatnonzero(blank))))
-        withheld = blank.copy()
-        withheld[blank] = ~matching(texts, NULL_MARKS)[codes]
-        rows.check(withheld, f"unreadable {role}", f"{cell} is not a number")
     if role in INSTANTS:
         lowest, highest = (0, 9999) if is_year else (clock.new_year(0), clock.new_year(10_000))
         problem = "is not in the years 0 to 9999"

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from decrement.config.input import Layout
 from decrement.inputs.files.find import find_files
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.sheet import Sheet, read_whole
+from decrement.inputs.files.values import parse_dates
 from decrement.inputs.readers import open_sheets
 
 
@@ -45,6 +47,15 @@ def read_text(folder, content, **keys):
 def read_frame(frame):
     source = Layout(path=frame)
     return _read(open_sheets(find_files(source)[0], source)[0], source)
+
+
+def dates_in(path, place):
+    """A column of dates as ISO text, None where it is blank and "?" where it is unreadable."""
+    only = read(path)
+    formats = infer_formats(only.sheet, only.source, times=[place])
+    dates = parse_dates(read_whole(only.sheet, [place]).columns[0], formats)
+    cells = zip(dates.days.astype("M8[D]"), dates.blank, dates.unreadable, strict=True)
+    return [None if blank else "?" if wrong else str(day) for day, blank, wrong in cells]
 
 
 def _read(sheet, source):

@@ -1,17 +1,13 @@
-from datetime import date
+from datetime import datetime
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyreadstat
 import pytest
 
 from decrement.errors import Refusal
 from decrement.inputs.files import columnar
-from decrement.inputs.files.inference import infer_formats
-from decrement.inputs.files.sheet import read_whole
-from decrement.inputs.files.values import parse_dates
-from tests.inputs.files.reading import read, read_frame
+from tests.inputs.files.reading import dates_in, read, read_frame
 
 FRAME = pd.DataFrame(
     {
@@ -38,29 +34,6 @@ def test_parquet_stata_and_a_frame_give_the_same_cells(tmp_path, monkeypatch):
         assert (each.table, each.lines) == ([list(FRAME), *ROWS], [1, 2, 3])
 
 
-def test_a_sas_transport_file_has_true_zeros_and_counts_days_from_1960(tmp_path):
-    frame = FRAME.assign(exit=[21945, None, -3501], status=FRAME.status.astype(str))
-    pyreadstat.write_xport(frame, tmp_path / "a.xpt", file_format_version=5)
-    only = read(tmp_path / "a.xpt")
-    assert [row[1:4] for row in only.rows] == [row[1:] for row in ROWS]
-    formats = infer_formats(only.sheet, only.source, times=[0])
-    days = parse_dates(read_whole(only.sheet, [0]).columns[0], formats).days[[0, 2]]
-    assert days.astype("datetime64[D]").tolist() == [date(2020, 1, 31), date(1950, 6, 1)]
-
-
-def test_a_sas_transport_file_keeps_last_rows_with_blank_text(tmp_path):
-    frame = pd.DataFrame({"age": [60.0, 61, 62, 63], "status": ["deceased", "", "", ""]})
-    pyreadstat.write_xport(frame, tmp_path / "a.xpt", file_format_version=5)
-    assert [row[0] for row in read(tmp_path / "a.xpt").rows] == ["60", "61", "62", "63"]
-
-
-def test_statas_codes_are_read_if_two_share_a_label(tmp_path):
-    labels = {"status": {1: "dead", 2: "dead"}}
-    frame = pd.DataFrame({"status": [1, 2]})
-    frame.to_stata(tmp_path / "a", write_index=False, value_labels=labels)
-    assert read(tmp_path / "a").rows == [["1"], ["2"]]
-
-
 @pytest.mark.parametrize(("group_rows", "parts"), [(1, 10), (7, 8), (50, 3)])
 def test_row_groups_are_joined_or_split_into_parts(tmp_path, monkeypatch, group_rows, parts):
     monkeypatch.setattr(columnar, "PART_ROWS", 5)
@@ -85,3 +58,22 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, write):
     (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-26])
     with pytest.raises(Refusal, match="damaged"):
         read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("store_schema", [True, False])
+def test_sparks_timestamps_reach_from_the_year_1_to_9999(tmp_path, store_schema):
+    times = [datetime(9999, 12, 31), datetime(1, 1, 1), datetime(1955, 3, 4, 13), None]
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": store_schema}
+    pq.write_table(pa.table({"exit": times}), tmp_path / "a", **options)
+    assert dates_in(tmp_path / "a", 0) == ["9999-12-31", "0001-01-01", "1955-03-04", None]
+
+
+def test_the_periods_and_intervals_of_pandas_are_read_as_it_shows_them(tmp_path):
+    years = pd.period_range("2019", periods=2, freq="Y")
+    bands = pd.interval_range(60, 70, 2, closed="left")
+    pd.DataFrame({"year": years, "age": bands}).to_parquet(tmp_path / "a")
+    assert read(tmp_path / "a").rows == [["2019", "[60, 65)"], ["2020", "[65, 70)"]]
+
+
+def test_a_label_in_single_precision_has_its_own_digits():
+    assert read_frame(pa.table({"band": pa.array([1.1, 2], pa.float32())})).rows == [["1.1"], ["2"]]

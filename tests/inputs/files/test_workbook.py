@@ -1,3 +1,5 @@
+import re
+import struct
 import zipfile
 from datetime import date, timedelta
 
@@ -12,7 +14,7 @@ from decrement.inputs.files import limits
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import read_whole
 from decrement.inputs.files.values import parse_dates, parse_numbers
-from tests.inputs.files.reading import read, read_all
+from tests.inputs.files.reading import dates_in, read, read_all
 
 TABLE = [["age", "events", "group"], [60, 1.5, "01"], [61, 2, 1]]
 TEXTS = [["age", "events", "group"], ["60", "1.5", "01"], ["61", "2", "1"]]
@@ -208,3 +210,80 @@ def test_a_header_repeated_in_another_order_must_be_mended(tmp_path):
     only = read(book(tmp_path, {"a": [TABLE[0], TABLE[1], TABLE[0][::-1], TABLE[2][::-1]]}))
     assert only.bad_lines == [3]
     assert only.faults[0].must_be_mended
+
+
+def test_an_xls_file_may_count_from_1904(tmp_path):
+    workbook = xlwt.Workbook()
+    workbook.dates_1904 = True
+    sheet = workbook.add_sheet("a")
+    for row, cells in enumerate([["id", "exit"], [1, 40_000], [2]]):
+        for column, value in enumerate(cells):
+            sheet.write(row, column, value)
+    sheet.write(2, 1, 40_000, xlwt.easyxf(num_format_str="yyyy-mm-dd"))
+    workbook.save(tmp_path / "book.xls")
+    assert dates_in(tmp_path / "book.xls", 1) == [str(date(1904, 1, 1) + timedelta(40_000))] * 2
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [
+        (b'<c t="e"><v>#N/A</v></c>', "#N/A"),
+        (b'<c r="C3" t="e"><v>#SPILL!</v></c>', "#SPILL!"),
+        (b'<c r="C3"><f t="shared" si="0"/></c>', "a formula with no saved value"),
+        (b'<c r="C3" t="str"><f>""</f><v></v></c>', ""),
+    ],
+)
+def test_errors_are_found_in_each_way_that_xlsx_writes_them(tmp_path, cell, text):
+    def change(xml):
+        return re.sub(rb'<c r="C3".*?</c>', cell, xml)
+
+    path = rewritten(book(tmp_path, {"a": TABLE}), "xl/worksheets/sheet1.xml", change)
+    assert read(path).rows[1] == ["61", "2", text]
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        'office:value-type="string" office:string-value="" calcext:value-type="error"',
+        'table:formula="of:=NA()" office:value-type="float" office:value="0"',
+        'table:formula="of:=NA()"',
+    ],
+)
+def test_errors_in_an_ods_file_fill_all_their_repeats(tmp_path, attributes):
+    row = (
+        '<table:table-row table:number-rows-repeated="2"><table:table-cell '
+        f'table:number-columns-repeated="3" {attributes}><text:p>#N/A</text:p></table:table-cell>'
+        "</table:table-row></table:table>"
+    )
+    path = rewritten(
+        ods(tmp_path), "content.xml", lambda xml: xml.replace(b"</table:table>", row.encode())
+    )
+    assert read(path).rows[2:] == [["#N/A"] * 3] * 2
+
+
+def test_an_xlsb_file_has_its_errors_and_its_1904_dates(tmp_path):
+    def record(kind, content=b""):
+        return bytes([kind % 128 + 128, kind // 128] if kind > 127 else [kind]) + (
+            bytes([len(content)]) + content
+        )
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    day, missing, formula = (5, struct.pack("<d", 40_000)), (3, b"\x2a"), (11, b"\x17" + bytes(10))
+    rows = [[(6, wide("entry")), (6, wide("exit"))], [day, missing], [day, formula], [day, day]]
+    sheet = record(129) + record(148, struct.pack("<4I", 0, 3, 0, 1)) + record(145)
+    for number, cells in enumerate(rows):
+        sheet += record(0, struct.pack("<I21x", number))
+        for column, (kind, value) in enumerate(cells):
+            sheet += record(kind, struct.pack("<I4x", column) + value)
+    index = record(153, b"\1" + bytes(11)) + record(156, bytes(8) + wide("r1") + wide("a"))
+    with zipfile.ZipFile(path := tmp_path / "book.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", index + record(144) + record(132))
+        archive.writestr("xl/worksheets/sheet1.bin", sheet + record(146))
+        archive.writestr(
+            "xl/_rels/workbook.bin.rels",
+            '<Relationships><Relationship Id="r1" Target="worksheets/sheet1.bin"/></Relationships>',
+        )
+    assert [row[1] for row in read(path).rows] == ["#N/A", "#REF!", "40000"]
+    assert dates_in(path, 0) == [str(date(1904, 1, 1) + timedelta(40_000))] * 3

@@ -9,6 +9,7 @@ from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
 from decrement.inputs.cells.long_table import ADJUSTMENTS, AXES, EXPOSURE_AMOUNTS, FigureRoles
+from decrement.inputs.files.labels import is_error
 from decrement.inputs.files.sheet import Sheet, folded_name
 
 Columns = dict[str, str | tuple[str, ...]]
@@ -157,6 +158,8 @@ def _match(pattern: str, header: str, clocks: tuple[str, ...]) -> dict[str, str]
     if match is None:
         return None
     labels = dict(zip(words[1::2], match.groups(), strict=True))
+    if any(map(is_error, labels.values())):
+        return labels  # so that the column is rejected, and not passed over
     for clock in labels.keys() & clocks:
         if not (age_band(labels[clock]) or (clock in durations and is_ultimate(labels[clock]))):
             return None

@@ -17,18 +17,27 @@ from decrement.inputs.cells.layouts.column_sets import (
     find_column_sets,
     no_column,
 )
-from decrement.inputs.cells.long_table import ADJUSTMENTS, FigureBlock, FigureRoles, ParsedFiles
+from decrement.inputs.cells.long_table import (
+    ADJUSTMENTS,
+    EXPOSURE_AMOUNTS,
+    FigureBlock,
+    FigureRoles,
+    ParsedFiles,
+)
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
-from decrement.inputs.files.labels import Labels, cell_text, parse_labels
+from decrement.inputs.files.labels import Labels, cell_text, is_error, parse_labels
 from decrement.inputs.files.sheet import read_in_turn
+from decrement.inputs.files.units import multiple, years_in
 from decrement.inputs.files.values import ValueFormats, parse_numbers
 from decrement.inputs.readers import open_cells
 from decrement.models.arrays import Integers, Mask
 
 MOST_CLASS_LABELS = 2_000
 
+_SCALED = (*PROBABILITIES, *ADJUSTMENTS)
+_TIMES = ("exposure", *EXPOSURE_AMOUNTS, "ax", "time_away")
 _PER = r"(?:\b(?:per|pro|pour|por|x)|[×/]) ?(?:{})\b(?![ ,.]\d)"
 _SCALES = {
     _PER.format("1[ ,.]?000[ ,.]?000|million"): 1_000_000,
@@ -114,6 +123,10 @@ def _read(
     """Add a block for each set of columns in each part of the sheet."""
     sheet = cells.sheet
     column_sets = find_column_sets(sheet, file, layout, parsed.wanted)
+    clocks = ("age", *parsed.wanted.clocks)
+    for at in {each.labels.get(clock) for each in column_sets for clock in clocks}:
+        if isinstance(at, int) and years_in(unit := sheet.unit(at)) != 1:
+            raise Refusal(f'{sheet.name}: {sheet.header[at]} is in "{unit}". Give it in years.')
     figures = sorted({place for each in column_sets for place in each.figures.values()})
     sources = {at for each in column_sets for at in (*each.labels.values(), *each.filters.values())}
     places = sorted({*figures, *(at for at in sources if isinstance(at, int))})
@@ -122,7 +135,7 @@ def _read(
     used = {"", *(sheet.header[at] for at in places)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
     parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
-    for clock in ("age", *parsed.wanted.clocks) if unused else ():
+    for clock in clocks if unused else ():
         if any(isinstance(each.labels.get(clock), str) for each in column_sets):
             kind = clock.replace("_", " ")
             parsed.note(
@@ -139,7 +152,10 @@ def _read(
         for column_set in column_sets if len(rows.lines) else ():
             kept = np.ones(len(rows.lines), bool)
             for name, at in column_set.filters.items():
-                kept &= selection.keeps(layout, name, part.labels(at))
+                # A row with an error for its label may be one of those wanted, so it is rejected.
+                labels = part.labels(at)
+                errors = labels.where(set(filter(is_error, labels.texts)))
+                kept &= selection.keeps(layout, name, labels) | errors
             if not kept.all():
                 parsed.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
             if kept.any():
@@ -174,12 +190,20 @@ class _PartColumns:
         rows = slice(None) if kept.all() else kept
         header, name = self.cells.sheet.header, self.cells.sheet.name
         values, checked = {}, CheckedRows(name, self.lines)
+        for kind, at in (column_set.labels | column_set.filters).items():
+            checked.reject_labels(
+                self.labels(at), header[at] if isinstance(at, int) else kind, kept
+            )
         for role, place in column_set.figures.items():
             numbers = parse_numbers(self.columns[place], self.formats)
             values[role] = numbers.values[rows]
-            if role in (*PROBABILITIES, *ADJUSTMENTS):
-                per = layout.per or _scale(header[place], parsed.detected[name])
+            unit = self.cells.sheet.unit(place)
+            if role in _SCALED:
+                per = layout.per or _scale(header[place], unit, parsed.detected[name])
                 values[role] = values[role] / per
+            if (factor := _factor(role, unit, name)) != 1:
+                values[role] = values[role] * factor
+                parsed.note(f'{name}: {role} is in "{unit}", so it is multiplied by {factor:,.6g}.')
             self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
         parsed.faults += checked.faults
         labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
@@ -203,7 +227,26 @@ class _PartColumns:
         reject_mixed_formats(rows, "decimal", self.formats, name, cells, where)
 
 
-def _scale(header: str, detected: dict[str, str]) -> int:
+def _factor(role: str, unit: str, file: str) -> float:
+    """What brings figures to years and to single lives. A rate's scale is left to `per`."""
+    if not unit:
+        return 1
+    if role == "rate":
+        return 1 / years_in(unit)
+    if role not in _SCALED:
+        if multiple(unit) < 1:
+            raise Refusal(f'{file}: {role} is in "{unit}", as a rate is. Check kind and columns.')
+        return multiple(unit) * (years_in(unit) if role in _TIMES else 1)
+    if years_in(unit) != 1:
+        raise Refusal(f'{file}: {role} is in "{unit}". Give it for a whole year.')
+    return 1
+
+
+def _scale(header: str, unit: str, detected: dict[str, str]) -> float:
+    if (size := multiple(unit)) != 1:
+        # No rate comes in thousands, so "x 1000" says what has been done to it.
+        detected["per"] = f"{max(size, 1 / size):.0f}"
+        return float(detected["per"])
     for pattern, scale in _SCALES.items():
         if re.search(pattern, header.replace("_", " "), re.IGNORECASE):
             detected["per"] = str(scale)
