@@ -133,6 +133,7 @@ def tabulate(
     grid: Keys | None = None,
     episodes: Keys | None = None,
     lives: Keys | None = None,
+    terminations: Keys | None = None,
     timing: Mapping[str, Timing] | None = None,
     temporary: str | None = None,
     standard: Keys | None = None,
@@ -187,6 +188,8 @@ def tabulate(
         then have the lives at risk counted on each anniversary. `estimate` remembers it.
     lives
         With the role ``life``, how its policies count once, as in ``{"ended_by": ["death"]}``.
+    terminations
+        Exits that are held apart, as in ``{"path": claims, "keep": "earliest"}``.
     temporary
         Cells: the cause from which lives return. `estimate` remembers it.
     standard

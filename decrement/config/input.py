@@ -30,6 +30,9 @@ class Columns(Section):
     `birth`. It is used only if listed. A select standard: the age at issue of a cell."""
     entry: Text | None = None
     """Records: when observation starts; by default at `issue`."""
+    as_at: Text | None = None
+    """Records: the day of the snapshot that the row belongs to. The row is then observed from that
+    day to the next snapshot or to its termination. It is used only if listed."""
     exit: Text | None = None
     """Records: when observation ends; blank if still observed at the window's end."""
     entry_age: Text | None = None
@@ -186,6 +189,40 @@ class Input(TableSource):
             of_cells -= {"columns", "kind", "censored", "on_bad_row"}
             for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
                 raise ValueError(f"{key} is for tables of cells, not for records; take it out")
+        return self
+
+
+class TerminationColumns(Section):
+    """Which column plays each role. A role not listed is looked for under its own name."""
+
+    id: Text | None = None
+    """The `id` of the policy in the records."""
+    exit: Text | None = None
+    """When the policy ended: a date or a decimal year, as the records have."""
+    status: Text | None = None
+    """The code that says how it ended, as under `[causes]` and `censored`."""
+
+
+class Terminations(Source):
+    """For records: a file of exits, such as claims, each of which ends a spell of its `id`."""
+
+    columns: TerminationColumns = TerminationColumns()
+    """Which column plays each role."""
+    cause: Text | None = Field(default=None, min_length=1)
+    """The cause of every row, for a file with no status, such as a register of deaths."""
+    prefer: Texts = ()
+    """Of several terminations of one spell, the one whose cause comes first here holds, at its own
+    date. With neither this nor `keep`, a second termination is a bad row."""
+    keep: Literal["earliest", "latest"] | None = None
+    """Which of several terminations of one spell holds, where `prefer` does not say."""
+    resumes_after: Texts = ()
+    """Snapshots: the causes after which a policy that is still listed has been reinstated. After
+    any other, its rows are out of date and are not observed."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cause and self.columns.status:
+            raise ValueError("give either cause or a column of status, not both")
         return self
 
 

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.grid import OLDEST_AGE, Grid
-from decrement.config.input import Episodes, Input, Lives
+from decrement.config.input import Episodes, Input, Lives, Terminations
 from decrement.config.life_table import LifeTable
 from decrement.config.publish import Gates, Publish
 from decrement.config.running import Compute, Schedule
@@ -34,6 +34,7 @@ class Tabulation(Section):
     grid: Grid
     episodes: Episodes | None
     lives: Lives | None
+    terminations: Terminations | None
     events_recur: bool
     """Whether a cell may have more events than lives, as a temporary cause has."""
     timing: Mapping[str, str]
@@ -44,11 +45,21 @@ class Tabulation(Section):
     @property
     def joins_rows(self) -> bool:
         """Whether rows of records must meet others before they can be summed."""
-        return bool(self.lives)
+        return bool(self.lives) or self.ends_elsewhere
+
+    @property
+    def ends_elsewhere(self) -> bool:
+        """Whether a row of records may be ended by a termination or by the next snapshot."""
+        return bool(self.terminations or self.input.columns.as_at)
 
     def causes_named(self) -> dict[str, tuple[str, ...]]:
         """The causes that each key for joining rows names."""
-        return {"[lives] ended_by": self.lives.ended_by} if self.lives else {}
+        named = {"[lives] ended_by": self.lives.ended_by} if self.lives else {}
+        if ends := self.terminations:
+            named["[terminations] cause"] = (ends.cause,) if ends.cause else ()
+            named["[terminations] prefer"] = ends.prefer
+            named["[terminations] resumes_after"] = ends.resumes_after
+        return named
 
 
 class Study(Section):
@@ -63,6 +74,7 @@ class Study(Section):
     grid: Grid = Grid()
     episodes: Episodes | None = None
     lives: Lives | None = None
+    terminations: Terminations | None = None
     estimate: Estimate = Estimate()
     graduate: Graduate | None = None
     standard: Standard | None = None
@@ -93,6 +105,13 @@ class Study(Section):
             raise ValueError(
                 '[episodes] needs kind = "records"; for other kinds, name the cause as temporary '
                 "under [estimate]"
+            )
+        if self.terminations and not of_records:
+            raise ValueError('[terminations] needs kind = "records"; take it out')
+        if self.terminations and self.terminations.resumes_after and not self.input.columns.as_at:
+            raise ValueError(
+                "resumes_after under [terminations] is for snapshots; name as_at under "
+                "[input.columns], or give a reinstated policy a second row"
             )
         if self.lives and not (of_records and self.input.columns.life):
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from decrement.models.arrays import Array, Instants, Integers, Places
+from decrement.models.arrays import Array, Instants, Integers, Mask, Places
 from decrement.models.clock import Clock, Lifelines
 from decrement.models.lexis import CENSORED
 
@@ -47,6 +47,10 @@ class Spells:
     """Counted from the start of the part of the file that the block came from."""
     born: Instants | None
     """The birth as the records state it, if they do."""
+    as_at: Instants | None = None
+    """The day of each row's snapshot, if the rows are snapshots."""
+    found_in_force: Mask | None = None
+    """Whether a spell starts with a snapshot that finds it in force, as a window may open on it."""
 
     def age_at_issue(self) -> Places | None:
         """The whole age at issue, as stated or else from the birth."""
@@ -66,7 +70,7 @@ class Spells:
         return replace(self, **taken)  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class KeyedSpells(Spells):
     """Spells that say whose they are without their ids. Their `lines` tell the part as well."""
 
@@ -76,6 +80,8 @@ class KeyedSpells(Spells):
     """The same for `life`."""
     episodes: Integers | None
     """The number of the life among those with episodes, or `NO_LIFE`."""
+    terminated: Mask | None = None
+    """Whether a row of the file of terminations ends the spell."""
 
     def events(self) -> float:
         """How many events the rows hold."""

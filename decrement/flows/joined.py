@@ -1,13 +1,13 @@
 """Reads records whose rows must meet before they can be summed, in memory bounded by a bucket.
 
-1. Each part of the input is read, checked and stored by the digest of its `id`.
-2. A few buckets at a time, the rows of each policy are checked against each other.
+1. Each part of the records and terminations is checked, and stored by the digest of its `id`.
+2. A few buckets at a time, the rows of each policy are checked and made into its spells.
 3. With a `life`, the policies are stored again by its digest, and checked life by life.
 4. What is left of each bucket is summed as any spells are.
 """
 
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,6 +15,7 @@ from itertools import groupby
 
 import fsspec
 import numpy as np
+import pandas as pd
 
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts, Reconciliation
@@ -28,20 +29,27 @@ from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.readers import open_sheets
-from decrement.inputs.records.columns import RecordColumns, find_record_columns
+from decrement.inputs.records.columns import RecordColumns, find_record_columns, require_codes
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import Findings, Origins, Problem
 from decrement.inputs.records.lives import check_lives
-from decrement.inputs.records.policies import in_order, read_keyed, without_overlaps
+from decrement.inputs.records.policies import policy_spells, read_keyed
 from decrement.inputs.records.shuffle import Stored, gather, ranges_of, store
 from decrement.inputs.records.summary import (
+    FileSummary,
     Summary,
+    copies_among,
     describe_sheet,
     merge_summaries,
     reconcile_records,
     refuse_unlike_sheets,
 )
-from decrement.models.arrays import Integers
+from decrement.inputs.records.terminations import (
+    Exits,
+    find_termination_columns,
+    read_terminations,
+)
+from decrement.models.arrays import Instants, Integers
 from decrement.transforms.tabulate.joined import sum_joined
 from decrement.transforms.tabulate.plan import SumPlan
 
@@ -81,6 +89,18 @@ class _Read:
 
     stored: Stored
     summary: Summary
+    days: Instants | None
+    """Those of the snapshots in it."""
+
+
+@dataclass(frozen=True)
+class _Input:
+    """All the stored rows."""
+
+    records: list[Stored]
+    terminations: list[Stored]
+    days: Instants
+    """Those of all the snapshots, in order."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +122,8 @@ def read_joined(
     `folder` is the URL for the working files.
     """
     settings = plan.settings
-    sheets = [
-        (sheet, find_record_columns(sheet, settings))
-        for file in named["input"]
-        for sheet in open_sheets(file, settings.input)
-    ]
+    opened = {file: open_sheets(file, settings.input) for file in named["input"]}
+    sheets = [(s, find_record_columns(s, settings)) for each in opened.values() for s in each]
     # A sheet with no rows does not show how its times are written.
     filled = [each for each in sheets if _has_rows(*each)] or sheets
     described = {sheet.name: describe_sheet(sheet, columns) for sheet, columns in filled}
@@ -115,14 +132,19 @@ def read_joined(
     compiled = worth_compiling((sheet for sheet, _ in sheets), workspace.compute.worker_count)
     plan = replace(plan, group_columns=filled[0][1].group_names)
     shared = _Shared(plan, folder, (secrets.randbits(64), secrets.randbits(64)), log, compiled)
-    parts = [(part, columns) for sheet, columns in filled for part in sheet.parts]
+    ends = list(_open_terminations(named.get("terminations", ()), settings, filled[0][1].dated))
+    parts = [(part, columns) for sheet, columns in (*filled, *ends) for part in sheet.parts]
+    records = sum(len(sheet.parts) for sheet, _ in filled)
 
     with _emptied(folder):
-        read = _read_parts(parts, shared, workspace)
+        read = _read_parts(parts, records, shared, workspace)
         summary, origins = _in_files(parts, read)
         refuse_faults(summary.faults, settings.input.on_bad_row)
         _refuse_unknown_causes(settings, read)
-        summed = _sum_buckets([each.stored for each in read], shared)
+        stored = [each.stored for each in read]
+        days = [each.days for each in read if each.days is not None] or [np.zeros(0)]
+        given = _Input(stored[:records], stored[records:], np.unique(np.concatenate(days)))
+        summed = _sum_buckets(given, shared)
     faults = [*summary.faults, *origins.faults(summed.findings)]
     refuse_faults(faults, settings.input.on_bad_row)
 
@@ -130,16 +152,43 @@ def read_joined(
     if faults and counts.rows_set_aside == counts.rows_read:
         raise refusal(faults, NO_ROW_LEFT)
     sums = replace(summed.sums, counts=counts, group_columns=tuple(plan.group_columns))
+    described |= {sheet.name: describe_sheet(sheet, columns) for sheet, columns in ends}
     found = reconcile_records(replace(summary, sums=sums, faults=faults), described, settings)
     found.notes.extend(origins.notes(summed.findings))
+    if len(files := [f for f in opened if any(s.name in described for s in opened[f])]) > 1:
+        whole = Summary(sums)
+        found.notes.extend(
+            copies_among({f.name: FileSummary(f.sha256(), whole, {}) for f in files})
+        )
     if log:
         found = reconcile_episodes(found, log, summed.with_episodes, sums, settings)
     return sums, found, summed.findings.repeated_ids
 
 
+def _open_terminations(
+    files: Sequence[InputFile], settings: Tabulation, dated: bool
+) -> Iterator[tuple[Sheet, RecordColumns]]:
+    """The sheets of terminations that have rows. Their times are dates if the records' are."""
+    if not (source := settings.terminations):
+        return
+    for sheet in (sheet for file in files for sheet in open_sheets(file, source)):
+        columns = find_termination_columns(sheet, source)
+        if not _has_rows(sheet, columns):
+            continue
+        if not source.cause:
+            require_codes(sheet, columns.places["status"], settings)
+        if columns.dated != dated:
+            own, other = ("years", "dates") if dated else ("dates", "years")
+            raise Refusal(
+                f"{sheet.name}: the terminations are timed in {own}, but the records in {other}. "
+                "Write the times of both in the same way."
+            )
+        yield sheet, columns
+
+
 def _has_rows(sheet: Sheet, columns: RecordColumns) -> bool:
     blocks = (part.read(columns.to_read[:1]) for part in sheet.parts)
-    return columns.dated or any(len(block.lines) or block.faults for block in blocks)
+    return len(sheet.parts) > 1 or any(len(block.lines) or block.faults for block in blocks)
 
 
 @contextmanager
@@ -159,11 +208,15 @@ def _emptied(folder: str) -> Iterator[None]:
 
 
 def _read_parts(
-    parts: Sequence[tuple[Part, RecordColumns]], shared: _Shared, workspace: Workspace
+    parts: Sequence[tuple[Part, RecordColumns]], records: int, shared: _Shared, workspace: Workspace
 ) -> list[_Read]:
+    """The first so many parts are of `records`, and the others of terminations."""
     graph = Graph()
     given = graph.add("shared", lambda: shared)
-    read = [graph.add("read", partial(_read_part, *each, n), given) for n, each in enumerate(parts)]
+    read = [
+        graph.add("read", partial(_read_part, *each, n, n < records), given)
+        for n, each in enumerate(parts)
+    ]
     ticks = [graph.add("count", _rows_read, each) for each in read]
     rows: list[int] = []
 
@@ -178,14 +231,22 @@ def _rows_read(read: _Read) -> int:
     return read.summary.sums.counts.rows_read
 
 
-def _read_part(part: Part, columns: RecordColumns, number: int, shared: _Shared) -> _Read:
+def _read_part(
+    part: Part, columns: RecordColumns, number: int, of_records: bool, shared: _Shared
+) -> _Read:
     keep_freed_memory()
     block = (with_compiled_code(part) if shared.compiled else part).read(columns.to_read)
     settings, url = shared.plan.settings, f"{shared.folder}/part-{number}"
-    rows, summary = read_keyed(block, columns, settings, number, shared.secret, shared.episodes)
+    rows: KeyedSpells | Exits
+    if of_records:
+        rows, summary = read_keyed(block, columns, settings, number, shared.secret, shared.episodes)
+        days = None if rows.as_at is None else pd.unique(rows.as_at)
+    else:
+        rows, summary = read_terminations(block, columns, settings, number, shared.secret)
+        days = None
     counts = summary.sums.counts + Counts(rows_read=len(rows.lines), events_read=rows.events())
     summary = replace(summary, sums=SpellSums(counts=counts), line_count=block.line_count)
-    return _Read(store(rows, rows.policy, url), summary)
+    return _Read(store(rows, rows.policy, url), summary, days)
 
 
 def _in_files(
@@ -209,23 +270,26 @@ def _refuse_unknown_causes(settings: Tabulation, read: Sequence[_Read]) -> None:
                 raise Refusal(f'{key} names "{name}", which is no cause. {suggest(name, causes)}')
 
 
-def _sum_buckets(stored: list[Stored], shared: _Shared) -> _Summed:
-    def over_buckets(task: partial, blocks: list[Stored]) -> _Summed:
+def _sum_buckets(given: _Input, shared: _Shared) -> _Summed:
+    def over_buckets(task: Callable[..., _Summed], rows: _Input) -> _Summed:
         graph = Graph()
-        inputs = graph.add("stored", lambda: blocks), graph.add("shared", lambda: shared)
-        each = [graph.add("join", partial(task, some), *inputs) for some in ranges_of(blocks)]
+        inputs = graph.add("stored", lambda: rows), graph.add("shared", lambda: shared)
+        ranges = ranges_of([*rows.records, *rows.terminations])
+        each = [graph.add("join", partial(task, some), *inputs) for some in ranges]
         return graph.compute([graph.reduce_in_order(each, _together)])[0]
 
-    policies = over_buckets(partial(_by_policy), stored)
+    policies = over_buckets(_by_policy, given)
     if not policies.by_life:
         return policies
-    return _together([policies, over_buckets(partial(_by_life), policies.by_life)])
+    return _together([policies, over_buckets(_by_life, _Input(policies.by_life, [], given.days))])
 
 
-def _by_policy(buckets: range, stored: list[Stored], shared: _Shared) -> _Summed:
+def _by_policy(buckets: range, given: _Input, shared: _Shared) -> _Summed:
     keep_freed_memory()
     findings = Findings()
-    spells = without_overlaps(in_order(gather(stored, buckets)), findings)
+    exits = gather(given.terminations, buckets) if given.terminations else None
+    settings = shared.plan.settings
+    spells = policy_spells(gather(given.records, buckets), exits, given.days, settings, findings)
     if spells.life is None:
         return _summed(spells, findings, shared)
     # Each group of buckets numbers its policies from 0.
@@ -235,16 +299,16 @@ def _by_policy(buckets: range, stored: list[Stored], shared: _Shared) -> _Summed
     return _Summed(findings, by_life=[store(spells, spells.life, url)])
 
 
-def _by_life(buckets: range, stored: list[Stored], shared: _Shared) -> _Summed:
+def _by_life(buckets: range, given: _Input, shared: _Shared) -> _Summed:
     findings, lives = Findings(), shared.plan.settings.lives
     assert lives
-    return _summed(check_lives(gather(stored, buckets), lives, findings), findings, shared)
+    return _summed(check_lives(gather(given.records, buckets), lives, findings), findings, shared)
 
 
 def _summed(spells: KeyedSpells, findings: Findings, shared: _Shared) -> _Summed:
     times = shared.episodes.times if shared.episodes else None
     joined = sum_joined(spells, shared.plan, times, shared.compiled)
-    findings.counts += Counts(rows_used=int(joined.seen.sum()), events_tabulated=joined.exits)
+    findings.counts += Counts(rows_used=joined.rows_used, events_tabulated=joined.exits)
     findings.note(_NOT_BY_LIVES, spells.lines[joined.not_by_lives])
     findings.note(_OTHER_CLOCK, spells.lines[joined.other_clock])
     findings.note(_OTHER_GROUP, spells.lines[joined.other_group])

@@ -23,10 +23,11 @@ RECORDS = CELLS | {
     "input": {"path": "records.csv", "kind": "records", "censored": ["A"]},
     "time": {"end": pd.Timestamp("2020-12-31").date()},
 }
-WITH_RECORDS = ("causes", "time", "episodes", "lives", "compute", "standard")
+WITH_RECORDS = ("causes", "time", "episodes", "lives", "terminations", "compute", "standard")
 # What a section holds before the change, where that is more than nothing.
 SECTIONS = {
     "episodes": {"path": "episodes.csv", "cause": "ill"},
+    "terminations": {"path": "records.csv"},
     "lives": {"ended_by": ["D"]},
     "graduate": {"method": "whittaker-2d", "old_age_law": "gompertz", "old_age_from": 8},
     "standard": {"table": {"path": "rates.csv"}, "causes": ["D"]},
@@ -94,6 +95,8 @@ def before_and_after(place, field, folder):
         keys[place[0]] = SECTIONS[place[0]]
     if place[0] == "lives":
         keys["input"] = keys["input"] | {"columns": {"life": "id"}}
+    if place[-1] == "resumes_after":
+        keys["input"] = keys["input"] | {"columns": {"as_at": "entry"}}
     before = parse_study(keys, folder)
     listed = CHANGES.get(".".join(place))
     for change in [listed] if listed else [{place[-1]: value} for value in other_values(field)]:

@@ -31,7 +31,7 @@ def idle_keys_of_records(
         reason = "the records have no dates"
         yield from _idle(time, place, ["year", "exit_day"], reason)
         yield from _idle(settings.input, "under [input]", _DATE_KEYS, reason)
-    elif "exit" not in roles and not settings.episodes:
+    elif "exit" not in roles and not (settings.episodes or settings.ends_elsewhere):
         yield from _idle(time, place, ["exit_day"], "no exit column is read")
     if not {"birth", "issue", "entry", "exit"} & set(roles):
         yield from _idle(settings.input, "under [input]", ["date_numbers"], "no date is read")

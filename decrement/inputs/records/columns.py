@@ -1,5 +1,6 @@
 """The columns of a sheet of records: which role each has, and their cells in a block of rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +44,10 @@ LINKS = {
     "exit_age": ("birth", "exit"),
     "followup": ("entry", "exit"),
 }
-INSTANTS = ("birth", "issue", "entry", "exit")
+INSTANTS = ("birth", "issue", "entry", "exit", "as_at")
+ENDS = ("exit", "exit_age", "followup")
 # Unlike the others, these are not looked for under their own names.
-_LISTED_ROLES = ("life", "issue", "issue_age")
+_LISTED_ROLES = ("life", "as_at", "issue", "issue_age")
 _OTHER_ROLES = ("status", "id", "count", "amount", *_LISTED_ROLES)
 _ROLES = (*LINKS, *_OTHER_ROLES)
 
@@ -89,25 +91,27 @@ def group_columns(settings: Tabulation, sheet: Sheet) -> tuple[str, ...]:
 
 def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     """Find the columns of a sheet of records, or refuse it with all that is missing."""
-    has_codes = settings.causes is not None or settings.input.censored is not None
-    if not has_codes and not _has_boolean_status(sheet, settings):
-        raise Refusal(
-            f"{sheet.name}: the study does not say what the status codes mean. List those for "
-            'leaving with no event under [input], such as censored = ["alive"], or censored = [] '
-            "if only a blank status means that."
-        )
+    status = sheet.find(settings.input.columns.status or "status")
+    if not settings.ends_elsewhere:
+        require_codes(sheet, status, settings)
     named = settings.input.columns.model_dump(exclude_none=True)
     names = {role: named.get(role, role * (role not in _LISTED_ROLES)) for role in _ROLES}
     found = {role: sheet.find(name) for role, name in names.items() if name}
     places = {role: place for role, place in found.items() if place is not None}
-    if "issue" in places and not _joined("calendar", "entry", [r for r in LINKS if r in places]):
-        places["entry"] = places["issue"]
+    for role in ("issue", "as_at"):
+        if role in places and not _joined("calendar", "entry", [r for r in LINKS if r in places]):
+            places["entry"] = places[role]
     groups = [sheet.find(name) for name in group_columns(settings, sheet)]
     times, spare = _fixing_times([role for role in LINKS if role in places], named)
+    if settings.ends_elsewhere and "status" in places and not {*ENDS} & {*times}:
+        spare.append("status")  # with no exit beside it, it dates no event
+    elif settings.ends_elsewhere and "status" in places:
+        require_codes(sheet, status, settings)
     if problems := _problems(sheet, settings, named, places, times):
         raise Refusal("\n".join(f"{sheet.name}: {problem}" for problem in problems))
 
     used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
+    used = {role: place for role, place in used.items() if role not in spare}
     _check_units(sheet, used, settings)
     instants = [used[role] for role in INSTANTS if role in used]
     labels = ("status", "id", "life")
@@ -162,9 +166,16 @@ def _check_units(sheet: Sheet, places: dict[str, int], settings: Tabulation) -> 
             raise Refusal(f"{said} Write its figures in full, and take that unit out.")
 
 
-def _has_boolean_status(sheet: Sheet, settings: Tabulation) -> bool:
-    place = sheet.find(settings.input.columns.status or "status")
-    return place is not None and is_boolean(sheet.parts[0].read([place]).columns[0])
+def require_codes(sheet: Sheet, status: int | None, settings: Tabulation) -> None:
+    """Refuse a study that does not say what the codes in this column mean, unless it is boolean."""
+    if settings.causes is not None or settings.input.censored is not None:
+        return
+    if status is None or not is_boolean(sheet.parts[0].read([status]).columns[0]):
+        raise Refusal(
+            f"{sheet.name}: the study does not say what the status codes mean. List those for "
+            'leaving with no event under [input], such as censored = ["alive"], or censored = [] '
+            "if only a blank status means that."
+        )
 
 
 def _fixing_times(present: list[str], named: dict) -> tuple[list[str], list[str]]:
@@ -206,12 +217,15 @@ def _problems(
     if problems:
         return problems
     mend = f"under [input.columns]. The columns are {listing(sheet.header, most=30)}."
-    if "status" not in places:
+    if settings.ends_elsewhere:
+        problems += [f"{text} {mend}" for text in _problems_of_joins(settings, places, times)]
+    elif "status" not in places:
         problems.append(f"there is no status column. Name it {mend}")
-    if not _joined("entry", "exit", times):
+    if not settings.ends_elsewhere and not _joined("entry", "exit", times):
         problems.append(
             "the columns do not say how long each spell lasts. "
-            f"Name entry and exit, entry_age and exit_age, or followup {mend}"
+            f"Name entry and exit, entry_age and exit_age, or followup {mend} If the exits are in "
+            "another file, add [terminations]; if the rows are snapshots, name their day as as_at."
         )
     elif settings.time.scale == "age" and not (
         _joined("birth", "entry", times) or "issue_age" in places
@@ -227,6 +241,21 @@ def _problems(
     if "life" in places and set(times) == {"followup"}:
         problems.append(f"followup does not say when a life's policies overlap. Name entry {mend}")
     return problems
+
+
+def _problems_of_joins(
+    settings: Tabulation, places: dict[str, int], times: list[str]
+) -> Iterator[str]:
+    if "id" not in places:
+        yield "terminations and snapshots are matched by id. Name its column"
+    if not _joined("calendar", "entry", times):
+        yield "the columns do not date the start of each spell. Name entry, issue or as_at"
+    for role in {"exit_age", "followup"} & {*times}:
+        yield f'beside terminations or snapshots, only exit can end a spell. Set {role} = ""'
+    if "count" in places and (settings.terminations or "exit" in times):
+        yield 'a termination ends one policy. Set count = ""'
+    if "exit" in times and "status" not in places:
+        yield 'there is an exit but no status column. Name it, or set exit = "",'
 
 
 class RecordRows(CheckedRows):

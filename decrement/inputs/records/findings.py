@@ -11,6 +11,7 @@ from decrement.errors import counted
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.labels import cell_text, quotable
 from decrement.inputs.files.sheet import Part
+from decrement.inputs.plausibility.lives import Contradiction, contradiction_warnings
 from decrement.inputs.records.columns import RecordColumns
 from decrement.models.arrays import Integers, Mask
 
@@ -41,6 +42,8 @@ class Findings:
     """How many rows, and the origin of the first."""
     counts: Counts = field(default_factory=Counts)
     repeated_ids: bool = False
+    contradictions: list[tuple[str, int, int]] = field(default_factory=list)
+    """Spells of one id that cannot be of one life: how, and the origins of two of them."""
 
     def reject(self, problem: Problem, origins: Integers, others: Integers, events: float) -> None:
         """Set aside the rows at these origins, which hold so many events."""
@@ -71,6 +74,7 @@ class Findings:
         for problem, (rows, first) in other.noted.items():
             self._count(problem, rows, first)
         self.counts += other.counts
+        self.contradictions += other.contradictions
         self.repeated_ids |= other.repeated_ids
 
     def _count(self, problem: Problem, rows: int, first: int) -> None:
@@ -109,6 +113,11 @@ class Origins:
             rows, first = findings.noted[problem]
             text = f"{problem.text} ({counted(rows, 'row')}, from {self._place(first)})."
             yield Note("tabulate", f"{text} {problem.mend}".strip(), problem.warning)
+        found = [
+            Contradiction(kind, self._at(one), self._at(other))
+            for kind, one, other in findings.contradictions
+        ]
+        yield from (Note("tabulate", text, warning=True) for text in contradiction_warnings(found))
 
     def _lines(self, origins: Integers) -> Integers:
         return self.lines_before[origins >> LINE_BITS] + origins % 2**LINE_BITS
@@ -116,11 +125,22 @@ class Origins:
     def _file(self, origin: int) -> str:
         return self.parts[origin >> LINE_BITS][1].file
 
+    def _at(self, origin: int) -> tuple[str, int]:
+        return self._file(origin), int(self._lines(np.array([origin]))[0])
+
     def _place(self, origin: int) -> str:
-        return f"{self._file(origin)}, line {self._lines(np.array([origin]))[0]}"
+        return "{}, line {}".format(*self._at(origin))
 
     def _quote(self, origin: int, role: str) -> str:
         part, columns = self.parts[origin >> LINE_BITS]
         rows = part.read([columns.places[role]])
         text = cell_text(rows.columns[0], int(np.searchsorted(rows.lines, origin % 2**LINE_BITS)))
         return f'{quotable(columns.header[columns.places[role]])} "{text}"'
+
+
+def neighbours(key: Integers, among: Mask) -> Integers:
+    """For each of some rows in order of key, the next of them with its key, or else the last."""
+    rows, others = np.flatnonzero(among), np.arange(len(key))
+    has_next = np.append(key[rows[1:]] == key[rows[:-1]], False)[: len(rows)]
+    others[rows] = np.where(has_next, np.roll(rows, -1), np.roll(rows, 1))
+    return others

@@ -266,7 +266,13 @@ def _fault(here: pd.DataFrame, everywhere: pd.DataFrame) -> Fault:
         'A life can be observed only once at a time. To count each of its policies, set id = "" '
         "under [input.columns]; to count the life once, name its column as life there too."
     )
-    if one_day:
+    if first["start"] == other["start"]:
+        snapshots = (
+            "If the rows are snapshots of the policies in force, name the column of their day as "
+            "as_at under [input.columns]."
+        )
+        mend = snapshots if where else f"{mend} {snapshots}"
+    elif one_day:
         mend += (
             ' If a spell starts on the day that the last one ends, set exit_day = "excluded" '
             "under [time]."

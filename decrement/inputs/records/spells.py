@@ -30,11 +30,7 @@ def read_spells(
     """The good rows as spells, and the summary of the bad ones and of the `excluded` lines."""
     rows = RecordRows(block, columns)
     on = clock(settings.time.year if columns.dated else "decimal")
-    meanings = CauseMap(settings.causes, settings.input.censored)
-    status = rows.labels("status")
-    if is_boolean(rows.column("status")):
-        status = status.renamed([meanings.boolean_codes().get(text, "") for text in status.texts])
-    cause, causes = _causes(rows, status, meanings)
+    cause, causes, censors = read_causes(rows, settings)
     event = cause != CENSORED
     count = _weights(rows, "count") if "count" in columns.places else None
     amount = _weights(rows, "amount") if "amount" in columns.places else None
@@ -61,7 +57,6 @@ def read_spells(
     counts = Counts(
         rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
     )
-    censors = any(code.strip() in status.texts for code in settings.input.censored or ())
     summary = Summary(
         SpellSums(counts=counts),
         faults=rows.faults,
@@ -70,6 +65,19 @@ def read_spells(
         signs=rows.signs.found,
     )
     return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
+
+
+def read_causes(rows: RecordRows, settings: Tabulation) -> tuple[Places, list[str], bool]:
+    """Each row's cause, the causes, and whether any row has one of the `censored` codes."""
+    if "status" not in rows.columns.places:
+        return np.full(len(rows), CENSORED, np.int32), [], False
+    meanings = CauseMap(settings.causes, settings.input.censored)
+    status = rows.labels("status")
+    if is_boolean(rows.column("status")):
+        status = status.renamed([meanings.boolean_codes().get(text, "") for text in status.texts])
+    cause, causes = _causes(rows, status, meanings)
+    censors = any(code.strip() in status.texts for code in settings.input.censored or ())
+    return cause, causes, censors
 
 
 def _causes(rows: RecordRows, status: Labels, meanings: CauseMap) -> tuple[Places, list[str]]:

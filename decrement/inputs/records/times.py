@@ -1,6 +1,6 @@
 """Birth, entry and exit, read and checked from whichever dates, ages and lengths a record gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,12 +9,11 @@ from decrement.config.study import Tabulation
 from decrement.config.time import Time
 from decrement.datasets.window import window
 from decrement.inputs.files.values import duration_days, is_duration
-from decrement.inputs.records.columns import INSTANTS, LINKS, RecordRows
+from decrement.inputs.records.columns import ENDS, INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask, Places
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
-_ENDS = ("exit", "exit_age", "followup")
 _SET_END = "If such rows are still observed, set end under [time]."
 # A spell this long is impossible, and is still far from the ends of the clock.
 _LONGEST = 2 * OLDEST_AGE
@@ -42,6 +41,7 @@ class SpellTimes:
     end: Instants
     exit_day: int
     born: Instants | None
+    as_at: Instants | None = None
 
 
 def timeline(given: dict[str, Instants], clock: Clock, time: Time) -> Timeline:
@@ -103,7 +103,7 @@ def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
     if may_be_open:
         example = f"{{{may_be_open}}} is blank, but {{status}} is an event"
         rows.check(still_open & event, f"event with a blank {may_be_open}", example)
-        if closes == NEVER:
+        if closes == NEVER and not settings.ends_elsewhere:
             example = f"{{{may_be_open}}} is blank, and the window has no end"
             rows.check(still_open, f"blank {may_be_open}", example, _SET_END)
 
@@ -113,22 +113,38 @@ def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask
         given |= {role: given[role] / DAYS_PER_YEAR for role in ages}
     if rows.columns.birth_is_year:
         given["birth"] = _born_in_mid_year(rows, given)
+    if no_exit := not {*ENDS} & {*roles}:
+        given["followup"], still_open = np.zeros(len(event), np.int32), ~still_open
+        time = time.model_copy(update={"followup_unit": "days"})
     points = timeline(given, clock, time)
     finish = np.where(still_open, NEVER, points.exit) if still_open.any() else points.exit
     _check_order(rows, points, given.get("birth"), finish, clock, roles)
-    exit_day = int(rows.columns.dated and "exit" in roles and time.exit_day == "included")
+    exit_day = int(
+        rows.columns.dated and ("exit" in roles or no_exit) and time.exit_day == "included"
+    )
     finish = finish + 1 if exit_day else finish
     issue, issue_age = _read_issue(rows, points, given.get("birth"), clock, time)
     birth = _attained_age(points, given.get("birth"), issue, issue_age, clock, time)
     last_seen = finish
-    if (unseen := (finish > closes) & ~event).any():
-        last_seen = np.where(unseen, np.maximum(closes, points.entry), finish)
+    if (unseen := ((finish > closes) | still_open) & ~event).any():
+        until = points.entry if settings.ends_elsewhere else np.maximum(closes, points.entry)
+        last_seen = np.where(unseen, until, finish)
     born = given["birth"] if "birth" in roles else None
     times = SpellTimes(birth, issue, issue_age, points.entry, finish, exit_day, born)
     roles += [role for role in ("issue", "issue_age") if role in rows.columns.places]
     _check_ages(rows, times, last_seen, clock, roles)
     _look_for_signs(rows, given | {"issue": issue}, still_open, event)
-    return times
+    if "as_at" not in rows.columns.places:
+        return times
+    as_at = read_instants(rows, "as_at", clock, time)
+    return replace(times, start=np.maximum(times.start, as_at), as_at=as_at)
+
+
+def read_instants(rows: RecordRows, role: str, clock: Clock, time: Time) -> Instants:
+    """A role's dates or decimal years. Rows with none are rejected."""
+    values, blank = _read(rows, role, clock, time, in_days=False)
+    rows.check(blank, f"missing {role}", f"{{{role}}} is missing")
+    return values
 
 
 def _born_in_mid_year(rows: RecordRows, given: dict[str, Instants]) -> Instants:
@@ -153,6 +169,8 @@ def _look_for_signs(
     """Count what speaks for placeholders among the dates of the good rows."""
     places, dated = rows.columns.places, rows.columns.dated
     for role in {places[role]: role for role in INSTANTS if role in places}.values():
+        if role == "as_at":  # a snapshot has one day for all its rows
+            continue
         unknown = rows.bad | still_open if role == "exit" else rows.bad
         rows.signs.look_at_times(role, given[role], unknown, dated)
     if "exit" in places:
@@ -165,8 +183,7 @@ def _read_issue(
     """When duration starts, and the age then if the records state it."""
     issue, age, places = points.entry, None, rows.columns.places
     if "issue" in places and places["issue"] != places.get("entry"):
-        issue, blank = _read(rows, "issue", clock, time, in_days=False)
-        rows.check(blank, "missing issue", "{issue} is missing")
+        issue = read_instants(rows, "issue", clock, time)
         mend = 'If observation starts at issue, set entry = "" under [input.columns].'
         late = clock.before(points.entry, issue)
         rows.check(late, "issue after entry", "{issue} is after the spell's start", mend)
@@ -222,7 +239,7 @@ def _dates_by_durations(given: dict[str, Instants], durations: list[str]) -> dic
 
 def _role_that_only_ends(roles: list[str]) -> str | None:
     """The role that may be blank, since nothing but the exit depends on it."""
-    ends = [role for role in roles if role in _ENDS]
+    ends = [role for role in roles if role in ENDS]
     return ends[0] if len(ends) == 1 else None
 
 

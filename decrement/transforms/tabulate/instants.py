@@ -141,6 +141,8 @@ class TimedSpells:
                 if self._by_date:
                     # A row that is cut at the window's opening stands for the one that ends there.
                     opening = ~before(self.opens, instant)
+                    if spells.found_in_force is not None:
+                        opening |= spells.found_in_force[rows] & ~there
                     left = spells.cause[rows] != CENSORED
                     there = np.where(opening, before(instant, last) | left, there)
             there |= leaves[rows] & ~before(instant, last)

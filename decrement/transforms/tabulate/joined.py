@@ -30,7 +30,8 @@ class JoinedSums:
     sums: SpellSums
     exits: float
     """The events in the window, before any episodes take lives out of risk."""
-    seen: Mask
+    rows_used: int
+    """The rows that the window sees, and the terminations that end them within it."""
     not_by_lives: Integers
     """Rows whose event in the window counts only by amounts."""
     other_clock: Integers
@@ -47,21 +48,22 @@ def sum_joined(
     Without a `life`, the rows must be in order of policy and time.
     """
     settings, nobody = plan.settings, np.zeros(0, np.int64)
-    seen, event_seen = _in_window(spells, settings)
-    if not len(seen):
-        return JoinedSums(SpellSums(), 0, seen, nobody, nobody, nobody)
+    if not len(spells.start):
+        return JoinedSums(SpellSums(), 0, 0, nobody, nobody, nobody)
+    seen, end_seen = _in_window(spells, settings)
+    used = seen.sum() + (0 if spells.terminated is None else (end_seen & spells.terminated).sum())
     exits, not_by_lives, other_clock, other_group = 0.0, nobody, nobody, nobody
-    whole, shares = spells, None
+    whole, shares = _with_first_snapshots(spells), None
     if spells.life is not None:
         lives = _Stretches(spells, settings)
         whole, shares = lives.whole, lives.shares()
-        not_by_lives = np.flatnonzero(event_seen & ~lives.counted)
+        not_by_lives = np.flatnonzero(end_seen & (spells.cause != CENSORED) & ~lives.counted)
         other_clock = np.flatnonzero(lives.other_clock & seen & _has_duration(settings))
         other_group = np.flatnonzero(_in_several_groups(spells) & seen)
     if episodes:
         exits = whole.take(np.flatnonzero(_in_window(whole, settings)[1])).events()
         if settings.episodes and settings.episodes.lag:
-            whole, shares = _while_recorded(spells, settings), None
+            whole, shares = _while_recorded(_with_first_snapshots(spells), settings), None
             if spells.life is not None and len(whole.start):
                 lives = _Stretches(whole, settings)
                 whole, shares = lives.whole, lives.shares()
@@ -83,16 +85,16 @@ def sum_joined(
     if shares is not None:
         sums = _with_some_of(sums, summed(shares, plan), _goes_by_shares)
     exits = exits if episodes else sums.counts.events_tabulated
-    return JoinedSums(sums, exits, seen, not_by_lives, other_clock, other_group)
+    return JoinedSums(sums, exits, int(used), not_by_lives, other_clock, other_group)
 
 
 def _in_window(spells: KeyedSpells, settings: Tabulation) -> tuple[Mask, Mask]:
-    """The rows that the window sees, and those whose event it sees."""
+    """The rows that the window sees, and those whose end it sees."""
     clocks = SpellClocks(spells, settings.time, settings.grid)
     opens, closes = window(settings.time, settings.grid, spells.clock, spells.has_calendar)
     rows = lexis.Observed(clocks.lifelines, spells.start, spells.end, spells.cause, spells.group)
     seen = lexis.cut(rows, opening(clocks, opens), closes, spells.clock)[1]
-    return seen, seen & rows.has_event & ~spells.clock.before(closes, spells.end)
+    return seen, seen & ~spells.clock.before(closes, spells.end)
 
 
 def _has_duration(settings: Tabulation) -> bool:
@@ -142,7 +144,7 @@ class _Stretches:
         cause[(places % 2 == 0) & np.isin(places - 1, places[cause != CENSORED])] = CENSORED
         self.counted = np.zeros(size, bool)
         self.counted[row[leaving[cause != CENSORED]]] = True
-        self.whole = replace(
+        whole = replace(
             spells.take(leader),
             policy=unit[places // 2],
             start=times[places // 2],
@@ -150,6 +152,7 @@ class _Stretches:
             cause=cause,
             amount=None if spells.amount is None else self._amounts(self._stretch),
         )
+        self.whole = _with_first_snapshots(whole)
 
     def shares(self) -> KeyedSpells | None:
         """Each stretch's amount split by the way that it ends, if any is not as the life's ends."""
@@ -192,6 +195,14 @@ def _continues(spells: KeyedSpells) -> Mask:
     return (spells.policy[1:] == spells.policy[:-1]) & (spells.cause[:-1] == CENSORED) & follows
 
 
+def _with_first_snapshots(spells: KeyedSpells) -> KeyedSpells:
+    """Mark the rows that no other leads up to. Events dated on their first day are seen."""
+    if spells.as_at is None or spells.clock.kind == "decimal":
+        return spells
+    first = np.r_[True, ~_continues(spells)]
+    return replace(spells, found_in_force=first & (spells.start == spells.as_at))
+
+
 def _end_to_end(spells: KeyedSpells, settings: Tabulation) -> KeyedSpells:
     """One spell for each run of rows that differ in nothing, so that no life leaves and enters."""
     alike = [spells.group, spells.count, spells.amount, spells.episodes]
@@ -204,8 +215,14 @@ def _end_to_end(spells: KeyedSpells, settings: Tabulation) -> KeyedSpells:
     if not joins.any():
         return spells
     joined = spells.take(np.flatnonzero(np.r_[~joins, True]))
-    start = spells.start[np.r_[True, ~joins]]
-    return replace(joined, start=start, issue=np.minimum(joined.issue, start))
+    first = np.flatnonzero(np.r_[True, ~joins])
+    start, found = spells.start[first], spells.found_in_force
+    return replace(
+        joined,
+        start=start,
+        issue=np.minimum(joined.issue, start),
+        found_in_force=None if found is None else found[first],
+    )
 
 
 def _lags(spells: KeyedSpells, settings: Tabulation) -> np.ndarray:
