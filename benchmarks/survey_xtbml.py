@@ -30,7 +30,7 @@ REASONS = {
     "nearly all negative": "a scale of changes, with the opposite sign",
     "parameters of a trend": "the parameters of a trend",
     "a table by age is needed": "a scale by years that are no calendar years",
-    "is outside 0 to 1": "values outside 0 to 1",
+    "is above 130": "ages above 130",
 }
 
 
