@@ -136,23 +136,36 @@ def serve(
 ) -> None:
     """Run studies on their schedules, until stopped.
 
-    It uses the Prefect server that PREFECT_API_URL names, or else starts one on 127.0.0.1.
+    It uses the Prefect server that PREFECT_API_URL names, or else starts one on 127.0.0.1 that
+    asks for a secret.
     """
-    from decrement.flows.schedule import schedule_studies
+    began = datetime.now(UTC)
+
+    from decrement.flows.schedule import ScheduledStudy, schedule_studies
 
     scheduled = schedule_studies(studies, out)
 
-    def ready(url: str) -> None:
-        for each in scheduled:
-            due = f"{each.next_run(datetime.now(UTC)):%Y-%m-%d %H:%M}"
-            plan = [f"next run {due} {each.schedule.timezone}", f"publishes to {each.out}"]
-            say_list(each.title, plan)
-        say(f"\nServing with Prefect at {url.removesuffix('/api')}. Stop with Ctrl-C.")
-
+    from decrement.flows.orchestration.deployments import next_run
+    from decrement.flows.orchestration.server import Server
     from decrement.flows.orchestration.serving import serve_studies
 
+    def ready(server: Server, repeated: list[ScheduledStudy]) -> None:
+        for each in scheduled:
+            due = f"{next_run(each.schedule, datetime.now(UTC)):%Y-%m-%d %H:%M}"
+            plan = [f"next run {due} {each.schedule.timezone}", f"publishes to {each.out}"]
+            again = ["its last run was cut short, and is repeated now"] * (each in repeated)
+            say_list(each.title, again + plan)
+        say(f"\nServing with Prefect at {server.url.removesuffix('/api')}. Stop with Ctrl-C.")
+        if server.secret_file:
+            show = f"cat {shlex.quote(str(server.secret_file))}"
+            say("To open the interface, go to that address and give the password that this prints:")
+            say(show, indent="  ", wrap=False)
+            say("To point Prefect's own command at it:")
+            say(f"export PREFECT_API_URL={server.url}", indent="  ", wrap=False)
+            say(f'export PREFECT_API_AUTH_STRING="$({show})"', indent="  ", wrap=False)
+
     with Terminal() as terminal:
-        serve_studies(scheduled, port, terminal, ready)
+        serve_studies(scheduled, port, began, terminal, ready)
 
 
 def simulate(

@@ -1,10 +1,14 @@
 """The `[compute]` and `[schedule]` sections: where and when a study runs."""
 
 import re
+import runpy
 import zoneinfo
-from datetime import UTC, datetime
+from datetime import datetime
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, field_validator
 
 from decrement.config.section import Section
@@ -45,6 +49,20 @@ class Compute(Section):
         return scheduler
 
 
+_CRON_PARTS = ("minute", "hour", "day", "month", "weekday")
+
+
+@cache
+def _prefects_croniter() -> Any:
+    """The parser with which Prefect fires schedules, without the seconds that importing it takes.
+
+    Should a later Prefect keep it elsewhere, `serve` still refuses what cannot be fired.
+    """
+    prefect = find_spec("prefect")
+    file = Path(str(prefect and prefect.origin)).parent / "_vendor" / "croniter" / "croniter.py"
+    return runpy.run_path(str(file))["croniter"] if prefect and file.is_file() else None
+
+
 class Schedule(Section):
     """When `decrement serve` runs the study."""
 
@@ -60,10 +78,17 @@ class Schedule(Section):
         mend = 'Give minute, hour, day, month and weekday, as in "0 3 1 * *"'
         if len(cron.split()) != 5:
             raise ValueError(f'"{cron}" does not have five parts. {mend}')
+        if re.search(r"(?i)(^|[\s,])[rh]\b", cron):
+            raise ValueError(f'"{cron}" leaves a part to chance. {mend}')
+        if not (croniter := _prefects_croniter()):
+            return cron
+        for place, (name, part) in enumerate(zip(_CRON_PARTS, cron.split(), strict=True)):
+            if not croniter.is_valid(" ".join(part if n == place else "*" for n in range(5))):
+                raise ValueError(f'"{cron}" has a bad {name}, "{part}". {mend}')
         try:
-            CronSim(cron, datetime.now(UTC))
-        except CronSimError as error:
-            raise ValueError(f'"{cron}" has a {str(error).lower()}. {mend}') from None
+            croniter(cron, datetime.now()).get_next()
+        except ValueError:
+            raise ValueError(f'"{cron}" has a bad day, which never comes. {mend}') from None
         return cron
 
     @field_validator("timezone")

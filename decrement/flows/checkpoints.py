@@ -25,7 +25,7 @@ from decrement.datasets.release_files import sha256
 KEPT_PER_STAGE = 2
 
 # Any other library counts, so that a new one cannot be forgotten.
-_TOUCH_NO_FIGURE = {"cronsim", "filelock", "prefect", "rich", "typer", "uvicorn"}
+_TOUCH_NO_FIGURE = {"filelock", "httpx", "prefect", "psutil", "rich", "typer", "uvicorn"}
 _DIGITS = 24
 _RECORD = "decrement_checkpoint"
 

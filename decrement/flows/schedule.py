@@ -4,11 +4,7 @@ import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
-
-from cronsim import CronSim
 
 from decrement.config.loading import STUDY_FILE, load_study, study_file
 from decrement.config.running import Schedule
@@ -30,10 +26,6 @@ class ScheduledStudy:
         """Its deployment's name: the same after a restart, and no other study file's."""
         place = hashlib.sha256(bytes(self.study)).hexdigest()[:6]
         return re.sub(r"[^\w.-]+", "-", f"{_label(self.study)}-{place}")
-
-    def next_run(self, now: datetime) -> datetime:
-        """When it is next due, in its own time zone."""
-        return next(CronSim(self.schedule.cron, now.astimezone(ZoneInfo(self.schedule.timezone))))
 
 
 def schedule_studies(studies: Sequence[Path], out: Path | None = None) -> list[ScheduledStudy]:

@@ -33,6 +33,8 @@ def refusal(tmp_path, text):
         ("[schedule]", 4, "cron under [schedule] is missing"),
         ('[schedule]\ncron = "0 25 * * *"', 5, "bad hour"),
         ('[schedule]\ncron = "0 3 31 2 *"', 5, "bad day"),
+        ('[schedule]\ncron = "0 3 LW * *"', 5, 'bad day, "LW"'),
+        ('[schedule]\ncron = "R(0-30) 3 * * *"', 5, "chance"),
         ('[schedule]\ncron = "monthly"', 5, "five parts"),
         ('[schedule]\ncron = "0 3 1 * *"\ntimezone = "Europe/Roma"', 6, '"Europe/Rome"?'),
         ('[compute]\nscheduler = "processes"', 5, '"threads", "cluster" or an address'),

@@ -1,5 +1,3 @@
-from datetime import UTC, datetime
-
 import pytest
 
 from decrement.errors import Refusal
@@ -7,13 +5,6 @@ from decrement.flows.schedule import schedule_studies
 from tests.flows.studies import write_study
 
 MONTHLY = '[schedule]\ncron = "0 3 1 * *"\ntimezone = "Europe/Rome"'
-
-
-@pytest.mark.parametrize(("month", "hour"), [(1, 2), (6, 1)])
-def test_the_next_run_follows_the_time_zone_and_its_summer_time(tmp_path, month, hour):
-    (scheduled,) = schedule_studies([write_study(tmp_path, MONTHLY)])
-    due = scheduled.next_run(datetime(2025, month, 15, tzinfo=UTC))
-    assert due == datetime(2025, month + 1, 1, hour, tzinfo=UTC)
 
 
 def test_several_studies_get_a_name_and_a_folder_each(tmp_path):

@@ -1,7 +1,7 @@
 """A Prefect server on loopback, as a child process: `python -m ... HOME [PORT]`.
 
 It prints its address once it is ready. It stops when its standard input closes, so it never
-outlives its parent, even one that is killed.
+outlives its parent, even one that is killed. Its secret comes in the environment.
 """
 
 import gc
@@ -9,12 +9,19 @@ import os
 import socket
 import sys
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
 import fastapi
 import uvicorn
 from filelock import FileLock
+
+from decrement.flows.orchestration.access import SECRET_VARIABLE, Guarded
+
+_STOP_SECONDS = 15
+# Held while the database is built or migrated, which must not be cut short.
+_STARTING = threading.Lock()
 
 
 class _Server(uvicorn.Server):
@@ -24,15 +31,21 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         # Two servers that build or migrate one database at once both fail.
-        with FileLock(self._home / "decrement-server.lock"):
+        with FileLock(self._home / "decrement-server.lock"), _STARTING:
             await super().startup(sockets)
         if self.started and not self.should_exit:
             print(self._url, flush=True)
             os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def stop_with_parent(self) -> None:
-        os.read(sys.stdin.fileno(), 1)
-        self.should_exit = True
+
+def _stop_with_parent(servers: list[_Server]) -> None:
+    """Once the parent has gone, ask any server to stop, and end the process if it does not."""
+    os.read(sys.stdin.fileno(), 1)
+    for server in servers:
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+    with _STARTING:
+        os._exit(0)
 
 
 def _accept_item_limits() -> None:
@@ -62,12 +75,18 @@ def _allow_inserting_scheduled_runs() -> None:
 
 def main(home: Path, port: int | None) -> None:
     """Serve the API; with a `port`, the interface and the scheduler too. Port 0 is any free one."""
+    servers: list[_Server] = []
+    threading.Thread(target=_stop_with_parent, args=(servers,), daemon=True).start()
+    # The database holds the runs' logs, which may quote a record.
+    os.umask(0o077)
     try:
         listener = socket.create_server(("127.0.0.1", port or 0))
     except OSError:
         print(f"Port {port} is not free. Name another with --port, or set PREFECT_API_URL.")
         return
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    origins = [f"http://{host}:{listener.getsockname()[1]}" for host in ("127.0.0.1", "localhost")]
+    url = f"{origins[0]}/api"
+    os.environ["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = ",".join(origins)
     os.environ["PREFECT_UI_API_URL"] = url
     # By default the interface is unpacked inside Prefect's own folder, which may be read-only.
     os.environ.setdefault("PREFECT_UI_STATIC_DIRECTORY", str(home / "ui"))
@@ -81,11 +100,10 @@ def main(home: Path, port: int | None) -> None:
     from prefect.server.api.server import create_app
 
     # With `final=True`, Prefect 3.6 would delete routes that FastAPI 0.137 and later still use.
-    app = create_app(ephemeral=port is None)
+    app = Guarded(create_app(ephemeral=port is None), os.environ[SECRET_VARIABLE], origins)
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)
-    server = _Server(config, home, url)
-    threading.Thread(target=server.stop_with_parent, daemon=True).start()
-    server.run([listener])
+    servers.append(_Server(config, home, url))
+    servers[0].run([listener])
 
 
 if __name__ == "__main__":

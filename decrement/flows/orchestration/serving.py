@@ -1,59 +1,93 @@
 """Runs studies on their schedules."""
 
-import logging
-from collections.abc import Callable, Sequence
+import pickle
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
 
-from prefect import serve
-from prefect.deployments.runner import RunnerDeployment
-from prefect.schedules import Cron
-from prefect.types.entrypoint import EntrypointType
+import httpx
+from prefect.client.orchestration import get_client
+from prefect.exceptions import ObjectNotFound
 
-from decrement.flows.orchestration.flow import run_study
-from decrement.flows.orchestration.server import prefect_server
-from decrement.flows.progress import ProgressListener, in_markdown
+from decrement.errors import Unreachable
+from decrement.flows.orchestration.deployments import (
+    deployment_of,
+    make_up_missed_run,
+    next_run,
+    repeat_unfinished_run,
+)
+from decrement.flows.orchestration.runner_process import kill_group
+from decrement.flows.orchestration.server import Server, child_environment, prefect_server
+from decrement.flows.progress import ProgressListener
 from decrement.flows.schedule import ScheduledStudy
+
+_STOP_SECONDS = 20
 
 
 def serve_studies(
     scheduled: Sequence[ScheduledStudy],
     port: int,
+    began: datetime,
     listener: ProgressListener,
-    ready: Callable[[str], None],
+    ready: Callable[[Server, list[ScheduledStudy]], None],
 ) -> None:
-    """Run each study whenever it is due, until interrupted. `ready` is told the server's address.
+    """Run each study whenever it is due, from `began` until Ctrl-C or SIGTERM.
 
+    `ready` is told the server, and the studies whose last run was cut short and is repeated.
     Each run is a new process that reads the study file afresh, so none can harm the next.
     """
-    with prefect_server(listener, port=port) as url:
-        deployments = [_deployment(each) for each in scheduled]
-        logging.getLogger("prefect.runner").addFilter(_is_worth_logging)
-        ready(url)
-        # Left unpaused, a run that falls due during a restart is made up afterwards.
-        serve(
-            *deployments,
-            pause_on_shutdown=False,
-            print_starting_message=False,
-            limit=len(scheduled),
-        )
+    for each in scheduled:
+        next_run(each.schedule, began)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        suppress(KeyboardInterrupt),
+        prefect_server(listener, port=port) as server,
+        get_client(sync_client=True) as client,
+    ):
+        ids: list[Any] = [deployment_of(each).apply() for each in scheduled]
+        studies = dict(zip(ids, scheduled, strict=True))
+        repeated = [each for key, each in studies.items() if repeat_unfinished_run(client, key)]
+        look_again = dict.fromkeys(studies, began)
+        with _runner(scheduled) as runner:
+            ready(server, repeated)
+            while runner.poll() is None:
+                for key, each in studies.items():
+                    if look_again[key] <= datetime.now(UTC):
+                        # The runner reports a server that is away, and outlasts a short absence.
+                        with suppress(httpx.HTTPError, ObjectNotFound):
+                            look_again[key] = make_up_missed_run(client, key, each.schedule, began)
+                time.sleep(1)
+        if runner.returncode:
+            raise Unreachable(
+                f"Prefect's runner stopped (status {runner.returncode}), so no study is served. "
+                f"Check the server at {server.url}, and start serve again."
+            )
 
 
-def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """Leave out a harmless traceback of Prefect 3.6, on a SIGTERM during a run.
-
-    It cancels the run from a second event loop. The run is stopped and recorded as cancelled, and
-    then the wait for the server to acknowledge the event fails, since it belongs to the first loop.
-    """
-    error = record.exc_info[1] if record.exc_info else None
-    cancelling = "while cancelling" in str(record.msg)
-    return not (cancelling and "attached to a different loop" in str(error))
-
-
-def _deployment(each: ScheduledStudy) -> RunnerDeployment:
-    return RunnerDeployment.from_flow(
-        run_study,
-        name=each.name,
-        description=in_markdown(each.title),
-        schedule=Cron(each.schedule.cron, timezone=each.schedule.timezone),
-        parameters={"study": str(each.study), "out": str(each.out)},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
+@contextmanager
+def _runner(scheduled: Sequence[ScheduledStudy]) -> Iterator[subprocess.Popen]:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", f"{__package__}.runner_process"],
+        env=child_environment(),
+        stdin=subprocess.PIPE,
+        start_new_session=True,
+    ) as process:
+        assert process.stdin
+        try:
+            pickle.dump(list(scheduled), process.stdin)
+            process.stdin.flush()
+            yield process
+        finally:
+            try:
+                # On Windows this would kill the runner alone, and leave its runs.
+                if sys.platform != "win32":
+                    process.terminate()
+                    with suppress(subprocess.TimeoutExpired):
+                        process.wait(_STOP_SECONDS)
+            finally:
+                kill_group(process.pid)
