@@ -10,7 +10,7 @@ class Refusal(ValueError):
 
 
 class Unreachable(ConnectionError):
-    """A scheduler or server that the run needs does not answer."""
+    """A scheduler, server or store that the run needs does not answer."""
 
 
 class InputChanged(OSError):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 RELEASES = "releases"
 LATEST = "latest"
+CHECKPOINTS = "checkpoints"
+LOCK = ".lock"
 TABLE = "table.nc"
 MANIFEST = "manifest.json"
 

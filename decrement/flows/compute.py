@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import signal
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,19 +68,36 @@ def tabulating_on(compute: Compute) -> Iterator[None]:
 def _local_cluster(compute: Compute) -> Iterator["Client"]:
     from distributed import Client, LocalCluster
 
-    with (
-        LocalCluster(
-            n_workers=compute.worker_count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            # A scheduler serves health checks over HTTP even with no dashboard.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
+    def start() -> LocalCluster:
+        _keep_ctrl_c_from_workers()
+        return stack.enter_context(
+            LocalCluster(
+                n_workers=compute.worker_count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                # A scheduler serves health checks over HTTP even with no dashboard.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+
+    with ExitStack() as stack:
+        # In a thread, Ctrl-C cannot leave a cluster half started, which could not be closed.
+        with ThreadPoolExecutor(1) as thread:
+            cluster = thread.submit(start).result()
+        yield stack.enter_context(Client(cluster))
+
+
+def _keep_ctrl_c_from_workers() -> None:
+    """Block SIGINT in this thread, and so in the threads and processes that it starts.
+
+    A terminal sends it to them all, and each worker would print a traceback.
+    """
+    if sys.platform != "win32":
+        # Started later, the tracker would lift the block.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from decrement.config.loading import STUDY_FILE, StudyLike, study_file
 from decrement.datasets.reconciliation import Counts
+from decrement.datasets.release_files import LOCK
 from decrement.errors import Refusal
 from decrement.flows.outcome import Outcome
 from decrement.flows.progress import ProgressListener
@@ -111,7 +112,7 @@ def output_folder(study: StudyLike, out: str | os.PathLike[str] | None = None) -
 @contextmanager
 def locked(out: Path, listener: ProgressListener) -> Iterator[None]:
     """Hold the folder, after any wait for another run. The system frees it if this one dies."""
-    lock = FileLock(out / ".lock")
+    lock = FileLock(out / LOCK)
     try:
         out.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)

@@ -15,6 +15,7 @@ from decrement.config.loading import StudyLike, as_study
 from decrement.config.section import Section
 from decrement.config.study import Study
 from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.release_files import CHECKPOINTS
 from decrement.datasets.table import chunked_if_large
 from decrement.errors import Held, InputChanged
 from decrement.flows.checkpoints import Checkpoint, Slot, key_of, prune_checkpoints
@@ -30,10 +31,10 @@ from decrement.flows.stages import (
     stages_of,
     steady_files,
 )
+from decrement.inputs.files.find import writing_to
 from decrement.outputs.publication import Publication
 from decrement.transforms.stage import Stage
 
-CHECKPOINTS = "checkpoints"
 PUBLISH = "publish"
 
 # Does one named step, given the result of the step before. Prefect makes a task of it.
@@ -52,6 +53,8 @@ class StageResult:
     key: str
     inputs: dict[str, str]
     """The SHA-256 of each file that has been read so far, by name."""
+    versions: dict[str, str]
+    """The version of each, by a digest of its address, which may hold a password."""
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,10 @@ class Run:
                 return chunked_if_large(table), reconciliation, None
             return table, reconciliation, given[0]
 
+        seen = dict(before.versions) if before else {}
+        scratch = self.study.compute.scratch
         try:
-            with steady_files(settings) as files:
+            with writing_to(self.out, scratch), steady_files(settings, seen) as files:
                 # New records are hashed while they are read, so they are not looked up first.
                 if has_new_records(settings, files, workspace):
                     compute()
@@ -123,7 +128,7 @@ class Run:
             raise
         checkpoint = found or slot.save(*compute())
         self.listener.finished(stage.name, reused=bool(found))
-        return StageResult(checkpoint, key, (before.inputs if before else {}) | dict(hashes))
+        return StageResult(checkpoint, key, (before.inputs if before else {}) | dict(hashes), seen)
 
     def _publish(self, result: StageResult) -> Outcome:
         self.listener.started(PUBLISH)
@@ -157,5 +162,6 @@ def check(study: Study, out: Path, listener: ProgressListener) -> tuple[Publicat
     """What a run would publish to `out`, and the gates that it would fail. `out` is only read."""
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder, on_threads(study.compute):
         trial = Run(study, Path(folder), listener)
-        publication = trial.publication(trial.stages())
+        with writing_to(out, None):
+            publication = trial.publication(trial.stages())
         return publication, trial_publish(publication, out)

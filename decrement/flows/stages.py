@@ -1,7 +1,7 @@
 """The stages in their order, and how one is run. Every way of running a study comes here."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,8 @@ from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import with_names_free
 from decrement.datasets.tally import SpellSums
 from decrement.datasets.window import Cells
-from decrement.errors import InputChanged, Refusal, listing
+from decrement.errors import InputChanged, Refusal, Unreachable, listing
+from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Workspace, tabulating_on
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.plausibility.keys import idle_keys_of_study
@@ -95,24 +96,26 @@ def files_of(settings: Section) -> Files:
 
 
 @contextmanager
-def steady_files(settings: Section) -> Iterator[Files]:
-    """The files that these settings name. It is an error if one changes before the block ends."""
+def steady_files(settings: Section, seen: dict[str, str]) -> Iterator[Files]:
+    """The files that these settings name. It is an error if one changes before the block ends.
+
+    `seen` has the versions that earlier stages read, which must be the same, and gains these.
+    """
     files = files_of(settings)
-    before = _stamps(files)
+    before = _versions(files)
+    _raise_if_changed(name for name, at, now in before if seen.setdefault(at, now) != now)
 
     def check() -> None:
         try:
-            after = _stamps(files_of(settings))
+            after = _versions(files_of(settings))
         except (Refusal, FileNotFoundError):
             after = set()
-        if changed := sorted({name for name, _ in before ^ after}):
-            raise InputChanged(
-                f"{listing(changed)} changed during the run. "
-                "Run it again when the input is complete."
-            )
+        _raise_if_changed(name for name, *_ in before ^ after)
 
     try:
         yield files
+    except Unreachable:
+        raise
     except Exception:
         # A file caught half-written looks like bad input, but the next run may find it whole.
         check()
@@ -129,8 +132,16 @@ def has_new_records(settings: Section, files: Files, workspace: Workspace) -> bo
     return not all_read_before(settings, files, workspace)
 
 
-def _stamps(files: Files) -> set[tuple[str, object]]:
-    return {(file.name, file.stamp()) for found in files.values() for file in found}
+def _versions(files: Files) -> set[tuple[str, str, str]]:
+    every = (file for found in files.values() for file in found)
+    return {(file.name, key_of(file.url), file.version()) for file in every}
+
+
+def _raise_if_changed(names: Iterable[str]) -> None:
+    if changed := sorted(set(names)):
+        raise InputChanged(
+            f"{listing(changed)} changed during the run. Run it again when the input is complete."
+        )
 
 
 # The readers are imported when they are needed, since a small run is mostly imports.

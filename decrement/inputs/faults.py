@@ -7,6 +7,7 @@ import numpy as np
 
 from decrement.datasets.reconciliation import SetAside
 from decrement.errors import Refusal, counted
+from decrement.inputs.files import limits
 from decrement.inputs.files.labels import Labels, label_problem, quotable
 from decrement.models.arrays import Integers, Mask
 
@@ -82,6 +83,21 @@ class CheckedRows:
                 where, f"unreadable {quotable(column)}", example, "Write what it should be."
             )
         return set(wrong)
+
+    def reject_long(self, labels: Labels, column: str, among: Mask | bool = True) -> None:
+        """Refuse labels past the limit, since every row of a release would repeat them."""
+        most = limits.LABEL_CHARACTERS
+        if long := {text for text in labels.texts if len(text) > most}:
+            self.reject(
+                labels.where(long) & among,
+                "a label is too long",
+                lambda row: (
+                    f'{quotable(column)} "{quotable(labels.texts[labels.codes[row]])}" '
+                    f"is longer than the limit of {most:,} characters for a label"
+                ),
+                "Shorten it, or look for a stray quote.",
+                must_be_mended=True,
+            )
 
     def by_file(self, where: Mask) -> Iterator[tuple[str, Integers]]:
         """Each file that has some of these rows, and the rows that it has."""

@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -83,3 +85,37 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, listening):
 def test_a_scheduler_with_no_worker_is_not_waited_on_for_ever(tmp_path):
     with cluster_of(0) as cluster, pytest.raises(Unreachable, match="no worker"):
         run_on(tmp_path, cluster.scheduler_address, more="connect_timeout = 3")
+
+
+# The command, which does what a terminal does on Ctrl-C as soon as a worker exists or has read.
+CTRL_C = """
+import os, signal, sys, threading, time
+import psutil
+from decrement.cli import main, printing
+
+def interrupt(*arguments):
+    os.killpg(os.getpid(), signal.SIGINT)
+    time.sleep(600)
+
+def while_starting():
+    while len(psutil.Process().children()) < 2:
+        time.sleep(0.01)
+    time.sleep(0.2)
+    interrupt()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+printing.Terminal.read = interrupt
+if sys.argv[1] == "starting":
+    threading.Thread(target=while_starting, daemon=True).start()
+main(["run", "--direct", sys.argv[2]])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to a process group")
+@pytest.mark.parametrize("when", ["starting", "reading"])
+def test_ctrl_c_on_a_cluster_prints_no_traceback(tmp_path, when):
+    study = write_records(tmp_path, 24, sections='[compute]\nscheduler = "cluster"\nworkers = 1')
+    command = [sys.executable, "-c", CTRL_C, when, study]
+    # The pipe closes only when every worker has ended too.
+    done = subprocess.run(command, capture_output=True, start_new_session=True, timeout=600)
+    assert (done.returncode, done.stderr.strip()) == (130, b"")

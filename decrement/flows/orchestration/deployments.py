@@ -61,7 +61,7 @@ def next_run(schedule: Schedule, after: datetime) -> datetime:
 def repeat_unfinished_run(client: SyncPrefectClient, deployment: UUID) -> bool:
     """Ask again for the last run that was cut short, unless one has finished since."""
     now = datetime.now(UTC)
-    for run in _runs(client, deployment, _UNDER_WAY, limit=None):
+    for run in _runs(client, deployment, _UNDER_WAY, limit=100):
         client.set_flow_run_state(run.id, Crashed(message="serve was stopped."), force=True)
     stopped = _runs(client, deployment, _STOPPED, due_by=now + _TAKEN_EARLY)
     if not stopped:
@@ -107,7 +107,7 @@ def _runs(
     *,
     due_by: datetime | None = None,
     sort: FlowRunSort = FlowRunSort.EXPECTED_START_TIME_DESC,
-    limit: int | None = 1,
+    limit: int = 1,
 ) -> list[FlowRun]:
     """The deployment's runs, the latest first."""
     wanted = {

@@ -51,8 +51,10 @@ def run_as_flow(run: Run) -> Outcome:
 
 def may_pass(error: BaseException | None) -> bool:
     """Whether an error is, or was raised over, an I/O fault that another try may not meet."""
-    if error is None or isinstance(error, Unreachable):
+    if error is None:
         return False
+    if isinstance(error, Unreachable):
+        return error.errno in _PASSING_ERRORS
     if isinstance(error, InputChanged | ConnectionError | TimeoutError):
         return True
     return getattr(error, "errno", None) in _PASSING_ERRORS or may_pass(error.__context__)

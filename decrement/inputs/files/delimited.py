@@ -1,6 +1,8 @@
 """Splitting rows of text into columns, and finding the rows that cannot be split."""
 
 import codecs
+import csv
+import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from decrement.errors import counted
+from decrement.errors import Refusal, counted
 from decrement.inputs.faults import Fault
 from decrement.inputs.files import limits
 from decrement.inputs.files.dialect import (
@@ -56,8 +58,13 @@ class ByteRange:
             start = row_start(stream, self.start, self.body, separator, name)
             stop = row_start(stream, self.stop, self.body, separator, name)
             data = read_range(stream, start, stop)
-        check_line_lengths(data, name)
-        return RowSplitter(name, self.dialect, data, self.lines_before).rows(columns, self.compiled)
+            check_line_lengths(data, name)
+            splitter = RowSplitter(name, self.dialect, data, self.lines_before)
+            rows = splitter.rows(columns, self.compiled)
+            if splitter.left_open:
+                ahead = read_range(stream, stop, min(stop + limits.LINE_BYTES + 1, self.body.stop))
+                splitter.check_field_lengths(splitter.left_open + ahead)
+        return rows
 
 
 def worth_compiling(sheets: Iterable[Sheet], workers: int) -> bool:
@@ -87,6 +94,8 @@ class RowSplitter:
         self.faults: list[Fault] = []
         self.first_lines: Integers | None = None
         """The line on which each row starts, then the number of lines, if a row has several."""
+        self.left_open = b""
+        """The last row, if the data end within one of its quoted fields."""
 
     @cached_property
     def ends(self) -> Integers:
@@ -114,6 +123,18 @@ class RowSplitter:
         read = [cells[n].view(pa.string()) if _is_bytes(cells[n]) else cells[n] for n in columns]
         line_count = count if self.first_lines is None else int(self.first_lines[-1])
         return Rows(read, self._lines(numbers), self.lines_before + line_count, self.faults)
+
+    def check_field_lengths(self, row: bytes) -> None:
+        """Refuse a quoted field past the limit, unless it is rows that a stray quote has joined."""
+        if len(row) <= limits.LINE_BYTES or self._holds_whole_rows(row):
+            return
+        cells = next(csv.reader(io.StringIO(row.decode("latin-1"), ""), delimiter=self.separator))
+        if max(map(len, cells)) > limits.LINE_BYTES:
+            raise Refusal(
+                f"{self.name} has a quoted field longer than the limit of {limits.LINE_BYTES:,} "
+                f'bytes, in the row "{quotable(row[:400].decode(errors="replace"))}". '
+                "Shorten it, or close its quote."
+            )
 
     def _split_compiled(self, places: list[int]) -> dict[int, pa.Array] | None:
         from decrement.inputs.files.scanning import split_compiled
@@ -166,16 +187,20 @@ class RowSplitter:
     def _broken_by_quotes(self, count: int) -> list[int]:
         """Find the rows of several lines, and report those that a stray quote has made."""
         ends = self.ends
+        joined: list[int] = []
         if len(ends) == count:  # so only the last row can be open
             last = self.data[ends[-2] if count > 1 else 0 :]
             quoted = quoted_at(last, np.array([len(last)]), self.separator)
-            joined = []
         else:
             quoted = quoted_at(self.data, ends, self.separator)
             self.first_lines = np.r_[0, np.flatnonzero(~quoted[:-1]) + 1, len(ends)]
             several = np.flatnonzero(np.diff(self.first_lines) > 1)
             texts = zip(several.tolist(), self._texts(several), strict=True)
-            joined = [row for row, text in texts if self._holds_whole_rows(text)]
+            for row, text in texts:
+                self.check_field_lengths(text)
+                joined += [row] * self._holds_whole_rows(text)
+        if quoted[-1]:
+            (self.left_open,) = self._texts(np.array([count - 1]))
         broken = sorted({*joined, *([count - 1] if quoted[-1] else [])})
         if broken:
             lines = [self._lines(np.array([row, row + 1])) for row in broken]

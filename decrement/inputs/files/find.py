@@ -3,21 +3,31 @@
 import glob
 import hashlib
 import os
-import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-import fsspec
-
 from decrement.config.source import HeldTable, Source
-from decrement.datasets.release_files import LATEST, MANIFEST, TABLE
-from decrement.errors import Refusal, suggest
+from decrement.datasets.release_files import CHECKPOINTS, LATEST, LOCK, MANIFEST, RELEASES, TABLE
+from decrement.errors import InputChanged, Refusal, Unreachable, suggest
 from decrement.inputs.files.folders import BOOKKEEPING, data_files
 from decrement.inputs.files.frames import collected, content_hash
+from decrement.inputs.files.stores import (
+    list_matches,
+    open_stored,
+    reaching,
+    serves_ranges,
+    stored_version,
+    without_secrets,
+)
 
-# Where fsspec's file systems keep a file's version.
-_VERSION_KEYS = ("mtime", "ETag", "etag", "LastModified", "last_modified", "updated", "created")
+# Where the current run writes: its output folder's parts, and its scratch.
+_WRITTEN: ContextVar[tuple[str, ...]] = ContextVar("written", default=())
+_OUTPUT_PARTS = (RELEASES, LATEST, CHECKPOINTS)
 
 
 @dataclass(frozen=True)
@@ -29,20 +39,28 @@ class InputFile:
     url: str
     data: Any = field(default=None, compare=False, repr=False)
     _digests: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+    _finding: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)
 
     def open(self) -> IO[bytes]:
         """The file's bytes as they are stored."""
-        system, path = _locate(self.url)
         try:
-            return system.open(path, "rb")
+            return open_stored(self.url) if "://" in self.url else open(self.url, "rb")
+        except (Unreachable, InputChanged):
+            raise
         except OSError as error:
             reason = error.strerror or type(error).__name__
             raise Refusal(f"{self.name} cannot be opened: {reason}.") from None
 
     def size(self) -> int:
         """The file's length in bytes."""
-        system, path = _locate(self.url)
-        return system.size(path)
+        if "://" not in self.url:
+            return os.path.getsize(self.url)
+        with reaching(self.url) as (system, path):
+            return system.size(path)
+
+    def can_seek(self) -> bool:
+        """Whether it can be read from any place. From some web servers it cannot."""
+        return "://" not in self.url or serves_ranges(self.url)
 
     def sha256(self) -> str:
         """The hash of the content. This object takes it only once while the stamp stays."""
@@ -57,16 +75,39 @@ class InputFile:
         return self._digests[stamp]
 
     def stamp(self) -> str:
-        """A cheap mark that changes when the file does: its size and time of change."""
+        """A cheap mark under which what was made of the file may be kept.
+
+        Where the store keeps no version, it holds only for this object and its copies.
+        """
+        return self._stored_version() or self._finding
+
+    def version(self) -> str:
+        """A mark that changes whenever the content does: the store's own, or else the hash."""
+        return self._stored_version() or self.sha256()
+
+    def _stored_version(self) -> str | None:
         if self.data is not None:
             return "in memory"
-        system, path = _locate(self.url)
         try:
-            facts = system.info(path)
+            if "://" in self.url:
+                return stored_version(self.url)
+            facts = os.stat(self.url)
         except FileNotFoundError:
             return "gone"
-        version = next((facts[key] for key in _VERSION_KEYS if key in facts), "")
-        return f"{facts['size']} {version}"
+        # A program can keep a file's size and mtime, but not its ctime, which Windows lacks.
+        times = f"{facts.st_mtime_ns} {facts.st_ctime_ns}"
+        return f"{facts.st_ino} {facts.st_size} {times}" if os.name == "posix" else None
+
+
+@contextmanager
+def writing_to(out: Path, scratch: str | None) -> Iterator[None]:
+    """A context in which no glob matches what a run writes to these places."""
+    places = [str(out / part) for part in _OUTPUT_PARTS] + ([scratch] if scratch else [])
+    token = _WRITTEN.set((*_WRITTEN.get(), *map(_place, places)))
+    try:
+        yield
+    finally:
+        _WRITTEN.reset(token)
 
 
 def find_files(source: Source) -> list[InputFile]:
@@ -96,9 +137,22 @@ def _files_at(path: str, folder: Path) -> list[tuple[str, InputFile]]:
     return [(os.path.realpath(file.url), file) for file in _local_files(path, folder)]
 
 
-def _locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
-    # A local name may hold "::", which fsspec would take for a chain of URLs.
-    return fsspec.core.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
+def _place(url: str) -> str:
+    """A file or folder by one name, which starts with the name of each folder that holds it."""
+    if "://" in (path := url.removeprefix("file://")):
+        return without_secrets(url).rstrip("/") + "/"
+    return os.path.join(os.path.realpath(path), "")
+
+
+def _is_output(url: str, pattern: str) -> bool:
+    """Whether a glob's match is this run's output, or is output that it does not spell out."""
+    if _place(url).startswith(_WRITTEN.get()):
+        return True
+    named = set(Path(pattern).parts)
+    return any(
+        part.name in _OUTPUT_PARTS and part.name not in named and (part.parent / LOCK).is_file()
+        for part in Path(url.removeprefix("file://")).parents
+    )
 
 
 def _local_files(pattern: str, folder: Path) -> list[InputFile]:
@@ -112,6 +166,7 @@ def _local_files(pattern: str, folder: Path) -> list[InputFile]:
         matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
         # Excel keeps a lock file beside a workbook that is open.
         paths = [folder / name for name in matches if not Path(name).name.startswith("~$")]
+        paths = [path for path in paths if not _is_output(str(path), pattern)]
         folders = [path for path in paths if "=" in path.name and path.is_dir()]
         paths = [path for path in paths if path.is_file() and not BOOKKEEPING.fullmatch(path.name)]
         paths = paths or [path for each in folders for path in _files_of_folder(each, pattern)]
@@ -134,7 +189,8 @@ def _files_of_folder(folder: Path, pattern: str) -> list[Path]:
     for release in (folder, folder / LATEST):
         if (release / MANIFEST).is_file() and (release / TABLE).is_file():
             return [release / TABLE]
-    within = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    found = (path for path in folder.rglob("*") if path.is_file())
+    within = (p.relative_to(folder).as_posix() for p in found if not _is_output(str(p), pattern))
     # Hadoop may leave a file of no bytes for a task that had no rows.
     paths = [
         folder / name for name in data_files(within, pattern) if (folder / name).stat().st_size
@@ -173,26 +229,9 @@ def _not_found(pattern: str, folder: Path) -> str:
 
 
 def _remote_files(url: str) -> list[InputFile]:
-    shown = _without_secrets(url)
-    try:
-        system, path = fsspec.core.url_to_fs(url)
-        if system.isfile(path):
-            return [InputFile(shown, url)]
-        matches = sorted(match for match in system.glob(path) if system.isfile(match))
-    except (ImportError, ValueError) as error:
-        raise Refusal(f"{shown} cannot be read: {error}") from None
-    except OSError as error:
-        raise Refusal(f"{shown} cannot be reached: {type(error).__name__}.") from None
-    if not matches:
-        raise Refusal(f'No file matches "{shown}". Check the address and your access to it.')
-    # The file system's own paths lack the protocol, and for some the host and the login too.
-    before, found, after = url.partition(path.lstrip("/"))
-    urls = [
-        before + match.lstrip("/") + after if found else system.unstrip_protocol(match)
-        for match in matches
-    ]
-    return [InputFile(_without_secrets(match), match) for match in urls]
-
-
-def _without_secrets(url: str) -> str:
-    return re.sub(r"(?<=://)[^/]*@|\?[^/]*=.*", "", url)
+    urls = [match for match in list_matches(url) if match == url or not _is_output(match, url)]
+    if not urls:
+        raise Refusal(
+            f'No file matches "{without_secrets(url)}". Check the address and your access to it.'
+        )
+    return [InputFile(without_secrets(match), match) for match in urls]

@@ -3,6 +3,7 @@
 MEGABYTE = 1 << 20
 
 LINE_BYTES = MEGABYTE
+LABEL_CHARACTERS = 1_000
 COLUMNS = 16_384
 
 # A packed file may unpack to UNPACKED_FREELY, or to PACKING_RATIO times its size if that is more.

@@ -24,7 +24,7 @@ from posixpath import basename
 from typing import IO, Any
 
 from decrement.config.source import Source
-from decrement.errors import Refusal, listing, suggest
+from decrement.errors import InputChanged, Refusal, Unreachable, listing, suggest
 from decrement.inputs.files import limits
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import quotable
@@ -71,7 +71,7 @@ class _Spool:
         try:
             copy.write(copy.origin, self.file, *copy.arguments)
         except OSError as error:
-            if not error.errno:
+            if not error.errno or isinstance(error, Unreachable):
                 raise
             raise Refusal(
                 f"{copy.name} cannot be unpacked: {error.strerror}. "
@@ -135,6 +135,8 @@ def path_of(file: Content) -> str:
 
 def decompressed(file: Content) -> Content:
     """The content of a file: its own bytes, unless it is compressed."""
+    if isinstance(file, InputFile) and not file.can_seek():
+        file = Copy(file.name, file, _download)
     start = first_bytes(file)
     for magic, opener in COMPRESSIONS.items():
         if start.startswith(magic):
@@ -195,6 +197,11 @@ def chosen(patterns: Sequence[str], names: Sequence[str], file: str, key: str) -
     return found
 
 
+def _download(file: Content, out: IO[bytes]) -> None:
+    with file.open() as stream:
+        shutil.copyfileobj(stream, out, limits.MEGABYTE)
+
+
 def _decompress(file: Content, out: IO[bytes], opener: Callable[..., Any]) -> None:
     with _refusing_damage(file), file.open() as packed, opener(packed) as stream:
         while block := stream.read(limits.MEGABYTE):
@@ -227,7 +234,7 @@ def _too_large(file: Content) -> Refusal:
 def _refusing_damage(file: Content) -> Iterator[None]:
     try:
         yield
-    except Refusal:
+    except (Refusal, InputChanged):
         raise
     except (*_DAMAGE, NotImplementedError) as error:
         if isinstance(error, OSError) and error.errno:

@@ -189,7 +189,7 @@ class _Slice:
     def _values(self, offset: int, count: int, kind: np.dtype) -> np.ndarray:
         stop = offset + count * kind.itemsize
         try:
-            data = self._system.cat_file(self._path, offset, stop) if count else b""
+            data = self._system.cat_file(self._path, start=offset, end=stop) if count else b""
             return np.frombuffer(data, kind, count)
         except (FileNotFoundError, ValueError) as error:
             raise self._damaged() from error

@@ -81,6 +81,7 @@ def read_causes(rows: RecordRows, settings: Tabulation) -> tuple[Places, list[st
 
 
 def _causes(rows: RecordRows, status: Labels, meanings: CauseMap) -> tuple[Places, list[str]]:
+    rows.reject_long(status, "status")
     unknown = []
     found: list[str | None] = []
     for place, code in enumerate(status.texts):
@@ -133,6 +134,7 @@ def _weights(rows: RecordRows, role: str) -> Array:
 def _group_labels(rows: RecordRows, place: int) -> Labels:
     labels = rows.labels(place)
     check_size(1, 1, 1, len(labels.texts))
+    rows.reject_long(labels, rows.columns.header[place])
     if "" not in labels.texts:
         return labels
     name = quotable(rows.columns.header[place])

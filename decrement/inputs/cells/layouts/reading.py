@@ -205,8 +205,11 @@ class _PartColumns:
                 values[role] = values[role] * factor
                 parsed.note(f'{name}: {role} is in "{unit}", so it is multiplied by {factor:,.6g}.')
             self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
-        parsed.faults += checked.faults
         labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
+        for kind, each in labels.items():
+            if kind not in column_set.unlisted:
+                checked.reject_long(each, kind, kept)
+        parsed.faults += checked.faults
         labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
         places = column_set.labels | column_set.figures
         columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
