@@ -4,6 +4,7 @@ import errno
 import io
 import re
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -38,7 +39,7 @@ def reaching(url: str) -> Iterator[tuple[fsspec.AbstractFileSystem, str]]:
         mend = f'it needs pip install "decrement[{extra}]".' if extra else error
         raise Refusal(f"{without_secrets(url)} cannot be read: {mend}") from None
     except Exception as error:
-        raise _explained(url, error) from None
+        raise _explained(url, error, None) from None
     with _explaining(url):
         yield system, path
 
@@ -136,18 +137,23 @@ def _is_file(system: fsspec.AbstractFileSystem, path: str, url: str) -> bool:
 
 @contextmanager
 def _explaining(url: str) -> Iterator[None]:
+    earlier = sys.exception()
     try:
         yield
     except (Refusal, Unreachable, InputChanged, MemoryError):
         raise
     except Exception as error:
-        raise _explained(url, error) from None
+        raise _explained(url, error, earlier) from None
 
 
-def _explained(url: str, error: BaseException) -> Exception:
-    """The libraries share no errors, and their messages may hold a URL's secrets."""
+def _explained(url: str, error: BaseException, earlier: BaseException | None) -> Exception:
+    """The libraries share no errors, and their messages may hold a URL's secrets.
+
+    `earlier` was already being handled, and so is no cause of this one.
+    """
     shown, causes = without_secrets(url), [error]
-    while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
+    while (cause := causes[-1].__cause__ or causes[-1].__context__) not in (None, earlier, *causes):
+        assert cause
         causes.append(cause)
     status = next(filter(None, map(_status, causes)), 0)
     names = " ".join(type(cause).__name__ for cause in causes)
