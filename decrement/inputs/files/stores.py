@@ -51,7 +51,7 @@ def list_matches(url: str) -> list[str]:
         system.invalidate_cache()
         if _is_file(system, path, url):
             return [url]
-        matches = []
+        matches: list[str] = []
         with suppress(FileNotFoundError), _explaining(url):
             matches = system.glob(path) if re.search(r"[*?[]", path) else []
         matches = sorted(match for match in matches if _is_file(system, match, url))
