@@ -333,7 +333,10 @@ def graduate(
     table: xr.Dataset,
     /,
     *,
-    method: Literal["whittaker", "whittaker-2d", "best", "none", LawName] = "whittaker",
+    method: Literal["whittaker", "whittaker-2d", "standard", "best", "none", LawName] = "whittaker",
+    select_method: Literal["whittaker", "standard", "best", "none", LawName] | None = None,
+    standard: Data | Keys | None = None,
+    basis: str | None = None,
     ages: tuple[int, int] | None = None,
     extrapolate_to: int | None = None,
     order: int = 2,
@@ -348,6 +351,7 @@ def graduate(
     old_age_fit_from: int | None = None,
     min_events: float = 5,
     widen_intervals: bool = False,
+    keep_spikes: bool = True,
     causes: Mapping[str, Keys] | None = None,
     compare_groups: Sequence[tuple[str, str]] | None = None,
 ) -> xr.Dataset:
@@ -358,7 +362,13 @@ def graduate(
     table
         A table from `estimate`.
     method
-        Whittaker-Henderson along age, or over age and calendar; a law; or the best of `laws`.
+        Whittaker-Henderson along age, or over age and calendar; a smooth ratio to `standard`; a
+        law; or the best of `laws`.
+    select_method
+        The method for a select table; by default a Whittaker surface, or the ratio to `standard`.
+    standard, basis
+        The standard table, or a dict of the keywords of `compare_with_standard`; and which of its
+        ``bases`` to take.
     ages
         The first and last age to fit. Other ages keep their crude rates.
     extrapolate_to
@@ -376,6 +386,8 @@ def graduate(
         A curve with fewer events is not fitted.
     widen_intervals
         Widen the intervals where events scatter more than Poisson counts do.
+    keep_spikes
+        Keep the first year of life, and the spikes of a cause with timing, off the curve.
     causes
         Keywords of their own for some causes, as in ``{"lapse": {"method": "none"}}``.
     compare_groups
@@ -399,7 +411,12 @@ def graduate(
     >>> table.rate_graduated.squeeze().values.round(3)
     array([0.01, 0.02, 0.04, 0.08])
     """
-    return apply_stage(GRADUATE, table, _given(graduate, locals()))
+    keys = _given(graduate, locals())
+    if standard is not None and (
+        not isinstance(standard, Mapping) or "path" in standard or isinstance(standard, xr.Dataset)
+    ):
+        keys["standard"] = {"table": standard}
+    return apply_stage(GRADUATE, table, keys)
 
 
 @_public

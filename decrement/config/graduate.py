@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_serializer, model_validator
 
-from decrement.config.grid import Age
+from decrement.config.grid import Age, Edge
 from decrement.config.section import Section, Text
 
 # Each has the class of its NAME in models/laws/.
@@ -23,10 +23,11 @@ LawName = Literal[
 # Keys that mean something under some methods only.
 _METHODS_OF_KEY = {
     "order": ("whittaker", "whittaker-2d"),
-    "smoothing": ("whittaker", "whittaker-2d"),
+    "smoothing": ("whittaker", "whittaker-2d", "standard"),
     "calendar_order": ("whittaker-2d",),
     "calendar_smoothing": ("whittaker-2d",),
     "laws": ("best",),
+    "basis": ("standard",),
 }
 OLD_AGE_FIT_SPAN = 15
 
@@ -38,6 +39,7 @@ def _first_then_last(ages: tuple[int, int]) -> tuple[int, int]:
 
 
 AgeRange = Annotated[tuple[Age, Age], AfterValidator(_first_then_last)]
+EdgeRange = Annotated[tuple[Edge, Edge], AfterValidator(_first_then_last)]
 Order = Annotated[int, Field(ge=1, le=4)]
 Smoothing = Annotated[float, Field(ge=1e-6, le=1e15)]
 
@@ -45,12 +47,18 @@ Smoothing = Annotated[float, Field(ge=1e-6, le=1e15)]
 class Graduation(Section):
     """How one cause is graduated. Keys left out are taken from `[graduate]`."""
 
-    method: Literal["whittaker", "whittaker-2d", "best", "none", LawName] = "whittaker"
-    """Whittaker-Henderson along age, or over age and calendar; a law; the `"best"` of `laws` by
-    AIC; or `"none"` to leave the rates crude."""
-    ages: AgeRange | None = None
-    """First and last age fitted; by default all. Other ages keep their crude rates."""
-    extrapolate_to: Age | None = None
+    method: Literal["whittaker", "whittaker-2d", "standard", "best", "none", LawName] = "whittaker"
+    """Whittaker-Henderson along age, or over age and calendar; a smooth ratio to the table of
+    `[standard]`; a law; the `"best"` of `laws` by AIC; or `"none"` to leave the rates crude."""
+    select_method: Literal["whittaker", "standard", "best", "none", LawName] | None = None
+    """The method for a select table. By default a Whittaker surface over age at entry and
+    duration, unless `method` is `"standard"` or `"none"`, which hold for both tables."""
+    basis: str | None = None
+    """Which of `[standard.bases]` the method `"standard"` takes, if several cover the cause."""
+    ages: EdgeRange | None = None
+    """First and last age fitted; by default all. Other ages keep their crude rates. Under `step`,
+    this and `extrapolate_to` count months or quarters, as the table does."""
+    extrapolate_to: Edge | None = None
     """Carry the graduation on to this age, adding ages to the table if it ends sooner."""
     order: Order = 2
     """Order of the differences along age. The smoothest log rates are a polynomial of one degree
@@ -73,6 +81,14 @@ class Graduation(Section):
     """A curve or surface with fewer events than this is not fitted."""
     widen_intervals: bool = False
     """Multiply variances by 1 + `contagion` where events scatter more than Poisson counts do."""
+    keep_spikes: bool = True
+    """Keep off the curve what stands far above its neighbours: the first year of life, and for a
+    cause with `timing` a retirement age or a shock lapse."""
+
+    @property
+    def uses_standard(self) -> bool:
+        """Whether the main or the select table is a ratio to a standard."""
+        return "standard" in (self.method, self.select_method)
 
 
 class Graduate(Graduation):
@@ -94,6 +110,23 @@ class Graduate(Graduation):
         if own := self.causes.get(cause):
             keys |= own.model_dump(exclude_unset=True)
         return Graduation(**keys)
+
+    def for_select(self, cause: str) -> Graduation:
+        """The keys for this cause's select table, whose durations take the place of periods."""
+        keys = self.for_cause(cause)
+        shared = keys.method in ("standard", "none")
+        method = keys.select_method or (keys.method if shared else "whittaker")
+        own = {
+            "method": "whittaker-2d" if method == "whittaker" else method,
+            "calendar_order": self.duration_order,
+            "calendar_smoothing": self.duration_smoothing,
+        }
+        return keys.model_copy(update=own)
+
+    @property
+    def needs_standard(self) -> bool:
+        """Whether any cause may be graduated by a standard."""
+        return self.uses_standard or any(keys.uses_standard for keys in self.causes.values())
 
     @field_serializer("causes")
     def _own_keys(self, causes: dict[str, Graduation]) -> dict[str, dict[str, Any]]:
@@ -118,7 +151,9 @@ def _refuse_idle_keys(given: Graduation, users: list[Graduation], where: str) ->
     """Refuse a key that would change nothing, for the user surely expects it to."""
     changed = given.model_dump(exclude_defaults=True)
     for key, methods in _METHODS_OF_KEY.items():
-        if key in changed and not any(user.method in methods for user in users):
+        if key in changed and not any(
+            {user.method, user.select_method} & {*methods} for user in users
+        ):
             raise ValueError(f'{where}{key} needs method = "{methods[0]}"; set that or remove it')
     for key in ("old_age_from", "old_age_fit_from"):
         if key in changed and all(user.old_age_law == "none" for user in users):

@@ -62,6 +62,12 @@ class Tabulation(Section):
         return named
 
 
+class GraduateByStandard(Graduate):
+    """The keys of `[graduate]`, with the standard that some cause is graduated by."""
+
+    standard: Standard
+
+
 class Study(Section):
     """Everything that a run needs to know. Only `[input]` is required."""
 
@@ -98,8 +104,20 @@ class Study(Section):
         timing = dict(self.estimate.timing)
         return Tabulation.model_construct(**shared, events_recur=False, timing=timing, bases=bases)
 
+    def graduation(self) -> Graduate | None:
+        """The settings of the graduate stage."""
+        if self.graduate and self.graduate.needs_standard and self.standard:
+            return GraduateByStandard.model_construct(**dict(self.graduate), standard=self.standard)
+        return self.graduate
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        has_table = self.standard and any(k.table for k in self.standard.each_basis().values())
+        if self.graduate and self.graduate.needs_standard and not has_table:
+            raise ValueError(
+                'method = "standard" under [graduate] needs a standard; name one as table under '
+                "[standard]"
+            )
         of_records = self.input.kind == "records"
         if self.episodes and not of_records:
             raise ValueError(

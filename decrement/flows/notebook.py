@@ -36,10 +36,11 @@ from decrement.errors import Refusal, TableWarning
 from decrement.flows.compute import Workspace
 from decrement.flows.stages import STAGES, VARIABLES, files_of, run_stage
 from decrement.transforms.estimate import STAGE as ESTIMATE
+from decrement.transforms.estimator import uses_of
 from decrement.transforms.graduate import STAGE as GRADUATE
+from decrement.transforms.graduate.probabilities import implied_figures
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
 from decrement.transforms.rates import (
-    graduated_probabilities,
     probabilities_from_rates,
     total_probability,
 )
@@ -93,8 +94,17 @@ def compared(table: xr.Dataset, settings: Standard) -> xr.Dataset:
 def _settings(stage: Stage, keys: Keys) -> Section:
     section = stage.name.replace(" ", "_")
     # No later stage looks at [input], but a study must have one.
-    study: Study = parse_study({"input": {"kind": "exposures"}, section: keys}, Path.cwd())
-    return getattr(study, section)
+    sections = {"input": {"kind": "exposures"}, section: dict(keys)}
+    if stage is GRADUATE and "standard" in keys:
+        sections["standard"] = sections[section].pop("standard")
+    study: Study = parse_study(sections, Path.cwd())
+    if stage is not GRADUATE:
+        return getattr(study, section)
+    if (settings := study.graduation()) is None or (study.standard and not settings.needs_standard):
+        raise Refusal(
+            'standard= of decrement.graduate needs method="standard"; set that or remove it.'
+        )
+    return settings
 
 
 def _run(stage: Stage, table: xr.Dataset, settings: Section) -> tuple[xr.Dataset, Reconciliation]:
@@ -307,15 +317,10 @@ def _estimated_again(table: xr.Dataset, found: reshaped.Canonical) -> xr.Dataset
     is_published = kind_of(table) == "probabilities"
     table = _without(table, ESTIMATE, ["q_independent", "select_q_independent"] * is_published)
     table, _ = _run(ESTIMATE, table, _settings(ESTIMATE, keys))
-    for prefix, along in (("", "age"), ("select_", "entry_age")):
-        if f"{prefix}rate_graduated" in table:
-            rate, events, exposure = (
-                table[prefix + name] for name in ("rate_graduated", "events", "exposure")
-            )
-            each = graduated_probabilities(rate, events, exposure, along, assumptions_of(table))
-            names = (f"{prefix}q_{q}_graduated" for q in ("independent", "dependent", "total"))
-            again = {name: q for name, q in zip(names, each, strict=True) if name in table}
-            table = GRADUATE.adds.add_to(table, **again)
+    for use in uses_of(table):
+        if use.name("rate", "_graduated") in table:
+            again = implied_figures(table, use, assumptions_of(table))
+            table = GRADUATE.adds.add_to(table, **{n: q for n, q in again.items() if n in table})
     return table
 
 

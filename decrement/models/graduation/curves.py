@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel, ndtri, xlogy
 
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.poisson import LEVEL
 
 # Only an extrapolation that has run away reaches a rate of e^20 a year.
 HIGHEST_LOG_RATE = 20.0
+_ADULT, _OLD = 15, 70
 
 
 class FitStatus(IntEnum):
@@ -101,12 +102,48 @@ def limits(rate: Array, log_error: Array) -> tuple[Array, Array]:
     return lower, np.where(np.isfinite(upper), upper, np.nan)
 
 
+def upper_without_events(rate: Array, upper: Array, events: Array, exposure: Array) -> Array:
+    """The upper limits, held to what the data show where there is no event.
+
+    As a fitted rate falls towards 0, the variance of its logarithm grows without bound. But a cell
+    with no event has an exact limit of its own. And where the curve has fallen below half its
+    lowest at any age with events, the cause is taken to be no commoner than at those ages.
+    """
+    seen = (events > 0) & ~np.isnan(rate)
+    lowest = np.min(rate, -1, where=seen, initial=np.inf, keepdims=True)
+    highest = np.fmax.reduce(upper, -1, where=seen, initial=np.nan, keepdims=True)
+    exact = quotient(np.array(-np.log((1 - LEVEL) / 2)), exposure)
+    most = np.fmin(
+        np.where(rate * exposure < 1, exact, np.nan), np.where(rate < lowest / 2, highest, np.nan)
+    )
+    return np.where(seen, upper, np.fmin(upper, most))
+
+
 def beyond_data(exposure: Array, asked: Mask) -> Mask:
     """The ages below the first with exposure, and those above the last that were not asked for."""
     exposed = exposure > 0
     from_first = np.logical_or.accumulate(exposed, axis=-1)
     to_last = np.logical_or.accumulate(exposed[..., ::-1], axis=-1)[..., ::-1]
     return ~(from_first & (to_last | asked))
+
+
+def falls_after_ageing(rate: Array, fitted: Array, age: Integers) -> Array:
+    """1 for a curve of old age whose extrapolation falls by over a tenth, else 0.
+
+    A cause is one of old age if its curve has risen by half to a peak that lies at 70 or later, or
+    in the last five years fitted; or if it is only seen from 70 on. Others may honestly fall.
+    """
+    rate, fitted = np.broadcast_arrays(rate, (fitted > 0) & (age >= _ADULT))
+    fitted = fitted & ~np.isnan(rate)
+    first = np.where(fitted, age, np.inf).min(-1)
+    last = np.where(fitted, age, -np.inf).max(-1, keepdims=True)
+    within = np.where(fitted, rate, -np.inf)
+    peak = age[within.argmax(-1)]
+    before = np.where(fitted & (age <= peak[..., None]), rate, np.inf).min(-1)
+    ageing = (within.max(-1) > 1.5 * before) & (peak >= np.minimum(_OLD, last[..., 0] - 5))
+    onward = np.where(age >= last, rate, np.nan)
+    falls = (onward < 0.9 * np.fmax.accumulate(onward, -1)).any(-1)
+    return (falls & fitted.any(-1) & (ageing | (first >= _OLD))) * 1.0
 
 
 def splice(young: Curves, old: Curves, is_old: Mask, shared_exposure: Array) -> Curves:

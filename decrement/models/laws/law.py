@@ -133,6 +133,8 @@ class Law(Lifetime):
     NAME: ClassVar[str]
     """What a study calls the law."""
     RANGES: ClassVar[dict[str, Range]]
+    FROM_BIRTH: ClassVar[bool] = False
+    """Whether it has a term for the fall in mortality after birth."""
 
     def __post_init__(self) -> None:
         for name, allowed in self.RANGES.items():

@@ -148,6 +148,7 @@ class Siler(Law):
     a3: Real
     b3: Real
     NAME: ClassVar = "siler"
+    FROM_BIRTH: ClassVar = True
     RANGES: ClassVar = {
         "a1": POSITIVE,
         "b1": Range(0, 10),
@@ -204,6 +205,7 @@ class HeligmanPollard(Law):
     G: Real
     H: Real
     NAME: ClassVar = "heligman-pollard"
+    FROM_BIRTH: ClassVar = True
     RANGES: ClassVar = {
         "A": Range(1e-8, 0.999),
         "B": Range(1e-8, 5),

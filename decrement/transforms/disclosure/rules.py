@@ -16,6 +16,7 @@ import xarray as xr
 from decrement.datasets.table import ALL, kind_of
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.models.life_table.rules import FITTED_FROM
+from decrement.transforms.graduate.variables import in_each_use
 from decrement.transforms.standard.variables import INITIAL_EXPOSURE
 from decrement.transforms.totals import VARIABLES as SINGLE_YEARS
 
@@ -312,18 +313,18 @@ _NAMES: dict[Rule, list[str]] = {
         *_and_limits("rate_standardised", "rate_standardised_total"),
     ],
     crude_probability: _and_select("q_independent", "q_independent_amount"),
-    graduated_rate: _and_select(*_and_limits("rate_graduated")),
-    graduated_probability: _and_select("q_independent_graduated"),
-    graduated_causes: [*_and_select("q_dependent_graduated"), "q_total_graduated"],
+    graduated_rate: in_each_use(*_and_limits("rate_graduated")),
+    graduated_probability: in_each_use("q_independent_graduated"),
+    graduated_causes: in_each_use("q_dependent_graduated", "q_total_graduated"),
     fit: [
-        *_and_select("graduation_edf"),
-        *("smoothing_age", "smoothing_calendar", "rate_graduated_covariance", "test_cells"),
-        *("select_smoothing_entry_age", "select_smoothing_duration"),
-        *("law_parameter", "law_parameter_se", "law_rank"),
+        *in_each_use("graduation_edf", "smoothing_age", "smoothing_calendar", "test_cells"),
+        *in_each_use("law_parameter", "law_parameter_se", "law_rank"),
+        "rate_graduated_covariance",
     ],
     departure_from_fit: [
-        *_and_select("residual", "test_statistic", "test_p"),
-        *("contagion", "law_aic", "kullback", "kullback_p"),
+        *in_each_use("residual", "test_statistic", "test_p", "contagion", "law_aic", "spike"),
+        *in_each_use(*_and_limits("rate_during_graduated", "q_instant_graduated")),
+        *("kullback", "kullback_p"),
     ],
     segment: [
         *_and_limits("smr", "smr_amount"),

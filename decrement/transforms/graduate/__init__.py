@@ -4,12 +4,14 @@ from decrement.transforms.graduate.review import review_graduate
 from decrement.transforms.graduate.stage import graduate
 from decrement.transforms.graduate.variables import VARIABLES
 from decrement.transforms.stage import Stage
+from decrement.transforms.standard.basis import SIDE_TABLES
 
 STAGE = Stage(
     name="graduate",
-    settings=lambda study: study.graduate,
+    settings=lambda study: study.graduation(),
     function=graduate,
     needs=("events", "exposure"),
     adds=VARIABLES,
     review=review_graduate,
+    side_tables=SIDE_TABLES,
 )

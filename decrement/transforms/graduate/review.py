@@ -8,9 +8,13 @@ import xarray as xr
 
 from decrement.config.graduate import Graduate
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.labels import cell_name, value_range
+from decrement.datasets.labels import cell_name, number_ranges, value_range
 from decrement.datasets.reconciliation import Note
+from decrement.datasets.table import axis_name, scale_of
 from decrement.errors import counted
+from decrement.models.graduation.curves import falls_after_ageing
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.estimator import LIVES, USES, Use
 
 _finding = partial(Note, "graduate")
 _warning = partial(_finding, warning=True)
@@ -28,8 +32,8 @@ _MEANING = {
 
 def review_graduate(table: xr.Dataset, settings: Graduate) -> list[Note]:
     """What was fitted, how the tests went, and what the user might change."""
-    reviews = (_fits, _tests, _contagion, _infancy, _ranking, _kullback, _select)
-    return [note for review in reviews for note in review(table, settings)]
+    reviews = (_fits, _spikes, _tests, _contagion, _infancy, _falling, _ranking, _kullback)
+    return [note for review in (*reviews, _select, _missing) for note in review(table, settings)]
 
 
 def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -53,20 +57,25 @@ def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
 
 
 def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
-    for prefix, subject in (("", "the graduation"), ("select_", "the select graduation")):
-        if f"{prefix}test_p" not in table:
+    for use in USES:
+        if use.name("test_p") not in table:
             continue
-        if table[f"{prefix}test_p"].notnull().any():
-            yield from _test_results(table[f"{prefix}test_p"].load(), subject)
-        elif _is_suppressed(table, prefix):
+        p_values, subject = table[use.name("test_p")].load(), _subject(use)
+        if p_values.notnull().any():
+            yield from _test_results(p_values, subject)
+        elif _is_suppressed(table, use):
             yield _finding(f"The tests of {subject} are withheld with the small counts.")
-        elif table[f"{prefix}graduation_edf"].notnull().any():
+        elif table[use.name("graduation_edf")].notnull().any():
             yield _finding(f"The events are too few to give tests of {subject}.")
 
 
-def _is_suppressed(table: xr.Dataset, prefix: str = "") -> bool:
+def _subject(use: Use) -> str:
+    return "the " + "select " * use.select + "graduation" + " by amounts" * use.amount
+
+
+def _is_suppressed(table: xr.Dataset, use: Use = LIVES) -> bool:
     """Select cells carry no flags, but records report them all, so a missing one is withheld."""
-    cells = table["select_events"].isnull() if prefix else flagged(table, Flag.SUPPRESSED)
+    cells = table["select_events"].isnull() if use.select else flagged(table, Flag.SUPPRESSED)
     return bool(cells.any())
 
 
@@ -103,7 +112,7 @@ def _contagion(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
 
 def _infancy(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     """The fall after age 0 is a step, which a smooth curve can only follow by being rough."""
-    if table["age"][0] != 0 or table.sizes["age"] < 3:
+    if scale_of(table) != "age" or table["age"][0] != 0 or table.sizes["age"] < 3:
         return
     residual = table["residual"].isel(age=[0, 1]).values
     missed = (residual[0] > 0) & (residual[0] - residual[1] > _LARGE_RESIDUAL)
@@ -113,6 +122,51 @@ def _infancy(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
             f"The rate falls from age 0 more steeply than the curve for {where}. To keep the crude "
             f"rate at age 0 and smooth the rest, set ages = [1, {int(table['age'][-1])}]."
         )
+
+
+def _spikes(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    for name, axis, noun in (
+        ("spike", "age", axis_name(table)),
+        ("select_spike", "duration", "select duration"),
+    ):
+        if name not in table:
+            continue
+        kept = (table[name] == 1).any(
+            [dim for dim in table[name].dims if dim not in (axis, "cause")]
+        )
+        kept = kept.transpose("cause", axis).load()
+        for cause, cells in zip(kept["cause"].values, kept.values, strict=True):
+            if cells.any():
+                whose = f' of "{cause}"' * (table.sizes["cause"] > 1)
+                where = f"{noun} {number_ranges(table[axis].values[cells])}"
+                yield _finding(
+                    f"The rate{whose} stands out at {where}, and is kept off the curve there. "
+                    "With keep_spikes = false it is smoothed."
+                )
+
+
+def _falling(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    """Rates by duration may well fall, so only those by age are judged."""
+    if scale_of(table) != "age":
+        return
+    age = table["age"].values
+    fitted = np.isfinite(table["age_width"]) & (table["exposure"] > 0)
+    keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
+    last = xr.DataArray([each.ages[1] if each.ages else np.inf for each in keys], dims="cause")
+    fitted = fitted & (table["age"] <= last)
+    for use in (LIVES, Use(amount=True)):
+        # An instant, such as retirement, need not go on rising.
+        names = [use.name(stem, "_graduated") for stem in ("rate_during", "rate")]
+        if (name := next((each for each in names if each in table), None)) is None:
+            continue
+        falls = apply_lazily(falls_after_ageing, table[name], fitted, takes=["age"], age=age) > 0
+        if (falls := falls.transpose("calendar", "cause", "group").load()).any():
+            yield _warning(
+                f"Past the last age fitted, {_subject(use)} falls with age for {_named(falls)}, "
+                "though the cause is one of old age. If the last ages are thin or under-reported, "
+                'leave them out with ages under [graduate], or set old_age_law = "kannisto".'
+            )
+            return
 
 
 def _ranking(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
@@ -160,9 +214,10 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     """Select cells carry no flags, so their warnings are given here."""
     if "select_rate_graduated" not in table:
         return
-    wanted = [settings.for_cause(str(cause)).method != "none" for cause in table["cause"].values]
+    wanted = [settings.for_select(str(cause)).method != "none" for cause in table["cause"].values]
     given = table["select_rate_graduated"].notnull().load()
-    missing = ~given.all(["entry_age", "duration"]) & xr.DataArray(wanted, dims="cause")
+    missing = ~given.any("entry_age") & (table["select_exposure"] > 0).any("entry_age")
+    missing = missing.any("duration") & xr.DataArray(wanted, dims="cause")
     if missing.any():
         yield _warning(
             f"Graduated select rates are missing for {_named(missing)}: the events are too few to "
@@ -171,6 +226,33 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if unseen := int((given.any("cause") & ~(table["select_exposure"] > 0)).sum()):
         cells = counted(unseen, "select cell")
         yield _finding(f"The graduation fills in {cells} where nobody was exposed.")
+
+
+def _missing(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    """The curves that are missing with no flag to say so."""
+    for use, along in ((Use(amount=True), "age"), (Use(select=True, amount=True), "entry_age")):
+        if use.name("rate", "_graduated") in table:
+            lives, amounts = (
+                table[each.name("rate", "_graduated")].notnull().any(along)
+                for each in (Use(select=use.select), use)
+            )
+            if (missing := (lives & ~amounts).load()).any():
+                yield _warning(
+                    f"There are no rates from {_subject(use)} for {_named(missing)}: too few ages "
+                    "have amounts that left, or the fit did not converge. Try another method."
+                )
+    causes = table["cause"].values
+    by_standard = [settings.for_cause(str(cause)).method == "standard" for cause in causes]
+    if "select_events" in table and any(by_standard) and (table["exposure"] > 0).any():
+        tried = table["rate_graduated"].notnull() | flagged(table, Flag.SUPPRESSED)
+        tried |= flagged(table, Flag.TOO_FEW_TO_GRADUATE) | flagged(table, Flag.GRADUATION_FAILED)
+        missing = ~tried.any(["age", "calendar", "group"]) & xr.DataArray(by_standard, dims="cause")
+        if (missing := missing.load()).any():
+            yield _warning(
+                f"The standard has no ultimate rates by age for {_named(missing)}, so the years "
+                "after the select period are not graduated. To graduate them, choose another "
+                'method, with select_method = "standard".'
+            )
 
 
 def _named(where: xr.DataArray) -> str:

@@ -95,7 +95,7 @@ def strata_of_cells(
     parts = [_as_strata(sums, table, compared, ("age", "calendar"))]
     if "select_events" in table:
         select = _sums(
-            table, "select_", _select_forces(table, rates, list(compared)), compared, rates
+            table, "select_", select_forces(table, rates, list(compared)), compared, rates
         )
         parts.append(_as_strata(select, table, compared, ("entry_age", "duration")))
     labels = pd.concat([part.labels for part in parts], ignore_index=True)
@@ -148,7 +148,7 @@ def _forces(
     return forces, groups.ravel()
 
 
-def _select_forces(table: xr.Dataset, rates: ExpectedRates, causes: list[str]) -> xr.DataArray:
+def select_forces(table: xr.Dataset, rates: ExpectedRates, causes: list[str]) -> xr.DataArray:
     """Select cells have no year and no birthday, so they take the mean over the study's years."""
     entry_age, duration = np.meshgrid(table["entry_age"], table["duration"], indexing="ij")
     cells = {"entry_age": entry_age.ravel(), "duration": duration.ravel()}
