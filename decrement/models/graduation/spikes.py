@@ -28,6 +28,15 @@ def infant_peak(middle: Array, events: Array, exposure: Array) -> Mask:
     return peak
 
 
+def stretched_childhood(age: Array) -> Array:
+    """A scale of age on which a year counts ten times at birth, twice at 22, and once in old age.
+
+    Mortality turns from falling to rising within some ten years. Smoothing that suits the straight
+    adult ages would iron that out, unless these years are made longer.
+    """
+    return age - 90 * np.exp(-age / 10)
+
+
 def spikes_by_age(events: Array, at_risk: Array) -> Mask:
     """The ages that are spikes in one period, or in all of them together."""
     return spikes(events, at_risk) | spikes(_pooled(events, 1), _pooled(at_risk, 1))

@@ -57,7 +57,7 @@ class Chunk:
 
     def of_groups(self, groups: slice | int) -> "Chunk":
         """The same for some of the groups."""
-        return Chunk(*(None if each is None else each[groups] for each in vars(self).values()))
+        return Chunk(**{name: x[groups] for name, x in vars(self).items() if x is not None})
 
     def of_part(self, plan: Plan, place: int, *, by_lives: bool = False) -> Observed:
         """One part's data at the ages that it is given at."""
@@ -173,7 +173,7 @@ def _graduate_and_test(
     by_amounts = chunk.events_by_lives is not None
     lives = chunk.of_part(plan, place, by_lives=True) if by_amounts else data
     spikes = find_spikes(part, lives)
-    rest = data.only(~spikes)
+    rest = data.without(spikes)
     if by_amounts:
         part, rest = _with_enough_lives(part, rest, lives.events * ~spikes)
     curves, details, exposure = graduate_part(part, plan.time, rest)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decrement.models.arrays import Array, quotient
+from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.graduation.counts import exposure_at_instant, force_of_share
 from decrement.models.graduation.curves import Curves, observed, splice
+from decrement.models.graduation.spikes import stretched_childhood
 from decrement.models.graduation.whittaker import whittaker, whittaker_surface
 from decrement.models.laws import LAWS
 from decrement.models.laws.fit import LawFit, best_curves, fit_law, ranks
@@ -26,10 +27,17 @@ class Observed:
     events: Array
     exposure: Array
     standard: Array | None = None
+    first_is_spike: Mask | None = None
+    """By group: whether the first class was left out of every period as a spike."""
 
-    def only(self, cells: np.ndarray) -> "Observed":
+    def only(self, cells: Mask) -> "Observed":
         """The data of these cells alone."""
-        return Observed(*observed(self.events, self.exposure * cells), self.standard)
+        events, exposure = observed(self.events, self.exposure * cells)
+        return replace(self, events=events, exposure=exposure)
+
+    def without(self, spikes: Mask) -> "Observed":
+        """The data that a curve is to go through."""
+        return replace(self.only(~spikes), first_is_spike=spikes[..., 0].all(-1))
 
 
 def graduate_part(plan: PartPlan, time: Array, data: Observed) -> tuple[Curves, Details, Array]:
@@ -54,7 +62,7 @@ def exposure_of(plan: PartPlan, data: Observed, rate: Array | None = None) -> Ar
     return exposure_at_instant(data.events, data.exposure, np.nan_to_num(force)) / plan.instants
 
 
-def series(values: Array) -> Array:
+def series(values: np.ndarray) -> np.ndarray:
     """The values with one row for each curve."""
     return values.reshape(-1, values.shape[-1])
 
@@ -143,19 +151,43 @@ def _at_attained_age(fit: Fit) -> Fit:
             )
             for at, duration in enumerate(time)
         ]
-        curves = Curves.joined([curves for curves, _ in each])
-        rows = np.arange(len(curves.outcome)).reshape(len(time), -1).T.ravel()
-        return (
-            Curves(curves.log_rate[rows], curves.covariance[rows], curves.outcome[rows]),
-            {key: np.concatenate([own[key] for _, own in each])[rows] for key in each[0][1]},
-        )
+        rows = np.arange(len(data.events) * len(time)).reshape(-1, len(time))
+        return _in_order(each, rows.T.ravel())
 
     return by_duration
 
 
+def _following_childhood(fit: Fit) -> Fit:
+    """Groups with an infant peak are smoothed on a stretched scale, unless the smoothing is set."""
+
+    def by_kind(plan: PartPlan, time: Array, data: Observed) -> Graduated:
+        peaked = data.first_is_spike
+        if peaked is None or not (plan.has_infancy and peaked.any()) or plan.keys.smoothing:
+            return fit(plan, time, data)
+        stretched = replace(plan, middle=stretched_childhood(plan.middle))
+        each = [
+            fit(own, time, Observed(data.events[groups], data.exposure[groups]))
+            for own, groups in ((stretched, peaked), (plan, ~peaked))
+            if groups.any()
+        ]
+        rows = np.arange(len(peaked) * len(time)).reshape(-1, len(time))
+        return _in_order(each, np.concatenate([rows[peaked], rows[~peaked]]).ravel())
+
+    return by_kind
+
+
+def _in_order(each: list[Graduated], rows: np.ndarray) -> Graduated:
+    """Several fits as one, in which their curves take these rows."""
+    curves, order = Curves.joined([curves for curves, _ in each]), np.argsort(rows)
+    return (
+        Curves(curves.log_rate[order], curves.covariance[order], curves.outcome[order]),
+        {key: np.concatenate([own[key] for _, own in each])[order] for key in each[0][1]},
+    )
+
+
 _FITS: dict[str, Fit] = {
-    "whittaker": _along_age,
-    "whittaker-2d": _surface,
+    "whittaker": _following_childhood(_along_age),
+    "whittaker-2d": _following_childhood(_surface),
     "standard": _ratio_to_standard,
     "best": _at_attained_age(_best_law),
     **dict.fromkeys(LAWS, _at_attained_age(_law)),

@@ -150,7 +150,7 @@ def _falling(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     if scale_of(table) != "age":
         return
     age = table["age"].values
-    fitted = np.isfinite(table["age_width"]) & (table["exposure"] > 0)
+    fitted = (table["exposure"] > 0) & (table["age_width"] < np.inf)
     keys = [settings.for_cause(str(cause)) for cause in table["cause"].values]
     last = xr.DataArray([each.ages[1] if each.ages else np.inf for each in keys], dims="cause")
     fitted = fitted & (table["age"] <= last)

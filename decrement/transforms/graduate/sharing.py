@@ -69,9 +69,9 @@ def _test_pairs(chunk: Chunk, plan: Plan) -> tuple[Array, Array]:
         for place, part in plan.parts.items():
             each = chunk.of_groups(pair).of_part(plan, place)
             both = _together(each)
-            smooth = ~find_spikes(part, both)
-            each = each.only(smooth)
-            curves, _, _ = graduate_part(part, plan.time, both.only(smooth))
+            spikes = find_spikes(part, both)
+            each = each.without(spikes)
+            curves, _, _ = graduate_part(part, plan.time, both.without(spikes))
             expected = curves.expected(exposure_of(part, each, curves.rate))
             results[:, pair, place] = kullback_test(*map(_residuals, each.events, expected))
     return results[0], results[1]

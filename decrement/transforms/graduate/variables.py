@@ -121,10 +121,9 @@ def in_each_use(*names: str) -> list[str]:
 
 def _declared(use: Use, name: str) -> Variable:
     entry = _OF_EACH_USE[name]
-    assert entry.file is not None
     if use.select and name in _OF_SURFACE:
         entry = Variable(_OF_SURFACE[name][1], entry.units, SURFACES)
-    elif use.select:
+    elif use.select and entry.file:
         dims = SELECT if entry.dims == CELL else ()
         entry = Variable(entry.long_name, entry.units, _SELECT_FILES[entry.file], dims)
     text, *remarks = entry.long_name.split(";")

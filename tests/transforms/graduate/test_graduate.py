@@ -223,7 +223,7 @@ def test_the_review_ranks_the_laws_and_names_a_failed_test():
 def test_the_review_warns_of_infant_deaths_under_a_smooth_curve():
     age = np.arange(40)
     table = exact(np.where(age == 0, 0.005, 2e-4), age, lives=1e5)
-    assert "set ages = [1, 39]" in said(table, smoothing=1e4)
+    assert "set ages = [1, 39]" in said(table, smoothing=1e4, keep_spikes=False)
     assert "age 0" not in said(table, ages=(1, 39))
 
 
