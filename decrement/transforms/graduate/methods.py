@@ -37,7 +37,7 @@ class Observed:
 
     def without(self, spikes: Mask) -> "Observed":
         """The data that a curve is to go through."""
-        return replace(self.only(~spikes), first_is_spike=spikes[..., 0].all(-1))
+        return replace(self.only(~spikes), first_is_spike=np.logical_and.reduce(spikes[..., 0], -1))
 
 
 def graduate_part(plan: PartPlan, time: Array, data: Observed) -> tuple[Curves, Details, Array]:

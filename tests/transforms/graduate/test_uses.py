@@ -163,11 +163,15 @@ STANDARD = pd.DataFrame({"age": YEARS, "rate": 3e-5 * 1.1**YEARS * np.where(YEAR
 FORCE = STANDARD["rate"].to_numpy()
 
 
+def graduated(table, **keys):
+    return decrement.graduate(decrement.estimate(table), **keys)
+
+
 def test_a_ratio_to_the_standard_covers_ages_with_no_exposure():
     table = exact(0.8 * FORCE[AGE], lives=100.0)
     table["exposure"][:10] = 0
     with pytest.warns(decrement.TableWarning, match="beyond the ages"):
-        result = decrement.graduate(
+        result = graduated(
             with_amounts(table, level=0.5), method="standard", standard=STANDARD, extrapolate_to=110
         )
     assert_allclose(result["rate_graduated"].squeeze(), 0.8 * FORCE[50:], rtol=1e-6)
@@ -177,7 +181,7 @@ def test_a_ratio_to_the_standard_covers_ages_with_no_exposure():
 def test_the_ratio_is_one_constant_on_thin_data_and_follows_thick_data():
     ratio = np.linspace(0.7, 1.0, 40)
     thin, thick = (
-        decrement.graduate(exact(ratio * FORCE[AGE], lives=n), method="standard", standard=STANDARD)
+        graduated(exact(ratio * FORCE[AGE], lives=n), method="standard", standard=STANDARD)
         for n in (10.0, 1e7)
     )
     overall = np.average(ratio, weights=FORCE[AGE])
@@ -191,7 +195,7 @@ def test_a_select_table_follows_a_select_standard():
     rate = np.random.default_rng(0).uniform(0.001, 0.01, (15, 3))
     table["select_events"][:] = 0.7e4 * rate[..., None, None]
     with pytest.warns(decrement.TableWarning, match="no ultimate rates"):
-        result = decrement.graduate(
+        result = graduated(
             table, method="standard", standard=cells.to_frame(index=False).assign(rate=rate.ravel())
         )
     assert_allclose(result["select_rate_graduated"].squeeze(), 0.7 * rate, rtol=1e-6)
@@ -203,15 +207,15 @@ def test_each_cause_takes_the_basis_that_covers_it_or_the_one_it_names():
     flat = STANDARD.assign(rate=0.1)
     bases = {"m": {"table": STANDARD, "causes": "death"}, "w": {"table": flat, "causes": "lapse"}}
     keys = {"method": "standard", "extrapolate_to": 100}
-    result = decrement.graduate(table, standard={"bases": bases}, **keys)
+    result = graduated(table, standard={"bases": bases}, **keys)
     assert_allclose(result["rate_graduated"][-1].squeeze(), [FORCE[100], 0.05], rtol=1e-6)
     more = {"bases": bases | {"other": {"table": flat, "causes": "death"}}}
     with pytest.raises(Refusal, match='several standards for "death"'):
-        decrement.graduate(table, standard=more, **keys)
-    named = decrement.graduate(table, standard=more, causes={"death": {"basis": "m"}}, **keys)
+        graduated(table, standard=more, **keys)
+    named = graduated(table, standard=more, causes={"death": {"basis": "m"}}, **keys)
     assert named["rate_graduated"].equals(result["rate_graduated"])
     with pytest.raises(Refusal, match='no standard for "lapse"'):
-        decrement.graduate(table, standard=bases["m"], **keys)
+        graduated(table, standard=bases["m"], **keys)
 
 
 @pytest.mark.parametrize(
@@ -225,4 +229,4 @@ def test_each_cause_takes_the_basis_that_covers_it_or_the_one_it_names():
 )
 def test_a_standard_or_a_select_table_that_is_not_there_is_refused(keys, words):
     with pytest.raises(Refusal, match=words):
-        decrement.graduate(exact(), **keys)
+        graduated(exact(), **keys)
