@@ -97,6 +97,9 @@ def before_and_after(place, field, folder):
         keys["input"] = keys["input"] | {"columns": {"life": "id"}}
     if place[-1] == "resumes_after":
         keys["input"] = keys["input"] | {"columns": {"as_at": "entry"}}
+    if place == ("graduate", "basis"):
+        keys["graduate"] = {"method": "standard"}
+        keys["standard"] = {"bases": {"rates.csv": {"table": "rates.csv"}}}
     before = parse_study(keys, folder)
     listed = CHANGES.get(".".join(place))
     for change in [listed] if listed else [{place[-1]: value} for value in other_values(field)]:

@@ -16,6 +16,8 @@ TESTS = ("chi-square", "signs", "runs", "cumulative deviation", "serial correlat
 FEWEST_EXPECTED = 5.0
 # With fewer spare degrees of freedom, only the chi-square test means anything.
 _FEWEST_FOR_PATTERNS = 5
+# Below this chi-square the fit is exact, and the residuals' signs are those of rounding errors.
+_EXACT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def adequacy(events: Array, expected: Array, covariance: Array) -> Adequacy:
             _cumulative_deviation(events, expected, pool >= cells[:, None] // 2, covariance),
             _serial_correlation(z, chi_square, freedom, edf),
         ]
-    enough = np.where(freedom >= _FEWEST_FOR_PATTERNS, 1, np.nan)
+    enough = np.where((freedom >= _FEWEST_FOR_PATTERNS) & (chi_square > _EXACT), 1, np.nan)
     results = np.array(
         [(chi_square + 0 * freedom, chdtrc(freedom, chi_square)), *(np.array(patterns) * enough)]
     )

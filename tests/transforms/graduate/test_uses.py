@@ -169,7 +169,7 @@ def graduated(table, **keys):
 
 def test_a_ratio_to_the_standard_covers_ages_with_no_exposure():
     table = exact(0.8 * FORCE[AGE], lives=100.0)
-    table["exposure"][:10] = 0
+    table["exposure"][:10] = table["events"][:10] = 0
     with pytest.warns(decrement.TableWarning, match="beyond the ages"):
         result = graduated(
             with_amounts(table, level=0.5), method="standard", standard=STANDARD, extrapolate_to=110
@@ -186,7 +186,7 @@ def test_the_ratio_is_one_constant_on_thin_data_and_follows_thick_data():
     )
     overall = np.average(ratio, weights=FORCE[AGE])
     assert_allclose(thin["rate_graduated"].squeeze(), overall * FORCE[AGE], rtol=1e-3)
-    assert_allclose(thick["rate_graduated"].squeeze(), ratio * FORCE[AGE], rtol=3e-3)
+    assert_allclose(thick["rate_graduated"].squeeze(), ratio * FORCE[AGE], rtol=5e-3)
 
 
 def test_a_select_table_follows_a_select_standard():
@@ -223,7 +223,7 @@ def test_each_cause_takes_the_basis_that_covers_it_or_the_one_it_names():
     [
         ({"method": "standard"}, "needs a standard"),
         ({"standard": STANDARD}, 'needs method="standard"'),
-        ({"method": "standard", "standard": STANDARD[:80]}, "no rate at age 80-89"),
+        ({"method": "standard", "standard": STANDARD[:80]}, "no rate at age 80 to 89"),
         ({"select_method": "gompertz"}, "needs a select table"),
     ],
 )

@@ -17,19 +17,23 @@ def graduation(excerpt: Excerpt) -> Iterator[Block]:
     """The evidence for and against each curve shown."""
     if "residual" not in excerpt:
         return
-    yield _residuals(excerpt)
-    yield _tests(excerpt)
-    if "law_parameter" in excerpt:
-        yield from _parameters(excerpt)
+    for weight, by in (("", ""), ("_amount", " by amounts")):
+        if f"residual{weight}" in excerpt:
+            yield _residuals(excerpt, weight, by)
+            yield _tests(excerpt, weight, by)
+        if f"select_test_p{weight}" in excerpt:
+            yield _select_tests(excerpt, weight, by)
+        if f"law_parameter{weight}" in excerpt:
+            yield from _parameters(excerpt, weight, by)
 
 
-def _residuals(excerpt: Excerpt) -> Figure:
+def _residuals(excerpt: Excerpt, weight: str, by: str) -> Figure:
     first, last = excerpt.ages[0] - 1, excerpt.ages[-1] + 1
     x, y = np.array([(first, -2), (last, -2), (last, np.nan), (first, 2), (last, 2)]).T
     limits = Mark("guide", x, y, None, "grey")
 
     def marks(group: str, cause: str) -> list[Mark]:
-        residual = excerpt.at("residual", group, cause)
+        residual = excerpt.at(f"residual{weight}", group, cause)
         far = abs(residual) > 2
         return [
             limits,
@@ -39,8 +43,8 @@ def _residuals(excerpt: Excerpt) -> Figure:
         ]
 
     return figure(
-        f"Residuals{excerpt.when}",
-        "Events less fitted events, over the square root of the fitted. About 19 in 20 should lie "
+        f"Residuals{by}{excerpt.when}",
+        "Events less fitted events, over their standard deviation. About 19 in 20 should lie "
         "between the dotted lines, with no long run on one side of 0. Where few events are "
         "expected, a single one gives a large residual.",
         excerpt.by_cause_and_group(marks),
@@ -49,15 +53,16 @@ def _residuals(excerpt: Excerpt) -> Figure:
     )
 
 
-def _tests(excerpt: Excerpt) -> Table:
+def _tests(excerpt: Excerpt, weight: str, by: str) -> Table:
     curves = list(product(excerpt.causes, excerpt.groups))
-    p_values = np.array([excerpt.at("test_p", group, cause) for cause, group in curves])
+    p_values = np.array([excerpt.at(f"test_p{weight}", group, cause) for cause, group in curves])
     freedom = [
-        fixed(excerpt.at("graduation_edf", group, cause).item(), 1) for cause, group in curves
+        fixed(excerpt.at(f"graduation_edf{weight}", group, cause).item(), 1)
+        for cause, group in curves
     ]
     tests = zip(excerpt.table["test"].values, p_values.T, strict=True)
     return Table(
-        f"Tests of the graduation{excerpt.when}",
+        f"Tests of the graduation{by}{excerpt.when}",
         [
             ("Curve", [excerpt.name(*curve) or "all" for curve in curves]),
             ("Verdict", list(map(_tests_passed, p_values))),
@@ -67,6 +72,21 @@ def _tests(excerpt: Excerpt) -> Table:
         f"Each figure under a test is its p-value, and one below {SIGNIFICANCE} fails. A sound "
         "curve fails one test in twenty by chance. A dash is a test that had too few events, or is "
         "withheld. The degrees of freedom are those that the fit spends.",
+    )
+
+
+def _select_tests(excerpt: Excerpt, weight: str, by: str) -> Table:
+    curves = list(product(excerpt.causes, excerpt.groups))
+    p_values = np.array([excerpt.at(f"select_test_p{weight}", g, cause) for cause, g in curves])
+    tests = zip(excerpt.table["test"].values, np.moveaxis(p_values, -1, 0), strict=True)
+    return Table(
+        f"Tests of the select graduation{by}",
+        [
+            ("Table", [excerpt.name(*curve) or "all" for curve in curves]),
+            *((test.capitalize(), list(map(_tests_passed, each))) for test, each in tests),
+        ],
+        f"Each test is made at each duration, and fails with a p-value below {SIGNIFICANCE}. A "
+        "sound table fails one test in twenty by chance.",
     )
 
 
@@ -82,14 +102,14 @@ def _tests_passed(p_values: np.ndarray) -> TableCell:
     return f"passes {made} of {made}" if made else MISSING
 
 
-def _parameters(excerpt: Excerpt) -> Iterator[Table]:
+def _parameters(excerpt: Excerpt, weight: str, by: str) -> Iterator[Table]:
     rows = [
         (excerpt.name(cause, group) or "all", parameter, significant(value, 5), significant(error))
         for cause, group in product(excerpt.causes, excerpt.groups)
         for parameter, value, error in zip(
             excerpt.table["parameter"].values,
-            excerpt.at("law_parameter", group, cause),
-            excerpt.at("law_parameter_se", group, cause),
+            excerpt.at(f"law_parameter{weight}", group, cause),
+            excerpt.at(f"law_parameter{weight}_se", group, cause),
             strict=True,
         )
         if np.isfinite(value)
@@ -97,4 +117,8 @@ def _parameters(excerpt: Excerpt) -> Iterator[Table]:
     if rows:
         headings = ("Curve", "Law and parameter", "Estimate", "Standard error")
         columns = list(zip(headings, zip(*rows, strict=True), strict=True))
-        yield Table(f"Fitted laws{excerpt.when}", columns, "Parameters are for age in years.")
+        yield Table(
+            f"Fitted laws{by}{excerpt.when}",
+            columns,
+            f"Parameters are for {excerpt.scale} in years.",
+        )

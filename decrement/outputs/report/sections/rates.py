@@ -173,8 +173,8 @@ def _by_amounts(excerpt: Excerpt) -> Figure:
 
     return figure(
         f"Rates by amounts{excerpt.when}",
-        "Dots weight each life by its amount; the line counts each life once, graduated if it can "
-        "be. Dots below the line mean that large amounts leave less often.",
+        "Dots weight each life by its amount; the line by lives counts each once, graduated if it "
+        "can be. Dots below that line mean that large amounts leave less often.",
         excerpt.by_cause_and_group(marks),
         excerpt.age_axis,
         RATE,
