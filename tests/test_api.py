@@ -124,7 +124,8 @@ def schema_of(name):
         fields |= {key: schema_of("estimate")[key] for key in ("temporary", "timing")}
         return {key: field for key, field in fields.items() if key not in ("input", "path")}
     kind = Study.model_fields[SECTIONS[name]].annotation
-    return (typing.get_args(kind) or [kind])[0].model_fields
+    fields = (typing.get_args(kind) or [kind])[0].model_fields
+    return fields | {"standard": Study.model_fields["standard"]} if name == "graduate" else fields
 
 
 def literals(kind):

@@ -1,7 +1,7 @@
 """Amounts, and shares that leave at an instant, as the Poisson counts that every fit takes.
 
 A sum of amounts has a variance of its mean times some unit. Counted in that unit, its variance is
-its mean, and its rate is the same. Arrays are on (..., period, age).
+its mean, and its rate is the same. Age is the last axis.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ def unit_from_squares(
 ) -> Array:
     """The unit of each cell: the mean of the amounts exposed, each weighted by itself.
 
-    It is raised where the amounts that left were larger than that. It is never lowered, since the
+    It is raised along a curve whose claims were larger than that. It is never lowered, since the
     large ones may just have happened to stay.
     """
     unit = quotient(exposed_squared, exposed)
@@ -44,4 +44,4 @@ def exposure_at_instant(events: Array, at_risk: Array, force: Array) -> Array:
 
 
 def _total(values: Array) -> Array:
-    return np.nansum(values, (-2, -1), keepdims=True)
+    return np.nansum(values, -1, keepdims=True)

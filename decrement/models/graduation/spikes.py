@@ -47,6 +47,13 @@ def spikes_by_period(events: Array, at_risk: Array) -> Mask:
     return spikes(events.sum(-1), at_risk.sum(-1))
 
 
+def spikes_by_step(middle: Array, events: Array, at_risk: Array, steps: int) -> Mask:
+    """The months or quarters of the year that are spikes in all years and periods together."""
+    step = (middle * steps).astype(int) % steps
+    sums = (_pooled(each, 1) @ (step[:, None] == np.arange(steps)) for each in (events, at_risk))
+    return spikes(*sums)[..., step]
+
+
 def spikes(events: Array, at_risk: Array) -> Mask:
     """The cells, along the last axis, that are clearly half as high again as both their sides.
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from decrement.config.graduate import OLD_AGE_FIT_SPAN, Graduate, Graduation
 from decrement.config.grid import OLDEST_AGE
-from decrement.datasets.table import assumptions_of, require_whole_years, scale_of, steps_per_year
+from decrement.datasets.table import TIME_SCALE, assumptions_of, require_whole_years, steps_per_year
 from decrement.datasets.totals import require_separate_periods
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
@@ -156,13 +156,14 @@ def make_plan(table: xr.Dataset, by_cause: Mapping[str, Graduation], last_report
     lower, width = np.r_[lower[:closed], tail], np.r_[width[:closed], np.full(len(tail), steps)]
     reported = (np.arange(len(lower)) < closed) & (lower <= last_reported)
     time = table["calendar"].values + table["calendar_width"].values / 2
+    by_age = table.attrs.get(TIME_SCALE) != "duration"
     parts, every_part = {}, list(_parts(table))
     for place, (cause, instants, mixed) in enumerate(every_part):
         if (keys := by_cause[cause]).method == "none":
             continue
         given, fitted, asked, old, old_fitted = _ages(keys, np.minimum(lower, last), reported)
         middle = (lower + width / 2)[given] / steps
-        from_birth = scale_of(table) == "age" and lower[given][0] == 0 and len(middle) > 1
+        from_birth = by_age and lower[given][0] == 0 and len(middle) > 1
         follows = keys.method == "standard" or any(LAWS[law].FROM_BIRTH for law in _laws(keys))
         parts[place] = PartPlan(
             keys,

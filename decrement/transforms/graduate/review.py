@@ -217,7 +217,9 @@ def _select(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
     wanted = [settings.for_select(str(cause)).method != "none" for cause in table["cause"].values]
     given = table["select_rate_graduated"].notnull().load()
     missing = ~given.any("entry_age") & (table["select_exposure"] > 0).any("entry_age")
-    missing = missing.any("duration") & xr.DataArray(wanted, dims="cause")
+    missing = (missing & xr.DataArray(wanted, dims="cause")).load()
+    if (missing == missing.any("duration")).all():
+        missing = missing.any("duration")
     if missing.any():
         yield _warning(
             f"Graduated select rates are missing for {_named(missing)}: the events are too few to "

@@ -7,7 +7,12 @@ import numpy as np
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.graduation.counts import CERTAIN, force_of_share
 from decrement.models.graduation.curves import Curves, FitStatus, limits
-from decrement.models.graduation.spikes import infant_peak, spikes_by_age, spikes_by_period
+from decrement.models.graduation.spikes import (
+    infant_peak,
+    spikes_by_age,
+    spikes_by_period,
+    spikes_by_step,
+)
 from decrement.models.graduation.whittaker import whittaker
 from decrement.models.poisson import poisson_interval, share_interval
 from decrement.transforms.graduate.methods import Observed, exposure_of, series
@@ -22,6 +27,8 @@ def find_spikes(plan: PartPlan, lives: Observed) -> Mask:
         found |= infant_peak(plan.middle, events, exposure)
     if plan.instants and plan.keys.keep_spikes:
         found |= spikes_by_age(events, exposure)
+        if plan.instants > 1:
+            found |= spikes_by_step(plan.middle, events, exposure, plan.instants)
         if plan.select:
             found |= spikes_by_period(events, exposure)[..., None]
     if lives.standard is not None:

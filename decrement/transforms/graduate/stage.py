@@ -129,8 +129,9 @@ def _data(table: xr.Dataset, use: Use, estimate: Estimate, standard: xr.DataArra
     if use.amount:
         lives = by_part(replace(use, amount=False).experience(table, estimate))
         squares = by_part(use.squares(table, estimate))
-        cells = ["calendar", "age"]
-        unit = apply_lazily(unit_from_squares, events, exposure, *squares, takes=cells, gives=cells)
+        unit = apply_lazily(
+            unit_from_squares, events, exposure, *squares, takes=["age"], gives=["age"]
+        )
         data = {name: each / unit for name, each in data.items()}
         data |= {"events_by_lives": lives[0], "exposure_by_lives": lives[1]}
     if standard is not None:
@@ -175,6 +176,9 @@ def _with_curves(
     masks = [results.pop("flag")]
     if estimate.timing:
         masks.append(_of_instants(table, estimate, by_part["flag"]))
+    if use == LIVES and "select_events" in table:
+        # A young book has nobody in its ultimate table, which is no fault of the graduation.
+        masks = [each.where(table["exposure"].sum(["age", "calendar"]) > 0) for each in masks]
     for flag, each in product(FLAGS, masks) if use == LIVES else ():
         table = with_flag(table, flag, each == flag.mask)
     if use.select:

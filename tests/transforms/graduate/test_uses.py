@@ -71,7 +71,9 @@ def test_a_select_law_is_for_attained_age_and_must_be_asked_for():
 
 def test_a_select_table_is_graduated_beside_an_empty_ultimate_table():
     table, rate = with_select(exact(lives=0.0), 3)
-    assert_allclose(run(table)["select_rate_graduated"].squeeze(), rate, rtol=1e-6)
+    result = run(table)
+    assert_allclose(result["select_rate_graduated"].squeeze(), rate, rtol=1e-6)
+    assert not result["flag"].any()
 
 
 @pytest.mark.parametrize("timing", ["start", "end"])
@@ -149,6 +151,12 @@ def test_by_months_an_open_class_gives_the_curves_expected_stay():
     table = by_months(0.1 * 1.1**years, age_width=np.r_[np.ones(36), np.inf])
     last = run(table, extrapolate_to=36)["rate_graduated"].squeeze()[-1]
     assert_allclose(1 / last, type(DEATH)(0.1, 1.1).expectation(3), rtol=5e-3)
+
+
+def test_by_months_a_small_book_keeps_its_lapses_on_the_anniversaries():
+    share = np.where(AGE % 12 == 11, 0.2, 0)
+    table = described(timed(share, lives=20.0), kind="exposures", scale="duration", step="month")
+    assert_allclose(run(table)["q_instant_graduated"].squeeze(), share)
 
 
 @pytest.mark.parametrize("keys", [{"old_age_law": "kannisto"}, {"method": "heligman-pollard"}])
