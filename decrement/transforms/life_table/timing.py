@@ -26,7 +26,7 @@ def phase_inputs(table: xr.Dataset) -> dict[str, xr.DataArray]:
         seen = LIVES.experience(table, settings)
         chance, force = (
             table.get("q_instant_graduated", seen.chance).fillna(seen.chance),
-            seen.force,
+            table.get("rate_during_graduated", seen.force).fillna(seen.force),
         )
         for name, causes in zip(_AT_RISK, (model.at_start, model.at_end), strict=True):
             found[name] = seen.at_risk.isel(cause=int(causes.argmax()), drop=True) * causes.any()
