@@ -22,6 +22,8 @@ from decrement.config.section import Section, Texts, as_list
 # What tells a table in memory, without importing its library: Arrow's interface, which pandas and
 # Polars have too, an older pandas, a lazy frame, and an xarray Dataset.
 _TABLE_ATTRIBUTES = ("__arrow_c_stream__", "iloc", "collect", "data_vars")
+# The keys of a source that only some formats of file have a use for.
+FILE_KEYS = ("member", "sheet", "encoding", "separator", "title_rows", "footer_rows")
 
 
 class HeldTable(str):

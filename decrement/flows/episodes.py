@@ -16,6 +16,7 @@ from decrement.inputs.faults import refuse_faults, set_aside
 from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile, find_files
 from decrement.inputs.files.sheet import Part
+from decrement.inputs.plausibility.dates import sign_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.episodes import EpisodeLog, read_episodes
@@ -136,6 +137,7 @@ def _reconciliation(
             warning=outside > used,
         )
     ]
+    notes += [Note(_STAGE, text, warning=True) for text in sign_warnings(log.signs)]
     if lost > 0:
         text = (
             f"{lost:,.0f} exits by other causes came while the life was not at risk. They are "

@@ -21,7 +21,7 @@ from decrement.errors import InputChanged, Refusal, Unreachable, listing
 from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Workspace, tabulating_on
 from decrement.inputs.files.find import InputFile, find_files
-from decrement.inputs.plausibility.keys import idle_keys_of_study
+from decrement.inputs.plausibility.keys import idle_keys_of_files, idle_keys_of_study
 from decrement.inputs.plausibility.rates import life_span_warnings, rate_warnings
 from decrement.transforms import (
     disclosure,
@@ -67,6 +67,7 @@ def run_stage(
 ) -> tuple[xr.Dataset, Reconciliation]:
     """Read what a stage's settings name, and apply the stage. The first has nothing `before` it."""
     side_tables, read = _read_side_tables(stage, settings)
+    doubts: list[str] = []
     if before is None:
         assert isinstance(settings, Tabulation)
         given, reconciliation = _read_input(
@@ -74,10 +75,12 @@ def run_stage(
         )
         table = with_names_free(stage.apply(given, settings), VARIABLES)
         if settings.input.kind == "records" and not settings.episodes:
-            doubts = rate_warnings(table, "The records", settings.time.scale == "age", True)
-            read.notes.extend(Note(stage.name, text, warning=True) for text in doubts)
+            doubts += rate_warnings(table, "The records", settings.time.scale == "age", True)
     else:
         table, reconciliation = stage.apply(before[0], settings, **side_tables), before[1]
+    for place, source in sources(settings):
+        doubts += idle_keys_of_files(source, files[".".join(map(str, place))])
+    read.notes.extend(Note(tabulate.STAGE.name, text, warning=True) for text in doubts)
     detected, notes = reconciliation.detected | read.detected, reconciliation.notes + read.notes
     return table, replace(reconciliation, detected=detected, notes=list(dict.fromkeys(notes)))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from decrement.config.input import Layout
-from decrement.config.source import Source
+from decrement.config.source import FILE_KEYS, Source
 from decrement.errors import Refusal
 from decrement.inputs.cells.layouts.column_sets import CellSheet
 from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
@@ -123,6 +123,22 @@ def as_cells(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet:
     publishers = (reader for reader in READERS if isinstance(reader, Publisher))
     found = (publisher.recognise(sheet, layout, parsed) for publisher in publishers)
     return next(filter(None, found), CellSheet(sheet))
+
+
+def keys_heeded(file: InputFile) -> set[str]:
+    """Those of `FILE_KEYS` that may bear on a file; all of them if it would have to be unpacked."""
+    if file.data is not None:
+        return set()
+    if decompressed(file) is not file or _is_archive(file):
+        return set(FILE_KEYS)
+    reader = _format_of(file)
+    if isinstance(reader, CellFormat):
+        return {"member", "encoding"}
+    if reader.open is open_text:
+        return set(FILE_KEYS) - {"sheet", "member"}
+    if reader.open is open_workbook:
+        return set(FILE_KEYS) - {"separator", "member"}
+    return set() if reader.open is open_parquet else {"encoding"}
 
 
 def _contents(

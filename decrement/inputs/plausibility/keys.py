@@ -1,12 +1,14 @@
 """Keys that a study sets to no effect. Whoever set one expects something of it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import xarray as xr
 
 from decrement.config.input import TableSource
 from decrement.config.section import Section
+from decrement.config.source import FILE_KEYS, Source
 from decrement.config.study import Study, Tabulation
+from decrement.inputs.files.find import InputFile
 
 _DATE_KEYS = ("date_order", "two_digit_years_until")
 _COUNTS = {"events", "population"}
@@ -17,6 +19,20 @@ def _idle(section: Section | None, place: str, keys: Collection[str], reason: st
     for key in keys if section else ():
         if getattr(section, key) != type(section).model_fields[key].default:  # type: ignore[union-attr]
             yield f"{key} {place} has no effect, since {reason}. Check that, or take the key out."
+
+
+def idle_keys_of_files(source: Source, files: Sequence[InputFile]) -> Iterator[str]:
+    """The keys beside a path that none of its files' formats heeds."""
+    layouts = source.layouts() if isinstance(source, TableSource) else [source]
+    given = {key for layout in layouts for key in FILE_KEYS if getattr(layout, key)}
+    for file in files if given else ():
+        # The readers are slow to import, and most studies set none of these keys.
+        from decrement.inputs.readers import keys_heeded
+
+        if not (given := given - keys_heeded(file)):
+            return
+    for layout in layouts if files else ():
+        yield from _idle(layout, f"for {files[0].name}", sorted(given), "its format has none")
 
 
 def idle_keys_of_records(

@@ -16,6 +16,7 @@ from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import SPACES, Labels, as_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
+from decrement.inputs.plausibility.dates import Sign
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.models.arrays import Array, Integers, Mask
@@ -38,6 +39,7 @@ class EpisodeLog:
     sheets: list[RecordColumns]
     faults: list[Fault]
     detected: dict[str, dict[str, str]]
+    signs: list[Sign]
 
     @property
     def times(self) -> EpisodeTimes:
@@ -75,6 +77,7 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
     """The episodes of these files, whose times must be dates if the records' are."""
     by_sheet: list[RecordColumns] = []
     detected = {}
+    signs: list[Sign] = []
     ids, parts, faults = [pa.array([], pa.string())], [np.zeros(0, _ROW)], []
     for sheet in (sheet for file in files for sheet in open_sheets(file, settings)):
         by_sheet.append(_episode_columns(sheet, settings))
@@ -85,6 +88,7 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
             ids.append(names.filter(~rows.bad))
             parts.append(times[~rows.bad])
             faults += rows.faults
+            signs += rows.signs.found
             if sum(map(len, parts)) > MOST_EPISODES:
                 raise Refusal(
                     f"{sheet.name}: there are more than {MOST_EPISODES:,} episodes, which is the "
@@ -94,7 +98,7 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
     life = lives.indices.to_numpy().astype(np.int64)
     order = np.lexsort((times["end"], times["start"], life))
     return _without_overlaps(
-        EpisodeLog(lives.dictionary, life[order], times[order], by_sheet, faults, detected)
+        EpisodeLog(lives.dictionary, life[order], times[order], by_sheet, faults, detected, signs)
     )
 
 

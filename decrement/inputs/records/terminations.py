@@ -108,6 +108,7 @@ def read_terminations(
     policy, blank = digests_of(rows.column("id"), secret)
     rows.check(blank, "blank id", "{id} is blank")
     end = read_instants(rows, "exit", clock(time.year if columns.dated else "decimal"), time)
+    rows.signs.look_at_events(end, (cause != CENSORED) & ~rows.bad, columns.dated)
     end = end + int(columns.dated and time.exit_day == "included")
     lines = block.lines.astype(np.int64) + (part << LINE_BITS)
     exits = Exits(policy, end, cause, causes, lines, np.zeros(len(rows), bool))
@@ -116,7 +117,13 @@ def read_terminations(
     counts = Counts(
         rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
     )
-    summary = Summary(SpellSums(counts=counts), rows.faults, rows.warnings, censors=censors)
+    summary = Summary(
+        SpellSums(counts=counts),
+        rows.faults,
+        rows.warnings,
+        censors=censors,
+        signs=rows.signs.found,
+    )
     return exits.take(~rows.bad), summary
 
 

@@ -90,6 +90,17 @@ def test_typed_midnights_are_questioned_unless_they_keep_their_zone(tmp_path, zo
     assert ("local midnights" in warnings(tabulate_study(study, tmp_path)[1])) == doubted
 
 
+@pytest.mark.parametrize(
+    ("section", "keys", "rows"),
+    [("episodes", {"cause": "sick"}, "id,start"), ("terminations", {"cause": "D"}, "id,exit")],
+)
+def test_the_dates_of_episodes_and_terminations_are_questioned_too(tmp_path, section, keys, rows):
+    (tmp_path / "more.csv").write_text(f"{rows}\n1,2003-04-05T22:00:00Z\n")
+    records = "id,birth,entry,exit,status\n1,1950-03-02,2000-01-01,2005-01-01,A"
+    text = said(records, tmp_path, **{section: keys | {"path": "more.csv"}})
+    assert "more.csv, first on line 2: dates have the time 22:00" in text
+
+
 def test_a_year_of_birth_beside_dates_is_its_first_of_july_or_an_earlier_entry():
     rows = "birth,entry,exit,status\n1950,2010-07-01,2011-06-30,D\n2010,2010-03-01,2011-02-28,A"
     table, found = tabulated(rows)

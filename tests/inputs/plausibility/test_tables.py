@@ -1,5 +1,7 @@
 """Tables of cells that cannot be meant are questioned, and honest ones are not."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,6 +182,8 @@ def test_a_life_table_of_impossible_length_is_questioned(tmp_path, rate, words):
     "keys",
     [
         "per = 1000",
+        'sheet = "Deaths"',
+        'member = "deaths.csv"',
         'date_order = "day-first"',
         'bare_ages = "lower-edges"',
         'censored = ["alive"]',
@@ -190,6 +194,18 @@ def test_a_life_table_of_impossible_length_is_questioned(tmp_path, rate, words):
 def test_a_key_that_a_table_of_counts_gives_no_use_is_named(tmp_path, keys):
     key = keys.split("\n")[-1].split()[0]
     assert said(tmp_path, frame(), keys=keys).startswith(key)
+
+
+def test_a_release_that_withholds_small_counts_has_the_same_warnings_whatever_they_are(tmp_path):
+    manifests = []
+    for small in (1, 4):
+        cells = frame(events=np.select([AGES == 40, AGES == 50], [small, 99_999], DEATHS))
+        published(tmp_path / str(small), cells, publish={"formats": [], "suppress_below": 5})
+        manifests.append(json.loads((tmp_path / f"{small}/latest/manifest.json").read_text()))
+    one, other = (
+        [n["text"] for n in each["notes"] if "a withheld one" in n["text"]] for each in manifests
+    )
+    assert one == other != []
 
 
 def test_the_idle_keys_of_later_stages_are_named(tmp_path):
