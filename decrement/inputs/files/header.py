@@ -184,6 +184,8 @@ def _spans(upper: Row, lower: Row) -> bool:
 
 def _gives_units(row: Row, header: Row) -> bool:
     """Whether a row has no figure, and at least half of its words are units."""
+    if any(row) and all(cell in ("", "-", "–", "[-]", "(-)") for cell in row):
+        return True  # of columns that have none
     words = [cell for cell in row if cell and not _MISSING.fullmatch(cell)]
     units = sum(map(is_unit, words))
     if not units or 2 * units < len(words) or list(row) == list(header):

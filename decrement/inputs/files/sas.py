@@ -107,7 +107,8 @@ def _data_set_chunks(stream: IO[bytes], encoding: str | None) -> Iterator[pa.Tab
             # A missing value is a NaN with its letter, or its place among the letters, inverted.
             numbers = series.to_numpy()
             tags = ~(numbers.view(np.uint64) >> 40).astype(np.uint8)
-            letters = np.select([tags == 0, (tags > 1) & (tags < 28)], [ord("_"), tags + 63], tags)
+            letters = np.where((tags > 1) & (tags < 28), tags + 63, tags)
+            letters[tags == 0] = ord("_")
             columns.append(_typed(numbers, letters, display))
         yield pa.Table.from_arrays(columns, list(frame.columns))
     if rows != reader.row_count:

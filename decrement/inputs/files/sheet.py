@@ -65,6 +65,8 @@ class Sheet:
     """What this kind of file means where its values leave it open, such as its `decimal`."""
     units: Sequence[str] = ()
     """The unit of each column, if the file states them."""
+    percentages: frozenset[int] = frozenset()
+    """The columns that a workbook shows as percentages, and so holds as fractions."""
 
     def unit(self, place: int) -> str:
         """The unit that the file states for a column, or ""."""

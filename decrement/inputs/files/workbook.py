@@ -105,20 +105,30 @@ class _Book:
         _fill_merged(whole, merged)
         *title, names = _texts([row[columns] for row in whole[rows][: head.title_rows + 1]])
         grid = [whole[rows.start + i][columns] for i in body]
+        first = columns.start
         if head.named:
             names = [" ".join(cell.split()) for cell in names]
         else:
-            names, grid = head.names, _without_margins(grid, len(head.names), name)
+            first += _margin(grid, len(head.names), name)
+            names = head.names
+            grid = [whole[rows.start + i][first : first + len(names)] for i in body]
+        lines = [rows.start + i + 1 for i in body]
+        percentages = [
+            place
+            for place, shown in self.scan.percentages.get(tab, {}).items()
+            if 2 * len(shown.intersection(lines)) > _count_numbers(whole, lines, place)
+        ]
         return Sheet(
             name,
             names,
-            [WorkbookRows(grid, [rows.start + i + 1 for i in body], faults)],
+            [WorkbookRows(grid, lines, faults)],
             title,
             [line for line in footer if line],
             header.detected_keys(source, title_rows=head.title_rows, footer_rows=len(footer)),
             tab,
             {"date_numbers": "excel-1904" if self.scan.from_1904 else "excel"},
             _texts([whole[rows][head.last_row][columns]])[0] if head.units else (),
+            frozenset(place - first for place in percentages),
         )
 
 
@@ -175,6 +185,11 @@ def _texts(grid: Grid) -> list[list[str]]:
     return [["" if cell == "" else text_of(cell) for cell in row] for row in grid]
 
 
+def _count_numbers(grid: Grid, lines: list[int], place: int) -> int:
+    cells = (cell for line in lines for cell in grid[line - 1][place : place + 1])
+    return sum(isinstance(cell, int | float) for cell in cells)
+
+
 def _has_data(row: list[Any]) -> bool:
     return float in map(type, row) or not is_empty(list(map(text_of, row)))
 
@@ -189,17 +204,17 @@ def _repeated_headers(grid: Grid, body: list[int], names: list[str]) -> dict[int
     return {i: cells for i, cells in rows if Counter(map(folded_name, cells)) == folded}
 
 
-def _without_margins(grid: Grid, width: int, name: str) -> Grid:
-    """Rows that have no header, less the empty columns on either side."""
+def _margin(grid: Grid, width: int, name: str) -> int:
+    """How many empty columns stand to the left of rows that have no header."""
     if not grid or len(grid[0]) == width:
-        return grid
+        return 0
     used = [i for i in range(len(grid[0])) if any(row[i] != "" for row in grid)]
     if (found := used[-1] - used[0] + 1) != width:
         raise Refusal(
             f"{name} has {found} columns, but column_names lists {width}. "
             "Name every column from left to right, or choose some with range."
         )
-    return [row[used[0] : used[-1] + 1] for row in grid]
+    return used[0]
 
 
 def _area(cells: str | None) -> tuple[slice, slice]:

@@ -46,6 +46,9 @@ class WorkbookScan:
         self.file, self.is_xls, self.from_1904 = file, first_bytes(file, 2) != b"PK", False
         self.paths: dict[str, str] = {}
         self.errors: dict[str, Errors] = {}
+        self.percent_styles: list[int] = []
+        self.percentages: dict[str, dict[int, set[int]]] = {}
+        """By sheet and column of an xlsx file, the lines of the numbers shown as percentages."""
         self.string_sizes: list[int] = []
         """The size of each shared string, which calamine copies into every cell that uses it."""
         if self.is_xls:
@@ -186,9 +189,37 @@ def _read_xlsx_index(found: WorkbookScan, archive: zipfile.ZipFile) -> None:
                 found.from_1904 = values["date1904"] in ("1", "true")
 
     _parse(found.file, archive, XLSX_INDEX, StartElementHandler=note)
+    if styles := _members(archive).get("xl/styles.xml"):
+        found.percent_styles = _percent_styles(found.file, archive, styles)
     if strings := _members(archive).get("xl/sharedstrings.xml"):
         for block in _whole_elements(found.file, archive, strings, b"si>"):
             found.string_sizes += map(len, re.split(rb"</(?:\w+:)?si>", block)[:-1])
+
+
+def _percent_styles(file: Content, archive: zipfile.ZipFile, path: str) -> list[int]:
+    percent, lists, styles = {"9", "10"}, [""], []
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        if (tag := tag.rpartition(":")[2]) in ("cellXfs", "cellStyleXfs", "dxfs"):
+            lists.append(tag)
+        elif tag == "xf" and lists[-1] == "cellXfs":
+            styles.append(attributes.get("numFmtId"))
+        elif tag == "numFmt" and not lists[-1]:
+            # A sign in quotes is only shown, and does not scale the number.
+            code = re.sub(r'"[^"]*"|[\\_*].', "", attributes.get("formatCode", ""))
+            if "%" in code:
+                percent.add(attributes.get("numFmtId", ""))
+
+    _parse(file, archive, path, StartElementHandler=note)
+    return [place for place, number in enumerate(styles) if number in percent]
+
+
+def _note_percentages(found: WorkbookScan, tab: str, block: bytes) -> None:
+    styles = "|".join(map(str, found.percent_styles)).encode()
+    cell = rb' r="([A-Z]{1,3})(\d{1,7})" s="(?:%b)"(?: t="n")?>' % styles
+    columns = found.percentages.setdefault(tab, {})
+    for letters, row in re.findall(cell, block):
+        columns.setdefault(column_number(letters.decode()), set()).add(int(row))
 
 
 def _scan_xlsx_sheet(found: WorkbookScan, tab: str, archive: zipfile.ZipFile) -> Errors:
@@ -204,6 +235,8 @@ def _scan_xlsx_sheet(found: WorkbookScan, tab: str, archive: zipfile.ZipFile) ->
             check_extent(found.file, tab, rows, columns, limits.SHEET_CELLS)
         text += sum(sizes[i] for i in map(int, re.findall(_SHARED, block)) if i < len(sizes))
         _check_text(found.file, text)
+        if found.percent_styles:
+            _note_percentages(found, tab, block)
         has_errors = has_errors or bool(_ERROR.search(block))
     check_extent(found.file, tab, rows, columns, filled)
     if not has_errors:

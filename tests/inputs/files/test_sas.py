@@ -59,6 +59,21 @@ def test_a_special_missing_value_is_a_code_and_no_blank_date(tmp_path):
     assert dates_in(path, 0) == ["2020-01-31", "?", "1950-06-01"]
 
 
+def test_a_data_set_keeps_the_letter_of_a_missing_value_in_its_nan(tmp_path, monkeypatch):
+    """No free program writes sas7bdat, so this stands in for the numbers that pandas gives."""
+    tags = [0xFE, 0xD1, 0xFD, 0xBD, 0xFF]
+    numbers = np.array([0xFFFF << 48 | tag << 40 for tag in tags], np.uint64).view(float)
+
+    class Reader(list):
+        row_count, column_formats = 6, ("", "DATETIME")
+
+    frame = pd.DataFrame({"status": [*numbers, 1], "t": [*numbers, 86_400]})
+    monkeypatch.setattr("pandas.io.sas.sas7bdat.SAS7BDATReader", lambda *_, **__: Reader([frame]))
+    (path := tmp_path / "a").write_bytes(bytes(12) + b"\xc2\xea\x81\x60")
+    assert [row[0] for row in read(path).rows] == ["", "", ".A", ".B", "._", "1"]
+    assert dates_in(path, 1) == [None, None, "?", "?", "?", "1960-01-02"]
+
+
 def test_a_transport_file_keeps_last_rows_with_blank_text(tmp_path):
     path = transport(tmp_path, {"age": [60.0, 61, 62, 63], "status": ["deceased", "", "", ""]}, 5)
     assert [row[0] for row in read(path).rows] == ["60", "61", "62", "63"]

@@ -8,7 +8,8 @@ RECORDS = "entry_age,followup,status | years,{},code | 60,6,dead"
 
 
 @pytest.mark.parametrize(
-    "units", ["years,count,person-years", "(years),(deaths),[a]", ",persons,years", "(1),(2),(3)"]
+    "units",
+    ["years,count,person-years", "(years),(deaths),[a]", ",persons,years", "(1),(2),(3)", "-,,-"],
 )
 @pytest.mark.parametrize("title", ["", "Deaths in 2020 | "])
 def test_a_row_of_units_under_the_header_is_no_row_of_data(tmp_path, title, units):
@@ -30,6 +31,21 @@ def test_the_units_of_a_sheet_scale_its_figures(tmp_path):
 def test_a_rate_is_brought_to_one_life_and_one_year(tmp_path, unit, rate):
     table, _ = read(tmp_path, f"age,rate | years,{unit} | 60,2", kind="probabilities")
     assert flat(table["rate"]) == pytest.approx([rate])
+
+
+@pytest.mark.parametrize(
+    ("display", "stored"), [("0.00%", 0.02), ("0.0%", 0.02), ('0.0"%"', 2), ("General", 2)]
+)
+def test_a_cell_shown_as_a_percentage_is_not_divided_again(tmp_path, display, stored):
+    book = openpyxl.Workbook()
+    for row in (["age", "rate (%)"], [60, stored]):
+        book.active.append(row)
+    book.active["B2"].number_format = display
+    book.active["B9"], book.active["B9"].number_format = 0.5, "0%"  # of some other table
+    book.save(tmp_path / "t.xlsx")
+    keys = 'range = "A1:B2"\ncolumns = {rate = "rate (%)"}'
+    study = study_in(tmp_path, keys, "probabilities", '"t.xlsx"')
+    assert flat(read_study(study)[0]["rate"]) == [0.02]
 
 
 def test_units_that_the_study_contradicts_are_refused(tmp_path):

@@ -112,7 +112,7 @@ def dates(name: str, values: np.ndarray, attrs: dict[Any, Any]) -> list[tuple[in
         start += "-01" * bool(re.fullmatch(r"\d+-\d+", start))
         try:
             if step := _MONTHS_IN.get(since[1].lower().removesuffix("s")):
-                zero = np.ravel(num2date([0], f"days since {start}", calendar))[0]
+                zero = np.array(num2date([0], f"days since {start}", calendar))[0]
                 months = 12 * zero.year + zero.month - 1 + np.floor(values * float(step) + 1e-6)
                 return [(int(month // 12), int(month % 12) + 1, zero.day) for month in months]
             found = num2date(values, f"{since[1]} since {start}", calendar)

@@ -199,7 +199,9 @@ class _PartColumns:
             values[role] = numbers.values[rows]
             unit = self.cells.sheet.unit(place)
             if role in _SCALED:
-                per = layout.per or _scale(header[place], unit, parsed.detected[name])
+                is_fraction = place in self.cells.sheet.percentages
+                stated = ("", "") if is_fraction else (header[place], unit)
+                per = layout.per or _scale(*stated, parsed.detected[name])
                 values[role] = values[role] / per
             if (factor := _factor(role, unit, name)) != 1:
                 values[role] = values[role] * factor
