@@ -132,6 +132,7 @@ def tabulate(
     time: Keys | None = None,
     grid: Keys | None = None,
     episodes: Keys | None = None,
+    derived: Mapping[str, Keys] | None = None,
     lives: Keys | None = None,
     terminations: Keys | None = None,
     timing: Mapping[str, Timing] | None = None,
@@ -186,6 +187,8 @@ def tabulate(
     timing
         Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``. Records
         then have the lives at risk counted on each anniversary. `estimate` remembers it.
+    derived
+        Records: new columns, as in ``{"band": {"from": "amount", "edges": [0, 1e5]}}``.
     lives
         With the role ``life``, how its policies count once, as in ``{"ended_by": ["death"]}``.
     terminations

@@ -1,8 +1,10 @@
 """`[input]`, the sections that add to its records, and the tables that other sections refer to."""
 
+from collections import Counter
+from itertools import pairwise
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from decrement.config.section import Codes, Section, Text, Texts, as_list
 from decrement.config.source import Source, named_paths
@@ -169,6 +171,44 @@ def _laid_over(source: Layout, table: Layout) -> dict[str, Any]:
     return keys
 
 
+class Derived(Section):
+    """A new column of labels, made from another by one of `edges`, `part` and `map`."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    source: Text = Field(alias="from")
+    """The column that it is made from. A blank there stays a blank."""
+    edges: tuple[float, ...] | None = Field(default=None, min_length=1)
+    """The lower edges of bands of a number, the last band open."""
+    names: Texts | None = None
+    """A name for each band; by default its edges."""
+    part: Literal["year", "quarter", "month"] | None = None
+    """The part of a date or a decimal year. Quarters and months are those within the year."""
+    map: dict[str, Texts] | None = Field(default=None, min_length=1)
+    """Each new label with the old ones that it stands for; `"*"` is all the others."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(rule is not None for rule in (self.edges, self.part, self.map)) != 1:
+            raise ValueError("give exactly one of edges, part and map")
+        edges = self.edges or ()
+        if any(upper <= lower for lower, upper in pairwise(edges)):
+            raise ValueError("edges must go up")
+        if self.names is not None and len(self.names) != len(edges):
+            raise ValueError("give as many names as edges, since the last band is open")
+        codes = [code.strip() for codes in (self.map or {}).values() for code in set(codes)]
+        if twice := [code for code, n in Counter(codes).items() if n > 1]:
+            raise ValueError(f'"{twice[0]}" is under two labels of map; keep it in one')
+        return self
+
+    @property
+    def band_names(self) -> list[str]:
+        """The label of each band."""
+        edges = [f"{edge:.15g}" for edge in self.edges or ()]
+        bands = [f"{lower} to under {upper}" for lower, upper in pairwise(edges)]
+        return list(self.names or [*bands, f"{edges[-1]} and over"])
+
+
 class Input(TableSource):
     """The study's own data."""
 
@@ -176,6 +216,9 @@ class Input(TableSource):
     """What one row is: a spell, a cell, a year of age, or a cell of a published table."""
     censored: Codes | None = None
     """Status codes for leaving with no event. A blank status always is one."""
+    derived: dict[str, Derived] = Field(default_factory=dict)
+    """Records: new columns for use as groups, each `from` another by `edges` (with `names`), by
+    `part` or by `map`, such as `{band = {from = "sum", edges = [0, 1e5]}}`."""
     on_bad_row: Literal["refuse", "set-aside"] = "refuse"
     """Refuse a file with bad rows, or list them in the release and go on."""
     unstated_age: Literal["set-aside", "spread"] = "set-aside"
@@ -186,9 +229,11 @@ class Input(TableSource):
     def _check_keys_of_cells(self) -> Self:
         if self.kind == "records":
             of_cells = Input.model_fields.keys() - Source.model_fields.keys()
-            of_cells -= {"columns", "kind", "censored", "on_bad_row"}
+            of_cells -= {"columns", "kind", "censored", "on_bad_row", "derived"}
             for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
                 raise ValueError(f"{key} is for tables of cells, not for records; take it out")
+        elif self.derived:
+            raise ValueError('derived needs kind = "records"; take it out')
         return self
 
 

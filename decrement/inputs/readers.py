@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from decrement.config.input import Layout
+from decrement.config.input import Input, Layout
 from decrement.config.source import FILE_KEYS, Source
 from decrement.errors import Refusal
 from decrement.inputs.cells.layouts.column_sets import CellSheet
@@ -17,6 +17,7 @@ from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
+from decrement.inputs.derived import with_derived_columns
 from decrement.inputs.files.columnar import open_parquet
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.folders import with_folder_columns
@@ -85,6 +86,13 @@ READERS: list[RowFormat | CellFormat | Publisher] = [
 
 def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     """The tables of rows in a file: one, unless the study names several sheets or members."""
+    sheets = _own_sheets(file, source)
+    if isinstance(source, Input) and source.derived:
+        return [with_derived_columns(sheet, source) for sheet in sheets]
+    return sheets
+
+
+def _own_sheets(file: InputFile, source: Source) -> list[Sheet]:
     if isinstance(file.data, xr.Dataset):
         raise _holds_only_cells(file.name, "an xarray Dataset", "exposures")
     if file.data is not None:

@@ -38,6 +38,7 @@ SECTIONS = {
 # Keys for which none of `other_values` makes a valid study, with the keys that do.
 CHANGES = {
     "input.range": {"range": "A:C"},
+    "input.derived": {"kind": "records", "derived": {"old": {"from": "age", "edges": [0, 5]}}},
     "input.encoding": {"encoding": "utf-16"},
     "input.separator": {"separator": ";"},
     "input.tables": {"tables": [{"path": "rates.csv"}]},

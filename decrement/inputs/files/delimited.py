@@ -28,10 +28,9 @@ from decrement.inputs.files.dialect import (
     split_row,
 )
 from decrement.inputs.files.encodings import ENCODING_MEND
-from decrement.inputs.files.folders import PartInFolder
 from decrement.inputs.files.header import is_empty, is_reordered, reordered_faults
 from decrement.inputs.files.labels import SPACES, quotable
-from decrement.inputs.files.sheet import Part, Rows, Sheet, folded_name
+from decrement.inputs.files.sheet import Part, Rows, Sheet, WrappedPart, folded_name
 from decrement.inputs.files.unpacking import Content
 from decrement.models.arrays import Integers, Mask
 
@@ -69,14 +68,18 @@ class ByteRange:
 
 def worth_compiling(sheets: Iterable[Sheet], workers: int) -> bool:
     """Whether the sheets hold so much text that compiled code would be through them sooner."""
-    parts = (p.part if isinstance(p, PartInFolder) else p for sheet in sheets for p in sheet.parts)
+    parts = (_unwrapped(part) for sheet in sheets for part in sheet.parts)
     ranges = (part for part in parts if isinstance(part, ByteRange))
     return sum(part.stop - part.start for part in ranges) >= WORTH_COMPILING * workers
 
 
+def _unwrapped(part: Part) -> Part:
+    return _unwrapped(part.part) if isinstance(part, WrappedPart) else part
+
+
 def with_compiled_code(part: Part) -> Part:
     """The part, to be split by compiled code if it is text."""
-    if isinstance(part, PartInFolder):
+    if isinstance(part, WrappedPart):
         return replace(part, part=with_compiled_code(part.part))
     return replace(part, compiled=True) if isinstance(part, ByteRange) else part
 

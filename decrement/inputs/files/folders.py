@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from decrement.errors import Refusal
-from decrement.inputs.files.sheet import Part, Rows, Sheet
+from decrement.inputs.files.sheet import Part, Rows, Sheet, WrappedPart
 
 # What these programs leave beside the files of data.
 BOOKKEEPING = re.compile(r"_SUCCESS|_(common_)?metadata|_(committed|started)_.*|.*\.crc")
@@ -22,10 +22,9 @@ _LOGS = {
 
 
 @dataclass(frozen=True)
-class PartInFolder:
+class PartInFolder(WrappedPart):
     """A part of `width` columns, followed by those that the folders' names give."""
 
-    part: Part
     width: int
     values: tuple[str, ...]
 

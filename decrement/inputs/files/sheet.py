@@ -47,6 +47,13 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True)
+class WrappedPart:
+    """A part that adds columns to those of another."""
+
+    part: Part
+
+
+@dataclass(frozen=True)
 class Sheet:
     """One table in a file, with its titles and footer taken off."""
 
