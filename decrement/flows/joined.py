@@ -6,7 +6,6 @@
 4. What is left of each bucket is summed as any spells are.
 """
 
-import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -34,7 +33,7 @@ from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import Findings, Origins, Problem
 from decrement.inputs.records.lives import check_lives
 from decrement.inputs.records.policies import policy_spells, read_keyed
-from decrement.inputs.records.shuffle import Stored, gather, ranges_of, store
+from decrement.inputs.records.shuffle import Stored, gather, ranges_of, secret_of, store
 from decrement.inputs.records.summary import (
     FileSummary,
     Summary,
@@ -78,7 +77,7 @@ class _Shared:
 
     plan: SumPlan
     folder: str
-    secret: tuple[int, int]
+    secret: list[int]
     episodes: EpisodeLog | None
     compiled: bool
 
@@ -131,10 +130,11 @@ def read_joined(
     log = open_episodes(settings, described) if settings.episodes else None
     compiled = worth_compiling((sheet for sheet, _ in sheets), workspace.compute.worker_count)
     plan = replace(plan, group_columns=filled[0][1].group_names)
-    shared = _Shared(plan, folder, (secrets.randbits(64), secrets.randbits(64)), log, compiled)
     ends = list(_open_terminations(named.get("terminations", ()), settings, filled[0][1].dated))
     parts = [(part, columns) for sheet, columns in (*filled, *ends) for part in sheet.parts]
     records = sum(len(sheet.parts) for sheet, _ in filled)
+    secret = secret_of(parts[0][0].read(parts[0][1].to_read))
+    shared = _Shared(plan, folder, secret, log, compiled)
 
     with _emptied(folder):
         read = _read_parts(parts, records, shared, workspace)

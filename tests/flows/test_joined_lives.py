@@ -172,3 +172,10 @@ def test_episodes_belong_to_the_life(tmp_path):
     one, _ = tabulated(HEADER + "a,a,1950,2000,2005,D,1,x", tmp_path, episodes=episodes)
     names = ["exposure", "events", "time_away", "entries"]
     xr.testing.assert_allclose(table[names], one[names])
+
+
+def test_two_runs_agree_to_the_last_digit():
+    random = np.random.default_rng(0)
+    rows = (f"{n},{n // 2},1950,2000,{2001 + x},D,{x},x" for n, x in enumerate(random.random(200)))
+    text = HEADER + "\n".join(rows)
+    xr.testing.assert_identical(by_lives(text)[0], by_lives(text)[0])

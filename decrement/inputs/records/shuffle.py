@@ -1,10 +1,11 @@
 """Brings together the rows that share a key, by way of working files.
 
 Each block of rows is written in the order of its buckets, and a worker then reads the same few
-buckets of every block. The files hold digests in place of ids, and last for one run, as does the
-secret that the digests are made with.
+buckets of every block. The files hold digests in place of ids, and last for one run. The secret
+that the digests are made with is never written.
 """
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Generic, TypeVar
@@ -14,7 +15,8 @@ import numpy as np
 import pyarrow as pa
 
 from decrement.datasets.spells import Digests
-from decrement.inputs.files.labels import bytes_of
+from decrement.inputs.files.labels import as_text, bytes_of
+from decrement.inputs.files.sheet import Rows
 from decrement.inputs.records.episodes import id_texts
 from decrement.inputs.records.overlaps import DamagedRun
 from decrement.models.arrays import Integers, Mask
@@ -23,12 +25,24 @@ from decrement.models.lexis import CENSORED
 from decrement.models.overlap import fingerprints
 
 ROWS_AT_ONCE = 250_000
+_ROWS_IN_SECRET = 10_000
 _BUCKET_BITS = 12
 BUCKETS = 2**_BUCKET_BITS
 # The columns that are places in a list of labels, which differs from block to block.
 _LABELS = {"cause": "causes", "group": "groups"}
 
 Block = TypeVar("Block", bound=Any)
+
+
+def secret_of(block: Rows) -> list[int]:
+    """Two words that cannot be known without the records.
+
+    A random secret would change the order of the sums, and so their last digits, from run to run.
+    """
+    digest = hashlib.blake2b(digest_size=16)
+    for column in block.columns:
+        digest.update(bytes_of(as_text(column[:_ROWS_IN_SECRET]))[0].tobytes())
+    return np.frombuffer(digest.digest(), "<u8").tolist()
 
 
 def digests_of(ids: pa.Array, secret: Sequence[int]) -> tuple[Digests, Mask]:
