@@ -182,4 +182,6 @@ def life_span_warnings(table: xr.Dataset, said: Iterable[Note]) -> Iterator[str]
             f"Life expectancy at {age[0]} reaches beyond age {_LONGEST_LIFE}. Check that the "
             "exposure is in years and not in days or months, that all deaths are counted, and that "
             "per does not divide rates that were divided already."
+            + " Check the graduated rates of the oldest ages too."
+            * ("rate_graduated" in table)
         )
