@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import gammainc, pdtr, pdtrc
-from scipy.stats import chi2
+from scipy.stats import chi2, gamma
 
 from decrement.models.poisson import (
     actual_over_expected,
@@ -85,7 +85,7 @@ def test_a_standardised_rate_has_the_gamma_limits_of_fay_and_feuer():
     events, exposure = np.array([40.0, 1.0]), np.array([1000.0, 10.0])
     found = standardised_rate(events, exposure, np.arange(2), np.array([1.0, 1.0]))
     mean, variance, most = 0.07, 40 * 0.0005**2 + 0.05**2, 0.05
-    lower = stats.gamma.ppf(0.025, mean**2 / variance, scale=variance / mean)
+    lower = gamma.ppf(0.025, mean**2 / variance, scale=variance / mean)
     mean_up, variance_up = mean + most, variance + most**2
-    upper = stats.gamma.ppf(0.975, mean_up**2 / variance_up, scale=variance_up / mean_up)
+    upper = gamma.ppf(0.975, mean_up**2 / variance_up, scale=variance_up / mean_up)
     assert found == pytest.approx((mean, lower, upper))

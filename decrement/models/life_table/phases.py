@@ -90,20 +90,16 @@ def _widths(survival: Survival) -> Array:
     return np.where(survival.open, np.inf, along_age(survival.width, survival.hazard))
 
 
-def expectancy_variance_added(survival: Survival, phases: Phases, exposed: Array) -> Array:
-    """What the sampling error of each class adds to the variance of its own life expectancy."""
+def expectancy_slopes(survival: Survival, phases: Phases) -> Array:
+    """How fast ex falls as each phase's hazard in its own class rises."""
     width, later = _widths(survival), in_next_class(survival.ex)
 
-    def expectancy(hazard: Array) -> Array:
-        lived, staying = _over_class(hazard, width)
+    def expectancy(nudge: Array) -> Array:
+        lived, staying = _over_class(phases.hazard + along_age(nudge, phases.hazard), width)
         return lived + staying * later
 
-    added, ex = np.zeros_like(later), expectancy(phases.hazard)
-    for phase, variance in enumerate(phases.variance(exposed)):
-        nudged = phases.hazard.copy()
-        nudged[phase] += _NUDGE
-        added += ((expectancy(nudged) - ex) / _NUDGE) ** 2 * variance
-    return added
+    ex = expectancy(np.zeros(3))
+    return np.array([ex - expectancy(nudge) for nudge in _NUDGE * np.eye(3)]) / _NUDGE
 
 
 def expectancy_without(survival: Survival, phases: Phases) -> Array:

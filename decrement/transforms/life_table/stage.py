@@ -12,8 +12,9 @@ from decrement.datasets.table import TIME_STEP, kind_of, require_whole_years, st
 from decrement.datasets.variables import INPUT_VARIABLES, Variable
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask, quotient
+from decrement.models.competition import ROUNDING
 from decrement.models.life_table import causes, inequality, precision
-from decrement.models.life_table.phases import Phases, expectancy_variance_added, expectancy_without
+from decrement.models.life_table.phases import Phases, expectancy_slopes, expectancy_without
 from decrement.models.life_table.survival import (
     AgeCoverage,
     Survival,
@@ -150,8 +151,21 @@ def _add_interval(
 
 
 def _add_timed_interval(table: xr.Dataset, survival: Survival, phases: Phases) -> xr.Dataset:
-    added = expectancy_variance_added(survival, phases, exposed_by_phase(table))
-    variance = precision.variance_from_cells(survival, np.ones_like(added), added)
+    """A fit's covariance is that of the summed hazards, which move ex as their mean does."""
+    slopes, fitted = expectancy_slopes(survival, phases), np.zeros_like(phases.hazard)
+    variance = np.zeros_like(survival.ex)
+    if "rate_graduated_covariance" in table:
+        graduated = table["rate_graduated"].notnull().values
+        fitted = (phases.share * graduated).sum(axis=-2)
+        weight = phases.hazard * fitted
+        slope = quotient((slopes * weight).sum(axis=0), weight.sum(axis=0))
+        covariance = np.nan_to_num(table["rate_graduated_covariance"].values)
+        variance = precision.variance_from_covariance(survival, slope, covariance)
+    crude = np.where(
+        fitted > 1 - ROUNDING, 0, phases.variance(exposed_by_phase(table)) * (1 - fitted)
+    )
+    added = (slopes**2 * crude).sum(axis=0)
+    variance += precision.variance_from_cells(survival, np.ones_like(added), added)
     none = survival.ex == 0
     lower, upper = precision.log_interval(np.where(none, 1, survival.ex), variance)
     return VARIABLES.add_to(table, ex_lower=lower * ~none, ex_upper=upper * ~none)

@@ -135,3 +135,20 @@ def test_a_first_class_wider_than_a_year_is_warned_of():
     cells = pd.DataFrame({"age": ["0-4", "5+"], "events": [5, 20], "exposure": 1000})
     with pytest.warns(TableWarning, match="first class holds ages 0 to 4"):
         decrement.life_table(decrement.estimate(decrement.tabulate(cells, kind="exposures")))
+
+
+def test_a_graduated_table_follows_the_graduated_probabilities_into_ages_with_no_lives():
+    random = np.random.default_rng(0)
+    times = [random.exponential(20, 4000), random.geometric(0.2, 4000), random.uniform(0, 9, 4000)]
+    status = np.array(["death", "lapse", "alive"])[np.argmin(times, axis=0)]
+    lives = pd.DataFrame(
+        {"entry_age": 60, "exit_age": 60 + np.min(times, axis=0), "status": status}
+    )
+    table = decrement.tabulate(lives, kind="records", censored="alive", timing={"lapse": "end"})
+    table = decrement.life_table(decrement.graduate(decrement.estimate(table), extrapolate_to=75))
+    assert column(table, "nqx")[:-1] == pytest.approx(column(table, "q_total_graduated")[:-1])
+    leaving = column(table, "lx") * column(table, "q_dependent_graduated", cause="lapse")
+    assert column(table, "ndx_cause", cause="lapse")[:-1] == pytest.approx(leaving[:-1])
+    true = -np.expm1(-0.05) / 0.05 / (1 - 0.8 * np.exp(-0.05))
+    lower, upper = (column(table, name)[0] for name in ("ex_lower", "ex_upper"))
+    assert true - 0.6 < lower < true < upper < true + 0.6
