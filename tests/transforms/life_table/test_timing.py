@@ -138,17 +138,18 @@ def test_a_first_class_wider_than_a_year_is_warned_of():
 
 
 def test_a_graduated_table_follows_the_graduated_probabilities_into_ages_with_no_lives():
-    random = np.random.default_rng(0)
-    times = [random.exponential(20, 4000), random.geometric(0.2, 4000), random.uniform(0, 9, 4000)]
+    random, size = np.random.default_rng(0), 60 * 2000
+    times = [random.exponential(20, size), random.geometric(0.2, size), random.uniform(0, 9, size)]
     status = np.array(["death", "lapse", "alive"])[np.argmin(times, axis=0)]
-    lives = pd.DataFrame(
-        {"entry_age": 60, "exit_age": 60 + np.min(times, axis=0), "status": status}
-    )
+    lives = pd.DataFrame({"entry_age": 60, "exit_age": 60 + np.min(times, axis=0)})
+    lives = lives.assign(status=status, group=np.arange(size) % 60)
     table = decrement.tabulate(lives, kind="records", censored="alive", timing={"lapse": "end"})
     table = decrement.life_table(decrement.graduate(decrement.estimate(table), extrapolate_to=75))
-    assert column(table, "nqx")[:-1] == pytest.approx(column(table, "q_total_graduated")[:-1])
-    leaving = column(table, "lx") * column(table, "q_dependent_graduated", cause="lapse")
-    assert column(table, "ndx_cause", cause="lapse")[:-1] == pytest.approx(leaving[:-1])
+    closed = table.isel(age=slice(-1))
+    assert column(closed, "nqx") == pytest.approx(column(closed, "q_total_graduated"))
+    leaving = column(closed, "lx") * column(closed, "q_dependent_graduated", cause="lapse")
+    assert column(closed, "ndx_cause", cause="lapse") == pytest.approx(leaving)
     true = -np.expm1(-0.05) / 0.05 / (1 - 0.8 * np.exp(-0.05))
-    lower, upper = (column(table, name)[0] for name in ("ex_lower", "ex_upper"))
-    assert true - 0.6 < lower < true < upper < true + 0.6
+    ex, lower, upper = (column(table, f"ex{end}", age=60) for end in ("", "_lower", "_upper"))
+    assert ((lower < true) & (true < upper)).mean() > 0.85
+    assert (upper - lower).mean() / 3.92 == pytest.approx(ex.std(), rel=0.3)
