@@ -8,7 +8,6 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
 
 import pandas as pd
@@ -36,6 +35,7 @@ from decrement.flows import runner
 from decrement.flows.compute import Workspace
 from decrement.flows.notebook import Keys, apply_stage, compared, noted, reviewed, warn
 from decrement.flows.stages import VARIABLES, files_of, run_stage
+from decrement.inputs.working_files import temporary_folder
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
@@ -260,8 +260,8 @@ def tabulate(
         )
     study = parse_study(sections | {"input": keys | {"path": data}}, Path.cwd())
     settings = study.tabulation()
-    with TemporaryDirectory() as scratch:
-        workspace = Workspace(Path(scratch), study.compute)
+    with temporary_folder(study.compute.scratch) as folder:
+        workspace = Workspace(folder, study.compute)
         table, found = run_stage(TABULATE, settings, None, files_of(settings), workspace)
         for cause in study.estimate.timing:
             require_cause(cause, table["cause"], "timing")

@@ -26,8 +26,8 @@ class Compute(Section):
     connect_timeout: float = Field(default=10, gt=0, le=3600, strict=True)
     """Seconds to wait for a scheduler to answer, and again for it to have a worker."""
     scratch: str | None = None
-    """An fsspec URL that every worker can write to, for the check of overlapping spells. By
-    default that uses the output folder."""
+    """A folder or fsspec URL that every worker can write to, for the working files of records. By
+    default they go in the output folder, which workers of another user cannot use."""
 
     @property
     def worker_count(self) -> int:

@@ -20,12 +20,22 @@ from pydantic import TypeAdapter
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.release_files import sha256
+from decrement.inputs.working_files import keep_to_owner, make_private
 
 # The last run's and the one before, so that undoing a change of settings costs nothing.
 KEPT_PER_STAGE = 2
 
 # Any other library counts, so that a new one cannot be forgotten.
-_TOUCH_NO_FIGURE = {"filelock", "httpx", "prefect", "psutil", "rich", "typer", "uvicorn"}
+_TOUCH_NO_FIGURE = {
+    "cryptography",
+    "filelock",
+    "httpx",
+    "prefect",
+    "psutil",
+    "rich",
+    "typer",
+    "uvicorn",
+}
 _DIGITS = 24
 _RECORD = "decrement_checkpoint"
 
@@ -120,9 +130,10 @@ class Slot:
         own = table.drop_vars(same).assign_attrs(
             {_RECORD: _RECORD_JSON.dump_json(record, ensure_ascii=True).decode()}
         )
-        self.folder.mkdir(parents=True, exist_ok=True)
+        make_private(self.folder)
         aside = self.folder / f".{self._name('new')}.part"
         write_netcdf(own, aside, compression="zstd")
+        keep_to_owner(aside)
         return Checkpoint(aside.replace(self.folder / self._name(_checksum(aside))), self.before)
 
     def _name(self, checksum: str) -> str:

@@ -5,7 +5,7 @@ import logging
 import signal
 import sys
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -23,6 +23,8 @@ from dask.task_spec import List, Task, TaskRef
 from decrement.config.running import Compute
 from decrement.errors import Unreachable
 from decrement.flows.progress import ProgressListener
+from decrement.inputs.records.digests import Secret, new_secret
+from decrement.inputs.working_files import clear_place, temporary_folder, working_place
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,6 +80,7 @@ def _local_cluster(compute: Compute) -> Iterator["Client"]:
                 dashboard_address=None,
                 # A scheduler serves health checks over HTTP even with no dashboard.
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                local_directory=str(stack.enter_context(temporary_folder())),
                 silence_logs=logging.CRITICAL,
             )
         )
@@ -207,6 +210,9 @@ class Graph:
         return key
 
 
+_PROCESS_SECRET = new_secret()
+
+
 @dataclass(frozen=True)
 class Workspace:
     """Where and by whom the input is read. Nothing here has a bearing on the result."""
@@ -214,3 +220,19 @@ class Workspace:
     folder: Path
     compute: Compute = field(default_factory=Compute)
     listener: ProgressListener = field(default_factory=ProgressListener)
+    secret: Secret = field(default=_PROCESS_SECRET, repr=False)
+    """The key of the digests of ids. By default they are of no use after this process."""
+
+    @property
+    def place(self) -> str:
+        """The URL under which workers write: the folder, or a place of its own in `scratch`."""
+        return working_place(self.folder, self.compute.scratch)
+
+    def clear(self, keep: Container[str] = ()) -> None:
+        """Remove all working files but those in the folders of these names."""
+        for place in {str(self.folder), self.place}:
+            clear_place(place, keep)
+
+    def clear_unfinished(self) -> None:
+        """Remove what a run that was killed or refused has left: all but the files' summaries."""
+        self.clear(keep={each.parent.name for each in self.folder.glob("*/summary.npz")})

@@ -7,12 +7,11 @@
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 
-import fsspec
 import numpy as np
 import pandas as pd
 
@@ -29,6 +28,7 @@ from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns, require_codes
+from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import Findings, Origins, Problem
 from decrement.inputs.records.lives import check_lives
@@ -48,6 +48,7 @@ from decrement.inputs.records.terminations import (
     find_termination_columns,
     read_terminations,
 )
+from decrement.inputs.working_files import remove_working_files
 from decrement.models.arrays import Instants, Integers
 from decrement.transforms.tabulate.joined import sum_joined
 from decrement.transforms.tabulate.plan import SumPlan
@@ -77,7 +78,7 @@ class _Shared:
 
     plan: SumPlan
     folder: str
-    secret: list[int]
+    secret: Secret
     episodes: EpisodeLog | None
     compiled: bool
 
@@ -194,17 +195,11 @@ def _has_rows(sheet: Sheet, columns: RecordColumns) -> bool:
 @contextmanager
 def _emptied(folder: str) -> Iterator[None]:
     """The folder is removed before the block, in case a run was killed, and after it."""
-    system, path = fsspec.core.url_to_fs(folder)
-
-    def remove() -> None:
-        with suppress(FileNotFoundError):
-            system.rm(path, recursive=True)
-
-    remove()
+    remove_working_files(folder)
     try:
         yield
     finally:
-        remove()
+        remove_working_files(folder)
 
 
 def _read_parts(

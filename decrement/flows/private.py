@@ -1,11 +1,30 @@
-"""Files that only their owner can read."""
+"""Secrets, in files that only their owner can read."""
 
+import hmac
 import os
 import secrets
 import stat
 from pathlib import Path
 
 from filelock import FileLock
+
+from decrement.inputs.records.digests import Secret, new_secret
+
+
+def secret_for_ids(out: Path) -> Secret:
+    """The key of the digests of ids in an output folder. It is kept apart from them, at home.
+
+    A user with no home gets a new one each time, and so has every file read again.
+    """
+    try:
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        (state / "decrement").mkdir(0o700, parents=True, exist_ok=True)
+        kept = kept_secret(state / "decrement" / "ids.secret")
+    except (OSError, RuntimeError):
+        return new_secret()
+    # One for each folder, so that two studies' digests cannot be linked.
+    own = hmac.digest(kept.encode(), bytes(out.resolve()), "sha256")
+    return int.from_bytes(own[:8]), int.from_bytes(own[8:16])
 
 
 def kept_secret(file: Path, prefix: str = "") -> str:

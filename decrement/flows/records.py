@@ -6,7 +6,7 @@ kept, so that a later run reads only new or changed files.
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.plausibility.lives import contradiction_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
+from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.overlaps import (
     DamagedRun,
     Overlaps,
@@ -39,7 +40,6 @@ from decrement.inputs.records.summary import (
     FileSummary,
     SheetDescription,
     Summary,
-    clear_cache,
     copies_among,
     describe_sheet,
     load_summary,
@@ -61,7 +61,7 @@ def read_records(
     sums, reconciliation, repeated_ids = _sum_records(plan, named, workspace)
     plan = replace(plan, group_columns=sums.group_columns)
     if revised := plan.revised(sums.evidence):
-        clear_cache(workspace.folder)
+        workspace.clear()
         sums, reconciliation, _ = _sum_records(revised, named, workspace)
     reconciliation.notes.extend(review_sums(sums, plan, repeated_ids))
     return sums, reconciliation
@@ -72,8 +72,8 @@ def _sum_records(
 ) -> tuple[SpellSums, Reconciliation, bool]:
     """The sums, the reconciliation, and whether any id has several rows."""
     if plan.settings.joins_rows:
-        clear_cache(workspace.folder)
-        folder = _place_for_ids(workspace.folder.absolute() / "joined", workspace.compute.scratch)
+        workspace.clear()
+        folder = f"{workspace.place}/joined"
         return read_joined(plan, named, workspace, folder)
     settings, files, folders = (
         plan.settings,
@@ -85,7 +85,7 @@ def _sum_records(
     try:
         kept, overlaps = _read_and_check(first, folders, workspace)
     except DamagedRun:
-        clear_cache(workspace.folder)
+        workspace.clear()
         kept, overlaps = _read_and_check(first, folders, workspace)
     faults = [fault for file in kept.values() for fault in file.summary.faults] + overlaps.faults
     refuse_faults(faults, settings.input.on_bad_row)
@@ -132,19 +132,19 @@ def _read_and_check(
     }
     new = [file for file in files if file not in kept]
     stamps = [file.stamp() if file.data is None else None for file in new]
-    clear_cache(workspace.folder.absolute(), keep=[folders[file] for file in kept])
-    ids_at = [_place_for_ids(folders[file], workspace.compute.scratch) for file in new]
+    workspace.clear(keep=[folders[file].name for file in kept])
+    ids_at = [f"{workspace.place}/{folders[file].name}" for file in new]
     read = read_files(new, plan, workspace, ids_at=ids_at)
     for file, stamp, summary in zip(new, stamps, read, strict=True):
         kept[file] = summary
-        if stamp and file.stamp() == stamp:
+        if stamp and file.stamp() == stamp and not _is_refused(summary.summary, plan.settings):
             store_summary(summary, folders[file])
     kept = {file: kept[file] for file in files}
     if sheets := {
         name: description for file in kept.values() for name, description in file.sheets.items()
     }:
         refuse_unlike_sheets(sheets)
-    return kept, _overlaps(kept, plan.settings)
+    return kept, _overlaps(kept, plan.settings, workspace.secret)
 
 
 def _folders(
@@ -159,19 +159,26 @@ def _folders(
         if place.startswith("bases")
         for file in files
     ]
+    # Digests of ids under another secret would never match, and no overlap would be found.
+    keys["secret"] = workspace.secret
     return {
         file: workspace.folder.absolute() / key_of(file.name, keys, workspace.compute.scratch)[:24]
         for file in named["input"]
     }
 
 
-def _place_for_ids(folder: Path, shared: str | None) -> str:
-    """The file's own folder or, in a place that runs share, a name that only this folder has."""
-    return f"{shared.rstrip('/')}/{key_of(str(folder))[:24]}" if shared else str(folder)
+def _is_refused(summary: Summary, settings: Tabulation) -> bool:
+    """Whether a file's bad rows will be quoted. A summary that is kept cannot quote them."""
+    counts = summary.sums.counts
+    return bool(summary.faults) and (
+        settings.input.on_bad_row != "set-aside"
+        or counts.rows_set_aside == counts.rows_read
+        or any(fault.must_be_mended for fault in summary.faults)
+    )
 
 
-def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation) -> Overlaps:
-    runs = runs_to_check([run for file in kept.values() for run in file.summary.id_runs])
+def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation, secret: Secret) -> Overlaps:
+    runs = runs_to_check([run for file in kept.values() for run in file.summary.id_runs], secret)
     if not runs:
         return Overlaps()
     graph = Graph()
@@ -209,6 +216,7 @@ class _Job:
     ids_url: str | None
     excluded: Integers | None
     compiled: bool
+    secret: Secret = field(repr=False)
 
 
 def read_files(
@@ -240,6 +248,7 @@ def read_files(
                         f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
                         excluded.get((sheet.name, p)),
                         long,
+                        workspace.secret,
                     )
                     for p, part in enumerate(sheet.parts)
                 )
@@ -273,7 +282,9 @@ def _summary_of(job: _Job, plan: SumPlan) -> Summary:
     block = part.read(job.columns.to_read)
     spells, rejected = read_spells(block, job.columns, plan.settings, job.excluded)
     if job.ids_url and spells.ids is not None:
-        run = write_run(spells, plan.settings, job.ids_url, job.columns.file, job.number)
+        run = write_run(
+            spells, plan.settings, job.ids_url, job.columns.file, job.number, job.secret
+        )
         rejected.id_runs.append(run)
         if blank := len(spells.lines) - run.spells:
             rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank

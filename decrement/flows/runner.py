@@ -1,12 +1,10 @@
 """Runs a study: each stage with its checkpoint, and then the release."""
 
 import os
-import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import xarray as xr
@@ -17,10 +15,11 @@ from decrement.config.study import Study
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.release_files import CHECKPOINTS
 from decrement.datasets.table import chunked_if_large
-from decrement.errors import Held, InputChanged
+from decrement.errors import Held, InputChanged, Refusal
 from decrement.flows.checkpoints import Checkpoint, Slot, key_of, prune_checkpoints
 from decrement.flows.compute import Workspace, on_threads
 from decrement.flows.outcome import Outcome
+from decrement.flows.private import secret_for_ids
 from decrement.flows.progress import ProgressListener
 from decrement.flows.publishing import locked, output_folder, publish, trial_publish
 from decrement.flows.stages import (
@@ -32,6 +31,7 @@ from decrement.flows.stages import (
     steady_files,
 )
 from decrement.inputs.files.find import writing_to
+from decrement.inputs.working_files import clear_abandoned, make_private, temporary_folder
 from decrement.outputs.publication import Publication
 from decrement.transforms.stage import Stage
 
@@ -64,6 +64,8 @@ class Run:
     study: Study
     out: Path
     listener: ProgressListener
+    is_trial: bool = False
+    """Whether the folder is a temporary one, which no later run will use."""
 
     def perform(self, call: Caller = _directly) -> Outcome:
         """Do every step in order, each through `call`."""
@@ -76,10 +78,21 @@ class Run:
     def stages(self, call: Caller = _directly) -> StageResult:
         """Run each stage whose checkpoint is not there already."""
         # A killed run's leftovers go first, since they may be what fills the disk.
+        make_private(self.out / CHECKPOINTS)
         prune_checkpoints(self.out / CHECKPOINTS)
+        clear_abandoned(self.study.compute.scratch)
+        workspace = Workspace(self.out / CHECKPOINTS / "files", self.study.compute, self.listener)
+        if self.study.input.kind == "records" and not self.is_trial:
+            workspace = replace(workspace, secret=secret_for_ids(self.out))
+        workspace.clear_unfinished()
         result: Any = None
-        for stage, settings in stages_of(self.study):
-            result = call(stage.name, partial(self._advance, stage, settings), result)
+        try:
+            for stage, settings in stages_of(self.study):
+                step = partial(self._advance, stage, settings, workspace)
+                result = call(stage.name, step, result)
+        except Refusal:
+            workspace.clear_unfinished()
+            raise
         prune_checkpoints(self.out / CHECKPOINTS)
         return result
 
@@ -95,9 +108,10 @@ class Run:
             table, VARIABLES_BY_STAGE, self.study, reconciliation, notes, result.inputs, key
         )
 
-    def _advance(self, stage: Stage, settings: Section, before: StageResult | None) -> StageResult:
+    def _advance(
+        self, stage: Stage, settings: Section, workspace: Workspace, before: StageResult | None
+    ) -> StageResult:
         self.listener.started(stage.name)
-        workspace = Workspace(self.out / CHECKPOINTS / "files", self.study.compute, self.listener)
 
         @cache
         def compute() -> tuple[xr.Dataset, Reconciliation, xr.Dataset | None]:
@@ -124,7 +138,7 @@ class Run:
                 if not (found := slot.find()):
                     compute()
         except InputChanged:
-            shutil.rmtree(workspace.folder, ignore_errors=True)
+            workspace.clear()
             raise
         checkpoint = found or slot.save(*compute())
         self.listener.finished(stage.name, reused=bool(found))
@@ -160,8 +174,8 @@ def run(
 
 def check(study: Study, out: Path, listener: ProgressListener) -> tuple[Publication, list[str]]:
     """What a run would publish to `out`, and the gates that it would fail. `out` is only read."""
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder, on_threads(study.compute):
-        trial = Run(study, Path(folder), listener)
+    with temporary_folder(study.compute.scratch) as folder, on_threads(study.compute):
+        trial = Run(study, folder, listener, is_trial=True)
         with writing_to(out, None):
             publication = trial.publication(trial.stages())
         return publication, trial_publish(publication, out)

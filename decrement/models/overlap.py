@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from decrement.models.arrays import Integers, Mask
 
 _WORD = 8
-_NEIGHBOUR_BITS = 10
 _KEEP_BYTES = np.array([(1 << 8 * n) - 1 for n in range(_WORD + 1)], np.uint64)
 # An odd number with well mixed bits: 2^64 over the golden ratio.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
@@ -30,8 +29,8 @@ def overlapping(life: np.ndarray, start: np.ndarray, end: np.ndarray, tolerance:
 
 
 def buckets_of(keys: NDArray[np.uint64]) -> NDArray[np.uint8]:
-    """One of 256 buckets for each key. Neighbouring keys share one, and so stay in their order."""
-    return ((keys >> _NEIGHBOUR_BITS) * _SCRAMBLE >> 56).astype(np.uint8)
+    """One of 256 buckets for each key."""
+    return (keys * _SCRAMBLE >> 56).astype(np.uint8)
 
 
 def ascends(keys: np.ndarray) -> bool:

@@ -230,4 +230,4 @@ def test_a_cluster_gives_the_table_of_threads_and_leaves_no_working_file(tmp_pat
     compute = {"scheduler": "cluster", "workers": 1, "scratch": str(tmp_path / "shared")}
     table, _ = table_of(tmp_path, "spells.csv", compute=compute, **keys)
     xr.testing.assert_allclose(table, table_of(tmp_path, "spells.csv", **LIVES)[0])
-    assert not list((tmp_path / "shared").iterdir())
+    assert not list((tmp_path / "shared").glob("*/*"))

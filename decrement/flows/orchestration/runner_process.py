@@ -7,6 +7,7 @@ started, so that none outlives a `serve` that is killed.
 import logging
 import os
 import pickle
+import re
 import signal
 import sys
 import threading
@@ -35,7 +36,7 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
     """
     error = record.exc_info[1] if record.exc_info else None
     cancelling = "while cancelling" in str(record.msg)
-    return not (cancelling and "attached to a different loop" in str(error))
+    return not (cancelling and re.search("to a different (event )?loop", str(error)))
 
 
 def _stop_with_parent() -> None:

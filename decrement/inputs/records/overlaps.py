@@ -2,8 +2,8 @@
 
 1. Each `id` gets a 64-bit key. A whole number is its own key, so records in the order of their
    ids are quick to check. Other ids are hashed, and two of them may share a key.
-2. Each part of the input writes a run to disk: the keys, with each spell's start, end, line and
-   `life_facts`, sorted into buckets by key. All spells of a life fall in one bucket.
+2. Each part of the input writes a run to disk: a keyed digest of each key, with the spell's start,
+   end, line and `life_facts`, sorted into buckets. All spells of a life fall in one bucket.
 3. A few buckets at a time are searched for spells that share a key and some time.
 4. The ids of those spells are read again, to tell one life from two with the same key.
 """
@@ -12,7 +12,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import fsspec
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -21,10 +20,13 @@ from numpy.typing import NDArray
 
 from decrement.config.study import Tabulation
 from decrement.datasets.spells import Spells
+from decrement.errors import Refusal
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.labels import SPACES, as_text, bytes_of, parse_labels, quotable
 from decrement.inputs.files.sheet import Sheet
 from decrement.inputs.plausibility.lives import Contradiction, find_contradictions, life_facts
+from decrement.inputs.records.digests import Secret, enciphered, keyed
+from decrement.inputs.working_files import create_working_file, read_working_file
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.overlap import ascends, buckets_of, fingerprints, has_repeats, overlapping
 
@@ -68,7 +70,7 @@ class DamagedRun(OSError):
 
 @dataclass(frozen=True)
 class IdRun:
-    """The working file that holds the keys and times of the spells of one part of a sheet."""
+    """The working file that holds the digests and times of the spells of one part of a sheet."""
 
     url: str
     sheet: str
@@ -77,7 +79,7 @@ class IdRun:
     types: list[str]
     """The type of each column, which is no wider than it need be."""
     span: list[int]
-    """The lowest key and the highest; none if there are no spells."""
+    """The lowest key and the highest, enciphered; none if there are no spells."""
     ascending: bool
     """Whether each key is above the one before."""
     tolerance: float
@@ -98,32 +100,36 @@ class Candidates:
     """Spells of one key that do not overlap, but cannot be of one life."""
 
 
-def write_run(spells: Spells, settings: Tabulation, url: str, sheet: str, part: int) -> IdRun:
+def write_run(
+    spells: Spells, settings: Tabulation, url: str, sheet: str, part: int, secret: Secret
+) -> IdRun:
     """Write the run of a block. Spells with a blank `id` are left out of it."""
     keys, known = keys_of(spells.ids)
-    bucket = buckets_of(keys)
+    digests = keyed(keys, secret)
+    bucket = buckets_of(digests)
     order = np.argsort(bucket, kind="stable")
     if not known.all():
         order = order[known[order]]
     edges = np.searchsorted(bucket.take(order), np.arange(BUCKETS, dtype=np.uint8))
     edges = np.append(edges, len(order))
     lines = spells.lines.astype(np.min_scalar_type(spells.lines.max(initial=0)))
-    columns = [keys, spells.start, spells.end, lines, life_facts(spells, settings)]
+    columns = [digests, spells.start, spells.end, lines, life_facts(spells, settings)]
     columns = [column.take(order) for column in columns]
-    system, path = fsspec.core.url_to_fs(url)
-    system.makedirs(system._parent(path), exist_ok=True)
-    with system.open(path, "wb") as file:
+    with create_working_file(url) as file:
         for values in (edges, *(_checksums(column, edges) for column in columns), *columns):
             file.write(values.view(np.uint8).data)
     types = [column.dtype.str for column in columns]
-    span = [int(columns[_KEY].min()), int(columns[_KEY].max())] if len(order) else []
+    given = keys if known.all() else keys[known]
+    ends = np.array([[given.min(), given.max()]] if len(order) else [], np.uint64)
+    span = enciphered(ends, secret).ravel().tolist()
     return IdRun(url, sheet, part, len(order), types, span, ascends(keys), spells.clock.tolerance)
 
 
-def runs_to_check(runs: Sequence[IdRun]) -> list[IdRun]:
+def runs_to_check(runs: Sequence[IdRun], secret: Secret) -> list[IdRun]:
     """The runs that may hold a key twice, or one that another run holds."""
     filled = [run for run in runs if run.spells]
-    lowest, highest = (np.array([run.span[n] for run in filled], np.uint64) for n in (0, 1))
+    spans = np.array([run.span for run in filled], np.uint64)
+    lowest, highest = enciphered(spans, secret, undo=True).T
     # Of the runs that start by the end of this one, those that do not end before its start.
     meeting = np.sort(lowest).searchsorted(highest, "right") - np.sort(highest).searchsorted(lowest)
     return [run for run, met in zip(filled, meeting, strict=True) if met > 1 or not run.ascending]
@@ -167,7 +173,6 @@ class _Slice:
 
     def __init__(self, run: IdRun, buckets: range) -> None:
         self._run = run
-        self._system, self._path = fsspec.core.url_to_fs(run.url)
         header = self._values(0, _HEADER, np.dtype(np.uint64))
         edges = header[buckets.start : buckets.stop + 1].astype(np.int64)
         if header[BUCKETS] != run.spells or (np.diff(np.r_[0, edges, run.spells]) < 0).any():
@@ -189,8 +194,10 @@ class _Slice:
     def _values(self, offset: int, count: int, kind: np.dtype) -> np.ndarray:
         stop = offset + count * kind.itemsize
         try:
-            data = self._system.cat_file(self._path, start=offset, end=stop) if count else b""
+            data = read_working_file(self._run.url, offset, stop)
             return np.frombuffer(data, kind, count)
+        except Refusal:
+            raise
         except (FileNotFoundError, ValueError) as error:
             raise self._damaged() from error
 

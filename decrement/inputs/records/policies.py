@@ -1,6 +1,5 @@
 """Reads a block of records as keyed spells, and makes the spells of each `id` from its rows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from decrement.inputs.faults import Fault
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.plausibility.lives import find_contradictions, life_facts
 from decrement.inputs.records.columns import RecordColumns, RecordRows
+from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem, neighbours
 from decrement.inputs.records.shuffle import digests_of, recoded
@@ -53,7 +53,7 @@ def read_keyed(
     columns: RecordColumns,
     settings: Tabulation,
     part: int,
-    secret: Sequence[int],
+    secret: Secret,
     episodes: EpisodeLog | None,
 ) -> tuple[KeyedSpells, Summary]:
     """The good rows of one part of the input, and the summary of the bad ones."""

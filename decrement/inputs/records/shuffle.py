@@ -10,15 +10,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Generic, TypeVar
 
-import fsspec
 import numpy as np
 import pyarrow as pa
 
 from decrement.datasets.spells import Digests
+from decrement.errors import Refusal
 from decrement.inputs.files.labels import as_text, bytes_of
 from decrement.inputs.files.sheet import Rows
+from decrement.inputs.records.digests import Secret, enciphered
 from decrement.inputs.records.episodes import id_texts
 from decrement.inputs.records.overlaps import DamagedRun
+from decrement.inputs.working_files import create_working_file, read_working_file
 from decrement.models.arrays import Integers, Mask
 from decrement.models.clock import Lifelines
 from decrement.models.lexis import CENSORED
@@ -34,7 +36,7 @@ _LABELS = {"cause": "causes", "group": "groups"}
 Block = TypeVar("Block", bound=Any)
 
 
-def secret_of(block: Rows) -> list[int]:
+def secret_of(block: Rows) -> Secret:
     """Two words that cannot be known without the records.
 
     A random secret would change the order of the sums, and so their last digits, from run to run.
@@ -42,14 +44,15 @@ def secret_of(block: Rows) -> list[int]:
     digest = hashlib.blake2b(digest_size=16)
     for column in block.columns:
         digest.update(bytes_of(as_text(column[:_ROWS_IN_SECRET]))[0].tobytes())
-    return np.frombuffer(digest.digest(), "<u8").tolist()
+    first, second = np.frombuffer(digest.digest(), "<u8").tolist()
+    return first, second
 
 
-def digests_of(ids: pa.Array, secret: Sequence[int]) -> tuple[Digests, Mask]:
+def digests_of(ids: pa.Array, secret: Secret) -> tuple[Digests, Mask]:
     """Each id's digest, with a word for each word of the secret, and whether the id is blank."""
     characters, offsets = bytes_of(id_texts(ids))
     words = [fingerprints(characters, offsets, seed) for seed in secret]
-    return np.column_stack(words), offsets[1:] == offsets[:-1]
+    return enciphered(np.column_stack(words), secret), offsets[1:] == offsets[:-1]
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,7 @@ def store(block: Block, key: Digests, url: str) -> Stored[Block]:
     for name, column in columns.items():
         rows[name] = column
     bucket = (key[:, 0] >> np.uint64(64 - _BUCKET_BITS)).astype(np.uint16)
-    system, path = fsspec.core.url_to_fs(url)
-    system.makedirs(system._parent(path), exist_ok=True)
-    with system.open(path, "wb") as file:
+    with create_working_file(url) as file:
         ordered = rows.view(f"V{layout.itemsize}").take(np.argsort(bucket, kind="stable"))
         file.write(ordered.view(np.uint8).data)
     edges = np.r_[0, np.bincount(bucket, minlength=BUCKETS).cumsum()]
@@ -114,11 +115,12 @@ def recoded(codes: Sequence[np.ndarray], own: Sequence[list], shared: list) -> l
 
 def _read(stored: Stored, buckets: range) -> np.ndarray:
     first, stop = int(stored.edges[buckets.start]), int(stored.edges[buckets.stop])
-    system, path = fsspec.core.url_to_fs(stored.url)
     size = stored.layout.itemsize
     try:
-        data = system.cat_file(path, first * size, stop * size) if stop > first else b""
+        data = read_working_file(stored.url, first * size, stop * size)
         return np.frombuffer(data, stored.layout, stop - first)
+    except Refusal:
+        raise
     except (FileNotFoundError, ValueError) as error:
         raise DamagedRun(
             "A working file of the records is missing or damaged. On a cluster, set scratch under "

@@ -4,10 +4,9 @@ Each file's summary is cached between runs, so that only new or changed files ar
 """
 
 import json
-import shutil
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -28,6 +27,7 @@ from decrement.inputs.plausibility.dates import Sign, merge_signs, sign_warnings
 from decrement.inputs.plausibility.keys import idle_keys_of_records
 from decrement.inputs.records.columns import RecordColumns
 from decrement.inputs.records.overlaps import IdRun
+from decrement.inputs.working_files import create_working_file
 
 _STAGE = "tabulate"
 _TALLIES = ("main", "select", "strata")
@@ -177,7 +177,10 @@ def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
 
 
 def store_summary(kept: FileSummary, folder: Path) -> None:
-    """Write a summary to its folder in the cache. A write that is cut short leaves none."""
+    """Write a summary to its folder in the cache. A write that is cut short leaves none.
+
+    The examples of its faults are left out, since they quote rows.
+    """
     summary = kept.summary
     arrays: dict[str, Any] = {f"fault {n}": fault.lines for n, fault in enumerate(summary.faults)}
     for which in _TALLIES:
@@ -189,16 +192,16 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
         "evidence": list(summary.sums.evidence.items()),
         "years": summary.sums.years,
         "counts": asdict(summary.sums.counts),
-        "faults": [vars(fault) | {"lines": None} for fault in summary.faults],
+        "faults": [
+            vars(fault) | {"lines": None, "example": fault.reason} for fault in summary.faults
+        ],
         "warnings": summary.warnings,
         "id_runs": [asdict(run) for run in summary.id_runs],
         "censors": summary.censors,
         "signs": [asdict(sign) for sign in summary.signs],
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    np.savez(
-        folder / "aside.npz", record=np.frombuffer(json.dumps(record).encode(), "u1"), **arrays
-    )
+    with create_working_file(str(folder / "aside.npz")) as file:
+        np.savez(file, record=np.frombuffer(json.dumps(record).encode(), "u1"), **arrays)
     (folder / "aside.npz").replace(folder / "summary.npz")
 
 
@@ -233,12 +236,6 @@ def load_summary(folder: Path) -> FileSummary | None:
         name: SheetDescription(**description) for name, description in record["sheets"].items()
     }
     return FileSummary(record["sha256"], summary, sheets)
-
-
-def clear_cache(cache: Path, keep: Iterable[Path] = ()) -> None:
-    """Remove all from the cache but these folders."""
-    for folder in set(cache.glob("*")) - set(keep):
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:

@@ -1,6 +1,5 @@
 """Reads the file of terminations, and ends each spell by the one that holds for it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from decrement.errors import Refusal, suggest
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import Rows, Sheet
 from decrement.inputs.records.columns import RecordColumns, RecordRows
+from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem
 from decrement.inputs.records.shuffle import digests_of
 from decrement.inputs.records.spells import read_causes
@@ -96,7 +96,7 @@ def find_termination_columns(sheet: Sheet, settings: Terminations) -> RecordColu
 
 
 def read_terminations(
-    block: Rows, columns: RecordColumns, settings: Tabulation, part: int, secret: Sequence[int]
+    block: Rows, columns: RecordColumns, settings: Tabulation, part: int, secret: Secret
 ) -> tuple[Exits, Summary]:
     """The good rows of one part of the terminations, and the summary of the bad ones."""
     assert settings.terminations

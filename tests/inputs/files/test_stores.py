@@ -129,6 +129,23 @@ def test_overlaps_are_checked_with_scratch_on_s3_which_a_glob_leaves_out(bucket,
         run(out=tmp_path, **place)
 
 
+def test_rows_are_joined_by_way_of_s3_and_nothing_is_left_there(bucket, tmp_path):
+    (tmp_path / "a.csv").write_text("id,birth,entry\n3,1950,2010\n4,1950,2010\n")
+    (tmp_path / "ends.csv").write_text("id,exit,status\n3,2010.5,D\n")
+    study = {
+        "input": {"path": tmp_path / "a.csv", "kind": "records", "censored": ["A"]},
+        "time": {"end": 2015.0},
+        "terminations": {"path": tmp_path / "ends.csv"},
+        "publish": {"formats": ["csv"]},
+        "compute": {"scratch": f"s3://{bucket.name}/scratch"},
+    }
+    written = []
+    spy = OnRead(lambda: written.extend(bucket.objects.all()))
+    assert events(runner.run(study, tmp_path / "out", direct=True, listener=spy)) == 1
+    assert written
+    assert not list(bucket.objects.all())
+
+
 def test_a_bucket_that_is_not_there_is_refused(bucket, tmp_path):
     with pytest.raises(Refusal, match="No file matches"):
         run(f"s3://no-{bucket.name}/*.csv", tmp_path)

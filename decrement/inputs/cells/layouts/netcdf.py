@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -23,13 +22,14 @@ from decrement.inputs.files.frames import frame_sheet
 from decrement.inputs.files.labels import text_of
 from decrement.inputs.files.sheet import folded_name
 from decrement.inputs.files.unpacking import Content, first_bytes
+from decrement.inputs.working_files import temporary_folder
 
 
 def open_netcdf(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
     """The file's wanted variables, as one long table."""
     from decrement.datasets.netcdf import read_netcdf
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         if isinstance(file, InputFile) and "://" not in file.url:
             path = Path(file.url)
         else:
