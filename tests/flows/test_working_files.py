@@ -106,6 +106,15 @@ def test_digests_differ_with_the_secret_and_overlaps_are_found_after_it_is_lost(
     assert not set(before.of_ids()) & set(after.of_ids())
 
 
+def test_the_lines_that_a_warning_names_do_not_depend_on_the_secret(tmp_path):
+    study = write_study(tmp_path)
+    twice = "".join(f"{n},1950,2010,2011.5,D\n{n},1950,2012,2013.5,D\n" for n in IDS)
+    (tmp_path / "a.csv").write_text(HEADER + twice)
+    first, second = (run(study, tmp_path / out, direct=True).notes for out in "12")
+    assert first == second
+    assert any("first on line 2:" in note.text and "line 3" in note.text for note in first)
+
+
 def test_a_secret_that_others_could_read_is_replaced(tmp_path):
     run(study := write_study(tmp_path), direct=True)
     secret = tmp_path / "state" / "decrement" / "ids.secret"

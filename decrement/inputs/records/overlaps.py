@@ -155,7 +155,13 @@ def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
         np.concatenate([some.read(column) for some in slices], dtype=kind)
         for column, kind in ((_START, float), (_END, float), (_LINE, np.int64), (_FACTS, np.int32))
     )
-    key, tolerance = np.concatenate(keys), runs[0].tolerance
+    # The order of the buckets depends on the secret, and the lines that are named must not.
+    rank = np.argsort(sorted(range(len(runs)), key=lambda n: (runs[n].sheet, runs[n].part)))
+    order = np.argsort(rank[run_of] << 32 | line)
+    key, run_of, start, end, line, facts = (
+        column.take(order) for column in (np.concatenate(keys), run_of, start, end, line, facts)
+    )
+    tolerance = runs[0].tolerance
     found = overlapping(key, start, end, tolerance)
 
     def place(spell: int) -> tuple[str, int]:
