@@ -47,6 +47,7 @@ CHANGES = {
     "grid.add_totals": {"add_totals": "group"},
     "estimate.mean_duration": {"temporary": "all", "mean_duration": 0.1},
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
+    "graduate.keep_spikes": {"keep_spikes": False},
     "life_table.sex": {"rules": "hmd", "sex": "male"},
     "publish.suppress_graduated": {"suppress_below": 9, "suppress_graduated": True},
     "compute.scheduler": {"scheduler": "cluster", "workers": 1},
