@@ -69,6 +69,10 @@ class SmallCounts:
         if crude is None or graduated is None:
             return self.crude_rates
         fitted = graduated.notnull() & ~_same(graduated, crude)
+        if (name := f"{self.prefix}q_instant") in self.table and f"{name}_graduated" in self.table:
+            # A spike keeps its crude share, though its graduated central rate differs.
+            share = self.table[name]
+            fitted = fitted & ~((share > 0) & _same(self.table[f"{name}_graduated"], share))
         return (self.crude_rates & ~fitted) | (self.fits & fitted)
 
     @cached_property
