@@ -158,9 +158,8 @@ def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
     # The order of the buckets depends on the secret, and the lines that are named must not.
     rank = np.argsort(sorted(range(len(runs)), key=lambda n: (runs[n].sheet, runs[n].part)))
     order = np.argsort(rank[run_of] << 32 | line)
-    key, run_of, start, end, line, facts = (
-        column.take(order) for column in (np.concatenate(keys), run_of, start, end, line, facts)
-    )
+    key, run_of = np.concatenate(keys).take(order), run_of.take(order)
+    start, end, line, facts = (column.take(order) for column in (start, end, line, facts))
     tolerance = runs[0].tolerance
     found = overlapping(key, start, end, tolerance)
 
