@@ -145,6 +145,8 @@ def tabulate(
     only: Mapping[str, Texts] | None = None,
     leave_out: Mapping[str, Texts] | None = None,
     per: float | None = None,
+    population_at: Literal["start", "end"] | None = None,
+    row_is_event: bool | None = None,
     tables: Sequence[Keys] = (),
     totals: Texts | None = None,
     bare_ages: Literal["single-years", "lower-edges"] | None = None,
@@ -211,6 +213,10 @@ def tabulate(
         Cells: the rows to read or to skip, as in ``{"geo": ["DK", "SE"]}``.
     per
         Cells: what rates and probabilities are divided by, such as 1000.
+    population_at
+        Cells: the exposures are head counts at this end of each year.
+    row_is_event
+        Cells: each row is one event. It is usually a key of one of `tables`.
     tables
         Cells: the keys of each of several parts that are laid out differently.
     totals

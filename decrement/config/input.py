@@ -23,7 +23,7 @@ class Columns(Section):
     """Records: the person who holds the policy `id`. Policies of one life then count once by
     lives, with their amounts added, as `[lives]` says. It is used only if listed."""
     birth: Text | None = None
-    """Records: date or decimal year of birth."""
+    """Records and registers: date or decimal year of birth."""
     issue: Text | None = None
     """Records: when duration starts, such as a policy's issue or a diagnosis; by default `entry`.
     It is used only if listed."""
@@ -36,7 +36,8 @@ class Columns(Section):
     """Records: the day of the snapshot that the row belongs to. The row is then observed from that
     day to the next snapshot or to its termination. It is used only if listed."""
     exit: Text | None = None
-    """Records: when observation ends; blank if still observed at the window's end."""
+    """Records: when observation ends; blank if still observed at the window's end. A register:
+    when the event happened."""
     entry_age: Text | None = None
     """Records: age at entry, in years."""
     exit_age: Text | None = None
@@ -59,6 +60,9 @@ class Columns(Section):
     """A standard or its factors: the year since issue, counted from 1."""
     calendar: Text | None = None
     """The year or period of a cell."""
+    cohort: Text | None = None
+    """Exposures: the year of birth, or "lower" and "upper", which tells the two Lexis triangles of
+    a cell apart. It is used only if listed."""
     cause: Text | None = None
     """The cause of a cell's events."""
     events: Text | None = None
@@ -116,6 +120,11 @@ class Layout(Source):
     per: float | None = Field(default=None, gt=0)
     """Cells: what rates and probabilities are divided by, such as 1000. Left out, it is taken
     from a header that says "per 1000" or the like, and is otherwise 1."""
+    population_at: Literal["start", "end"] | None = None
+    """Cells: `exposure` holds head counts on 1 January or on 31 December. A year's exposure is
+    then the mean of the counts at its two ends."""
+    row_is_event: bool | None = None
+    """Cells, in an entry of `tables`: this is a register, with a row for each event."""
 
 
 class TableSource(Layout):

@@ -65,9 +65,14 @@ class CheckedRows:
         for file, rows in self.by_file(where):
             lines = self.lines[rows]
             first = example(int(rows[lines.argmin()]))
-            self.faults.append(Fault(file, reason, first, np.sort(lines), mend, must_be_mended))
+            lines = np.sort(self.lines_of(rows))
+            self.faults.append(Fault(file, reason, first, lines, mend, must_be_mended))
         if not must_be_mended:  # such rows are never set aside, so their other faults are wanted
             self.bad |= where
+
+    def lines_of(self, rows: Integers) -> Integers:
+        """The lines that these rows were read from."""
+        return self.lines[rows]
 
     def reject_labels(self, labels: Labels, column: str, among: Mask | bool = True) -> set[str]:
         """Reject the rows whose label is none, such as #N/A, and give those labels."""

@@ -154,5 +154,7 @@ def _public_counts(publication: Publication) -> Counts:
     withheld = [name for name in vars(counts) if name.startswith("events_")]
     if kind_of(publication.table) == "records" and counts.rows_used == counts.events_tabulated:
         withheld += ["rows_read", "rows_used"]
+    if any(layout.row_is_event for layout in publication.study.input.layouts()):
+        withheld = list(vars(counts))
     blanks: dict[str, Any] = dict.fromkeys(withheld, math.nan)
     return replace(counts, **blanks)

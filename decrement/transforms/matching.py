@@ -10,6 +10,7 @@ table lacks has the place `ABSENT`, and only a side table that serves nothing at
 """
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, permutations
@@ -145,9 +146,9 @@ def match_groups(
     """For each of the study's groups, the side table's group with some or all of its labels.
 
     A complete match reads the same columns for every group: those that the side table names, or
-    else the only ones whose labels it has. An incomplete one cannot tell the columns in that way,
-    so it takes each group by its own labels, and asks the columns only if several fit. `rename`
-    puts whole labels, or those of one column, into the side table's words.
+    else the only ones whose labels it has. An incomplete one also goes by the columns' names. For
+    the others it takes each group by its own labels, and asks the columns only if several fit.
+    `rename` puts whole labels, or those of one column, into the side table's words.
     """
     if list(side.labels) == [ALL]:
         return np.zeros(len(study.labels), np.int64)
@@ -198,14 +199,26 @@ def _each_by_its_labels(
     if list(study.labels) == [ALL] and len(side.labels) == 1:
         return np.array([0])
     place = {label: at for at, label in enumerate(side.labels)}
-    parts = [set(label.split(GROUP_JOINER)) for label in side.labels]
+    parts = [Counter(label.split(GROUP_JOINER)) for label in side.labels]
+    own_columns = {name.casefold(): labels for name, labels in study.columns.items()}
+    named = [
+        (own_columns[name.casefold()], labels)
+        for name, labels in side.columns.items()
+        if name.casefold() in own_columns
+    ]
+    if named and len(named) == len(side.columns):
+        (reading,) = _readings(study, side, rename)
+        return _require_some(np.array([place.get(x, ABSENT) for x in reading]), study, side, key)
+
+    def agrees(at: int, other: int) -> bool:
+        return all(rename.get(own[at], own[at]) == theirs[other] for own, theirs in named)
 
     def match(at: int, group: str) -> int:
         label = _renamed(group, group.split(GROUP_JOINER), rename)
-        if label in place:
+        if label in place and (group in rename or agrees(at, place[label])):
             return place[label]
-        own = set(label.split(GROUP_JOINER))
-        fitting = [other for other, part in enumerate(parts) if part <= own]
+        own = Counter(label.split(GROUP_JOINER))
+        fitting = [other for other, part in enumerate(parts) if part <= own and agrees(at, other)]
         if len(fitting) < 2:
             return fitting[0] if fitting else ABSENT
         if by_columns is None:
@@ -216,6 +229,10 @@ def _each_by_its_labels(
         return by_columns[at]
 
     found = np.array([match(at, group) for at, group in enumerate(study.labels)])
+    return _require_some(found, study, side, key)
+
+
+def _require_some(found: Integers, study: Groups, side: Groups, key: str) -> Integers:
     if (found == ABSENT).all():
         raise Refusal(
             f"{key} has the groups {listing(side.labels)}, and none is among the "

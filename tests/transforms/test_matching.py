@@ -45,6 +45,19 @@ def test_the_name_of_a_column_decides_between_two_with_the_same_labels(complete)
 
 
 @pytest.mark.parametrize("complete", [True, False])
+def test_columns_with_the_same_labels_match_by_name_in_the_other_order(complete):
+    study, side = groups(smoker="YYNN", insured="YNYN"), groups(insured="YYNN", smoker="YNYN")
+    assert list(match_groups(study, side, KEY, complete=complete)) == [0, 2, 1, 3]
+
+
+def test_a_group_that_the_side_table_lacks_does_not_take_its_mirror_image():
+    study = groups(smoker="YYNN", insured="YNYN")
+    for other in ("smoker", "smokes"):
+        side = groups(**{"insured": "YY", other: "YN"})
+        assert list(match_groups(study, side, KEY, complete=False)) == [0, ABSENT, 1, ABSENT]
+
+
+@pytest.mark.parametrize("complete", [True, False])
 def test_labels_are_renamed_before_they_are_matched(complete):
     study, side = groups(sex="12", region="ns"), groups(sex="MF")
     found = match_groups(study, side, KEY, complete=complete, rename={"1": "F", "2": "M"})

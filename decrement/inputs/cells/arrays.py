@@ -11,7 +11,7 @@ from decrement.datasets.table import check_size, empty_table
 from decrement.errors import Refusal, counted
 from decrement.inputs import faults
 from decrement.inputs.causes import CauseMap
-from decrement.inputs.cells import checks
+from decrement.inputs.cells import checks, gathering
 from decrement.inputs.cells.causes import (
     CauseAssignment,
     CauseLabels,
@@ -21,8 +21,14 @@ from decrement.inputs.cells.causes import (
     cause_labels,
     from_additive,
 )
-from decrement.inputs.cells.long_table import EVENT_AMOUNTS, LongTable, ParsedFiles, sums_at
-from decrement.inputs.cells.placing import NOWHERE, Placement, place_rows
+from decrement.inputs.cells.long_table import (
+    EVENT_AMOUNTS,
+    NOWHERE,
+    LongTable,
+    ParsedFiles,
+    sums_at,
+)
+from decrement.inputs.cells.placing import Placement, place_rows
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.models.arrays import Array, Mask
 
@@ -32,15 +38,17 @@ def _fill(
     placement: Placement,
     by_cause: dict[str, CauseAssignment],
     absent_is_zero: bool,
+    registered: Mask,
 ) -> dict[str, Array]:
     """An array for each role, on `placement.shape`.
 
-    A figure by cause has the causes as a last axis, and after them the censored.
+    A figure by cause has the causes as a last axis, and after them the censored. Where it is
+    `registered`, no row means 0.
     """
     suspect = _suspect_cells(rows, placement, by_cause[rows.by_cause])
     zero = np.logical_and(~suspect.any(axis=-1), absent_is_zero)
     return {
-        role: _by_cause(rows, role, placement, by_cause[role], suspect, absent_is_zero)
+        role: _by_cause(rows, role, placement, by_cause[role], suspect, registered | absent_is_zero)
         if role in by_cause
         else _shared(rows, role, placement, zero & (role != "ax"))
         for role in rows.values
@@ -50,7 +58,9 @@ def _fill(
 def _suspect_cells(rows: LongTable, placement: Placement, assigned: CauseAssignment) -> Mask:
     """The cells that a row with a bad label, or one that could not be split, may belong to."""
     suspect = np.full((*placement.shape, len(assigned.causes) + 1), not rows.parsed.all_rows_split)
-    row, places = placement.unplaced[:, 0], placement.unplaced[:, 1:]
+    # A register's bad row is one event set aside, and leaves the count of the others good.
+    unplaced = placement.unplaced[~rows.from_register()[placement.unplaced[:, 0]]]
+    row, places = unplaced[:, 0], unplaced[:, 1:]
     for known in np.unique(np.column_stack([places, assigned.cause[row]]), axis=0):
         suspect[tuple(slice(None) if place == NOWHERE else place for place in known)] = True
     return suspect
@@ -62,12 +72,12 @@ def _by_cause(
     placement: Placement,
     assigned: CauseAssignment,
     suspect: Mask,
-    absent_is_zero: bool,
+    zero_if_absent: Mask,
 ) -> Array:
     live = (assigned.cause != NOWHERE) & (placement.cell != NOWHERE) & assigned.needed
     slots = placement.cell * suspect.shape[-1]
     slots += assigned.cause
-    spoilt, live = slots[live & rows.bad], live & ~rows.bad
+    spoilt, live = slots[live & rows.bad & ~rows.from_register()], live & ~rows.bad
     slots, figures = slots[live], assigned.own[live]
     terms = np.bincount(slots, minlength=suspect.size).astype(np.int32).reshape(suspect.shape)
     if terms.max() > 1:
@@ -79,9 +89,9 @@ def _by_cause(
     cube = cube.reshape(suspect.shape)
     short = terms < terms.max(axis=(0, 1, 2))
     cube[short & suspect] = np.nan
-    if not absent_is_zero:
-        cube[..., :-1][terms[..., :-1] == 0] = np.nan
-        partial = int(np.count_nonzero((short & ~np.isnan(cube))[:-1, ..., :-1]))
+    if not zero_if_absent.all():
+        cube[..., :-1][((terms == 0) & ~zero_if_absent)[..., :-1]] = np.nan
+        partial = int(np.count_nonzero((short & ~np.isnan(cube) & ~zero_if_absent)[:-1, ..., :-1]))
         if partial and role == rows.by_cause:
             rows.parsed.warn(
                 f"In {counted(partial, 'cell')} some codes of a cause have no row, and the cause "
@@ -167,7 +177,9 @@ def fill_arrays(
     if not (len(placement.ages.lower) and placement.size):
         raise none_has("an age")
     codes = cause_labels(rows, source, causes)
-    checks.check_repeats(rows, rows.having(rows.by_cause), placement, codes.labels)
+    checks.check_register_causes(rows, codes)
+    tabled = rows.having(rows.by_cause) & ~rows.from_register()
+    checks.check_repeats(rows, tabled, placement, codes.labels)
     checks.check_shared(rows, placement)
     assigned = assign_causes(rows, placement, codes, causes)
     if not assigned.causes:
@@ -183,7 +195,13 @@ def fill_arrays(
         for role in EVENT_AMOUNTS
         if role in rows.values
     }
-    cubes = _fill(rows, placement, by_cause, source.absent == "zero")
+    absent_is_zero = source.absent == "zero"
+    registered = gathering.register_zeros(rows, placement, assigned)
+    cubes = _fill(rows, placement, by_cause, absent_is_zero, registered)
+    if placement.own_ages:
+        placement, cubes = gathering.gather(
+            rows, placement, assigned, cubes, registered, absent_is_zero
+        )
     impossible = checks.check_cells(rows, placement, cubes, events_recur)
     for cube in cubes.values():
         cube[impossible] = np.nan

@@ -21,8 +21,15 @@ from decrement.inputs.causes import (
     spans_in,
     without,
 )
-from decrement.inputs.cells.long_table import NO_CAUSE, LongTable, ParsedFiles, figure, sums_at
-from decrement.inputs.cells.placing import NOWHERE, Placement, total_labels
+from decrement.inputs.cells.long_table import (
+    NO_CAUSE,
+    NOWHERE,
+    LongTable,
+    ParsedFiles,
+    figure,
+    sums_at,
+)
+from decrement.inputs.cells.placing import Placement, total_labels
 from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask, Places
 
@@ -274,7 +281,7 @@ def _reject_crossings(
 ) -> None:
     names, label, cell = codes.labels.texts, codes.labels.codes, placement.cell
     for one, other in codes.nesting.crossings:
-        pair = live & ((label == one) | (label == other))
+        pair = live & ~rows.from_register() & ((label == one) | (label == other))
         both = np.bincount(cell[pair], minlength=placement.size) > 1
         text = f'the causes "{names[one]}" and "{names[other]}" share ICD codes'
         rows.reject(
@@ -290,7 +297,8 @@ def _own_figures(
 ) -> tuple[Array, Mask]:
     label, values = codes.labels.codes, rows.values[role]
     known = live & ~rows.bad & ~np.isnan(values)
-    parent = _parents(codes.nesting, label, placement.cell, live, known)
+    # A register's rows are events of their own, whatever other codes their code may hold.
+    parent = _parents(codes.nesting, label, placement.cell, live, known & ~rows.from_register())
     is_part = parent != NO_PARENT
     summed = is_part & known
     parts = sums_at(parent[summed], additive(role, values[summed]), len(rows))

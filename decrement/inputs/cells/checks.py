@@ -5,8 +5,15 @@ import pandas as pd
 
 from decrement.errors import listing
 from decrement.inputs.cells.causes import CauseAssignment, CauseLabels, exceeds
-from decrement.inputs.cells.long_table import BY_CAUSE, NO_CAUSE, LongTable, figure, sums_at
-from decrement.inputs.cells.placing import NOWHERE, Placement
+from decrement.inputs.cells.long_table import (
+    BY_CAUSE,
+    NO_CAUSE,
+    NOWHERE,
+    LongTable,
+    figure,
+    sums_at,
+)
+from decrement.inputs.cells.placing import Placement
 from decrement.inputs.files.labels import Labels
 from decrement.models.arrays import Array, Integers, Mask, quotient
 
@@ -78,6 +85,16 @@ def check_repeats(rows: LongTable, among: Mask, placement: Placement, codes: Lab
             "cause or group under [input.columns]."
         )
     rows.reject(repeated, "repeated cell", example, mend)
+
+
+def check_register_causes(rows: LongTable, codes: CauseLabels) -> None:
+    """An event of a register cannot be a total over causes."""
+    rows.reject(
+        rows.from_register() & (codes.labels.codes == codes.total),
+        "a total in a register",
+        lambda row: f"the event at {rows.cell(row)} has no single cause, as other rows have",
+        'Give it one, as in labels = {cause = "..."}, or list its label in [causes].',
+    )
 
 
 def check_shared(rows: LongTable, placement: Placement) -> None:

@@ -66,7 +66,8 @@ _AGES: list[tuple[str, Callable[..., Band]]] = [
     (rf"{_OVER} ?{_N}", lambda age: Band(age + 1, math.inf)),
 ]
 _PERIOD = re.compile(
-    r"[xy]?(\d{1,4})(?:\.0+|-01-01(?:[ t]00:00:00(?:\.0+)?)?| ?(?:-+|/|to|bis) ?(\d{4}|\d\d))?"
+    r"(?:[xy]|fy ?(?=\d{4} ?[-/]))?(\d{1,4})"
+    r"(?:\.0+|-01-01(?:[ t]00:00:00(?:\.0+)?)?| ?(?:-+|/|to|bis) ?(\d{4}|\d\d))?"
     r"(?: ?(?:\*+|[pr]|\((?:[a-z]|provisional)\)))?",
     re.ASCII,
 )

@@ -1,10 +1,11 @@
 """The long table that every layout is read into: figures, each with the labels of its cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from decrement.config.time import Time
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal
@@ -27,6 +28,10 @@ TOTAL_LABEL = "(total)"
 NO_CAUSE = "\0"
 # Likewise the age of the rows of a side table that has no ages.
 NO_AGE = NO_CAUSE
+# The kind of label that tells a cell's Lexis triangles apart. It makes no groups.
+COHORT = "Lexis cohort"
+# The place of a row that has none along an axis.
+NOWHERE = -1
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class FigureRoles:
     """Those of `CLOCKS` that may label the figures, beside age or in its place."""
     scale: str = ""
     """For the study's own input: whether its `age` is an age or a duration."""
+    time: Time = field(default_factory=Time)
+    """How a register's dates become ages."""
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -49,6 +56,34 @@ class FigureRoles:
     @property
     def roles(self) -> tuple[str, ...]:
         return (*self.needed, *self.one_of, *self.optional)
+
+
+@dataclass(eq=False)
+class Register:
+    """What reading has shown of the files of one table that has a row for each event."""
+
+    has_lower_edges: bool
+    """Whether the study says that bare ages are the edges of classes."""
+    squares_amounts: bool
+    """Whether the squares of the amounts are summed, as they are if no table of counts has any."""
+    years: set[int] = field(default_factory=set)
+    first: float | None = None
+    """With `last`, the range of the events' dates, as decimal years."""
+    last: float | None = None
+    only: dict[str, set[str]] = field(default_factory=dict)
+    """With `leave_out`: by kind of label, what the study's keys let the register have."""
+    leave_out: dict[str, set[str]] = field(default_factory=dict)
+    bad_rows: int = 0
+    """The rows that were rejected before they were counted."""
+
+    def admits(self, kind: str, label: str) -> bool:
+        """Whether a row with this label would have been read."""
+        return label in self.only.get(kind, {label}) and label not in self.leave_out.get(kind, ())
+
+    def note_times(self, times: Array) -> None:
+        if times.size:
+            self.first = float(times.min(initial=np.inf if self.first is None else self.first))
+            self.last = float(times.max(initial=self.last or 0))
 
 
 @dataclass(frozen=True)
@@ -67,6 +102,12 @@ class FigureBlock:
     """Rows with a figure that is no number. The layout has reported them."""
     unlisted: tuple[str, ...] = ()
     """The clocks among the labels that were found by the name of their column alone."""
+    population_at: str | None = None
+    """If the exposures are head counts: at which end of the year."""
+    register: Register | None = None
+    """If each row is the count of a register's rows: that register."""
+    lines_of: Callable[[Integers], Iterator[Integers]] | None = None
+    """For a register: all the lines that some rows count."""
 
 
 @dataclass
@@ -80,6 +121,7 @@ class ParsedFiles:
     notes: list[Note] = field(default_factory=list)
     left_out: dict[str, list[Integers]] = field(default_factory=dict)
     """For each file, the lines that `only` and `leave_out` pass over."""
+    registers: list[Register] = field(default_factory=list)
     all_rows_split: bool = True
     """False if a row could not be split into its columns, so that its cell is not known."""
     unused_columns: list[str] = field(default_factory=list)
@@ -87,6 +129,14 @@ class ParsedFiles:
     """The code of a cause's label, where the file gives both."""
     age_bases: dict[str, str] = field(default_factory=dict)
     """For each file that declares it: whether ages are "last", "nearest" or "next" birthday."""
+
+    def add_unsplit(self, faults: list[Fault], register: Register | None) -> None:
+        """Take the rows that could not be split. In a register each is just one event lost."""
+        self.faults += faults
+        if register:
+            register.bad_rows += sum(len(fault.lines) for fault in faults)
+        else:
+            self.all_rows_split &= not faults
 
     def note(self, text: str, warning: bool = False) -> None:
         """Say this once."""
@@ -113,6 +163,10 @@ class LongTable(CheckedRows):
         )
         self._columns = [block.columns for block in blocks]
         self._roles = [set(block.values) for block in blocks]
+        self._files = [block.file for block in blocks]
+        self._population_at = [block.population_at for block in blocks]
+        self._registers = [block.register for block in blocks]
+        self._lines_of = [block.lines_of for block in blocks]
         self.labels = {name: _joined_labels(blocks, name) for name in label_names(blocks)}
         self.values: dict[str, Array] = {
             role: _joined([_figures(block, role) for block in blocks])
@@ -125,6 +179,45 @@ class LongTable(CheckedRows):
     def having(self, role: str) -> Mask:
         """The rows whose block has this role, be the figure there or not."""
         return np.repeat([role in roles for roles in self._roles], self._sizes)
+
+    def from_register(self, register: Register | None = None) -> Mask:
+        """The rows that count those of this register, or of any."""
+        chosen = [each is not None and register in (None, each) for each in self._registers]
+        return np.repeat(chosen, self._sizes)
+
+    def head_counts(self, at: str | None = None) -> Mask:
+        """The rows of head counts at this end of the year, or at either."""
+        chosen = [each is not None and at in (None, each) for each in self._population_at]
+        return np.repeat(chosen, self._sizes)
+
+    def sources(self) -> dict[tuple[str, ...], Integers]:
+        """The rows of each file that have the same roles, under that file and those roles."""
+        found: dict[tuple[str, ...], list[Integers]] = {}
+        for at, (file, roles) in enumerate(zip(self._files, self._roles, strict=True)):
+            found.setdefault((file, *sorted(roles)), []).append(
+                np.arange(*self._starts[at : at + 2])
+            )
+        return {key: _joined(pieces) for key, pieces in found.items()}
+
+    def lines_of(self, rows: Integers) -> Integers:
+        """The lines of these rows, or for a register those of all the events that they count."""
+        if not any(self._lines_of):
+            return self.lines[rows]
+        block = np.searchsorted(self._starts, rows, side="right") - 1
+        pieces: list[Integers] = []
+        for at in np.unique(block).tolist():
+            some, listed = rows[block == at], self._lines_of[at]
+            pieces += listed(some - self._starts[at]) if listed else [self.lines[some]]
+        return _joined(pieces)
+
+    def reject_overlaps(self, name: str, among: Mask, overlaps: dict[str, str]) -> None:
+        """Reject the rows with these labels, each of which is given with one that it overlaps."""
+        self.reject(
+            among & self.labels[name].where(overlaps),
+            f"overlapping classes of {name}",
+            lambda row: f'{self.quoted(name, row)} overlaps "{overlaps[self.label(name, row)]}"',
+            f'Use one set of classes, or pass over some with leave_out = {{{name} = ["..."]}}.',
+        )
 
     def label(self, name: str, row: int) -> str:
         labels = self.labels[name]
@@ -164,9 +257,9 @@ def _joined(pieces: list[np.ndarray]) -> np.ndarray:
 
 
 def label_names(blocks: list[FigureBlock]) -> list[str]:
-    """The kinds of label. Only the cause may be absent from some blocks."""
+    """The kinds of label. Only the cause and the cohort may be absent from some blocks."""
     names = list(dict.fromkeys(name for block in blocks for name in block.labels))
-    for name in (name for name in names if name != "cause"):
+    for name in (name for name in names if name not in ("cause", COHORT)):
         for lacking in (block for block in blocks if name not in block.labels):
             having = next(block for block in blocks if name in block.labels)
             raise Refusal(

@@ -8,14 +8,36 @@ import numpy as np
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.input import TableSource
 from decrement.datasets.table import NO_CALENDAR, check_size
-from decrement.errors import listing
+from decrement.errors import Refusal, listing
 from decrement.inputs.cells import classes
 from decrement.inputs.cells.classes import Band, ClassAxis, age_band, is_unstated, period_band
-from decrement.inputs.cells.long_table import NO_AGE, TOTAL_LABEL, LongTable, ParsedFiles
+from decrement.inputs.cells.long_table import (
+    COHORT,
+    NO_AGE,
+    NOWHERE,
+    TOTAL_LABEL,
+    LongTable,
+    ParsedFiles,
+)
+from decrement.inputs.cells.own_classes import (
+    OwnAges,
+    can_be_gathered,
+    own_periods,
+    place_on_own_ages,
+)
+from decrement.inputs.cells.periods import is_of_head_count, read_periods
 from decrement.inputs.files.labels import groups_of, plain
 from decrement.models.arrays import Integers, Mask, Places
 
-NOWHERE = -1
+
+@dataclass(frozen=True)
+class HeadCounts:
+    """What is known of the head counts that exposure was made from."""
+
+    other_cell: Integers
+    """For each row, the cell of the year beside its own that its count serves too, or `NOWHERE`."""
+    one_ended: Mask
+    """The cells that have a count at only one end of their year."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +56,9 @@ class Placement:
     """For each kind of label that has totals, the rows that are totals over it."""
     unplaced: Integers
     """A row for each row with a bad label: the row, its age, period and group or `NOWHERE`."""
+    own_ages: OwnAges | None = None
+    """Set while the axes hold each file's own classes, until these are gathered."""
+    head_counts: HeadCounts | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -52,6 +77,11 @@ class Placement:
         """The rows that lie in these cells."""
         return np.append(cells.ravel(), False)[self.cell]
 
+    def rows_serving(self, cells: Mask) -> Mask:
+        """The rows that lie in these cells, and the head counts at the other end of their years."""
+        other = self.head_counts.other_cell if self.head_counts else self.cell
+        return self.rows_in(cells) | np.append(cells.ravel(), False)[other]
+
 
 def total_labels(names: list[str], source: TableSource) -> set[str]:
     """The labels of a column that stand for totals. One with nothing beside it is no total."""
@@ -68,7 +98,7 @@ def total_labels(names: list[str], source: TableSource) -> set[str]:
 
 def place_rows(rows: LongTable, source: TableSource) -> Placement:
     """Read the labels. A row whose label cannot be placed is marked as bad."""
-    columns = [name for name in rows.labels if name not in rows.parsed.wanted.axes]
+    columns = [name for name in rows.labels if name not in (*rows.parsed.wanted.axes, COHORT)]
     totals = {
         name: labels.where(found)
         for name, labels in rows.labels.items()
@@ -81,8 +111,10 @@ def place_rows(rows: LongTable, source: TableSource) -> Placement:
             totals[name] = totals.get(name, False) | unnamed
     parts = ~in_total & ~_empty(rows)
 
-    ages, age = _place_ages(rows, parts, source)
-    years, year = _place_years(rows, parts)
+    _check_registers_and_counts(rows, in_total)
+
+    years, year, periods_differ = _place_years(rows, parts)
+    ages, age, own_ages = _place_ages(rows, parts, source, periods_differ)
     durations = ClassAxis(np.zeros(1, np.int64), np.full(1, np.inf))
     for clock in rows.labels.keys() & rows.parsed.wanted.clocks:
         durations, duration = _place_durations(rows, clock, parts)
@@ -98,7 +130,27 @@ def place_rows(rows: LongTable, source: TableSource) -> Placement:
     lost = np.flatnonzero(parts & ((age == NOWHERE) | (year == NOWHERE) | (group == NOWHERE)))
     cell[lost] = cell[~parts] = NOWHERE
     unplaced = np.column_stack([lost, age[lost], year[lost], group[lost]])
-    return Placement(ages, years, durations, columns, groups, cell, totals, unplaced)
+    return Placement(ages, years, durations, columns, groups, cell, totals, unplaced, own_ages)
+
+
+def _check_registers_and_counts(rows: LongTable, in_total: Mask) -> None:
+    register, counts = rows.from_register(), rows.head_counts()
+    if (register | counts).any() and not can_be_gathered(rows):
+        raise Refusal(
+            f"{rows.location(int((register | counts).argmax()))}: row_is_event and population_at "
+            "are for tables with no duration or policy_year. Give events and exposure."
+        )
+    if counts.any() and "calendar" not in rows.labels:
+        raise Refusal(
+            f"{rows.location(int(counts.argmax()))}: population_at needs the year of each head "
+            "count. Name it as calendar under columns, or take population_at out."
+        )
+    rows.reject(
+        register & in_total,
+        "a total in a register",
+        lambda row: f"{rows.cell(row)} is labelled as a total, but each row is one event",
+        "If the label is no total, list those that are as totals = [...].",
+    )
 
 
 def _unnamed(rows: LongTable, name: str) -> set[str]:
@@ -106,7 +158,9 @@ def _unnamed(rows: LongTable, name: str) -> set[str]:
     names = rows.labels[name].texts
     if name == "age":
         return {text for text in names if not _possible_age(text) and not is_unstated(text)}
-    return {text for text in names if not (period_band(text) if name == "calendar" else text)}
+    if name == "calendar":
+        return {text for text in names if not (period_band(text) or is_of_head_count(text))}
+    return {""} & set(names)
 
 
 def _empty(rows: LongTable) -> Mask:
@@ -125,7 +179,9 @@ def _possible_age(label: str) -> Band | None:
     return Band(band.lower, math.inf) if (band.upper or 0) > OLDEST_AGE + 1 else band
 
 
-def _place_ages(rows: LongTable, parts: Mask, source: TableSource) -> tuple[ClassAxis, Places]:
+def _place_ages(
+    rows: LongTable, parts: Mask, source: TableSource, periods_differ: bool
+) -> tuple[ClassAxis, Places, OwnAges | None]:
     labels = rows.labels["age"]
     bands = {text: band for text in labels.used(parts) if (band := _possible_age(text))}
     unnamed = _unnamed(rows, "age")
@@ -142,9 +198,18 @@ def _place_ages(rows: LongTable, parts: Mask, source: TableSource) -> tuple[Clas
         lambda row: f"{rows.quoted('age', row)} is no age or age class",
         'Write whole years, as in "60", "60-64", "under 1", "85+" or "not stated".',
     )
+    if own := place_on_own_ages(
+        rows,
+        parts,
+        bands,
+        lambda bands, parsed: _age_axis(bands, source, parsed),
+        sparse=source.absent == "zero",
+        periods_differ=periods_differ,
+    ):
+        return own
     ages = _age_axis(bands, source, rows.parsed)
     unstated = dict.fromkeys(filter(is_unstated, labels.texts), len(ages.lower))
-    return ages, _places(rows, "age", parts, ages, unstated)
+    return ages, _places(rows, "age", parts, ages, unstated), None
 
 
 def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) -> ClassAxis:
@@ -204,29 +269,29 @@ def _place_durations(rows: LongTable, name: str, parts: Mask) -> tuple[ClassAxis
     return axis, _places(rows, name, parts, axis, {})
 
 
-def _place_years(rows: LongTable, parts: Mask) -> tuple[ClassAxis, Places]:
+def _place_years(rows: LongTable, parts: Mask) -> tuple[ClassAxis, Places, bool]:
+    """The periods, each row's place, and whether some of the periods are parts of others."""
     if "calendar" not in rows.labels:
-        return ClassAxis(np.array([NO_CALENDAR]), np.ones(1)), np.zeros(len(rows), np.int32)
+        return ClassAxis(np.array([NO_CALENDAR]), np.ones(1)), np.zeros(len(rows), np.int32), False
     labels, parsed = rows.labels["calendar"], rows.parsed
-    bands = {text: band for text in labels.used(parts) if (band := period_band(text))}
+    bands, rejected = read_periods(rows, parts)
     unnamed = _unnamed(rows, "calendar")
     if len(set(bands.values())) > 1:
         unnamed |= {text for text, band in bands.items() if band.lower == NO_CALENDAR}
         bands = {text: band for text, band in bands.items() if text not in unnamed}
     rows.reject(
-        parts & labels.where(unnamed),
+        parts & labels.where(unnamed) & ~rejected,
         "unreadable year",
         lambda row: f"{rows.quoted('calendar', row)} is no year or period",
         'Write it as in "2019" or "2017-2019".',
     )
-    # 2013-2015, 2015-2017 are rolling periods that overlap; 1950-1955 and 2017/18 are not.
-    spans = {(band.upper or 0) - band.lower - 1 for band in bands.values()}
-    if classes.share_their_ends(bands) and spans <= {1, 5, 10}:
-        bands = _stopping_short(bands, parsed)
     years = classes.axis_of(bands)
+    may_differ = years.overlaps or (rows.from_register() | rows.head_counts()).any()
+    if may_differ and bands and can_be_gathered(rows) and (own := own_periods(rows, parts, bands)):
+        return own, np.where(rejected, NOWHERE, labels.looked_up(own.places, NOWHERE)), True
     if (holes := years.holes()) and not years.overlaps:
         parsed.warn(f"The table has no row for the years {holes}.")
-    return years, _places(rows, "calendar", parts, years, {})
+    return years, np.where(rejected, NOWHERE, _places(rows, "calendar", parts, years, {})), False
 
 
 def _stopping_short(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Band]:
@@ -242,19 +307,8 @@ def _stopping_short(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Ba
 def _places(
     rows: LongTable, name: str, parts: Mask, axis: ClassAxis, more: dict[str, int]
 ) -> Places:
-    labels = rows.labels[name]
-
-    def example(row: int) -> str:
-        other = axis.overlaps[rows.label(name, row)]
-        return f'{rows.quoted(name, row)} overlaps "{other}"'
-
-    rows.reject(
-        parts & labels.where(set(axis.overlaps)),
-        f"overlapping classes of {name}",
-        example,
-        f'Use one set of classes, or pass over some with leave_out = {{{name} = ["..."]}}.',
-    )
-    return labels.looked_up(axis.places | more, NOWHERE)
+    rows.reject_overlaps(name, parts, axis.overlaps)
+    return rows.labels[name].looked_up(axis.places | more, NOWHERE)
 
 
 def _place_groups(

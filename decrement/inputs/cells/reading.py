@@ -14,6 +14,8 @@ from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
+from decrement.inputs.cells.gathering import warn_of_part_years
+from decrement.inputs.cells.head_counts import cells_with_both_ends, years_with_both_ends
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import (
     BY_CAUSE,
@@ -44,7 +46,9 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     """
     source = settings.input
     causes = CauseMap(settings.causes, source.censored)
-    parsed = read_layouts(source, replace(_roles(source), scale=settings.time.scale))
+    parsed = read_layouts(
+        source, replace(_roles(source), scale=settings.time.scale, time=settings.time)
+    )
     if source.kind == "movements":
         _require_movements(parsed)
     arrays = fill_arrays(parsed, source, causes, settings.events_recur)
@@ -59,7 +63,14 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)
-    cells = cells_in_window(table, settings.grid, settings.time)
+    if arrays.placement.head_counts:
+        kept = years_with_both_ends(arrays.rows, cubes["exposure"])
+        cells = cells_with_both_ends(
+            table, arrays.rows, arrays.placement, kept, settings.grid, settings.time
+        )
+    else:
+        cells = cells_in_window(table, settings.grid, settings.time)
+    warn_of_part_years(arrays.rows, table["calendar"].values[cells.years.inside])
     _note_age_classes(table, cells.ages, parsed)
     if isinstance(end := settings.time.end, float) and end in table["calendar"].values:
         parsed.warn(

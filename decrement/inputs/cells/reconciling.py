@@ -8,8 +8,7 @@ from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.datasets.window import Cells
 from decrement.inputs import faults
 from decrement.inputs.cells.arrays import CellArrays
-from decrement.inputs.cells.long_table import figure
-from decrement.inputs.cells.placing import NOWHERE
+from decrement.inputs.cells.long_table import NOWHERE, figure
 from decrement.models.arrays import Array, Integers, Mask
 
 
@@ -63,10 +62,10 @@ def _uses_of_lines(arrays: CellArrays, inside: Mask, unstated: Mask) -> dict[str
         RowUse.CHECKED: placement.cell == NOWHERE,
         RowUse.OUTSIDE: placement.rows_in(~inside),
         RowUse.UNSTATED: placement.rows_in(unstated),
-        RowUse.USED: placement.rows_in(inside & ~unstated),
+        RowUse.USED: placement.rows_serving(inside & ~unstated),
     }.items():
         for file, some in rows.by_file(where):
-            mark(use, file, rows.lines[some])
+            mark(use, file, rows.lines_of(some))
     for file, pieces in rows.parsed.left_out.items():
         mark(RowUse.OUTSIDE, file, np.concatenate(pieces))
     for fault in faults.merge_faults(arrays.faults):
@@ -83,6 +82,7 @@ def _count_events(arrays: CellArrays, inside: Mask, cells: Cells) -> Counts:
     if arrays.codes.total is not None:
         no_cause = (assigned.cause == NOWHERE) | (placement.cell == NOWHERE)
         counted &= ~(no_cause & (arrays.codes.labels.codes == arrays.codes.total))
+    counted |= rows.bad & rows.from_register()
     read = float(assigned.own.sum(where=counted))
     bad = float(assigned.own.sum(where=counted & rows.bad))
 
@@ -103,11 +103,12 @@ def _count_events(arrays: CellArrays, inside: Mask, cells: Cells) -> Counts:
             f"{figure(unstated)} events of unstated age are set aside, so the rates are too low "
             'by their share. Set unstated_age = "spread" under [input] to share them out.'
         )
+    uncounted = sum(register.bad_rows for register in rows.parsed.registers)
     return Counts(
-        events_read=read,
+        events_read=read + uncounted,
         events_tabulated=tabulated,
         events_outside_window=outside,
-        events_set_aside=bad + unstated + incomplete,
+        events_set_aside=bad + uncounted + unstated + incomplete,
     )
 
 

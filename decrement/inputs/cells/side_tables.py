@@ -13,6 +13,8 @@ from decrement.errors import Refusal, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays
 from decrement.inputs.cells.clocks import select_and_ultimate
+from decrement.inputs.cells.gathering import warn_of_part_years
+from decrement.inputs.cells.head_counts import warn_of_one_end, years_with_both_ends
 from decrement.inputs.cells.layouts.column_sets import NoColumn
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import CLOCKS, NO_AGE, FigureBlock, FigureRoles, ParsedFiles
@@ -94,6 +96,12 @@ def _table(blocks: list[FigureBlock], parsed: ParsedFiles, source: TableSource) 
     dims = ("age", "duration", "calendar", "cause", "group")
     table = arrays.axes().assign({role: (dims, np.ascontiguousarray(cube))})
     review_side_table(arrays, table, source)
+    if arrays.placement.head_counts:
+        kept = years_with_both_ends(arrays.rows, arrays.cubes["exposure"])
+        every = (np.ones(table.sizes[dim], bool) for dim in ("age", "calendar"))
+        warn_of_one_end(arrays.rows, arrays.placement, kept, *every)
+        table = table.isel(calendar=kept)
+    warn_of_part_years(arrays.rows, table["calendar"].values)
     if labels["age"].texts == [NO_AGE]:
         table = table.isel(age=0, drop=True)
     if not labels.keys() & parsed.wanted.clocks:

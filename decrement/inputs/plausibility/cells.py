@@ -14,8 +14,7 @@ from decrement.errors import Refusal, listing
 from decrement.inputs.causes import CATCH_ALL, CauseMap
 from decrement.inputs.cells.arrays import CellArrays
 from decrement.inputs.cells.classes import age_band
-from decrement.inputs.cells.long_table import NO_AGE, NO_CAUSE
-from decrement.inputs.cells.placing import NOWHERE
+from decrement.inputs.cells.long_table import NO_AGE, NO_CAUSE, NOWHERE
 from decrement.inputs.files.labels import plain
 from decrement.inputs.plausibility.keys import idle_keys_of_cells, idle_keys_of_input
 from decrement.inputs.plausibility.rates import (
@@ -106,7 +105,7 @@ def _placeholders(arrays: CellArrays) -> Iterator[str]:
     ):
         values, cube = rows.values[role], arrays.cubes[role]
         at = np.flatnonzero(np.isin(values, _PLACEHOLDERS))
-        at = at[(placement.cell[at] != NOWHERE) & ~rows.bad[at]]
+        at = at[(placement.cell[at] != NOWHERE) & ~(rows.bad | rows.from_register())[at]]
         cause = arrays.assigned.cause[at] if cube.ndim == 4 else np.zeros(len(at), int)
         at, cause = at[cause != NOWHERE], cause[cause != NOWHERE]
         cube = cube.reshape(*placement.shape, -1)

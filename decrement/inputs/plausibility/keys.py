@@ -66,7 +66,8 @@ def idle_keys_of_cells(
     place = f"for {file}"
     for layout in source.layouts():
         keys = [*_DATE_KEYS, "date_numbers"]
-        yield from _idle(layout, place, keys, "a table of cells has no dates")
+        if not any(each.row_is_event for each in source.layouts()):
+            yield from _idle(layout, place, keys, "a table of cells has no dates")
         if _COUNTS & set(roles):
             yield from _idle(layout, place, ["per"], "it divides rates, and these are counts")
     if not has_bare_ages:
@@ -75,7 +76,8 @@ def idle_keys_of_cells(
 
 def idle_keys_of_input(settings: Tabulation, has_causes: bool) -> Iterator[str]:
     """The keys of records in a study whose input is a table of cells."""
-    keys = ["year", "exit_day", "followup_unit"]
+    has_register = any(layout.row_is_event for layout in settings.input.layouts())
+    keys = ["year"] * (not has_register) + ["exit_day", "followup_unit"]
     yield from _idle(settings.time, "under [time]", keys, "the input is not records")
     if not has_causes and settings.input.censored:
         yield from _idle(settings.input, "under [input]", ["censored"], "no column gives a cause")

@@ -9,8 +9,7 @@ import pandas as pd
 from decrement.errors import listing
 from decrement.inputs.cells.arrays import CellArrays
 from decrement.inputs.cells.causes import additive
-from decrement.inputs.cells.long_table import ADJUSTMENTS, NO_CAUSE, sums_at
-from decrement.inputs.cells.placing import NOWHERE
+from decrement.inputs.cells.long_table import ADJUSTMENTS, COHORT, NO_CAUSE, NOWHERE, sums_at
 from decrement.inputs.files.labels import plain
 from decrement.models.arrays import Array, Integers, Mask
 
@@ -35,7 +34,7 @@ def total_warnings(arrays: CellArrays) -> Iterator[str]:
         is_count = role in ("events", "population")
         if (
             len(labels.texts) < 2
-            or name in rows.parsed.wanted.clocks
+            or name in (*rows.parsed.wanted.clocks, COHORT)
             or not (is_count or name == "cause")
         ):
             continue

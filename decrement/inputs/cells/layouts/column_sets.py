@@ -8,7 +8,14 @@ from pathlib import PurePosixPath
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
-from decrement.inputs.cells.long_table import ADJUSTMENTS, AXES, EXPOSURE_AMOUNTS, FigureRoles
+from decrement.inputs.cells.long_table import (
+    ADJUSTMENTS,
+    AXES,
+    COHORT,
+    EVENT_AMOUNTS,
+    EXPOSURE_AMOUNTS,
+    FigureRoles,
+)
 from decrement.inputs.files.labels import is_error
 from decrement.inputs.files.sheet import Sheet, folded_name
 
@@ -72,6 +79,7 @@ def find_column_sets(
     label_columns = [
         *(getattr(layout.columns, axis) or axis for axis in wanted.axes),
         *(layout.columns.group or ["group"]),
+        *filter(None, [layout.columns.cohort]),
         *layout.only,
         *layout.leave_out,
     ]
@@ -103,6 +111,26 @@ def find_column_sets(
     for key, column_set in column_sets.items():
         _add_labels(column_set, dict(key), sheet, layout, wanted)
     return list(column_sets.values())
+
+
+def register_columns(
+    sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles, dated: list[str]
+) -> ColumnSet:
+    """The labels and amounts of a register, but for the kinds of label that its dates give."""
+    column_set = ColumnSet()
+    for role in (role for role in EVENT_AMOUNTS if role in wanted.roles):
+        name = getattr(layout.columns, role) or role
+        if (place := sheet.find(name)) is not None:
+            column_set.figures[role] = place
+        elif role == "events_amount":
+            raise no_column(sheet, [name], role)
+    special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
+    constants = {name: special.get(text, text) for name, text in layout.labels.items()}
+    _add_labels(column_set, constants | dict.fromkeys(dated, ""), sheet, layout, wanted)
+    for kind in dated:
+        del column_set.labels[kind]
+        column_set.filters.pop(kind, None)
+    return column_set
 
 
 def no_column(sheet: Sheet, names: list[str], role: str) -> NoColumn:
@@ -207,7 +235,7 @@ def _add_labels(
             raise Refusal(f'{sheet.name} has no column "{column}". {nearest}{mend}')
         return place
 
-    has_events = bool(
+    has_events = layout.row_is_event or bool(
         column_set.figures.keys() - {"exposure", "at_start", "ax", "time_away", *EXPOSURE_AMOUNTS}
     )
     given, axes = layout.columns, wanted.axes
@@ -231,6 +259,8 @@ def _add_labels(
         "calendar": locate("calendar", given.calendar or "calendar", bool(given.calendar)),
         "cause": locate("cause", given.cause or "cause", bool(given.cause) and has_events),
     }
+    if given.cohort and not layout.row_is_event:
+        located[COHORT] = locate("cohort", given.cohort, False)
     groups = given.group
     if groups is None:
         located["group"] = locate("group", "group", False)

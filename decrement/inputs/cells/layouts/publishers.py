@@ -40,9 +40,26 @@ def recognise_hmd(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellShee
         else:
             _role(sheet, tuple(columns)[:1], parsed.wanted)
         return CellSheet(sheet, _HMD, _HMD_AXES | columns, labels={"sex": _whose_life_table(sheet)})
-    role = _role(sheet, _BY_SEX[content[1]], parsed.wanted)
+    roles = _BY_SEX[content[1]]
+    if "exposure" in parsed.wanted.needed:
+        roles = _hmd_exposure(sheet, content[1], layout) or roles
+    role = _role(sheet, roles, parsed.wanted)
+    triangles = (
+        {"cohort": "Cohort"} if "Cohort" in sheet.header and role in ("events", "exposure") else {}
+    )
     only: dict[str, tuple[str, ...]] = {"sex": ("Total",)} if layout.columns.group == () else {}
-    return CellSheet(sheet, _HMD, _HMD_AXES | {role: "{sex}"}, only=only)
+    return CellSheet(sheet, _HMD, _HMD_AXES | triangles | {role: "{sex}"}, only=only)
+
+
+def _hmd_exposure(sheet: Sheet, content: str, layout: Layout) -> tuple[str, ...]:
+    """The role of a file of populations, which the study must call head counts, and no other."""
+    if content == "population size" and layout.population_at != "start":
+        raise Refusal(f'{sheet.name} holds head counts on 1 January. Set population_at = "start".')
+    if content == "exposure to risk" and layout.population_at:
+        raise Refusal(
+            f"{sheet.name} holds years lived, and no head counts. Take out population_at."
+        )
+    return ("exposure",) * (content == "population size")
 
 
 def recognise_hfd(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet | None:

@@ -17,12 +17,15 @@ from decrement.inputs.cells.layouts.column_sets import (
     find_column_sets,
     no_column,
 )
+from decrement.inputs.cells.layouts.registers import TIME_ROLES, RegisterSheet, whole_ages
 from decrement.inputs.cells.long_table import (
     ADJUSTMENTS,
+    COHORT,
     EXPOSURE_AMOUNTS,
     FigureBlock,
     FigureRoles,
     ParsedFiles,
+    Register,
 )
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
@@ -82,13 +85,14 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     alone = len(find_files(source)) == 1
     sheets = []
     for layout in source.layouts():
+        register = _new_register(source, parsed) if layout.row_is_event else None
         for file in find_files(layout):
             opened = open_cells(file, layout, parsed)
             titles = {cells.title for cells in opened}
             for cells in opened:
                 if cells.title and not layout.labels and (not alone or len(titles) > 1):
                     cells = replace(cells, labels={"group": cells.title})
-                _read(cells, file.name, cells.under(layout), selection, parsed)
+                _read(cells, file.name, cells.under(layout), selection, parsed, register)
                 sheets.append(replace(cells.sheet, parts=[]))
     selection.require_all_met()
     if not parsed.blocks:
@@ -97,6 +101,7 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
         raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
 
     roles = {role for block in parsed.blocks for role in block.values}
+    _require_effect(source, parsed, roles)
     named = {role: getattr(source.columns, role) for role in wanted.roles}
     for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
         if role not in roles:
@@ -106,10 +111,47 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     return parsed
 
 
+def _new_register(source: TableSource, parsed: ParsedFiles) -> Register:
+    counted = [each for each in source.layouts() if not each.row_is_event]
+    squares = not any(
+        each.columns.events or each.columns.events_amount
+        for each in source.tables
+        if not each.row_is_event
+    )
+    if not counted:
+        raise Refusal(
+            "Every table is a register, so none has the exposure. Set row_is_event only in the "
+            "register's own entry of tables, and give the population another entry."
+        )
+    parsed.registers.append(Register(source.bare_ages == "lower-edges", squares))
+    return parsed.registers[-1]
+
+
+def _require_effect(source: TableSource, parsed: ParsedFiles, roles: set[str]) -> None:
+    """Refuse a register with no event, and a cohort that no file has."""
+    if parsed.registers and "events" not in roles:
+        if parsed.faults:
+            raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
+        paths = [path for each in source.layouts() if each.row_is_event for path in each.path]
+        raise Refusal(f"The register {listing(paths)} has no row to read, and so spans no year.")
+    named = [each.columns.cohort for each in source.layouts() if each.columns.cohort]
+    if named and not any(COHORT in block.labels for block in parsed.blocks):
+        raise Refusal(
+            f'No table of counts has the column "{named[0]}". Check cohort under columns.'
+        )
+
+
 def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
     """A column named for a role that is not read would be passed over in silence."""
     roles = (*wanted.axes, "group", *wanted.roles)
+    if "exposure" in wanted.needed:
+        roles += ("cohort", *TIME_ROLES * any(each.row_is_event for each in source.layouts()))
     for layout in source.layouts():
+        for key in ("row_is_event", "population_at"):
+            if getattr(layout, key) and "exposure" not in wanted.needed:
+                raise Refusal(
+                    f'{key} is for events with exposure, as of kind = "exposures". Take it out.'
+                )
         for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
             raise Refusal(
                 f"{role} under columns is no role of this table, whose roles are "
@@ -118,19 +160,28 @@ def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
 
 
 def _read(
-    cells: CellSheet, file: str, layout: Layout, selection: Selection, parsed: ParsedFiles
+    cells: CellSheet,
+    file: str,
+    layout: Layout,
+    selection: Selection,
+    parsed: ParsedFiles,
+    register: Register | None,
 ) -> None:
     """Add a block for each set of columns in each part of the sheet."""
     sheet = cells.sheet
-    column_sets = find_column_sets(sheet, file, layout, parsed.wanted)
+    events = RegisterSheet(sheet, file, layout, parsed, register) if register else None
+    times = sorted(events.times.values()) if events else []
+    column_sets = (
+        [events.column_set] if events else find_column_sets(sheet, file, layout, parsed.wanted)
+    )
     clocks = ("age", *parsed.wanted.clocks)
     for at in {each.labels.get(clock) for each in column_sets for clock in clocks}:
         if isinstance(at, int) and years_in(unit := sheet.unit(at)) != 1:
             raise Refusal(f'{sheet.name}: {sheet.header[at]} is in "{unit}". Give it in years.')
     figures = sorted({place for each in column_sets for place in each.figures.values()})
     sources = {at for each in column_sets for at in (*each.labels.values(), *each.filters.values())}
-    places = sorted({*figures, *(at for at in sources if isinstance(at, int))})
-    formats = infer_formats(sheet, layout, numbers=figures)
+    places = sorted({*figures, *times, *(at for at in sources if isinstance(at, int))})
+    formats = infer_formats(sheet, layout, numbers=figures, times=times)
     parsed.detected.setdefault(sheet.name, {}).update(sheet.detected | formats.detected)
     used = {"", *(sheet.header[at] for at in places)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
@@ -145,8 +196,7 @@ def _read(
     selection.ask(layout)
     blocks = []
     for rows in read_in_turn(sheet, places):
-        parsed.faults += rows.faults
-        parsed.all_rows_split &= not rows.faults
+        parsed.add_unsplit(rows.faults, register)
         columns = dict(zip(places, rows.columns, strict=True))
         part = _PartColumns(cells, rows.lines, columns, formats)
         for column_set in column_sets if len(rows.lines) else ():
@@ -158,9 +208,11 @@ def _read(
                 kept &= selection.keeps(layout, name, labels) | errors
             if not kept.all():
                 parsed.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
-            if kept.any():
+            if kept.any() and events:
+                events.count(part.block(column_set, kept, layout, parsed), columns, kept, formats)
+            elif kept.any():
                 blocks.append(part.block(column_set, kept, layout, parsed))
-    parsed.blocks += blocks
+    parsed.blocks += events.blocks() if events else blocks
     if cells.publisher:
         parsed.note(f"The layout of {cells.publisher} was recognised.")
 
@@ -218,6 +270,10 @@ class _PartColumns:
         block = FigureBlock(
             name, self.lines[rows], labels, values, columns, checked.bad[rows], column_set.unlisted
         )
+        if "exposure" in values:
+            block = replace(block, population_at=layout.population_at)
+        if layout.row_is_event and "age" in labels:
+            block.labels["age"] = whole_ages(labels["age"])
         _refuse_identifiers(block, parsed.wanted)
         return block
 
