@@ -29,6 +29,7 @@ from decrement.inputs.cells.long_table import (
     sums_at,
 )
 from decrement.inputs.cells.placing import Placement, place_rows
+from decrement.inputs.cells.register_spans import register_zeros
 from decrement.inputs.files.labels import lookalike_warnings
 from decrement.models.arrays import Array, Mask
 
@@ -196,7 +197,7 @@ def fill_arrays(
         if role in rows.values
     }
     absent_is_zero = source.absent == "zero"
-    registered = gathering.register_zeros(rows, placement, assigned)
+    registered = register_zeros(rows, placement, assigned)
     cubes = _fill(rows, placement, by_cause, absent_is_zero, registered)
     if placement.own_ages:
         placement, cubes = gathering.gather(

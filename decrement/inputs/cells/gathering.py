@@ -19,70 +19,10 @@ from decrement.inputs.cells.long_table import (
     EXPOSURE_AMOUNTS,
     NOWHERE,
     LongTable,
-    Register,
 )
 from decrement.inputs.cells.own_classes import Form, shared_periods
 from decrement.inputs.cells.placing import HeadCounts, Placement
 from decrement.models.arrays import Array, Integers, Mask, quotient
-
-# A register's first or last year is questioned if its events would keep so far from the year's
-# end less often than this, were they spread evenly.
-_RARELY = 1e-4
-
-
-def register_zeros(rows: LongTable, placement: Placement, assigned: CauseAssignment) -> Mask:
-    """By period, group and cause: where a register covers the cells, so that no row means 0.
-
-    That is in the years that it spans, but not for a group or cause that only other files have.
-    """
-    _, periods, groups = placement.shape
-    zeros = np.zeros((periods, groups, len(assigned.causes) + 1), bool)
-    if not rows.parsed.registers:
-        return zeros
-    live = rows.having(rows.by_cause) & (placement.cell != NOWHERE) & (assigned.cause != NOWHERE)
-
-    def covered(own: Mask, places: Integers, size: int) -> Mask:
-        mine, others = (np.bincount(places[live & x], minlength=size) > 0 for x in (own, ~own))
-        return mine | ~others
-
-    for register in rows.parsed.registers:
-        own, columns = rows.from_register(register), placement.group_columns
-        admitted = [all(map(register.admits, columns, group)) for group in placement.groups]
-        of_group = covered(own, placement.cell % groups, groups) & admitted
-        of_cause = covered(own, assigned.cause, zeros.shape[2])
-        years = _years_spanned(register, placement, placement.cell[live & own] // groups % periods)
-        zeros |= years[:, None, None] & of_group[:, None] & of_cause
-    return zeros
-
-
-def _years_spanned(register: Register, placement: Placement, used: Integers) -> Mask:
-    lower, width = placement.years.lower, placement.years.width
-    has_rows = np.bincount(used, minlength=len(lower)) > 0
-    if not register.years:
-        return has_rows
-    within = (lower >= min(register.years)) & (lower <= max(register.years))
-    alike = np.isin(width, width[has_rows])
-    return has_rows | within & alike & [register.admits("calendar", str(year)) for year in lower]
-
-
-def warn_of_part_years(rows: LongTable, years_in_table: Integers) -> None:
-    """A register that starts or stops within a year has too few events for its exposure."""
-    for register in rows.parsed.registers:
-        if register.first is None or register.last is None:
-            continue
-        own, labels = rows.from_register(register), rows.labels["calendar"]
-        first, last = int(register.first), int(register.last)
-        for year, bare, verb, key in (
-            (first, register.first - first, "starts late", f"start = {first + 1}-01-01"),
-            (last, last + 1 - register.last, "stops early", f"end = {last - 1}-12-31"),
-        ):
-            events = rows.values["events"][own & labels.where({str(year)})].sum()
-            if year in years_in_table and bare > 1 / 24 and (1 - bare) ** events < _RARELY:
-                rows.parsed.warn(
-                    f"{rows.files.texts[rows.files.codes[own.argmax()]]} {verb} in {year}, but is "
-                    f"set against the whole year's exposure, so the rates are too low. Complete "
-                    f"the year, or set {key} under [time]."
-                )
 
 
 def gather(

@@ -201,14 +201,17 @@ class LongTable(CheckedRows):
 
     def lines_of(self, rows: Integers) -> Integers:
         """The lines of these rows, or for a register those of all the events that they count."""
+        return _joined(list(self.lines_in_turn(rows)))
+
+    def lines_in_turn(self, rows: Integers) -> Iterator[Integers]:
+        """The same lines, some at a time."""
         if not any(self._lines_of):
-            return self.lines[rows]
+            yield self.lines[rows]
+            return
         block = np.searchsorted(self._starts, rows, side="right") - 1
-        pieces: list[Integers] = []
         for at in np.unique(block).tolist():
             some, listed = rows[block == at], self._lines_of[at]
-            pieces += listed(some - self._starts[at]) if listed else [self.lines[some]]
-        return _joined(pieces)
+            yield from listed(some - self._starts[at]) if listed else [self.lines[some]]
 
     def reject_overlaps(self, name: str, among: Mask, overlaps: dict[str, str]) -> None:
         """Reject the rows with these labels, each of which is given with one that it overlaps."""

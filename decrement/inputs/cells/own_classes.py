@@ -202,7 +202,10 @@ def _place_triangles(
         year = years.looked_up(_single_years(years.texts), 99_999)
         triangle = np.where((born >= 0) & (width == 1), year - lower - born, triangle)
         triangle = np.where((born >= 0) & np.isinf(width), (year - lower > born), triangle)
-    undivided = cohorts.where({"", "."}) & (width > 1) | (lower == _UNSTATED.lower)
+    # In an open class, the row with no cohort has all the earlier ones.
+    blank = cohorts.where({"", "."})
+    triangle[blank & np.isinf(width)] = 1
+    undivided = blank & (width > 1) & np.isfinite(width) | (lower == _UNSTATED.lower)
     wrong = given & ~undivided & (triangle != 0) & (triangle != 1)
     rows.reject(
         wrong,

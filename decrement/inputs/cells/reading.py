@@ -14,7 +14,6 @@ from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
-from decrement.inputs.cells.gathering import warn_of_part_years
 from decrement.inputs.cells.head_counts import cells_with_both_ends, years_with_both_ends
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import (
@@ -26,6 +25,7 @@ from decrement.inputs.cells.long_table import (
     figure,
 )
 from decrement.inputs.cells.reconciling import reconcile_cells
+from decrement.inputs.cells.register_spans import review_registers, warn_of_unexposed_ages
 from decrement.inputs.plausibility.cells import review_input
 from decrement.models.arrays import Array, Mask
 
@@ -70,7 +70,9 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
         )
     else:
         cells = cells_in_window(table, settings.grid, settings.time)
-    warn_of_part_years(arrays.rows, table["calendar"].values[cells.years.inside])
+    review_registers(arrays.rows, table.isel(calendar=cells.years.inside))
+    if parsed.registers:
+        warn_of_unexposed_ages(arrays.rows, table.isel(age=cells.ages.inside))
     _note_age_classes(table, cells.ages, parsed)
     if isinstance(end := settings.time.end, float) and end in table["calendar"].values:
         parsed.warn(

@@ -35,9 +35,9 @@ def reconcile_cells(arrays: CellArrays, cells: Cells) -> Reconciliation:
 
     listed = list(arrays.faults)
     for file, uses in _uses_of_lines(arrays, inside, unstated).items():
-        tally = np.bincount(uses, minlength=max(RowUse) + 1).tolist()
+        tally = {use: int(np.count_nonzero(uses == use)) for use in RowUse}
         counts += Counts(
-            rows_read=sum(tally[1:]),
+            rows_read=sum(tally.values()),
             rows_used=tally[RowUse.USED] + tally[RowUse.CHECKED],
             rows_outside_window=tally[RowUse.OUTSIDE],
             rows_set_aside=tally[RowUse.BAD] + tally[RowUse.UNSTATED],
@@ -65,7 +65,8 @@ def _uses_of_lines(arrays: CellArrays, inside: Mask, unstated: Mask) -> dict[str
         RowUse.USED: placement.rows_serving(inside & ~unstated),
     }.items():
         for file, some in rows.by_file(where):
-            mark(use, file, rows.lines_of(some))
+            for lines in rows.lines_in_turn(some):
+                mark(use, file, lines)
     for file, pieces in rows.parsed.left_out.items():
         mark(RowUse.OUTSIDE, file, np.concatenate(pieces))
     for fault in faults.merge_faults(arrays.faults):

@@ -13,11 +13,11 @@ from decrement.errors import Refusal, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays
 from decrement.inputs.cells.clocks import select_and_ultimate
-from decrement.inputs.cells.gathering import warn_of_part_years
 from decrement.inputs.cells.head_counts import warn_of_one_end, years_with_both_ends
 from decrement.inputs.cells.layouts.column_sets import NoColumn
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.long_table import CLOCKS, NO_AGE, FigureBlock, FigureRoles, ParsedFiles
+from decrement.inputs.cells.register_spans import review_registers
 from decrement.inputs.plausibility.cells import review_side_table
 
 _COUNTS = ("events", "exposure")
@@ -101,7 +101,7 @@ def _table(blocks: list[FigureBlock], parsed: ParsedFiles, source: TableSource) 
         every = (np.ones(table.sizes[dim], bool) for dim in ("age", "calendar"))
         warn_of_one_end(arrays.rows, arrays.placement, kept, *every)
         table = table.isel(calendar=kept)
-    warn_of_part_years(arrays.rows, table["calendar"].values)
+    review_registers(arrays.rows, table)
     if labels["age"].texts == [NO_AGE]:
         table = table.isel(age=0, drop=True)
     if not labels.keys() & parsed.wanted.clocks:

@@ -12,6 +12,7 @@ import decrement
 from decrement.config.loading import load_study
 from decrement.errors import Refusal
 from decrement.flows.runner import run
+from decrement.inputs.cells.side_tables import read_side_table
 from decrement.inputs.files import frames
 from decrement.outputs.release.reading import read_manifest
 from tests.inputs.cells.studies import flat, read, read_study, refused, study_in, warnings
@@ -184,6 +185,35 @@ def test_a_register_has_zeros_only_in_the_years_that_it_spans(tmp_path):
     assert flat(table.events) == [0, 0, 1, None, 2, 0, 0, None]
 
 
+def test_rows_that_a_filter_passes_over_count_towards_the_span(tmp_path):
+    deaths = "age,exit,place | 61,2018-05-05,home | 61,2019-05-05,abroad"
+    table, found = pair(tmp_path, deaths, PEOPLE, REGISTER + 'only.place = "home"')
+    assert flat(table.events.sel(age=60)) == [1, 0, None]
+    assert "pass over every row of 2019" in warnings(found)
+
+
+def test_a_register_beyond_the_ages_of_the_exposure_is_given_its_mend(tmp_path):
+    files = "age,calendar | 38,2018 | 70,2018", "age,calendar,exposure | 40+,2018,90"
+    assert "start age under [grid] at 40" in warnings(pair(tmp_path, *files, REGISTER)[1])
+    table, found = pair(tmp_path, *files, REGISTER + "[grid]\nage = [40]")
+    assert (flat(table.events), found.counts.rows_outside_window, warnings(found)) == ([1], 1, "")
+
+
+def test_keys_that_are_missing_or_misplaced_are_named(tmp_path):
+    deaths = "age,calendar | 61,2018"
+    misplaced = REGISTER.replace("true", 'true, population_at = "end"')
+    for keys, mend in (("", "set row_is_event = true"), (misplaced, "Move it to the entry")):
+        with pytest.raises(Refusal, match=mend):
+            pair(tmp_path, deaths, PEOPLE, keys)
+
+
+def test_a_standard_may_be_a_register_with_head_counts(tmp_path):
+    keys = REGISTER + 'population_at = "end"'
+    pair(tmp_path, "age,calendar | 61,2018 | 61,2019 | 62,2019 | 3,2020", PEOPLE, keys)
+    table, _ = read_side_table(study_in(tmp_path, keys).input, ["rate", "q_independent"])
+    assert (flat(table.calendar), flat(table.rate)) == ([2019, 2020], [0, 0.01, 0.02, 0])
+
+
 def test_each_register_spans_its_own_years(tmp_path):
     (tmp_path / "l.csv").write_text("age,calendar\n70,2020\n")
     keys = """tables = [
@@ -226,6 +256,8 @@ def test_a_register_that_stops_within_a_year_is_questioned(tmp_path):
     said = warnings(pair(tmp_path, deaths, PEOPLE, REGISTER)[1])
     assert "d.csv stops early in 2019" in said
     assert "starts late" not in said
+    period = "age,calendar,exposure | 0+,2018-2019,9000"
+    assert "stops early" in warnings(pair(tmp_path, deaths, period, REGISTER)[1])
 
 
 @pytest.mark.parametrize("suppress", [False, True])

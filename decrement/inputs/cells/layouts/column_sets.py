@@ -141,6 +141,8 @@ def no_column(sheet: Sheet, names: list[str], role: str) -> NoColumn:
         f"{sheet.name} has no column {' or '.join(listing([name]) for name in names)}. "
         f"Its columns are {listing(header, most=20)}. Name the column under columns, as in "
         f'{role} = "...", or give a pattern such as "{wide}" if the table is wide.'
+        + " If each row is one event, set row_is_event = true in its entry of tables."
+        * (role == "events")
     )
 
 

@@ -128,7 +128,13 @@ def _new_register(source: TableSource, parsed: ParsedFiles) -> Register:
 
 
 def _require_effect(source: TableSource, parsed: ParsedFiles, roles: set[str]) -> None:
-    """Refuse a register with no event, and a cohort that no file has."""
+    """Refuse a register with no event, and head counts or a cohort that no file has."""
+    has_counts = any(block.population_at for block in parsed.blocks)
+    if "exposure" in roles and not has_counts and any(t.population_at for t in source.layouts()):
+        raise Refusal(
+            "population_at is set only for tables that have no exposure. Move it to the entry of "
+            "tables that has the head counts."
+        )
     if parsed.registers and "events" not in roles:
         if parsed.faults:
             raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
@@ -208,10 +214,12 @@ def _read(
                 kept &= selection.keeps(layout, name, labels) | errors
             if not kept.all():
                 parsed.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
-            if kept.any() and events:
-                events.count(part.block(column_set, kept, layout, parsed), columns, kept, formats)
-            elif kept.any():
-                blocks.append(part.block(column_set, kept, layout, parsed))
+            block = part.block(column_set, kept, layout, parsed) if kept.any() else None
+            if events:
+                events.note_years_left_out(part.labels, columns, ~kept, formats)
+                events.count(block, columns, kept, formats)
+            elif block:
+                blocks.append(block)
     parsed.blocks += events.blocks() if events else blocks
     if cells.publisher:
         parsed.note(f"The layout of {cells.publisher} was recognised.")

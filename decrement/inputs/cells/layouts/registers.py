@@ -7,7 +7,7 @@ rows of a cell can be listed if a later check rejects it.
 import math
 import re
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from tempfile import TemporaryFile
 
@@ -52,10 +52,37 @@ class RegisterSheet:
         self._columns: dict[str, str] = {}
         self._lines = _LinesOnDisk()
 
+    def note_years_left_out(
+        self,
+        labels_at: Callable[[int | str], Labels],
+        columns: dict[int, pa.Array],
+        left_out: Mask,
+        formats: ValueFormats,
+    ) -> None:
+        """Rows that a filter passes over still show which years the register spans."""
+        if not left_out.any():
+            return
+        if self.times:
+            cells = {role: columns[at].filter(left_out) for role, at in self.times.items()}
+            rows = CheckedRows(self.sheet.name, np.flatnonzero(left_out))
+            texts = self._from_times(rows, cells, formats)["calendar"].used(~rows.bad)
+        elif (at := self.column_set.labels.get("calendar")) is not None:
+            texts = labels_at(at).used(left_out)
+        else:
+            return
+        wanted = (text for text in texts if self.register.admits("calendar", text))
+        self.register.years |= {band.lower for band in map(period_band, wanted) if band}
+
     def count(
-        self, block: FigureBlock, columns: dict[int, pa.Array], kept: Mask, formats: ValueFormats
+        self,
+        block: FigureBlock | None,
+        columns: dict[int, pa.Array],
+        kept: Mask,
+        formats: ValueFormats,
     ) -> None:
         """Add the rows of a block, which are those `kept` of the part that has these columns."""
+        if block is None:
+            return
         rows = CheckedRows(block.file, block.lines)
         rows.bad |= block.unreadable
         labels = dict(block.labels)
@@ -215,10 +242,17 @@ def _time_columns(sheet: Sheet, layout: Layout, wanted: FigureRoles) -> dict[str
             f"{origin}, so take {other} out of columns."
         )
 
-    def is_used(role: str, label: str) -> bool:
-        has_label = label in layout.labels or sheet.find(getattr(given, label) or label) is not None
-        return bool(getattr(given, role)) or (not has_label and sheet.find(role) is not None)
+    def has_label(label: str) -> bool:
+        return label in layout.labels or sheet.find(getattr(given, label) or label) is not None
 
+    def is_used(role: str, label: str) -> bool:
+        return bool(getattr(given, role)) or (not has_label(label) and sheet.find(role) is not None)
+
+    if not (is_used(origin, "age") or has_label("age")):
+        raise Refusal(
+            f"{sheet.name} has no ages. Its columns are {listing(filter(None, sheet.header), 20)}. "
+            f"Name age and calendar, or {origin} and exit, under the register's columns."
+        )
     roles = [origin, "exit"] if is_used(origin, "age") else ["exit"] * is_used("exit", "calendar")
     if origin in roles and (time.step != "year" or time.age_changes != "birthday"):
         raise Refusal(
