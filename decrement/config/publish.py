@@ -17,17 +17,26 @@ Format = Literal[
 ]
 
 
+class Suppression(Section):
+    """The settings of the stage that gives small counts their stand-ins."""
+
+    suppress_below: int
+
+
 class Publish(Section):
     """What a release holds."""
 
     formats: tuple[Format, ...] = ("csv", "html")
     """What to write besides `table.nc` and `manifest.json`, which every release has."""
     suppress_below: int | None = Field(default=None, ge=2, le=1_000_000, strict=True)
-    """Withhold counts of events above 0 and below this number, and the figures that would give
-    them back."""
+    """Withhold counts of events above 0 and below this number. Every figure is then made from a
+    stand-in for each, so that none can give the count back."""
     suppress_graduated: bool = False
-    """Also withhold graduated rates that were fitted to a withheld count, and all that is built
-    on them. A reader who repeats the fit can otherwise work the count out."""
+    """It has no effect: graduated rates are fitted to the stand-ins, and so are safe."""
+
+    def suppression(self) -> Suppression | None:
+        """The limit alone, so that a change of formats redoes no estimate."""
+        return Suppression(suppress_below=self.suppress_below) if self.suppress_below else None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

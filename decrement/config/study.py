@@ -37,6 +37,8 @@ class Tabulation(Section):
     terminations: Terminations | None
     events_recur: bool
     """Whether a cell may have more events than lives, as a temporary cause has."""
+    protected: bool
+    """Whether small counts will get stand-ins, which what is summed here must allow for."""
     timing: Mapping[str, str]
     """Records: the causes that act at an instant, as under `[estimate]`."""
     bases: dict[str, Basis]
@@ -94,6 +96,7 @@ class Study(Section):
     def tabulation(self) -> Tabulation:
         """The settings of the first stage."""
         shared = {key: value for key, value in self if key in Tabulation.model_fields}
+        shared["protected"] = self.publish.suppress_below is not None
         shared["grid"] = self.grid.model_copy(update={"add_totals": (), "rolling": None})
         if self.input.kind != "records":
             recur = self.estimate.temporary is not None
@@ -144,8 +147,6 @@ class Study(Section):
             raise ValueError('age_changes under [time] needs kind = "records"; take it out')
         if (self.grid.open_from or 0) > OLDEST_AGE * self.time.steps_per_year:
             raise ValueError(f"an edge of age under [grid] can be at most {OLDEST_AGE} years")
-        if self.publish.suppress_below and (self.grid.add_totals or self.grid.rolling):
-            raise ValueError("add_totals and rolling would give suppressed counts back; remove one")
         if self.time.select_period and not of_records:
             raise ValueError('select_period under [time] needs kind = "records"; take it out')
         if "hmd" in self.publish.formats and not (self.life_table or self.stationary):

@@ -98,19 +98,13 @@ class Flag(Enum):
 
     # Bits 28 to 30: publish
     SUPPRESSED = 28, "publish", (
-        "Counts under suppress_below are withheld, and so are the rates, totals, tests and "
-        "life-table figures that would give them back. Wider classes under [grid], or fewer "
-        "causes or groups, leave fewer such cells."
+        "Counts under suppress_below are withheld, with the crude figures of their cells. Wider "
+        "classes under [grid], or fewer causes or groups, leave fewer such cells."
     )
-    FITTED_TO_SUPPRESSED = 29, "publish", (
-        "A fitted rate is published where the count is withheld, and a reader who repeats the "
-        "fit can work the count out. To prevent that, set suppress_graduated = true under "
-        "[publish]."
-    )
-    LIFE_TABLE_SUPPRESSED = 30, "publish", (
-        "The life table takes a withheld rate here, so life expectancy up to this age and "
-        "survivors after it are withheld too. Set a lower open_age or wider classes under [grid], "
-        "or graduate these ages."
+    # Stored releases have bits 29 and 30 under other meanings.
+    FROM_STAND_INS = 0, "publish", (
+        "Graduated rates, life tables and sums for these periods and groups are made with "
+        "stand-ins for the withheld counts. Their intervals allow for that."
     )
     # fmt: on
 

@@ -12,10 +12,13 @@ TOTAL = "Total"
 GROUPS_TOTALLED = "groups_totalled"
 # With overlapping periods, these counts are also kept for each year, under names that end so.
 SINGLE_YEAR = "single_year"
-BY_SINGLE_YEAR = tuple(
-    name + ending
-    for ending in ("", "_amount", "_amount_squared")
-    for name in ("events", "exposure")
+BY_SINGLE_YEAR = (
+    *(
+        f"{name}{by}"
+        for by in ("", "_amount", "_amount_squared")
+        for name in ("events", "exposure")
+    ),
+    *("stand_ins", "stand_in_variance"),
 )
 
 

@@ -167,4 +167,18 @@ PROBABILITIES = Variables(
     ),
     rate=Variable("events per year of exposure", "year-1", DECREMENTS),
 )
-INPUT_VARIABLES = Variables(TABULATED | PROBABILITIES)
+# Under `suppress_below`, events of unstated age are spread only after the stand-ins are made.
+UNSTATED, YOUNGER = "events_unstated", "events_younger"
+_OFF_THE_AGES = {
+    name: Variable(text, "1", None, ("calendar", "cause", "group"), counts_events=True)
+    for name, text in ((UNSTATED, "events of unstated age"), (YOUNGER, "events below the grid"))
+}
+INPUT_VARIABLES = Variables(TABULATED | PROBABILITIES | _OFF_THE_AGES)
+
+
+STAND_INS = Variables(
+    stand_ins=Variable("how many of the cell's counts are stand-ins", "1", None, CELL_BY_CAUSE),
+    stand_in_variance=Variable("what they add to the events' variance", "1", None, CELL_BY_CAUSE),
+    select_stand_ins=Variable("stand_ins in the select period", "1", None, SELECT_BY_CAUSE),
+    select_stand_in_variance=Variable("stand_in_variance there", "1", None, SELECT_BY_CAUSE),
+)

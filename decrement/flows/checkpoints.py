@@ -137,7 +137,7 @@ class Slot:
         return Checkpoint(aside.replace(self.folder / self._name(_checksum(aside))), self.before)
 
     def _name(self, checksum: str) -> str:
-        return f"{self.stage.replace(' ', '_')}-{self.key[:_DIGITS]}-{checksum}.nc"
+        return f"{re.sub('[ -]', '_', self.stage)}-{self.key[:_DIGITS]}-{checksum}.nc"
 
 
 def prune_checkpoints(folder: Path) -> None:

@@ -32,7 +32,7 @@ from decrement.flows.stages import (
 )
 from decrement.inputs.files.find import writing_to
 from decrement.inputs.working_files import clear_abandoned, make_private, temporary_folder
-from decrement.outputs.publication import Publication
+from decrement.outputs.publication import Publication, content_digest
 from decrement.transforms.stage import Stage
 
 PUBLISH = "publish"
@@ -101,12 +101,15 @@ class Run:
         table, reconciliation = result.checkpoint.open()
         notes = notes_on(table, reconciliation, self.study)
         # Where and when a study runs has no bearing on what it publishes.
-        key = key_of(
-            result.key, self.study.model_dump(mode="json", exclude={"compute", "schedule"})
-        )
-        return Publication(
+        settings = self.study.model_dump(mode="json", exclude={"compute", "schedule"})
+        key = key_of(result.key, settings)
+        publication = Publication(
             table, VARIABLES_BY_STAGE, self.study, reconciliation, notes, result.inputs, key
         )
+        if not self.study.publish.suppress_below:
+            return publication
+        # A key made from the input would confirm a guess at a small count.
+        return replace(publication, key=key_of(content_digest(publication), settings))
 
     def _advance(
         self, stage: Stage, settings: Section, workspace: Workspace, before: StageResult | None

@@ -38,6 +38,7 @@ from decrement.transforms.tabulate.plan import SumPlan
 
 STAGES = (
     tabulate.STAGE,
+    disclosure.STAND_INS,
     totals.STAGE,
     estimate.STAGE,
     graduate.STAGE,

@@ -71,17 +71,20 @@ def actual_over_expected(
 
 
 def standardised_rate(
-    events: Array, exposure: Array, firsts: Integers, population: Array
+    events: Array, variance: Array, exposure: Array, firsts: Integers, population: Array
 ) -> tuple[Array, Array, Array]:
     """The mean of the rates by age, weighted by a population, with Fay and Feuer's limits.
 
     Ages, on the last axis, are first gathered into the classes that start at the places `firsts`.
-    If a class with any population has no rate, the result is missing.
+    If a class with any population has no rate, the result is missing. `variance` is that of the
+    events, and equals them if they are plain counts.
     """
     weighed = population > 0
-    events, exposure = (np.add.reduceat(x, firsts, -1)[..., weighed] for x in (events, exposure))
+    events, variance, exposure = (
+        np.add.reduceat(x, firsts, -1)[..., weighed] for x in (events, variance, exposure)
+    )
     weight = quotient(population[weighed] / population.sum(), exposure)
-    rate, variance, most = (weight * events).sum(-1), (weight**2 * events).sum(-1), weight.max(-1)
+    rate, variance, most = (weight * events).sum(-1), (weight**2 * variance).sum(-1), weight.max(-1)
     tail = (1 - LEVEL) / 2
     upper = _gamma_quantile(rate + most, variance + most**2, 1 - tail)
     return rate, _gamma_quantile(rate, variance, tail), upper

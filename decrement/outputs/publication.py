@@ -1,9 +1,10 @@
 """What a run hands over to be published, and what is taken out of it first.
 
-A release holds no path of the machine that made it, no credential, and no total from which a
+A release holds no path of the machine that made it, no credential, and nothing from which a
 reader could work out a suppressed count.
 """
 
+import hashlib
 import math
 import re
 from collections.abc import Mapping
@@ -12,13 +13,14 @@ from importlib.metadata import version
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
-from decrement.outputs.text import first_free
+from decrement.outputs.text import WITHHELD, first_free
 
 PROGRAM = f"decrement {version('decrement')}"
 
@@ -31,8 +33,11 @@ _CREDENTIALS = (
     re.compile(r"(://[^?#]*)[?#].*"),
     re.compile(r"(://)[^/]*@"),
 )
-_ABOUT_COUNTS = re.compile("event|total|remaining", re.IGNORECASE)
-_FIGURE = re.compile(r"(?<![\w.-])(?<!line )\d+([.,]\d+)*(?![\w-]|\.\w)")
+_NOTES_LEFT_OUT = Note(
+    "publish",
+    "What was noted while reading the input may show a small count, so it is left out of this "
+    "release, as are the input's checksums. The run prints those notes.",
+)
 _LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 
 
@@ -61,6 +66,13 @@ class Publication:
 def redacted(publication: Publication) -> Publication:
     """The publication without what a release must not hold. A total that is withheld is NaN."""
     reconciliation = publication.reconciliation
+    if publication.study.publish.suppress_below:
+        later = [note for note in publication.notes if note not in reconciliation.notes]
+        reconciliation = replace(reconciliation, notes=[_NOTES_LEFT_OUT])
+        inputs = dict.fromkeys(publication.inputs, WITHHELD)
+        publication = replace(
+            publication, notes=later, reconciliation=reconciliation, inputs=inputs
+        )
     return replace(
         publication,
         table=_published_variables(publication),
@@ -76,6 +88,22 @@ def redacted(publication: Publication) -> Publication:
             notes=[_public_note(note, publication) for note in reconciliation.notes],
         ),
     )
+
+
+def content_digest(publication: Publication) -> str:
+    """A digest of all that a release would hold of the input, and of nothing else."""
+    public = redacted(publication)
+    digest = hashlib.sha256(repr((public.reconciliation, public.notes)).encode())
+    for name, values in public.table.variables.items():
+        # Missing values and zeros each have several patterns of bits.
+        plain = (
+            np.nan_to_num(values.values + 0.0, nan=-np.pi)
+            if values.dtype.kind == "f"
+            else values.values
+        )
+        digest.update(repr((name, values.dims)).encode())
+        digest.update(repr(plain.tolist()).encode() if plain.dtype == object else plain.tobytes())
+    return digest.hexdigest()
 
 
 def _published_variables(publication: Publication) -> xr.Dataset:
@@ -123,10 +151,6 @@ def _public_note(note: Note, publication: Publication) -> Note:
         {*publication.inputs, *publication.reconciliation.detected}, key=len, reverse=True
     ):
         text = text.replace(file, public_name(file))
-    # Readers write their notes before anything is withheld, and may quote the input's counts.
-    from_reader = note in publication.reconciliation.notes
-    if publication.study.publish.suppress_below and from_reader and _ABOUT_COUNTS.search(text):
-        text = _FIGURE.sub("#", text)
     return replace(note, text=text)
 
 

@@ -1,278 +1,206 @@
+"""Two inputs that differ only in suppressed counts give the same release."""
+
+import json
+import re
+import zipfile
+from typing import get_args
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from decrement.config.publish import Publish
+import decrement
+from decrement.config.publish import Format
+from decrement.datasets import table as tables
 from decrement.datasets.flags import Flag, flagged
-from decrement.datasets.table import DIMS
-from decrement.flows.stages import VARIABLES
-from decrement.transforms.disclosure import suppress
-from decrement.transforms.disclosure.rules import RULES
-from decrement.transforms.estimate import estimate
-from decrement.transforms.graduate import graduate
-from decrement.transforms.life_table import life_table
-from decrement.transforms.standard import compare_with_standard
-from decrement.transforms.stationary import stationary
-from tests.outputs.release.publications import make_study
-from tests.tables import make_table, nothing_computed, with_variables
+from decrement.outputs.release.reading import verify_release
+from tests.transforms.standard.book import figures
 
-TEN = Publish(suppress_below=10)
-STRICT = Publish(suppress_below=10, suppress_graduated=True)
-SINGLE_YEARS = np.arange(24)
-ABRIDGED = np.array([0, 1, *range(5, 110, 5)])
+pytestmark = pytest.mark.filterwarnings("ignore::decrement.TableWarning")
 
-
-def counted(kind, secret, at=8, ages=SINGLE_YEARS, causes=("death", "lapse"), select=50):
-    """A table whose one small count, `secret`, is of the first cause, year and group."""
-    random = np.random.default_rng(3)
-    shape = (len(ages), 2, len(causes), 2)
-    events = random.poisson(np.geomspace(30, 200 / len(causes), len(ages)), shape[::-1]).T + 0.0
-    events[-3:] = 25
-    events[at, 0, 0, 0] = secret
-    cells = np.delete(shape, 2)
-    variables = {"events": events, "exposure": random.uniform(2000, 2200, cells)}
-    if kind != "exposures":
-        entries, exits = random.integers(150, 200, (2, *cells))
-        # A reader who knew how many left with no event could count the lives from age to age.
-        exits[at, 0, 0] -= secret
-        change = entries - exits - events.sum(axis=2)
-        variables |= {
-            "at_start": 9000 + change.cumsum(axis=0) - change,
-            "entries": entries,
-            "exits": exits,
-            "net_entries": change[:, :, None] + events,
-        }
-    if kind == "movements":
-        del variables["exposure"]
-    table = make_table(
-        ages,
-        age_width=np.diff(ages, append=np.inf),
-        calendar=[2020, 2021],
-        causes=causes,
-        groups=["female", "male"],
-        **variables,
-    )
-    return with_what_records_give(table, select) if kind == "records" else table
-
-
-def with_what_records_give(table, select):
-    events = np.full((6, 3, 2, 2), 50.0) + np.arange(6)[:, None, None, None]
-    events[2, 1, 0, 0] = select
-    table = with_variables(
-        table.assign_coords(entry_age=range(6), duration=range(3)).assign_attrs(
-            input_kind="records"
-        ),
-        exposure_initial=table.exposure + table.events / 2,
-        net_entries_early=table.net_entries / 2,
-        select_events=events,
-        select_exposure=np.full((6, 3, 2), 1000.0),
-    )
-    for name in ("events", "exposure", "select_events", "select_exposure"):
-        amounts = {f"{name}_amount": table[name] * 5, f"{name}_amount_squared": table[name] * 30}
-        table = with_variables(table, **amounts)
-    return table
-
-
-def run(table, **sections):
-    study = make_study(**sections)
-    table = estimate(table, study.estimate)
-    if study.graduate:
-        table = graduate(table, study.graduate)
-    if study.standard:
-        sides = {"table": make_table(range(30), rate=[0.02] * 30)}
-        people = make_table(range(24), age_width=[1] * 23 + [np.inf])
-        people["population"] = people.age_width.clip(0, 1).expand_dims(DIMS[1:], (1, 2, 3))
-        table = compare_with_standard(table, study.standard, **sides, population=people)
-    if study.life_table:
-        table = life_table(table, study.life_table)
-    if study.stationary:
-        fertility = make_table(range(15, 22), rate=[0.4] * 7)
-        table = stationary(table, study.stationary, fertility=fertility)
-    return table
-
-
-POPULATION = {
-    "life_table": {
-        "abridged": True,
-        "cohorts": True,
-        "gap": {"group": "female"},
-        "survivors": {"lives": 100, "year": 2020},
-    },
-    "stationary": {
-        "fertility": "births.csv",
-        "mortality_cuts": [10],
-        "fertility_changes": [-5],
-        "project_years": 3,
-        "scheme": {"members": 100},
-    },
+LIMIT = 6
+AGES = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 85, 5)), "85+"]
+STANDARD = pd.DataFrame({"age": range(111), "rate": 1e-4 * 1.08 ** np.arange(111)})
+FERTILITY = pd.DataFrame({"age": ["15-29", "30-44"], "rate": [0.08, 0.06]})
+EVERY_STAGE = {
+    "graduate": {},
+    "standard": {"table": STANDARD, "population": STANDARD.assign(population=1), "factors": "sex"},
+    "life_table": {},
+    "stationary": {"fertility": FERTILITY},
 }
-STANDARD = {"standard": {"table": "a.csv", "population": "b.csv", "causes": "death"}}
-HMD = {"life_table": {"rules": "hmd"}}
-STUDIES = {
-    "crude life table": (TEN, {"kind": "exposures"}, POPULATION),
-    "small open class": (TEN, {"kind": "exposures", "at": -1}, {"life_table": {"rules": "chiang"}}),
-    "infants": (TEN, {"kind": "exposures", "ages": ABRIDGED, "at": 0}, HMD),
-    "old ages by cause": (TEN, {"kind": "exposures", "ages": ABRIDGED, "at": -2}, HMD),
-    "old ages": (STRICT, {"kind": "exposures", "ages": ABRIDGED, "at": -2, "causes": "a"}, HMD),
-    "movements": (
-        TEN,
-        {"kind": "movements"},
-        {"estimate": {"compare": ["DMA"]}, "life_table": {}, **STANDARD},
-    ),
-    "records": (
-        TEN,
-        {"kind": "records"},
-        {"estimate": {"method": "DMA", "compare": ["DEA", "nearest"]}, **STANDARD},
-    ),
-    "timing": (
-        TEN,
-        {"kind": "exposures"},
-        {"estimate": {"assumption": "uniform-single", "timing": {"lapse": "end"}}},
-    ),
-    "sickness": (
-        TEN,
-        {"kind": "exposures"},
-        {"estimate": {"temporary": "death", "mean_duration": 0.1}},
-    ),
-    "age left crude": (
-        TEN,
-        {"kind": "exposures"},
-        {"graduate": {"ages": [9, 23]}, "life_table": {}},
-    ),
-    "cause left crude": (
-        TEN,
-        {"kind": "exposures"},
-        {"graduate": {"causes": {"death": {"method": "none"}}}, "life_table": {}},
-    ),
-    "curves": (
-        STRICT,
-        {"kind": "movements"},
-        {"graduate": {"widen_intervals": True}, "life_table": {}},
-    ),
-    "surface": (STRICT, {"kind": "exposures"}, {"graduate": {"method": "whittaker-2d"}}),
-    "laws": (STRICT, {"kind": "exposures"}, {"graduate": {"method": "best", "laws": ["gompertz"]}}),
-}
+TIME_OF_DAY = re.compile(rb"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d(:?\d\d)?")
 
 
-def telling(first, second):
-    """The variables by which a reader could tell two tables apart."""
-    return [
-        name
-        for name in first.data_vars
-        if not np.allclose(
-            first.variables[name], second.variables[name], rtol=1e-9, atol=0, equal_nan=True
-        )
-    ]
+def cells(seed, causes=("all",), years=(2019, 2020, 2021)):
+    random = np.random.default_rng(seed)
+    axes = {"age": AGES, "calendar": years, "sex": [*"FM"], "area": [*"ab"]}
+    rows = figures(lambda rows: random.integers(500, 3000, len(rows)), "exposure", **axes)
+    rows = rows.merge(pd.DataFrame({"cause": causes}), how="cross")
+    age = rows.age.str.extract(r"(\d+)")[0].astype(int)
+    return rows.assign(events=random.poisson(rows.exposure * 2e-4 * 1.07**age))
 
 
-def test_every_registered_variable_has_a_rule():
-    assert set(RULES) == set(VARIABLES)
+def with_other_small_counts(rows):
+    small = rows.events.between(1, LIMIT - 1)
+    assert small.sum() > 20
+    return rows.assign(events=rows.events.mask(small, rows.events % (LIMIT - 1) + 1))
 
 
-@pytest.mark.parametrize("study", STUDIES)
-def test_what_is_published_is_the_same_whatever_the_small_count(study):
-    settings, shape, sections = STUDIES[study]
-    tables = [run(counted(secret=secret, **shape), **sections) for secret in (3, 7)]
-    assert "rate" in telling(*tables)
-    published = [suppress(table, settings) for table in tables]
-    assert telling(*published) == []
-    other_group = [
-        t.sel(group="male").drop_dims("pair", errors="ignore") for t in (tables[0], published[0])
-    ]
-    assert set(telling(*other_group)) <= {"ex_gap", *(n for n in RULES if n.startswith("smr"))}
+def released(folder, rows, keys, formats=("csv", "html"), **sections):
+    folder.mkdir(exist_ok=True)
+    rows.to_csv(folder / "input.csv", index=False)
+    study = sections | {
+        "input": {"path": folder / "input.csv"} | keys,
+        "publish": {"suppress_below": LIMIT, "formats": formats},
+    }
+    return decrement.run(study, folder / "out", direct=True)
 
 
-def test_what_is_published_is_the_same_whatever_the_small_count_of_a_select_table():
-    tables = [run(counted("records", 20, select=secret), graduate={}) for secret in (3, 7)]
-    assert "select_rate_graduated" in telling(*tables)
-    assert telling(*(suppress(table, STRICT) for table in tables)) == []
+def contents(release):
+    """Every byte of a release but its time, and the checksums that cover its time."""
+    found = {}
+    for file in sorted(path for path in release.rglob("*") if path.is_file()):
+        data = file.read_bytes()
+        if file.suffix == ".xlsx":
+            with zipfile.ZipFile(file) as book:
+                data = b"".join(map(book.read, book.namelist()))
+        elif file.suffix == ".nc":
+            data = repr(xr.load_dataset(file).to_dict()).encode()
+        elif file.name == "manifest.json":
+            data = repr(json.loads(data) | {"outputs": 0, "manifest_sha256": 0}).encode()
+        found[str(file.relative_to(release))] = TIME_OF_DAY.sub(b"", data)
+    return found
 
 
-def test_counts_from_1_to_below_the_limit_are_withheld_and_flagged():
-    events = [0, 0.5, 1, 9, 10, np.nan]
-    table = suppress(run(make_table(range(6), events=events, exposure=[100] * 6)), TEN).squeeze()
-    np.testing.assert_array_equal(table.events, [0, np.nan, np.nan, np.nan, 10, np.nan])
-    np.testing.assert_array_equal(table.rate, [0, np.nan, np.nan, np.nan, 0.1, np.nan])
-    assert list(flagged(table, Flag.SUPPRESSED).values) == [False, True, True, True, False, False]
-    assert table.exposure.notnull().all()
+def assert_same_release(tmp_path, one, other, keys, **sections):
+    assert not one.equals(other)
+    first = contents(released(tmp_path, one, keys, **sections))
+    (tmp_path / "out").rename(tmp_path / "first")
+    second = contents(released(tmp_path, other, keys, **sections))
+    assert [name for name in first if first[name] != second[name]] == []
 
 
-def test_the_other_causes_keep_their_own_figures():
-    cell = suppress(run(counted("records", 3)), TEN).sel(age=8, calendar=2020, group="female")
-    kept = cell[["events", "rate", "rate_upper", "q_independent"]].sel(cause="lapse")
-    assert kept.to_array().notnull().all()
-    assert cell[["q_dependent", "q_total"]].to_array().isnull().all()
+def random_study(seed):
+    """Cells and a study of them with every stage, and some of the other keys."""
+    random = np.random.default_rng(seed)
+    rows = cells(seed, causes=("cancer", "other") if seed % 2 else ("all",))
+    keys, sections = {"kind": "exposures", "columns": {"group": ["sex", "area"]}}, dict(EVERY_STAGE)
+    sections["standard"] |= {"causes": sorted(set(rows.cause))}
+    sections["grid"] = {"add_totals": ["sex", "area"]} | ({"rolling": 2} if seed % 3 == 1 else {})
+    if seed % 3 == 0:
+        unstated = rows.query("age == '50-54'").assign(age="unknown", exposure=None)
+        rows, keys["unstated_age"] = pd.concat([rows, unstated]), "spread"
+        sections["grid"]["open_age"] = 80
+    if seed % 3 == 2:
+        keys["kind"] = "movements"
+        rows = rows.rename(columns={"exposure": "at_start"}).assign(entries=50, exits=20)
+    sections["graduate"] = {"method": random.choice(["whittaker", "gompertz", "none"])}
+    sections["life_table"] = {"rules": random.choice(["constant-force", "chiang", "hmd"])}
+    formats = [each for each in get_args(Format) if each != "xtbml" or seed % 3 != 1]
+    return rows, keys, sections | {"formats": formats}
 
 
-def test_a_crude_life_table_keeps_survivors_up_to_the_small_count_and_expectancy_after_it():
-    table = suppress(run(counted("exposures", 3), life_table={}), TEN)
-    table = table.sel(calendar=2020, group="female")
-    assert list(table.age[table.lx.notnull()]) == list(range(9))
-    assert list(table.age[table.ex.notnull()]) == list(range(9, 24))
-    assert list(table.age[flagged(table, Flag.LIFE_TABLE_SUPPRESSED).all("cause")]) == [8]
-
-
-def test_smoothed_old_ages_keep_life_expectancy_in_a_table_of_one_cause():
-    table = suppress(run(counted("exposures", 3, -2, ABRIDGED, "a"), **HMD), TEN)
-    assert table.ex.notnull().all()
-    assert flagged(table, Flag.FITTED_TO_SUPPRESSED).sum() == 1
-
-
-def test_smoothed_old_ages_keep_their_causes_if_only_a_young_age_has_a_small_count():
-    tables = [run(counted("exposures", secret, 3, ABRIDGED), **HMD) for secret in (3, 7)]
-    published = [suppress(table, TEN) for table in tables]
-    assert telling(*published) == []
-    assert published[0].ex_deleted.sel(age=slice(15, 100)).notnull().all()
-
-
-def test_a_graduation_gives_the_count_back_unless_it_is_withheld_too():
-    """Fitted events sum to the observed. This is the limit that the flag warns of."""
-
-    def by_subtraction(table):
-        curve = table.sel(calendar=2020, cause="death", group="female", age=slice(22))
-        return float((curve.rate_graduated * curve.exposure).sum(skipna=False) - curve.events.sum())
-
-    table = run(counted("exposures", 3), graduate={}, life_table={})
-    usual, strict = suppress(table, TEN), suppress(table, STRICT)
-    assert by_subtraction(usual) == pytest.approx(3, abs=1e-3)
-    assert usual.ex.notnull().all()
-    assert flagged(usual, Flag.FITTED_TO_SUPPRESSED).sum() == 1
-    assert np.isnan(by_subtraction(strict))
-    assert not flagged(strict, Flag.FITTED_TO_SUPPRESSED).any()
-
-
-def test_residuals_and_tests_of_a_published_graduation_are_withheld():
-    table = suppress(run(counted("exposures", 3), graduate={}), TEN)
-    curve = table.sel(calendar=2020, cause="death", group="female", age=slice(22))
-    assert list(curve.age[curve.residual.isnull()]) == [8]
-    assert curve[["test_statistic", "test_p", "contagion"]].to_array().isnull().all()
+@pytest.mark.parametrize("seed", range(3))
+def test_a_release_of_cells_is_the_same_whatever_the_small_counts(tmp_path, seed):
+    rows, keys, sections = random_study(seed)
+    assert_same_release(tmp_path, rows, with_other_small_counts(rows), keys, **sections)
 
 
 @pytest.mark.parametrize(
-    ("small", "shown"),
-    [([4, 7], True), ([3], False), ([4, 5], False), ([9, 9], False), ([1] * 12, False)],
+    "more",
+    [
+        {"estimate": {"compare": ["DEA", "DMG", "nearest"]}},
+        {"time": {"select_period": 2}, "grid": {"calendar": "pooled"}},
+        {"time": {"scale": "duration"}, "grid": {"rolling": 2}},
+    ],
 )
-def test_actual_over_expected_stays_only_for_a_whole_that_fixes_no_small_count(small, shown):
-    table = counted("exposures", 50)
-    table["events"][: len(small), 0, 0, 0] = small
-    table = suppress(run(table, **STANDARD), TEN)
-    assert list(table.segment[table.smr.notnull()]) == ["all"] * shown
+def test_a_release_of_records_is_the_same_whichever_few_lives_had_the_event(tmp_path, more):
+    random, lives = np.random.default_rng(4), 900
+    entry = random.uniform(2018, 2020, lives)
+    rows = pd.DataFrame(
+        {
+            "entry": entry,
+            "entry_age": random.uniform(60, 66, lives),
+            "exit": entry + random.exponential(1.5, lives),
+            "sex": np.resize([*"FM"], lives),
+            "amount": random.integers(1, 100, lives),
+        }
+    )
+    rows["status"] = np.where(random.random(lives) < 0.4, "D", "A")
+    keys = {"kind": "records", "censored": "A", "columns": {"group": "sex"}}
+    sections = more | {"grid": more.get("grid", {}) | {"add_totals": "sex"}, "graduate": {}}
+    sections["standard"] = {
+        "table": STANDARD,
+        "exposure": "initial",
+        "factors": ["sex", "duration"],
+    }
+    sections["standard"]["by"] = ["age", "calendar", ["duration", "sex"]]
+
+    duration, age = (rows.exit - rows.entry) // 1, rows.entry_age + rows.exit - rows.entry
+    cell = [rows.sex, age // 1, rows.exit // 1]
+    if more.get("time") == {"scale": "duration"}:
+        cell[1] = duration
+    elif "time" in more:
+        cell[1:] = rows.entry_age // 1 + duration, duration.clip(upper=2)
+    other = rows.copy()
+    for _, own in rows.groupby(cell):
+        if 0 < (deaths := (own.status == "D").sum()) < LIMIT:
+            dying = own.index[: min(deaths % (LIMIT - 1) + 1, len(own))]
+            other.loc[own.index, "status"] = np.where(own.index.isin(dying), "D", "A")
+    assert_same_release(tmp_path, rows, other, keys, **sections)
 
 
-def test_a_variable_with_no_rule_is_withheld_whole_once_any_count_is_small():
-    for secret, shown in ((3, False), (30, True)):
-        table = counted("exposures", secret)
-        table = suppress(table.assign(new=table.exposure), TEN)
-        assert (table["new"].notnull() == shown).all()
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    folder, keys = tmp_path_factory.mktemp("areas"), {"kind": "exposures"}
+    keys["columns"] = {"group": ["sex", "area"]}
+    sections = EVERY_STAGE | {"grid": {"add_totals": ["sex", "area"]}}
+    return folder, keys, sections, released(folder, cells(7), keys, **sections)
 
 
-READ_BY_RULES = ("events", "rate", "rate_graduated", "nmx", "expected_events_total", "flag")
+def test_small_counts_and_their_crude_figures_are_missing_and_all_else_is_there(published):
+    table = decrement.open_release(published[-1]).compute()
+    true = decrement.tabulate(cells(7), **published[1]).events
+    parts = table.sel(group=true.group)
+    small = ((true > 0) & (true < LIMIT)).values
+    for name in ("events", "rate", "rate_upper", "q_independent", "q_dependent"):
+        assert (parts[name].isnull().values == small).all()
+    assert (flagged(parts, Flag.SUPPRESSED).values == small).all()
+    assert (parts.events.values[~small] == true.values[~small]).all()
+    assert not ((table.events > 0) & (table.events < LIMIT)).any()
+    for name in ("exposure", "ex", "ex_lower", "rate_standardised", "smr", "nrr", "relativity"):
+        assert table[name].notnull().all(), name
+    assert flagged(table, Flag.FROM_STAND_INS).all()
+    assert table.smr_actual.sel(segment="all") == pytest.approx(true.sum(), rel=0.02)
 
 
-def test_suppression_is_lazy_and_chunked_equals_unchunked():
-    table = run(counted("exposures", 3), graduate={"ages": [9, 23]}, life_table={}, **STANDARD)
-    table = table[[*{RULES[name]: name for name in table}.values(), *READ_BY_RULES]]
-    lazy = table.chunk(group=1).assign_coords(table.coords)
-    with nothing_computed():
-        lazy = suppress(lazy, STRICT)
-    xr.testing.assert_identical(lazy.compute(), suppress(table, STRICT))
+def test_intervals_are_wider_than_they_would_be_if_the_stand_ins_were_counts(published):
+    whole = decrement.open_release(published[-1]).sel(segment="group F / a").compute()
+    margin = (whole.smr_upper - whole.smr_lower) / whole.smr / 2
+    assert margin > 1.02 * 1.96 / np.sqrt(whole.smr_actual)
+
+
+def test_the_release_verifies_holds_no_checksum_and_is_not_made_twice(published):
+    folder, keys, sections, release = published
+    assert verify_release(release) == []
+    manifest = json.loads((release / "manifest.json").read_text())
+    assert set(manifest["inputs"].values()) == {"withheld"}
+    assert manifest["counts"]["events_tabulated"] is None
+    assert released(folder, with_other_small_counts(cells(7)), keys, **sections) == release
+    more = cells(7).assign(events=lambda rows: rows.events.mask(rows.events > 50, 50))
+    assert released(folder, more, keys, **sections) != release
+
+
+def test_chunks_change_nothing(published, tmp_path, monkeypatch):
+    _, keys, sections, release = published
+    whole = decrement.open_release(release).compute()
+    monkeypatch.setattr(tables, "CELLS_PER_CHUNK", 200)
+    in_chunks = decrement.open_release(released(tmp_path, cells(7), keys, **sections))
+    xr.testing.assert_allclose(in_chunks.compute(), whole)
+
+
+def test_events_of_unstated_age_are_all_spread(tmp_path):
+    rows = pd.DataFrame({"age": [0, 1, "unknown"], "events": [30, 10, 8], "exposure": [9, 9, None]})
+    release = released(tmp_path, rows, {"kind": "exposures", "unstated_age": "spread"})
+    assert decrement.open_release(release).events.values.ravel().tolist() == [36, 12]

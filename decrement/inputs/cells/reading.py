@@ -9,7 +9,7 @@ from decrement.config.input import Input
 from decrement.config.study import Tabulation
 from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
-from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
+from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES, UNSTATED
 from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
@@ -52,14 +52,19 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     if source.kind == "movements":
         _require_movements(parsed)
     arrays = fill_arrays(parsed, source, causes, settings.events_recur)
-    cubes = arrays.cubes
+    cubes, later = arrays.cubes, {}
     if source.unstated_age == "spread" and "events" in cubes:
-        before = np.nansum(cubes["events"][-1])
+        given = dict(cubes)
         cubes |= {role: spread_unstated(cubes[role]) for role in BY_CAUSE if role in cubes}
-        if spread := before - cubes["events"][-1].sum():
+        if spread := np.nansum(given["events"][-1]) - cubes["events"][-1].sum():
             parsed.note(f"{figure(spread)} events of unstated age are spread over the ages.")
 
-    variables = {role: _on_axes(role, cube) for role, cube in cubes.items()}
+            if settings.protected:
+                unstated = np.nan_to_num(given["events"][-1]) - cubes["events"][-1]
+                later = {UNSTATED: unstated[..., :-1].swapaxes(1, 2)}
+                cubes = given
+
+    variables = {role: _on_axes(role, cube) for role, cube in cubes.items()} | later
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)

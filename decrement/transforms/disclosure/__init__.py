@@ -1,10 +1,22 @@
-"""The disclosure stage: withholds small counts, and every figure that would give one back."""
+"""Disclosure control: stand-ins for small counts before all estimates, and withholding after them.
 
-from decrement.transforms.disclosure.stage import suppress
+Nothing after the first of these two stages sees a small count. So two inputs that differ only in
+such counts give the same release, whatever stages and variables there are.
+"""
+
+from decrement.datasets import variables
+from decrement.transforms.disclosure.stand_ins import replace_small_counts
+from decrement.transforms.disclosure.withholding import withhold
 from decrement.transforms.stage import Stage
 
+STAND_INS = Stage(
+    name="stand-ins",
+    settings=lambda study: study.publish.suppression(),
+    function=replace_small_counts,
+    adds=variables.STAND_INS,
+)
 STAGE = Stage(
     name="disclosure",
     settings=lambda study: study.publish if study.publish.suppress_below else None,
-    function=suppress,
+    function=withhold,
 )

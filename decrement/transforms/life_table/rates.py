@@ -89,6 +89,7 @@ def inputs_of(table: xr.Dataset) -> xr.Dataset:
     own = ("q_total", "q_dependent") if given else ("events", "exposure")
     require_variables(table, "[life_table]", *own)
     names = ("rate", "rate_graduated", "rate_graduated_covariance", "ax", "flag", *own)
+    names += ("stand_in_variance",)
     return table[[name for name in names if name in table]]
 
 
@@ -153,7 +154,10 @@ def _shares(by_cause: Array) -> Array:
 
 def _sampling_error(table: xr.Dataset, by_cause: Array, graduated: Mask) -> SamplingError:
     exposure = table["exposure"].values[:, :, None]
-    variance = np.where(graduated | (by_cause == 0), 0, quotient(by_cause, exposure)).sum(axis=2)
+    of_counts = by_cause
+    if "stand_in_variance" in table:
+        of_counts = by_cause + quotient(table["stand_in_variance"].values, exposure)
+    variance = np.where(graduated | (by_cause == 0), 0, quotient(of_counts, exposure)).sum(axis=2)
     fitted = np.logical_or.reduce(graduated, axis=2)
     if "rate_graduated_covariance" not in table:
         return SamplingError(np.where(fitted, np.nan, variance))

@@ -88,6 +88,15 @@ class ExpectedRates:
         split = [each.causes for each in self.lookups if each.causes != [ALL]]
         return [c for c in split[0] if all(c in each for each in split)] if split else [ALL]
 
+    def runs_on(self, timings: set[str | None]) -> bool:
+        """Whether events with these timings add the rest of their year to the exposure.
+
+        They do under initial exposure, and where no one force or instant describes them.
+        """
+        if len(timings) == 1 and timings <= {"start", "end"}:
+            return False
+        return self.settings.exposure == "initial" or timings != {None}
+
     def key(self, key: str) -> str:
         """One of the basis's keys, as messages name it."""
         return f"[standard{f'.bases.{self.name}' * bool(self.name)}] {key}"

@@ -26,7 +26,7 @@ from decrement.transforms.estimator import Experience, Use, timing_of
 from decrement.transforms.matching import Classes, Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
 from decrement.transforms.standard.lookup import Clocks
-from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, Strata
+from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, WEIGHTS, Strata
 from decrement.transforms.totals.stage import with_totals
 
 # The causes of the study that are set against each cause of the standard.
@@ -165,11 +165,7 @@ def _sums(
 ) -> xr.Dataset:
     """The quantities of each cell, by the standard's causes."""
     sums: dict[str, xr.DataArray] = {}
-    for name, ending in (
-        ("{}", ""),
-        ("amount_{}", "_amount"),
-        ("amount_{}_squares", "_amount_squared"),
-    ):
+    for ending, name in WEIGHTS.items():
         if f"{prefix}events{ending}" in table:
             events = table[f"{prefix}events{ending}"]
             each = [events.sel(cause=own).sum("cause", skipna=False) for own in compared.values()]
@@ -186,6 +182,10 @@ def _sums(
                 by_lives = lives * -np.expm1(-force)
                 expected = expected.where(~xr.DataArray(timed, dims="cause"), by_lives)
             sums |= {name.format("actual"): actual, name.format("expected"): expected}
+    if (added := table.get(f"{prefix}stand_in_variance")) is not None:
+        sums["actual_variance"] = xr.concat(
+            [added.sel(cause=own).sum("cause") for own in compared.values()], "cause"
+        )
     sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
     return xr.Dataset(sums).reset_coords(drop=True)
 

@@ -22,16 +22,18 @@ def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Datas
     """The rates of the chosen ages, weighted as in the standard population."""
     require_whole_years(table, "[standard] population")
     places = np.flatnonzero(ages)
-    chosen = table[["events", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
+    chosen = table.assign(variance=table["events"] + table.get("stand_in_variance", 0))
+    chosen = chosen[["events", "variance", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
     lower = chosen["age"].values
     end = lower[-1] + chosen["age_width"].values[-1]
     firsts, population = _common_classes(lower, end, standard)
-    counts = {"": chosen["events"], "_total": chosen["events"].sum("cause", skipna=False)}
+    by_cause = chosen[["events", "variance"]]
+    counts = {"": by_cause, "_total": by_cause.sum("cause", skipna=False)}
     found = xr.Dataset()
-    for kind, events in counts.items():
+    for kind, each in counts.items():
         results = apply_lazily(
             standardised_rate,
-            *xr.broadcast(events, chosen["exposure"]),
+            *xr.broadcast(each["events"], each["variance"], chosen["exposure"]),
             takes=["age"],
             results=len(_ENDS),
             firsts=firsts,

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.standard import Standard
-from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, each_basis
@@ -39,9 +38,6 @@ def review_standard(table: xr.Dataset, settings: Standard) -> list[Note]:
 def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
     ratios = table[[name for name in table if str(name).startswith("smr")]].compute()
     wholes = np.flatnonzero((ratios["segment_by"] == ALL) & ratios["smr_expected"].notnull())
-    if not wholes.size or np.isnan(ratios["smr_actual"][wholes]).all():
-        yield Note(_STAGE, f"Actual over expected{basis} is withheld with the small counts.")
-        return
     for place in wholes[:_MOST_LISTED]:
         segment = ratios.isel(segment=place)
         label = basis + ("" if len(wholes) == 1 else f" for {segment['segment'].item()}")
@@ -60,12 +56,10 @@ def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
                     '{ path = "standard.csv", per = 1000 }. A factor in per cent needs per = 100.',
                     warning=True,
                 )
-        elif np.isnan(segment["smr_actual"]):
-            yield Note(_STAGE, f"Actual over expected{label} is withheld with the small counts.")
 
 
 def _relativities(table: xr.Dataset, basis: str) -> Iterator[Note]:
-    if "relativity" not in table or flagged(table, Flag.SUPPRESSED).any():
+    if "relativity" not in table:
         return
     value, lower, upper = (table[f"relativity{end}"].values for end in ("", "_lower", "_upper"))
     levels = table["level"].values
@@ -107,11 +101,7 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
     if total.notnull().any():
         text += f" All causes: {value_range(total * _PER, ',.1f')} per {_PER:,} a year."
     yield Note(_STAGE, text.strip())
-    withheld = total.isnull() & flagged(table, Flag.SUPPRESSED).any(("age", "cause"))
-    if withheld.any():
-        where = tables_named(table, withheld)
-        yield Note(_STAGE, f"The standardised rate is withheld with the small counts for {where}.")
-    if (missing := total.isnull() & ~withheld).any():
+    if (missing := total.isnull()).any():
         yield Note(
             _STAGE,
             f"There is no standardised rate for {tables_named(table, missing)}: a class of the "

@@ -21,6 +21,7 @@ from decrement.models.regression import relativities
 from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import labels_of
 from decrement.transforms.standard.strata import Strata
+from decrement.transforms.standard.variables import FINER_THAN_CELLS
 
 MOST_SEGMENTS = 200_000
 MOST_REGRESSION_CELLS = 5_000_000
@@ -53,6 +54,7 @@ class Breakdown:
     """Each combination's level of each factor."""
     sums: xr.DataArray
     """On quantity and `segment`."""
+    of_whole_cells: bool
 
     def labels(self, prefix: str) -> list[str]:
         """The name of each combination."""
@@ -81,9 +83,8 @@ class Experience:
         full = full_credibility(
             self.settings.credibility_probability, self.settings.credibility_tolerance
         )
-        results = _ratios(
-            "smr", [total[name] for name in ("actual",) * 2 + ("expected",) * 2], full
-        )
+        squares = total["actual"] + total.get("actual_variance", 0)
+        results = _ratios("smr", [total["actual"], squares, *[total["expected"]] * 2], full)
         if "amount_actual" in total:
             names = ("actual", "actual_squares", "expected", "expected_squares")
             results |= _ratios("smr_amount", [total[f"amount_{name}"] for name in names], full)
@@ -95,7 +96,10 @@ class Experience:
                 "segment", np.repeat(by, list(map(len, labels))), "breakdown that it belongs to"
             ),
         }
-        return xr.Dataset(results, coords)
+        finer = [
+            name for name, (*_, each) in zip(by, found, strict=True) if not each.of_whole_cells
+        ]
+        return xr.Dataset(results, coords, {FINER_THAN_CELLS: "\n".join(finer)})
 
     def regression(self) -> xr.Dataset:
         """The multiplier of each level of `factors`, for each cause that is compared apart."""
@@ -212,6 +216,10 @@ class Experience:
         if (source := self._source(part, clocks)) is None:
             return None
         rows, columns = source
+        own = {"entry_age", "duration"} if part == "select" else {"cell", "period"}
+        whole_cells = not columns or (
+            set(columns) <= own and bool(part or "select_events" not in self.table)
+        )
         labels = self.strata.labels.iloc[rows]
         causes = list(dict.fromkeys(self.strata.labels["cause"]))
         along: dict[str, tuple[Integers, list[str]]] = {}
@@ -258,7 +266,7 @@ class Experience:
             ("quantity", "segment"),
         )
         words = {name: each for name, (_, each) in along.items()} | group_words
-        return Breakdown(words, {name: levels[name][order] for name in names}, sums)
+        return Breakdown(words, {name: levels[name][order] for name in names}, sums, whole_cells)
 
     def _group_levels(
         self, names: list[str], with_totals: bool

@@ -23,7 +23,6 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Mask
 from decrement.models.regression import relative_survival
 from decrement.transforms.by_group import apply_lazily, sum_by
-from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
 from decrement.transforms.rates import require_cause
 from decrement.transforms.standard.basis import ExpectedRates, expected_rates
@@ -31,8 +30,9 @@ from decrement.transforms.standard.cells import Compared, axis_of, strata_of_cel
 from decrement.transforms.standard.matches import remarks_on, warnings_on
 from decrement.transforms.standard.population import standardise
 from decrement.transforms.standard.segments import Experience
+from decrement.transforms.standard.stand_ins import with_stand_ins
 from decrement.transforms.standard.strata import BY_LIVES, Strata, take_strata
-from decrement.transforms.standard.variables import INITIAL_EXPOSURE, VARIABLES
+from decrement.transforms.standard.variables import FINER_THAN_CELLS, VARIABLES
 from decrement.transforms.totals.stage import in_periods, with_totals
 
 SideTables = Mapping[str, xr.Dataset]
@@ -60,8 +60,6 @@ def compare_with_standard(
             rates = expected_rates(name, keys, tables[name], axis_of(table))
             table, found[name] = _compare(table, rates, tables[name], strata)
     table = _with_results(table, found, bool(settings.bases), "smr")
-    if found and (timing_of(table) or any(k.exposure == "initial" for k in each.values())):
-        table["expected_events_total"].attrs[INITIAL_EXPOSURE] = 1
     apart = any({"population", "ages"} & own.model_fields_set for own in settings.bases.values())
     standardised = {
         name: standardise(table, tables[name]["population"], _chosen_ages(table, keys))
@@ -93,6 +91,10 @@ def _with_results(
         table, **{str(name): xr.DataArray(results.variables[name]) for name in results}
     )
     table[described].attrs["comment"] = " ".join(said["comment"])
+    if finer := {
+        x for each in found.values() for x in each.attrs.get(FINER_THAN_CELLS, "").splitlines()
+    }:
+        table[described].attrs[FINER_THAN_CELLS] = "\n".join(sorted(finer))
     if said["warnings"]:
         table[described].attrs["warnings"] = "\n".join(said["warnings"])
     return table
@@ -155,6 +157,8 @@ def _compare(
         )
     else:
         strata = _own_strata(handed.get(rates.name), compared, rates)
+        if "stand_ins" in table:
+            strata = with_stand_ins(strata, table, rates, compared)
         cells = _in_cells(table, strata, compared, select=False)
         expected = cells["expected"].where(_within_ages(table, rates, cells))
         if scale_of(table) == "duration" and rates.clocks & {"age", "entry_age"}:
@@ -163,12 +167,13 @@ def _compare(
             select = _in_cells(table, strata, compared, select=True)["expected"]
             found = found.assign(_by_cause(table, select, compared, "select_"))
     experience = Experience(table, strata, keys, rates.key("").strip())
-    parts = [xr.Dataset(_by_cause(table, expected, compared, "")), experience.ratios(), found]
+    parts = [experience.ratios(), found, xr.Dataset(_by_cause(table, expected, compared, ""))]
     parts += [experience.regression()] if keys.factors else []
     found = xr.merge(parts, join="exact", compat="override", combine_attrs="override")
     exact = handed is not None or kind_of(table) != "records"
     own_basis = tables["table"].attrs.get(AGE_BASIS)
     return table, found.assign_attrs(
+        {FINER_THAN_CELLS: found.attrs.get(FINER_THAN_CELLS, "") * (handed is not None)},
         comment=" ".join(remarks_on(table, rates, compared, from_records=handed is not None)),
         warnings="\n".join(warnings_on(once, rates, own_basis, exact)),
     )

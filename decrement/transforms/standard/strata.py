@@ -24,6 +24,8 @@ BY_AMOUNTS = (
     "amount_actual_squares",
     "amount_expected_squares",
 )
+# The names of a quantity by lives, amounts and squared amounts, by the ending of the table's own.
+WEIGHTS = {"": "{}", "_amount": "amount_{}", "_amount_squared": "amount_{}_squares"}
 
 # The variable in which tabulation hands the strata of records to the standard stage.
 _HANDED_ON = "stratum_sums"

@@ -13,8 +13,8 @@ from decrement.datasets.variables import (
 from decrement.transforms.variables import with_limits
 
 SEGMENTS = TidyFile("actual_expected", "Actual against expected", ("segment",))
-# The attribute of `expected_events_total` that says whether the events bear on it.
-INITIAL_EXPOSURE = "initial_exposure"
+# The attribute of `smr` that lists the breakdowns by a clock which the cells do not have.
+FINER_THAN_CELLS = "finer_than_cells"
 
 LEVELS = TidyFile("relativities", "The effect of each factor", ("level",))
 RELATIVE = TidyFile("relative_survival", "Relative survival (Ederer II)", CELL)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES
+from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES, UNSTATED, YOUNGER
 from decrement.datasets.window import Cells, Regrouping
 from decrement.errors import Refusal
 
@@ -13,7 +13,11 @@ def regrid(cells: Cells) -> xr.Dataset:
 
     A sum with an unreported part is unreported.
     """
-    return _along(_along(cells.table, "age", cells.ages), "calendar", cells.years)
+    table = cells.table
+    if UNSTATED in table:
+        outside = xr.DataArray(~cells.ages.inside, dims="age")
+        table = table.assign({YOUNGER: table["events"].where(outside).sum("age")})
+    return _along(_along(table, "age", cells.ages), "calendar", cells.years)
 
 
 def _along(table: xr.Dataset, dim: str, regrouping: Regrouping) -> xr.Dataset:
@@ -23,7 +27,10 @@ def _along(table: xr.Dataset, dim: str, regrouping: Regrouping) -> xr.Dataset:
             f"[grid] would merge classes of {dim}, but probabilities cannot be merged without "
             'their exposure. Take the key out, or give events and exposure as kind = "exposures".'
         )
-    sums = {str(name): _summed(values, dim, regrouping) for name, values in table.items()}
+    sums = {
+        str(name): _summed(values, dim, regrouping) if dim in values.dims else values
+        for name, values in table.items()
+    }
     if merges and "ax" in table:
         sums["ax"] = _merged_ax(table, dim, regrouping, sums["ax"])
     width = table[f"{dim}_width"]

@@ -11,12 +11,17 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.lexis.pieces import exact_count, pieces_of
 from decrement.transforms.standard.basis import ExpectedRates
-from decrement.transforms.standard.strata import BY_AMOUNTS, BY_LIVES, COLUMNS, NOT_IN_MARGIN
+from decrement.transforms.standard.strata import (
+    BY_AMOUNTS,
+    BY_LIVES,
+    COLUMNS,
+    NOT_IN_MARGIN,
+    WEIGHTS,
+)
 from decrement.transforms.tabulate.clocks import CellSums, Counts, SpellClocks
 from decrement.transforms.tabulate.instants import MOMENTS, Points, TimedSpells, moment_of
 
 _CELL = ("cell", "period")
-_QUANTITIES = {"": "{}", "_amount": "amount_{}", "_amount_squared": "amount_{}_squares"}
 
 
 def uses_duration(settings: Tabulation, bases: list[ExpectedRates]) -> bool:
@@ -41,7 +46,7 @@ class Comparison:
         settings: Tabulation,
     ) -> None:
         self.rates, self.clocks, self.timing = rates, clocks, settings.timing
-        spells = clocks.spells
+        spells, self._protected = clocks.spells, settings.protected
         self._places = {key: each.take(spells.group) for key, each in places.items()}
         if spells.birth is None and rates.clocks & {"age", "entry_age"}:
             raise Refusal(
@@ -77,7 +82,13 @@ class Comparison:
             spell, counts, years = self._chosen(rows.take(pieces.rows), counts, years)
             for cause in self._causes:
                 if self._moment(cause) is None:
-                    self._expect(cause, spell, counts, years, by_chance=self._is_initial(cause))
+                    self._expect(
+                        cause,
+                        spell,
+                        counts,
+                        years,
+                        by_chance=self.rates.runs_on(self._timings(cause)),
+                    )
                 self._sums[cause][0].add(
                     counts, self._group(spell), {"exposure": years * clocks.weights(spell)[""]}
                 )
@@ -89,8 +100,10 @@ class Comparison:
             rest = 1 - exact_count(self._scales[self._own], own.rows, own.at) % 1
             rows, counts, rest = self._chosen(own.rows, self.clocks.at(own, self._scales), rest)
             self._add(cause, "actual", rows, counts, 1.0)
-            if self._is_initial(cause) and self._moment(cause) is None:
-                self._expect(cause, rows, counts, rest, by_chance=True)
+            if self.rates.runs_on(self._timings(cause)):
+                # It shows the events, so it is kept apart until small counts have their stand-ins.
+                what = "run_on" if self._protected else "expected"
+                self._expect(cause, rows, counts, rest, by_chance=True, what=what)
 
     def add_at_risk(self, timed: TimedSpells, off_anniversary: Points) -> None:
         """Add what is expected of the lives at each anniversary, for causes that act only then."""
@@ -118,6 +131,8 @@ class Comparison:
         if not labels:
             return Tally()
         quantities = BY_LIVES + BY_AMOUNTS * (spells.amount is not None)
+        if self._protected:
+            quantities += tuple(x.replace("actual", "run_on") for x in quantities if "actual" in x)
         sums = {name: np.concatenate([each.of(name) for _, each in margins]) for name in quantities}
         return Tally({STRATUM: labels, "group": spells.groups}, sums)
 
@@ -150,7 +165,12 @@ class Comparison:
         further = [
             one for one in each if not any(one < other for other in each) and not one <= {*_CELL}
         ]
-        return [_CELL, *sorted(tuple(sorted(one)) for one in further)]
+        margins = [_CELL, *sorted(tuple(sorted(one)) for one in further)]
+        if not settings.protected:
+            return margins
+        # Each stratum must lie in one cell, whose count may need a stand-in.
+        cell = {*_CELL, *("entry_age", "duration") * bool(time.select_period)}
+        return list(dict.fromkeys(tuple(sorted(cell | set(each))) for each in margins))
 
     def _chosen(
         self, rows: Integers, counts: Counts, size: Array
@@ -182,12 +202,14 @@ class Comparison:
         first, *others = self._timings(cause)
         return moment_of(first) if first in MOMENTS and not others else None
 
-    def _is_initial(self, cause: str) -> bool:
-        """A cause that acts both at an instant and through the year has no one force."""
-        return self.rates.settings.exposure == "initial" or self._timings(cause) != {None}
-
     def _expect(
-        self, cause: str, rows: Integers, counts: Counts, size: Array, by_chance: bool
+        self,
+        cause: str,
+        rows: Integers,
+        counts: Counts,
+        size: Array,
+        by_chance: bool,
+        what: str = "expected",
     ) -> None:
         groups = {key: places.take(rows) for key, places in self._places.items()}
         rate = (self.rates.probabilities if by_chance else self.rates.forces)(counts, cause, groups)
@@ -196,13 +218,13 @@ class Comparison:
             missing &= size > 0
             at = ({name: x[missing] for name, x in each.items()} for each in (counts, groups))
             self.lacking |= self.rates.lacking(next(at), cause, next(at))
-        self._add(cause, "expected", rows, counts, rate * size)
+        self._add(cause, what, rows, counts, rate * size)
 
     def _add(
         self, cause: str, what: str, rows: Integers, counts: Counts, each: Array | float
     ) -> None:
         weights = self.clocks.weights(rows).items()
-        values = {_QUANTITIES[ending].format(what): weight * each for ending, weight in weights}
+        values = {WEIGHTS[ending].format(what): weight * each for ending, weight in weights}
         group = self._group(rows)
         for margin in self._sums[cause]:
             margin.add(counts, group, values)

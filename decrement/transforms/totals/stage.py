@@ -31,14 +31,16 @@ from decrement.datasets.totals import (
     totals_of,
     years_in_periods,
 )
-from decrement.datasets.variables import TABULATED, TidyFile, Variables
+from decrement.datasets.variables import STAND_INS, TABULATED, TidyFile, Variables
 from decrement.errors import Refusal, listing, suggest
 from decrement.models.arrays import Integers
 from decrement.transforms.by_group import sum_by
 
+_COUNTS = TABULATED | STAND_INS
+
 
 def _by_single_year(name: str) -> tuple[str, ...]:
-    return tuple(SINGLE_YEAR if dim == "calendar" else dim for dim in TABULATED[name].dims)
+    return tuple(SINGLE_YEAR if dim == "calendar" else dim for dim in _COUNTS[name].dims)
 
 
 _FILE = TidyFile("single_years", "The counts behind the rolling periods", _by_single_year("events"))
@@ -47,10 +49,10 @@ VARIABLES = Variables(
         f"{name}_{SINGLE_YEAR}": replace(
             entry,
             long_name=f"{entry.long_name}, in one year",
-            file=_FILE,
+            file=entry.file and _FILE,
             dims=_by_single_year(name),
         )
-        for name, entry in TABULATED.items()
+        for name, entry in _COUNTS.items()
         if name in BY_SINGLE_YEAR
     }
 )
