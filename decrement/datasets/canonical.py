@@ -194,7 +194,7 @@ def _with_every_axis(
             )
         table = table.squeeze(list(foreign))
     used = {dim for name in own for dim in variables[name].dims}
-    stand_ins: dict[str, dict[str, Any]] = {
+    placeholders: dict[str, dict[str, Any]] = {
         "calendar": {"calendar": NO_CALENDAR, "calendar_width": 1},
         "cause": {"cause": ALL},
         "group": {"group": ALL},
@@ -202,13 +202,13 @@ def _with_every_axis(
     unlabelled = []
     for dim in (dim for dim in _AXES if dim in DIMS or dim in used):
         if dim not in table.coords:
-            if dim not in stand_ins or table.sizes.get(dim, 1) > 1:
+            if dim not in placeholders or table.sizes.get(dim, 1) > 1:
                 raise Refusal(f"The table has lost its labels of {dim}. Keep them. {_REGRID}")
             table = table.squeeze(dim) if dim in table.dims else table
             if dim == "cause" and len(stated.get(dim, ())) == 1:
                 table = table.assign_coords(cause=stated[dim][0])
             else:
-                table = table.assign_coords(stand_ins[dim])
+                table = table.assign_coords(placeholders[dim])
                 unlabelled.append(dim)
         if table[dim].ndim == 0:
             along = {

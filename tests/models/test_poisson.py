@@ -77,7 +77,7 @@ def test_limits_by_amounts_cover_the_true_ratio():
 
 def test_standardising_to_the_own_population_gives_the_crude_rate_and_exact_limits():
     events, exposure = np.array([2.0, 5, 9]), np.array([1000.0, 500, 100])
-    results = standardised_rate(events, exposure, np.arange(3), 7 * exposure)
+    results = standardised_rate(events, events, exposure, np.arange(3), 7 * exposure)
     assert_allclose(results, np.array([32, chi2.ppf(0.025, 32), chi2.ppf(0.975, 34)]) / 2 / 1600)
 
 

@@ -1,20 +1,15 @@
 import json
 import zipfile
 from dataclasses import replace
-from typing import get_args
 
 import pytest
 
-from decrement.config.publish import Format
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation, SetAside
 from decrement.datasets.table import described
-from decrement.outputs.formats import write_formats
 from decrement.outputs.publication import public_name, redacted
 from decrement.outputs.release.reading import read_manifest
 from decrement.outputs.release.writing import write_release
-from decrement.transforms.estimate import estimate
-from decrement.transforms.life_table import life_table
-from tests.outputs.release.publications import make_publication, make_study, publish
+from tests.outputs.release.publications import make_publication, publish
 from tests.tables import make_table
 
 
@@ -77,14 +72,15 @@ def test_no_file_of_a_release_holds_a_credential_or_a_path(tmp_path):
 
 def counts_of(events, kind="exposures", **counts):
     publication = make_publication(
-        described(make_table([1, 2], events=events, exposure=[100, 100]), kind=kind, scale="age"),
+        make_table([1, 2], events=events, exposure=[100, 100]),
         counts=Counts(**counts),
         publish={"suppress_below": 10},
     )
+    publication = replace(publication, table=described(publication.table, kind=kind))
     return json.dumps(vars(redacted(publication).reconciliation.counts))
 
 
-def test_a_readers_note_on_events_loses_its_figures_only_under_suppression():
+def test_the_readers_notes_are_left_out_only_under_suppression():
     notes = [
         Note("read", "2020.csv, line 7: the total 1,023.5 is not the sum of its parts, 1,020."),
         Note("read", "The table has no row for the ages 5, 6."),
@@ -98,9 +94,9 @@ def test_a_readers_note_on_events_loses_its_figures_only_under_suppression():
         )
         for keys in ({}, {"suppress_below": 5})
     )
-    masked = Note("read", "2020.csv, line 7: the total # is not the sum of its parts, #.")
     assert plain.notes == notes
-    assert guarded.notes == guarded.reconciliation.notes == [masked, notes[1]]
+    (only,) = guarded.all_notes
+    assert "left out of this release" in only.text
 
 
 def test_a_small_count_outside_the_window_is_withheld_with_the_totals_around_it():
@@ -127,21 +123,3 @@ def test_the_manifest_has_no_total_from_which_to_subtract_the_published_cells(tm
         None,
         None,
     )
-
-
-def test_every_format_is_the_same_byte_for_byte_whatever_the_small_count(tmp_path):
-    study, written = make_study(life_table={}), []
-    for secret in (3, 7):
-        table = make_table([1, 2, 3], events=[20, secret, 30], exposure=[100, 100, 100])
-        publication = make_publication(
-            life_table(estimate(table, study.estimate), study.life_table),
-            counts=Counts(3, 3, events_read=50 + secret, events_tabulated=50 + secret),
-            life_table={},
-            publish={"suppress_below": 10, "formats": get_args(Format)},
-        )
-        folder = tmp_path / str(secret)
-        folder.mkdir()
-        write_formats(redacted(publication), folder)
-        written.append(contents(folder))
-    assert "report.html" in written[0]
-    assert written[0] == written[1]

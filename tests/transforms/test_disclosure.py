@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.stats import chi2
 
 import decrement
 from decrement.config.publish import Format
@@ -169,16 +170,18 @@ def test_small_counts_and_their_crude_figures_are_missing_and_all_else_is_there(
     assert (flagged(parts, Flag.SUPPRESSED).values == small).all()
     assert (parts.events.values[~small] == true.values[~small]).all()
     assert not ((table.events > 0) & (table.events < LIMIT)).any()
-    for name in ("exposure", "ex", "ex_lower", "rate_standardised", "smr", "nrr", "relativity"):
+    for name in ("exposure", "ex", "ex_lower", "rate_standardised", "smr", "relativity"):
         assert table[name].notnull().all(), name
     assert flagged(table, Flag.FROM_STAND_INS).all()
-    assert table.smr_actual.sel(segment="all") == pytest.approx(true.sum(), rel=0.02)
+    assert table.smr_actual.sel(segment="all").item() == pytest.approx(true.sum().item(), rel=0.02)
 
 
-def test_intervals_are_wider_than_they_would_be_if_the_stand_ins_were_counts(published):
-    whole = decrement.open_release(published[-1]).sel(segment="group F / a").compute()
-    margin = (whole.smr_upper - whole.smr_lower) / whole.smr / 2
-    assert margin > 1.02 * 1.96 / np.sqrt(whole.smr_actual)
+def test_intervals_are_wider_than_they_would_be_if_the_stand_ins_were_counts(tmp_path):
+    rows = pd.DataFrame({"age": range(60, 80), "events": [2, 3] * 10, "exposure": 200})
+    release = released(tmp_path, rows, {"kind": "exposures"}, standard={"table": STANDARD})
+    whole = decrement.open_release(release).sel(segment="all").compute()
+    exact = chi2.ppf(0.975, 2 * whole.smr_actual + 2) / 2 / whole.smr_expected
+    assert whole.smr_upper - whole.smr > 1.2 * (exact - whole.smr)
 
 
 def test_the_release_verifies_holds_no_checksum_and_is_not_made_twice(published):

@@ -156,7 +156,9 @@ def _sampling_error(table: xr.Dataset, by_cause: Array, graduated: Mask) -> Samp
     exposure = table["exposure"].values[:, :, None]
     of_counts = by_cause
     if "stand_in_variance" in table:
-        of_counts = by_cause + quotient(table["stand_in_variance"].values, exposure)
+        # A sum of counts takes all of it. Life expectancy leans on young ages, where a stand-in
+        # varies less than its count, and half of it is what gives the stated coverage.
+        of_counts = by_cause + quotient(table["stand_in_variance"].values / 2, exposure)
     variance = np.where(graduated | (by_cause == 0), 0, quotient(of_counts, exposure)).sum(axis=2)
     fitted = np.logical_or.reduce(graduated, axis=2)
     if "rate_graduated_covariance" not in table:

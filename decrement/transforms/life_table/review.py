@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
-from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, kind_of
@@ -23,9 +22,9 @@ _NOTICEABLE = 1e-4
 
 def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
     """Life expectancy in the last period, and what a reader should know of how it was found."""
-    ex, shown = table["ex"].compute(), ~_suppressed_groups(table)
+    ex = table["ex"].compute()
     return [
-        *_expectancy(table, ex, shown),
+        *_expectancy(table, ex),
         *_survival(table, ex),
         *_wide_first_class(table),
         *_timed(table, settings),
@@ -33,20 +32,15 @@ def review_life_table(table: xr.Dataset, settings: LifeTable) -> list[Note]:
         *_other_probabilities(table, ex),
         *_given_probabilities(table, settings),
         *_cohorts(table),
-        *_survivors(table, settings, shown),
-        *_gap(table, ex, settings, shown),
+        *_survivors(table, settings),
+        *_gap(table, ex, settings),
     ]
 
 
-def _suppressed_groups(table: xr.Dataset) -> xr.DataArray:
-    """The groups in which a figure may be missing only because small counts are suppressed."""
-    return flagged(table, Flag.SUPPRESSED).any(("age", "calendar", "cause")).compute()
-
-
-def _expectancy(table: xr.Dataset, ex: xr.DataArray, shown: xr.DataArray) -> Iterator[Note]:
+def _expectancy(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     built = ex.notnull().any("age")
     if not built.any():
-        if shown.all() and not table["survival"].count():
+        if not table["survival"].count():
             yield _warning("No life table could be built for any year or group.")
         return
     count = built.sum("group")
@@ -159,7 +153,7 @@ def _cohorts(table: xr.Dataset) -> Iterator[Note]:
         )
 
 
-def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> Iterator[Note]:
+def _survivors(table: xr.Dataset, settings: LifeTable) -> Iterator[Note]:
     if not settings.survivors:
         return
     last_age = table["chain_last_age"].compute()
@@ -169,7 +163,7 @@ def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> I
             f"The last of {settings.survivors.lives:,} lives leaves at a mean age of "
             f"{value_range(last_age, '.1f')}.{held}"
         )
-    if lacking := list(last_age["group"].values[(last_age.isnull() & shown).values]):
+    if lacking := list(last_age["group"].values[last_age.isnull().values]):
         yield _warning(
             f"The survivor chain is missing for {listing(lacking)}: "
             "an age on its way has no rate, or the last has no events. Set a lower open_age under "
@@ -177,9 +171,7 @@ def _survivors(table: xr.Dataset, settings: LifeTable, shown: xr.DataArray) -> I
         )
 
 
-def _gap(
-    table: xr.Dataset, ex: xr.DataArray, settings: LifeTable, shown: xr.DataArray
-) -> Iterator[Note]:
+def _gap(table: xr.Dataset, ex: xr.DataArray, settings: LifeTable) -> Iterator[Note]:
     if not settings.gap:
         return
     own = ex.notnull()
@@ -191,7 +183,7 @@ def _gap(
             f"Life expectancy differs from that of the table compared with by "
             f"{value_range(gaps, '+.2f')} years; ex_gap splits this by age and cause."
         )
-    if alone.any() and shown.all():
+    if alone.any():
         yield _warning(
             f"ex_gap is missing for {tables_named(table, alone)}: the table to compare with is "
             "missing or has other ages. Choose another under [life_table.gap]."

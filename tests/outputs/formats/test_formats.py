@@ -183,7 +183,12 @@ def test_every_published_variable_is_in_one_tidy_table_with_each_value_by_its_la
 
 
 def test_a_row_of_the_life_table_is_flagged_if_any_of_its_causes_is_withheld(tmp_path):
-    table = make_table([0, 1], causes=["a", "b"], events=[[[20, 3]], [[20, 20]]], lx=[1, 0.5])
+    table = make_table(
+        [0, 1], causes=["a", "b"], events=[[[20, 3]], [[20, 20]]], exposure=99, lx=[1, 0.5]
+    )
     release = publish(tmp_path, "csv", table=table, publish={"suppress_below": 5})
     with open(release / "life_table.csv", newline="") as file:
-        assert [row["flag"] for row in csv.DictReader(file)] == ["suppressed", ""]
+        assert [row["flag"] for row in csv.DictReader(file)] == [
+            "from_stand_ins suppressed",
+            "from_stand_ins",
+        ]

@@ -11,7 +11,7 @@ from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.flows.stages import VARIABLES_BY_STAGE
 from decrement.outputs.publication import Publication
 from decrement.outputs.release.writing import promote, write_release
-from decrement.transforms.disclosure import suppress
+from decrement.transforms.disclosure import STAND_INS, withhold
 from decrement.transforms.estimate import estimate
 from tests.tables import make_table
 
@@ -48,8 +48,10 @@ def make_publication(table=None, *, key="one", counts=None, notes=(), **sections
     study = make_study(**sections)
     if table is None:
         table = estimated()
+    if suppression := study.publish.suppression():
+        table = STAND_INS.apply(table, suppression)
     return Publication(
-        table=suppress(table, study.publish),
+        table=withhold(table, study.publish),
         variables=VARIABLES_BY_STAGE,
         study=study,
         reconciliation=Reconciliation(counts or Counts(rows_read=32, rows_used=32)),

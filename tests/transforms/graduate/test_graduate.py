@@ -6,12 +6,10 @@ from pydantic import ValidationError
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
-from decrement.config.publish import Publish
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked, with_assumptions
 from decrement.errors import Refusal
 from decrement.models.laws.unbounded import Gompertz, Kannisto
-from decrement.transforms.disclosure import suppress
 from decrement.transforms.graduate import STAGE, graduate, review_graduate
 from tests.tables import make_table, nothing_computed, with_variables
 
@@ -266,14 +264,6 @@ def test_a_table_of_probabilities_is_refused():
 def test_keys_that_conflict_or_do_nothing_are_refused(keys, words):
     with pytest.raises(ValidationError, match=words):
         Graduate(**keys)
-
-
-def test_tests_that_are_withheld_are_not_said_to_lack_events():
-    table = suppress(run(sampled(years=1)), Publish(suppress_below=1000))
-    text = " ".join(note.text for note in review_graduate(table, Graduate()))
-    assert "tests of the graduation are withheld" in text
-    assert "a against b: it is withheld" in text
-    assert "too few" not in text
 
 
 def test_groups_are_said_to_share_a_table_only_for_the_curves_tested():

@@ -5,11 +5,9 @@ import xarray as xr
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.life_table import LifeTable
-from decrement.config.publish import Publish
 from decrement.datasets.table import chunked
 from decrement.errors import Refusal
 from decrement.flows.stages import VARIABLES_BY_STAGE
-from decrement.transforms.disclosure import suppress
 from decrement.transforms.estimate import estimate
 from decrement.transforms.graduate import graduate
 from decrement.transforms.life_table import life_table, review_life_table
@@ -88,12 +86,6 @@ def test_the_review_says_when_the_estimate_has_other_probabilities():
         estimate(table, Estimate(conversion="uniform")), LifeTable()
     )
     assert "differs from q_total" not in said(estimate(table, Estimate()), LifeTable())
-
-
-def test_a_table_that_is_only_withheld_is_not_said_to_have_failed():
-    settings = LifeTable(survivors={"lives": 5})
-    table = life_table(rated([0, 1], events=[1, 2], exposure=10), settings)
-    assert review_life_table(suppress(table, Publish(suppress_below=5)), settings) == []
 
 
 def test_a_cause_with_no_events_changes_nothing_where_the_others_are_filled_in_or_extrapolated():

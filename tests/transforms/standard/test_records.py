@@ -261,7 +261,7 @@ def test_a_small_count_in_a_breakdown_is_withheld_though_no_cell_has_one(tmp_pat
         "publish": {"suppress_below": 5},
     }
     table = decrement.open_release(decrement.run(study, tmp_path, direct=True)).compute()
-    assert table.smr_actual.dropna("segment").to_series().to_dict() == {"all": 10}
+    assert table.smr_actual.dropna("segment").to_series().to_dict() == {"all": 10, "duration 1": 0}
 
 
 def test_a_group_column_keeps_a_name_that_no_stage_of_the_study_needs():

@@ -6,12 +6,10 @@ from pydantic import ValidationError
 
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
-from decrement.config.publish import Publish
 from decrement.config.standard import Standard
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import DIMS, chunked, described, empty_table, with_assumptions
 from decrement.errors import Refusal
-from decrement.transforms.disclosure import suppress
 from decrement.transforms.graduate import graduate
 from decrement.transforms.standard import STAGE, review_standard
 from tests.tables import make_table, nothing_computed, with_variables
@@ -252,11 +250,3 @@ def test_a_group_with_an_unexposed_class_has_no_standardised_rate_and_is_named()
 def test_a_population_that_does_not_fit_the_ages_is_refused(population, words):
     with pytest.raises(Refusal, match=words):
         standardise(experience(), population)
-
-
-def test_withheld_figures_are_said_to_be_withheld_and_give_no_warning():
-    settings = Standard(table="x", population="x")
-    table = STAGE.apply(experience(), settings, table=side(0.01), population=side(1, "population"))
-    notes = review_standard(suppress(table, Publish(suppress_below=50)), settings)
-    assert sum("is withheld with the small counts" in note.text for note in notes) == 2
-    assert not any(note.warning for note in notes)
