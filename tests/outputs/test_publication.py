@@ -76,7 +76,7 @@ def counts_of(events, kind="exposures", **counts):
         counts=Counts(**counts),
         publish={"suppress_below": 10},
     )
-    publication = replace(publication, table=described(publication.table, kind=kind))
+    publication = replace(publication, table=described(publication.table, kind=kind, scale="age"))
     return json.dumps(vars(redacted(publication).reconciliation.counts))
 
 

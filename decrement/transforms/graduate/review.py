@@ -63,20 +63,12 @@ def _tests(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         p_values, subject = table[use.name("test_p")].load(), _subject(use)
         if p_values.notnull().any():
             yield from _test_results(p_values, subject)
-        elif _is_suppressed(table, use):
-            yield _finding(f"The tests of {subject} are withheld with the small counts.")
         elif table[use.name("graduation_edf")].notnull().any():
             yield _finding(f"The events are too few to give tests of {subject}.")
 
 
 def _subject(use: Use) -> str:
     return "the " + "select " * use.select + "graduation" + " by amounts" * use.amount
-
-
-def _is_suppressed(table: xr.Dataset, use: Use = LIVES) -> bool:
-    """Select cells carry no flags, but records report them all, so a missing one is withheld."""
-    cells = table["select_events"].isnull() if use.select else flagged(table, Flag.SUPPRESSED)
-    return bool(cells.any())
 
 
 def _test_results(p_values: xr.DataArray, subject: str) -> Iterator[Note]:
@@ -197,9 +189,7 @@ def _kullback(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
         p_values = table["kullback_p"].sel(pair=pair, drop=True).load()
         made = int(p_values.notnull().sum())
         differ = p_values < _SIGNIFICANCE / max(1, made)
-        if not made and _is_suppressed(table):
-            finding = "it is withheld with the small counts"
-        elif not made:
+        if not made:
             finding = "the events are too few to say whether one table serves both"
         elif not differ.any():
             where = f" for {_named(p_values.notnull())}" if made < differ.size else ""

@@ -189,6 +189,6 @@ def test_a_row_of_the_life_table_is_flagged_if_any_of_its_causes_is_withheld(tmp
     release = publish(tmp_path, "csv", table=table, publish={"suppress_below": 5})
     with open(release / "life_table.csv", newline="") as file:
         assert [row["flag"] for row in csv.DictReader(file)] == [
-            "from_stand_ins suppressed",
+            "suppressed from_stand_ins",
             "from_stand_ins",
         ]

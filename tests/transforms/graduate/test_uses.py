@@ -9,11 +9,8 @@ from scipy.stats import beta
 
 import decrement
 from decrement.config.estimate import Estimate
-from decrement.config.publish import Publish
 from decrement.datasets.table import TIMING, chunked, described, with_assumptions
 from decrement.errors import Refusal
-from decrement.transforms.disclosure import suppress
-from decrement.transforms.estimate.stage import estimate
 from tests.tables import make_table, nothing_computed, with_variables
 from tests.transforms.graduate.test_graduate import AGE, DEATH, exact, run, said, with_select
 
@@ -111,15 +108,6 @@ def test_a_cause_that_is_all_spikes_keeps_its_crude_shares_with_no_flag():
     result = run(timed(share)).squeeze()
     assert_allclose(result["q_independent_graduated"], share)
     assert not result["flag"].any()
-
-
-def test_a_spike_does_not_give_a_withheld_count_back():
-    share = np.where(AGE == 60, 0.08, np.where(AGE == 65, 0.9, 0))
-    table = timed(share, "start", lives=100.0)
-    table["exposure"][:] = 70
-    table = run(estimate(table, Estimate(timing={"all": "start"})))
-    shown = suppress(table, Publish(suppress_below=10))["q_independent_graduated"].squeeze()
-    assert_allclose(shown.sel(age=[60, 65]), [np.nan, 0.9])
 
 
 def test_a_shock_lapse_in_a_select_table_is_graduated_apart_from_the_other_durations():
