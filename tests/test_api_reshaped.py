@@ -249,7 +249,9 @@ def test_attributes_that_no_figure_depends_on_may_be_lost_before_every_stage(for
     steps = [decrement.estimate, STEPS[1], compare, *STEPS[2:]]
     table = after(form, 0)
     for step in steps:
-        table = step(table.drop_attrs())
+        # The scale tells which of a standard's clocks the table's classes are on.
+        kept = {"time_scale": "age"} if step is compare else {}
+        table = step(table.drop_attrs().assign_attrs(kept))
     assert_same(table, through(after(form, 0), steps))
 
 
@@ -262,8 +264,11 @@ def test_attributes_that_a_figure_depends_on_are_asked_for():
             decrement.estimate(table)
         assert_same(STEPS[0](table, temporary="sick"), after("episodes", 1))
     longer = decrement.graduate(after("exposures", 1), extrapolate_to=75)
+    by_age = longer.drop_attrs().assign_attrs(time_scale="age")
     with pytest.raises(Refusal, match="last_reported_age"):
-        decrement.compare_with_standard(longer.drop_attrs(), table=STANDARD, causes="death")
+        decrement.compare_with_standard(by_age, table=STANDARD, causes="death")
+    with pytest.raises(Refusal, match="time_scale"):
+        decrement.compare_with_standard(after("exposures", 1).drop_attrs(), table=STANDARD)
     for picked in ({"cause": ["death"]}, {"age": slice(60, 65)}):
         with pytest.raises(Refusal, match=r"before decrement\.life_table"):
             decrement.stationary(after("exposures", 3).sel(picked).drop_attrs())

@@ -87,7 +87,8 @@ def _class_ranges(noun: str, edges: np.ndarray, widths: np.ndarray) -> str:
     ]
     if len(ranges) > _MOST_NAMED:
         ranges[_MOST_NAMED - 1 : -1] = ["..."]
-    return f"{noun}{'s' * bool(widths.sum() > 1)} {', '.join(ranges)}"
+    word, space, unit = noun.partition(" ")
+    return f"{word}{'s' * bool(widths.sum() > 1)}{space}{unit} {', '.join(ranges)}"
 
 
 def _some_labels(noun: str, labels: np.ndarray, chosen: np.ndarray) -> str:

@@ -89,8 +89,7 @@ def inputs_of(table: xr.Dataset) -> xr.Dataset:
     own = ("q_total", "q_dependent") if given else ("events", "exposure")
     require_variables(table, "[life_table]", *own)
     names = ("rate", "rate_graduated", "rate_graduated_covariance", "ax", "flag", *own)
-    names += ("stand_in_variance",)
-    return table[[name for name in names if name in table]]
+    return table[[name for name in (*names, "stand_in_variance") if name in table]]
 
 
 def choose_rates(

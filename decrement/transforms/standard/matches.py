@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.datasets.table import AGE_BASIS, ALL, scale_of
 from decrement.errors import listing
+from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Groups
 from decrement.transforms.standard.basis import ExpectedRates
 from decrement.transforms.standard.cells import Compared
@@ -50,7 +51,22 @@ def warnings_on(
             "The table's cells do not keep every clock of its records, so the expected events are "
             "approximate. Give the standard to decrement.tabulate, as standard=, for exact ones."
         )
+    yield from _partly_timed(table, rates)
     yield from _matched_by_chance(Groups.of(table), rates)
+
+
+def _partly_timed(table: xr.Dataset, rates: ExpectedRates) -> Iterator[str]:
+    """A yearly rate does not say how much of it falls on the anniversary."""
+    timing = settings.timing if (settings := timing_of(table)) else {}
+    compared = rates.settings.causes or (timing if ALL in rates.causes else rates.causes)
+    if mixed := [cause for cause in compared if "during" in timing.get(cause, "")]:
+        yield (
+            f"{rates.key('table')} does not say how much of {listing(mixed)} falls on the "
+            "anniversary, so its rate is spread over the year. A/E is too low where many years are "
+            "observed without their anniversary, and too high where few days are observed with "
+            "it. To set each part against its own lives, give the events on the anniversary a "
+            'cause and a basis of their own, timed "start" or "end".'
+        )
 
 
 def _matched_by_chance(study: Groups, rates: ExpectedRates) -> Iterator[str]:

@@ -270,3 +270,14 @@ def test_a_group_column_keeps_a_name_that_no_stage_of_the_study_needs():
     standard = {"table": ULTIMATE, "causes": "death", "factors": "level"}
     table = tabulated(book, columns={"group": "level"}, standard=standard)
     assert table.level.values.tolist() == ["base", "level F", "level M"]
+
+
+def test_a_cause_that_is_only_partly_timed_is_said_to_be_spread_over_its_year():
+    def warned(timing):
+        standard = {"table": ULTIMATE, "causes": "lapse"}
+        table = tabulated(policies(0), standard=standard, timing=timing)
+        return "spread over the year" in table.smr.attrs.get("warnings", "")
+
+    assert warned({"lapse": "during-and-end"})
+    assert not warned({"lapse": "end"})
+    assert not warned({"death": "during-and-end"})
