@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +27,7 @@ from decrement.datasets.variables import (
     Variable,
 )
 from decrement.outputs.publication import Publication
+from decrement.outputs.summary import headline_figures
 
 _ROW_ORDER = ("group", "cause", "calendar")
 _COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
@@ -55,6 +56,11 @@ class TidyTable:
     def rows(self) -> int:
         """The number of rows."""
         return math.prod(self.data.sizes[dim] for dim in self.dims)
+
+    @property
+    def key(self) -> list[str]:
+        """The columns that tell any two rows apart, and are never empty."""
+        return list(self.dims)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -98,6 +104,60 @@ class TidyTable:
             values.attrs.get("long_name", name),
             values.attrs.get("units", ""),
         )
+
+
+# Whole numbers are floats here, since readers built on pandas have no integer that is missing.
+_SUMMARY_LABELS = [
+    TidyColumn("figure", pa.string(), "the variable", ""),
+    TidyColumn("basis", pa.string(), "standard", ""),
+    TidyColumn("segment", pa.string(), "part of the experience", ""),
+    TidyColumn("cause", pa.string(), "cause", ""),
+    TidyColumn("group", pa.string(), "group; empty for all together", ""),
+    TidyColumn("calendar", pa.float64(), "first year of the period; empty for all together", "1"),
+    TidyColumn("calendar_width", pa.float64(), "length of the period", "year"),
+    TidyColumn("age", pa.float64(), "lower edge of the class; empty for all together", ""),
+]
+_SUMMARY_VALUES = [
+    TidyColumn("value", pa.float64(), "the figure, in its variable's units", ""),
+    TidyColumn("lower", pa.float64(), "lower 95% limit", ""),
+    TidyColumn("upper", pa.float64(), "upper 95% limit", ""),
+    TidyColumn("title", pa.string(), "the figure in words", ""),
+]
+
+
+class SummaryTable(TidyTable):
+    """The headline figures, a row for each."""
+
+    @classmethod
+    def of(cls, table: xr.Dataset) -> Self:
+        """Those of this table."""
+        figures, data = headline_figures(table), xr.Dataset()
+        for column in (*_SUMMARY_LABELS, *_SUMMARY_VALUES):
+            field = "name" if column.name == "figure" else column.name
+            kind = object if column.type == pa.string() else float
+            values = np.array([getattr(figure, field) for figure in figures], kind)
+            data[column.name] = xr.Variable("row", values, fastpath=True)
+        return cls("summary", "The headline figures", ("row",), data)
+
+    @property
+    def key(self) -> list[str]:
+        """None, since a figure leaves empty the labels that it spans."""
+        return []
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The columns that say which figure a row is."""
+        return [column.name for column in _SUMMARY_LABELS]
+
+    @cached_property
+    def columns(self) -> list[TidyColumn]:
+        """The labels, then the figure with its limits."""
+        return [*_SUMMARY_LABELS, *_SUMMARY_VALUES]
+
+
+def tidy_files(publication: Publication) -> list[TidyTable]:
+    """The tidy tables and the summary, for a format that has a file for each."""
+    return [*tidy_tables(publication), SummaryTable.of(publication.table)]
 
 
 def tidy_tables(publication: Publication) -> list[TidyTable]:
@@ -165,7 +225,7 @@ def _as_column(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Arra
         return pa.array(words, pa.string()).take(places.ravel())
     if values.dtype.kind in "OUT":
         numbered = values.copy(data=np.arange(values.size).reshape(values.shape))
-        texts = pa.array(values.values.ravel().tolist(), pa.string())
+        texts = pa.array(values.values.ravel().tolist(), pa.string(), from_pandas=True)
         return texts.take(numbered.set_dims(sizes).values.ravel())
     return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)
 
@@ -177,7 +237,7 @@ def write_datapackage(
     publication: Publication, folder: Path, formats: dict[str, dict[str, Any]]
 ) -> None:
     """Describe the file of each tidy table in each format, given that format's own properties."""
-    tables = tidy_tables(publication)
+    tables = tidy_files(publication)
     package = {
         "name": "decrement-table",
         "title": publication.study.title,
@@ -197,7 +257,7 @@ def _resource(tidy: TidyTable, form: str, properties: dict[str, Any]) -> dict[st
         **properties,
         "schema": {
             "fields": [_field(column) for column in tidy.columns],
-            "primaryKey": list(tidy.dims),
+            **({"primaryKey": tidy.key} if tidy.key else {}),
             "missingValues": [""],
         },
     }

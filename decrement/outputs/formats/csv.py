@@ -8,7 +8,7 @@ import pyarrow.csv
 
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import csv_text
-from decrement.outputs.tidy import tidy_tables
+from decrement.outputs.tidy import tidy_files
 
 RESOURCE = {
     "mediatype": "text/csv",
@@ -24,7 +24,7 @@ ROWS_AT_ONCE = 20_000
 def write(publication: Publication, folder: Path) -> None:
     """One UTF-8 file for each tidy table, with numbers in full and missing values empty."""
     with ThreadPoolExecutor(publication.study.compute.worker_count) as threads:
-        for tidy in tidy_tables(publication):
+        for tidy in tidy_files(publication):
             with open(folder / f"{tidy.name}.csv", "wb") as file:
                 pyarrow.csv.write_csv(tidy.schema.empty_table(), file)
                 for batch in tidy.batches():

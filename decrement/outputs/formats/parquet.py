@@ -6,14 +6,14 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from decrement.outputs.publication import Publication
-from decrement.outputs.tidy import tidy_tables
+from decrement.outputs.tidy import tidy_files
 
 RESOURCE = {"mediatype": "application/vnd.apache.parquet"}
 
 
 def write(publication: Publication, folder: Path) -> None:
     """One file for each tidy table. Each column carries its meaning and units."""
-    for tidy in tidy_tables(publication):
+    for tidy in tidy_files(publication):
         schema = pa.schema(
             pa.field(c.name, c.type, metadata={"long_name": c.meaning, "units": c.units})
             for c in tidy.columns

@@ -71,7 +71,9 @@ def test_duckdb_reads_the_same_numbers(release, file):
 
 def test_frictionless_finds_the_package_valid_and_reads_the_same_numbers(release):
     package = frictionless.Package(release / "datapackage.json")
-    assert package.resource_names == ["decrements-csv", "decrements-parquet"]
+    assert package.resource_names == [
+        f"{name}-{form}" for form in ("csv", "parquet") for name in ("decrements", "summary")
+    ]
     assert package.validate().flatten(["message"]) == []
     rows = package.get_resource("decrements-csv").read_rows()
     assert_same_numbers(pd.DataFrame([row.to_dict() for row in rows]))
