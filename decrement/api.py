@@ -145,6 +145,7 @@ def tabulate(
     only: Mapping[str, Texts] | None = None,
     leave_out: Mapping[str, Texts] | None = None,
     per: float | None = None,
+    zero_marks: Texts = (),
     population_at: Literal["start", "end"] | None = None,
     row_is_event: bool | None = None,
     tables: Sequence[Keys] = (),
@@ -213,6 +214,8 @@ def tabulate(
         Cells: the rows to read or to skip, as in ``{"geo": ["DK", "SE"]}``.
     per
         Cells: what rates and probabilities are divided by, such as 1000.
+    zero_marks
+        What a table of cells writes for a figure of 0, such as ``["-"]``.
     population_at
         Cells: the exposures are head counts at this end of each year.
     row_is_event

@@ -25,7 +25,8 @@ class Estimate(Section):
     """How rates and probabilities are estimated."""
 
     method: Method | None = None
-    """The estimator of `q_independent`. By default `"DEG"`, or `"DMG"` for movements."""
+    """The estimator of `q_independent`. By default `"DEG"`, or `"DMG"` for movements, or `"DMA"`
+    for counts with initial exposure."""
     compare: tuple[Method, ...] = ()
     """Methods to set side by side in `q_compared`."""
     assumption: Literal["constant-force", "uniform-single", "uniform-multiple"] = "constant-force"

@@ -81,7 +81,7 @@ class Columns(Section):
     ax: Text | None = None
     """Exposures: mean years lived in the class by those who leave in it."""
     at_start: Text | None = None
-    """Movements: lives present at the start of the year of age."""
+    """Movements: lives present at the start of the year of age; or, alone, initial exposure."""
     net_entries: Text | None = None
     """Movements: entries less exits during the year of age."""
     entries: Text | None = None
@@ -96,6 +96,12 @@ class Columns(Section):
     """Probabilities: chance of leaving by the cause within a year while all causes act."""
     rate: Text | None = None
     """Probabilities and fertility: events per year at risk."""
+    nqx: Text | None = None
+    """Probabilities: chance of leaving within the whole age class. It is used only if listed."""
+    lx: Text | None = None
+    """Probabilities: survivors at the start of the age class. It is used only if listed."""
+    ex: Text | None = None
+    """Probabilities: life expectancy, which closes the last class. It is used only if listed."""
     population: Text | None = None
     """A standard or starting population: the number or share of people in the cell."""
     factor: Text | None = None
@@ -120,6 +126,8 @@ class Layout(Source):
     per: float | None = Field(default=None, gt=0)
     """Cells: what rates and probabilities are divided by, such as 1000. Left out, it is taken
     from a header that says "per 1000" or the like, and is otherwise 1."""
+    zero_marks: Texts = ()
+    """Cells: what the file writes for a figure of 0, such as `["-"]`."""
     population_at: Literal["start", "end"] | None = None
     """Cells: `exposure` holds head counts on 1 January or on 31 December. A year's exposure is
     then the mean of the counts at its two ends."""

@@ -30,6 +30,7 @@ TEMPORARY_CAUSE = "temporary_cause"
 TIME_STEP = "time_step"
 AGE_BASIS = "age_basis"
 MEDIAN_AGE = "median_age"  # of the exposure, in a table of records by duration
+INITIAL_EXPOSURE = "initial_exposure"  # the variable that holds it, if the input gave nothing else
 TIMING = "tabulated_timing"  # the causes whose lives at risk were counted, as JSON
 
 # Group columns keep these names until a stage needs them, since releases already have such columns.
@@ -195,6 +196,13 @@ def described(
 def with_assumptions(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     """The table, stating how it was estimated, so that later stages assume the same."""
     return table.assign_attrs({ASSUMPTIONS: settings.model_dump_json(exclude_defaults=True)})
+
+
+def with_default_method(table: xr.Dataset, settings: Estimate) -> Estimate:
+    """The settings, with the method that divides by initial exposure if the table has that."""
+    if INITIAL_EXPOSURE not in table.attrs or settings.method or settings.temporary:
+        return settings
+    return settings.model_copy(update={"method": "DMA"})
 
 
 def kind_of(table: xr.Dataset) -> str:

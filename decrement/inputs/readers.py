@@ -13,6 +13,7 @@ from decrement.config.input import Input, Layout
 from decrement.config.source import FILE_KEYS, Source
 from decrement.errors import Refusal
 from decrement.inputs.cells.layouts.column_sets import CellSheet
+from decrement.inputs.cells.layouts.label_columns import with_label_columns
 from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
@@ -130,7 +131,7 @@ def as_cells(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet:
     """A sheet with the keys of the first publisher that recognises it, or else with none."""
     publishers = (reader for reader in READERS if isinstance(reader, Publisher))
     found = (publisher.recognise(sheet, layout, parsed) for publisher in publishers)
-    return next(filter(None, found), CellSheet(sheet))
+    return next(filter(None, found), None) or CellSheet(with_label_columns(sheet, layout, parsed))
 
 
 def keys_heeded(file: InputFile) -> set[str]:

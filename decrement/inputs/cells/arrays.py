@@ -51,7 +51,7 @@ def _fill(
     return {
         role: _by_cause(rows, role, placement, by_cause[role], suspect, registered | absent_is_zero)
         if role in by_cause
-        else _shared(rows, role, placement, zero & (role != "ax"))
+        else _shared(rows, role, placement, zero & (role not in ("ax", "ex")))
         for role in rows.values
     }
 

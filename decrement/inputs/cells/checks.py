@@ -26,7 +26,7 @@ _SLICE = 1_000_000
 def check_figures(rows: LongTable, placement: Placement) -> None:
     """Negative counts, probabilities outside 0 to 1, and an `ax` that passes its class."""
     for role, values in rows.values.items():
-        if role.startswith("q_"):
+        if role.startswith("q_") or role == "nqx":
             wrong, fault = (values < 0) | (values > 1), "is outside 0 to 1"
             mend = "If the figures are per thousand, set per = 1000."
         elif role == "improvement":
@@ -154,9 +154,19 @@ def check_cells(
             [total],
             "If each is the chance of a cause acting alone, give it as q_independent.",
         )
+    if "lx" in cubes:
+        lx = cubes["lx"][..., 0]
+        before = np.concatenate([lx[:1], lx[:-1]])
+        reject(
+            lx > before,
+            "survivors rise with age",
+            "lx is {}, which is more than the {} of the class before",
+            [lx, before],
+            "Survivors can only fall; check that lx names their column.",
+        )
     if "at_start" not in cubes:
         return impossible
-    net = cubes["entries"] - cubes["exits"] if "entries" in cubes else cubes["net_entries"]
+    net = net_entries(cubes)
     if "net_entries" in cubes:
         reject(
             np.abs(net - cubes["net_entries"]) > 1e-6,
@@ -174,6 +184,13 @@ def check_cells(
         "Exits and net_entries must not count the listed events.",
     )
     return impossible
+
+
+def net_entries(cubes: dict[str, Array]) -> Array:
+    """Entries less exits. Counts with initial exposure have neither."""
+    if "entries" in cubes:
+        return cubes["entries"] - cubes["exits"]
+    return cubes.get("net_entries", np.zeros_like(cubes["at_start"]))
 
 
 def check_totals(

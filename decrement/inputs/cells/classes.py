@@ -1,5 +1,6 @@
 """Age classes and periods: from the labels that offices write to an axis with no gap or overlap."""
 
+import html
 import math
 import re
 from collections.abc import Callable
@@ -45,6 +46,10 @@ _UNITS = re.compile(
     r"(?<![a-z])(?:of age|ages?|aged|years?|yrs?|y|old|jahr(?:en?)?|ans?|ann[io]|anos?|jaar|ar|"
     r"from|von|de|da)(?![a-z])\.?"
 )
+# A heading that is repeated in each label, as in "Age at death, 1 to 4 years".
+_HEADING = re.compile(r"^age(?:(?: at [a-z ]+)? ?[,:]| (?:groups?|class|band)\b[,:]?) ?")
+_NUMBERS = "zero one two three four five six seven eight nine ten"
+_DIGITS = {word: str(number) for number, word in enumerate(_NUMBERS.split())}
 _UNDER = r"(?:<|under|less than|below|lt|unter|moins|meno di|menos|menores|jonger dan)"
 _OVER = r"(?:>|gt|over|above|older than|more than|uber)"
 _UPWARDS = (
@@ -57,6 +62,7 @@ _AGES: list[tuple[str, Callable[..., Band]]] = [
     (rf"{_N} ?(?:-+|to|t|bis|a|tot en met|through|thru) ?{_N}", lambda a, b: Band(a, b + 1)),
     (rf"{_N} ?(?:-|to|bis|and|tot)? ?(?:{_UNDER}|tot) ?{_N}", lambda a, b: Band(a, b)),
     (rf"\[ ?{_N} ?[,;-] ?{_N} ?[)\[]", lambda a, b: Band(a, b)),
+    (rf"\[ ?{_N} ?[,;-] ?{_N} ?\]", lambda a, b: Band(a, b + 1)),
     (rf"\[ ?{_N} ?[,;-] ?inf ?[)\[\]]", lambda age: Band(age, math.inf)),
     (rf"{_UNDER} ?{_N}", lambda age: Band(0, age)),
     (rf"(?:<=|≤|le|up to|fino a) ?{_N}", lambda age: Band(0, age + 1)),
@@ -75,7 +81,7 @@ _PERIOD = re.compile(
 
 def is_total(label: str) -> bool:
     """Whether the label is one of the usual words for a total."""
-    return bool(_TOTAL.fullmatch(plain(label).strip(" :*")))
+    return bool(_TOTAL.fullmatch(_HEADING.sub("", plain(label)).strip(" :*")))
 
 
 def is_unstated(label: str) -> bool:
@@ -90,7 +96,9 @@ def is_ultimate(label: str) -> bool:
 
 def age_band(label: str) -> Band | None:
     """The ages that a label covers, or None if it is no age."""
-    text = _without_units(label).replace("under one", "under 1")
+    text = _without_units(label)
+    if text.startswith("["):
+        text = re.sub(r"\.0+\b", "", text)
     for pattern, make in _AGES:
         if match := re.fullmatch(pattern, text, re.ASCII):
             return _forwards(make(*map(int, match.groups())))
@@ -114,7 +122,8 @@ def period_band(label: str) -> Band | None:
 
 
 def _without_units(label: str) -> str:
-    return " ".join(_UNITS.sub(" ", plain(label)).split())
+    text = _UNITS.sub(" ", _HEADING.sub("", plain(html.unescape(label[:200]))))
+    return " ".join(_DIGITS.get(word, word) for word in text.split())
 
 
 def _forwards(band: Band) -> Band | None:

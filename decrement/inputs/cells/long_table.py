@@ -21,7 +21,9 @@ ADJUSTMENTS = ("factor", "improvement")
 # These stand on the rows of the events, and go to the same causes.
 EVENT_AMOUNTS = ("events_amount", "events_amount_squared")
 EXPOSURE_AMOUNTS = ("exposure_amount", "exposure_amount_squared")
-BY_CAUSE = ("events", "population", *PROBABILITIES, *ADJUSTMENTS, *EVENT_AMOUNTS)
+# What a published life table gives for whole classes of age.
+OVER_CLASS = ("nqx", "lx")
+BY_CAUSE = ("events", "population", *PROBABILITIES, *OVER_CLASS, *ADJUSTMENTS, *EVENT_AMOUNTS)
 # A total that a layout knows to be one, whatever the study lists as `totals`.
 TOTAL_LABEL = "(total)"
 # The cause of the rows of a block that has no cause column. No file can hold this label.
@@ -124,6 +126,8 @@ class ParsedFiles:
     registers: list[Register] = field(default_factory=list)
     all_rows_split: bool = True
     """False if a row could not be split into its columns, so that its cell is not known."""
+    is_abridged: bool = False
+    """Whether a file says that its chances span their classes, so that they were converted."""
     unused_columns: list[str] = field(default_factory=list)
     cause_codes: dict[str, str] = field(default_factory=dict)
     """The code of a cause's label, where the file gives both."""

@@ -9,17 +9,21 @@ from decrement.config.input import Input
 from decrement.config.study import Tabulation
 from decrement.datasets.labels import class_label
 from decrement.datasets.reconciliation import Reconciliation
+from decrement.datasets.table import INITIAL_EXPOSURE
 from decrement.datasets.variables import INPUT_VARIABLES, PROBABILITIES, UNSTATED
 from decrement.datasets.window import Cells, Regrouping, cells_in_window
 from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
+from decrement.inputs.cells.checks import net_entries
 from decrement.inputs.cells.head_counts import cells_with_both_ends, years_with_both_ends
 from decrement.inputs.cells.layouts.reading import read_layouts
+from decrement.inputs.cells.life_table_columns import convert_life_table
 from decrement.inputs.cells.long_table import (
     BY_CAUSE,
     EVENT_AMOUNTS,
     EXPOSURE_AMOUNTS,
+    OVER_CLASS,
     FigureRoles,
     ParsedFiles,
     figure,
@@ -52,6 +56,7 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     if source.kind == "movements":
         _require_movements(parsed)
     arrays = fill_arrays(parsed, source, causes, settings.events_recur)
+    convert_life_table(arrays)
     cubes, later = arrays.cubes, {}
     if source.unstated_age == "spread" and "events" in cubes:
         given = dict(cubes)
@@ -68,6 +73,8 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     if source.kind == "movements":
         variables |= _movements(cubes)
     table = INPUT_VARIABLES.add_to(arrays.axes(), **variables)
+    if source.kind == "movements" and not cubes.keys() & {"entries", "net_entries"}:
+        table = table.assign_attrs({INITIAL_EXPOSURE: "at_start"})
     if arrays.placement.head_counts:
         kept = years_with_both_ends(arrays.rows, cubes["exposure"])
         cells = cells_with_both_ends(
@@ -79,6 +86,8 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
     if parsed.registers:
         warn_of_unexposed_ages(arrays.rows, table.isel(age=cells.ages.inside))
     _note_age_classes(table, cells.ages, parsed)
+    if arrays.rows.by_cause in ("q_independent", "q_dependent"):
+        _warn_of_wide_classes(table, parsed)
     if isinstance(end := settings.time.end, float) and end in table["calendar"].values:
         parsed.warn(
             f"The window ends as {end:g} starts, so that year is left out. To include it, write "
@@ -102,7 +111,12 @@ def _roles(source: Input) -> FigureRoles:
             f'{listed[0]} under [input.columns] needs kind = "exposures", and both '
             f"{' and '.join(_AMOUNTS)} listed there."
         )
-    return replace(KINDS[source.kind], needed=(*KINDS[source.kind].needed, *listed))
+    roles = KINDS[source.kind]
+    if source.kind == "probabilities":
+        named = {role for each in layouts for role in each.columns.model_dump(exclude_none=True)}
+        one_of = (*roles.one_of, *(role for role in OVER_CLASS if role in named))
+        return replace(roles, one_of=one_of, optional=roles.optional + ("ex",) * ("ex" in named))
+    return replace(roles, needed=(*roles.needed, *listed))
 
 
 def _on_axes(role: str, cube: Array) -> Array:
@@ -113,17 +127,24 @@ def _on_axes(role: str, cube: Array) -> Array:
 
 def _require_movements(parsed: ParsedFiles) -> None:
     roles = {role for block in parsed.blocks for role in block.values}
-    if len(roles & {"entries", "exits"}) == 1 or not roles & {"net_entries", "entries"}:
+    if len(roles & {"entries", "exits"}) == 1:
         raise Refusal(
             f"{parsed.blocks[0].file}: movements need a column net_entries, or both entries and "
             "exits. Name them under [input.columns]."
+        )
+    if not roles & {"net_entries", "entries"}:
+        unused = parsed.unused_columns
+        parsed.note(
+            "There are no entries or exits, so at_start is read as initial exposure."
+            + f" If {listing(unused)} holds any, name it under [input.columns]." * bool(unused),
+            warning=bool(unused),
         )
 
 
 def _movements(cubes: dict[str, Array]) -> dict[str, Array]:
     """For each cause, the events of the others are exits, as those with a censored code are."""
     events = cubes["events"]
-    net = cubes["entries"] - cubes["exits"] if "entries" in cubes else cubes["net_entries"]
+    net = net_entries(cubes)
     others = events.sum(axis=-1, keepdims=True) - events
     movements = {"net_entries": _on_axes("events", net[..., None] - others)}
     if "exits" in cubes:
@@ -137,11 +158,14 @@ def _note_age_classes(table: xr.Dataset, ages: Regrouping, parsed: ParsedFiles) 
     if short.size:
         names = listing(class_label(ages.lower[place], ages.width[place]) for place in short)
         parsed.warn(f"The input has only some of the ages of {names} under [grid].")
-    has_chances = "q_independent" in table or "q_dependent" in table
-    if has_chances and (width[np.isfinite(width)] > 1).any():
+
+
+def _warn_of_wide_classes(table: xr.Dataset, parsed: ParsedFiles) -> None:
+    width = table["age_width"].values
+    if not parsed.is_abridged and (width[np.isfinite(width)] > 1).any():
         parsed.warn(
             "The probabilities are read as chances within one year, though their age classes are "
-            "wider. If they span the class, as nqx does, give the rate (nmx) in their place."
+            "wider. If they span the class, name their column as nqx, or give the rate (nmx)."
         )
 
 

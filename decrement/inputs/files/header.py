@@ -20,6 +20,9 @@ Row = Sequence[str]
 # How many rows at each end of a table are looked at.
 SAMPLE_ROWS = 300
 
+# Eurostat's first header, such as "sex,age,geo\time".
+PACKED_NAMES = re.compile(r"(\w+(?:,\w+)+)\\\w+")
+
 _FIGURE = re.compile(
     r"[-+−$€£]?[.,]?\d[\d.,:/'’\s\-–+T]*(?:[eE][-+]?\d+|Z|[AP]M)?"
     r"|\d\d?[-. ]*[^\W\d]{3,9}[-., ]*\d{2,4}[\d: ]*|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
@@ -149,9 +152,13 @@ def count_known(row: Row, known: set[str]) -> int:
 
 def _top(rows: Sequence[Row], filled: list[int], known: set[str], headless: bool) -> int:
     """The header, or the first row of data if there is none."""
+    if PACKED_NAMES.fullmatch(rows[filled[0]][0]):
+        return filled[0]
     figured = [rows[i] for i in filled if _figures(rows[i])] or [rows[i] for i in filled]
     usual = sorted(map(_filled, figured))[len(figured) // 2]
-    wide = [i for i in filled if 2 * _filled(rows[i]) > usual] or filled
+    # Over two columns, a header with a blank corner has just one name.
+    lone = [i for i in filled if len(rows[i]) == usual == 2 and count_known(rows[i][1:], known)]
+    wide = [i for i in filled if 2 * _filled(rows[i]) > usual or i in lone] or filled
     if headless:
         return next((i for i in filled if _figures(rows[i]) and not _is_note(rows[i])), filled[0])
     # The header is no lower than the first of three rows of figures.

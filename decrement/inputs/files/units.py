@@ -26,7 +26,7 @@ _WORDS = "|".join(
         *(words for words, _ in _IN_YEARS.values()),
         *(words for words in _MULTIPLES),
         "units?|in|of|per|pro|pour|x|persons?|people|lives|policies|numbers?|no|n|counts?|anzahl",
-        "date|datum|text|string|code|label|category|integer|numeric|decimal|percent|ratio|rate",
+        "ziffer|date|datum|text|string|code|label|category|integer|numeric|decimal|percent|ratio|rate",
         "probability|calendar|exact|completed|last|birthday|iso|eur|euros?|usd|gbp|chf|dollars?",
         "(?:yy|mm|dd|tt|jj){1,4}",
     ]

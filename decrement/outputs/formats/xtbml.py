@@ -45,6 +45,7 @@ def _document(publication: Publication, table: xr.Dataset, name: str) -> Element
     labels = [table[dim].item() for dim in ("cause", "group")]
     title = ", ".join([publication.study.title, *(label for label in labels if label != ALL)])
     timing = publication.study.estimate.timing.get(labels[0])
+    by_age = scale_of(publication.table) == "age"
     root = Element("XTbML")
     about = SubElement(root, "ContentClassification")
     _add_all(
@@ -58,7 +59,8 @@ def _document(publication: Publication, table: xr.Dataset, name: str) -> Element
         TableDescription=f"{title}. {_period(table)}".strip(),
         Comments="One-year probabilities of leaving if the cause acted alone. Each age of a class "
         "has the class's value. An empty value is missing or withheld."
-        + (f" The cause is measured {TIMING_WORDS[timing]}." if timing else ""),
+        + (f" The cause is measured {TIMING_WORDS[timing]}." if timing else "")
+        + f" Ages are by age {publication.study.time.age_basis} birthday." * by_age,
     )
     for label in labels:
         _add(about, "KeyWord", label)

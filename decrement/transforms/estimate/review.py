@@ -10,7 +10,7 @@ from decrement.config.estimate import Estimate
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import cell_name
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import kind_of, tabulated_timing
+from decrement.datasets.table import kind_of, tabulated_timing, with_default_method
 from decrement.errors import counted
 from decrement.models.competition import ROUNDING
 from decrement.transforms.estimate.amounts import ESTIMATED
@@ -80,7 +80,7 @@ def _comparisons(table: xr.Dataset, kind: str, settings: Estimate) -> Iterator[N
     """The sampling error is half the width of the rate's interval, turned into probabilities."""
     if not settings.compare:
         return
-    method = chosen_method(kind, settings)
+    method = chosen_method(kind, with_default_method(table, settings))
     error = (np.exp(-table["rate_lower"]) - np.exp(-table["rate_upper"])) / 2
     agreeing = []
     for other in settings.compare:

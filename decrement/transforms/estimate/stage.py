@@ -12,6 +12,7 @@ from decrement.datasets.table import (
     require_whole_years,
     tabulated_timing,
     with_assumptions,
+    with_default_method,
 )
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal
@@ -59,6 +60,7 @@ def estimate(table: xr.Dataset, settings: Estimate) -> xr.Dataset:
     `rate` is always `events / exposure`, and `q_independent` is what the method gives.
     """
     _require_tabulated_timing(table, settings)
+    settings = with_default_method(table, settings)
     if kind_of(table) == "movements" or {settings.method, *settings.compare} - {None, "DEG"}:
         require_whole_years(table, "An estimate from the lives at the start of each class")
     complete = _from_probabilities if kind_of(table) == "probabilities" else _from_events

@@ -83,7 +83,6 @@ def test_several_xtbml_files_are_groups_named_for_their_tables(tmp_path):
         (xtbml(ULTIMATE, name="Cancer Claim Cost Tables"), "claim costs"),
         (xtbml(ULTIMATE, name="Monthly Waiver Incidence Rates"), "for months"),
         (xtbml(table_of(["Age"], along(0, 1, 0.99, 0.97))), "survivors"),
-        (xtbml(table_of(["Age"], along(5, 0.1, 0.2, step=5)), name="Abridged"), "several years"),
         (xtbml(table_of(["Year", "Age"], across(3, along(30, 0.2)))), "years since then"),
         (xtbml(table_of(["Age"], along(0, 0.5, 7))), "line 4: q_independent"),
         (xtbml(table_of(["Age"], along(0, 0.5), scaling=3)), "ScalingFactor"),

@@ -33,14 +33,14 @@ from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
 from decrement.inputs.files.labels import Labels, cell_text, is_error, parse_labels
 from decrement.inputs.files.sheet import read_in_turn
 from decrement.inputs.files.units import multiple, years_in
-from decrement.inputs.files.values import ValueFormats, parse_numbers
+from decrement.inputs.files.values import Numbers, ValueFormats, parse_numbers
 from decrement.inputs.readers import open_cells
 from decrement.models.arrays import Integers, Mask
 
 MOST_CLASS_LABELS = 2_000
 
-_SCALED = (*PROBABILITIES, *ADJUSTMENTS)
-_TIMES = ("exposure", *EXPOSURE_AMOUNTS, "ax", "time_away")
+_SCALED = (*PROBABILITIES, "nqx", *ADJUSTMENTS)
+_TIMES = ("exposure", *EXPOSURE_AMOUNTS, "ax", "ex", "time_away")
 _PER = r"(?:\b(?:per|pro|pour|por|x)|[×/]) ?(?:{})\b(?![ ,.]\d)"
 _SCALES = {
     _PER.format("1[ ,.]?000[ ,.]?000|million"): 1_000_000,
@@ -256,6 +256,10 @@ class _PartColumns:
             )
         for role, place in column_set.figures.items():
             numbers = parse_numbers(self.columns[place], self.formats)
+            if layout.zero_marks:
+                zero = parse_labels(self.columns[place]).where(layout.zero_marks)
+                figures = np.where(zero, 0, numbers.values)
+                numbers = Numbers(figures, numbers.blank & ~zero, numbers.unreadable & ~zero)
             values[role] = numbers.values[rows]
             unit = self.cells.sheet.unit(place)
             if role in _SCALED:

@@ -15,6 +15,7 @@ from decrement.inputs.cells.layouts.xtbml_contents import (
     age_basis,
     check_values,
     figure_role,
+    is_abridged,
 )
 from decrement.inputs.cells.layouts.xtbml_document import Document, Table, parse_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
@@ -22,6 +23,7 @@ from decrement.inputs.files.frames import TableRows
 from decrement.inputs.files.labels import quotable
 from decrement.inputs.files.sheet import Sheet
 from decrement.inputs.files.unpacking import Content
+from decrement.inputs.files.values import read_numbers
 
 # The Society's own files have the misspelling "Duation".
 _CLOCKS = {
@@ -62,6 +64,7 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
             )
         check_values(document, table, role)
     parts = _with_select_periods(document, [_part(document, table) for table in tables])
+    parts = _joined(document, parts)
     is_one_table = _are_one_table(parts)
     if not is_one_table and not any(_picked(document, name) for name in layout.member or ()):
         raise _several_tables(document)
@@ -69,10 +72,13 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
         parsed.age_bases[file.name] = basis
     if parsed.wanted.scale:
         parts = _as_input(document, parts, parsed)
-    columns: Columns = {} if layout.columns.q_dependent or layout.columns.rate else {role: "q"}
+    is_named = layout.columns.q_dependent or layout.columns.rate or layout.columns.nqx
+    columns: Columns = {} if is_named else {role: "q"}
     sheets = []
     for part in parts:
         labels = _labels(document, part, parts, layout, parsed)
+        if role == "q_independent" and is_abridged(document) and "age" in part.clocks:
+            part, labels = _from_abridged(document, part, labels, layout, parsed)
         if parsed.wanted.scale == "duration" and "duration" in labels:
             labels["age"] = labels.pop("duration")
         for clock in sorted(labels.keys() - set(parsed.wanted.axes)):
@@ -208,6 +214,52 @@ def _from_first_issue_age(part: _Part, written: _Part) -> _Part:
     return _Part(replace(table, values=values, lines=lines), clocks)
 
 
+def _joined(document: Document, parts: list[_Part]) -> list[_Part]:
+    """One part for those whose ages follow on, and whose descriptions differ only in numbers."""
+    if len(parts) < 2 or any("age" not in part.clocks for part in parts):
+        return parts
+    ordered = sorted(parts, key=lambda part: min(part.clocks["age"]))
+    words = {re.sub(r"[\W\d]+", "", part.table.description.casefold()) for part in parts}
+    if (len(words) > 1 and not is_abridged(document)) or any(
+        one.clocks.keys() != other.clocks.keys()
+        or max(one.clocks["age"]) >= min(other.clocks["age"])
+        for one, other in pairwise(ordered)
+    ):
+        return parts
+    values = [value for part in ordered for value in part.table.values]
+    lines = [line for part in ordered for line in part.table.lines]
+    clocks = {c: [year for part in ordered for year in part.clocks[c]] for c in parts[0].clocks}
+    return [_Part(replace(ordered[-1].table, values=values, lines=lines), clocks)]
+
+
+def _from_abridged(
+    document: Document,
+    part: _Part,
+    labels: dict[str, list[str]],
+    layout: Layout,
+    parsed: ParsedFiles,
+) -> tuple[_Part, dict[str, list[str]]]:
+    """Classes from each age to the next, with their chances brought to one year."""
+    ages, edges = part.clocks["age"], sorted(set(part.clocks["age"]))
+    steps = [upper - lower for lower, upper in pairwise(edges)]
+    if max(steps, default=1) == 1 or layout.columns.rate:
+        return part, labels
+    if layout.columns.q_dependent:
+        raise Refusal(f"{document.file} is abridged, so it has no q_dependent. Take that out.")
+    widths, per = dict(zip(edges, [*steps, steps[-1]], strict=True)), layout.per or 1
+    names = {age: f"{age}-{age + width - 1}" for age, width in widths.items()}
+    values = list(part.table.values)
+    for row, q in enumerate(read_numbers(pa.array(values, pa.string()), ".") / per):
+        if q == 1 and ages[row] == edges[-1]:
+            names[edges[-1]] = f"{edges[-1]}+"
+        elif 0 < q < 1 and widths[ages[row]] > 1 and not layout.columns.nqx:
+            values[row] = str(per * (1 - (1 - q) ** (1 / widths[ages[row]])))
+    parsed.is_abridged = True
+    parsed.note(f"{document.file} is abridged. Its chances are turned into those within one year.")
+    table = replace(part.table, values=values)
+    return replace(part, table=table), labels | {"age": [names[age] for age in ages]}
+
+
 def _are_one_table(parts: list[_Part]) -> bool:
     """Whether there is one ultimate table at most, and the select ones share no issue age."""
     ages = [age for part in parts for age in set(part.clocks.get("issue_age", ()))]
@@ -250,7 +302,7 @@ def _labels(
             if re.search(rf"(?i)duration:? (?:{listed[-1]}|{listed[-1] + 1}){_AND_OVER}", said):
                 names[listed[-1]] += "+"
         elif clock.endswith("age") and not getattr(layout, "bare_ages", None):
-            classes = _around_central_ages(listed, said)
+            classes = {} if is_abridged(document) else _around_central_ages(listed, said)
             if classes:
                 names = classes
                 parsed.note(

@@ -79,11 +79,6 @@ def check_values(document: Document, table: Table, role: str) -> None:
                 f"{name} holds survivors, which fall from {values.max():,.10g}, and not "
                 "probabilities of leaving. Give 1 - l(x+1) / l(x) as q_independent in their place."
             )
-    if "abridged" in title and (np.diff(np.unique(places[0])) > 1).any():
-        raise Refusal(
-            f"{name} is an abridged life table, whose probabilities span several years. Give "
-            "chances within one year, or rates."
-        )
     is_dated = len(clocks) < len(table.axes)
     if is_dated and re.search(r"year of birth|birth (?:year|cohort)|generation table", title):
         raise Refusal(
@@ -92,10 +87,16 @@ def check_values(document: Document, table: Table, role: str) -> None:
         )
 
 
+def is_abridged(document: Document) -> bool:
+    """Whether the file says that its chances span the years from one listed age to the next."""
+    return bool(re.search(r"\babridged\b", _subject(document)))
+
+
 def age_basis(document: Document, tables: list[Table]) -> str | None:
     """The one basis that the title names, or else the descriptions, or else the comments."""
     own = " ".join(table.description for table in tables)
-    for text in (document.title, own, document.description, document.comments):
+    texts = [document.title, own, document.description, document.comments]
+    for text in reversed(texts) if document.content_type == _RELEASED else texts:
         named = [basis for basis, words in _AGE_BASES.items() if re.search(words, text)]
         if len(named) == 1:
             return named[0]
