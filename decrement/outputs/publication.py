@@ -18,7 +18,7 @@ import xarray as xr
 
 from decrement.config.study import Study
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
-from decrement.datasets.table import DIMS, kind_of, with_default_method
+from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
 from decrement.outputs.text import WITHHELD, first_free
 
@@ -119,8 +119,7 @@ def public_study(study: Study) -> dict[str, Any]:
     """The resolved study as JSON values, with no path of this machine and no credential."""
     keys = study.model_dump(mode="json", by_alias=True)
     if study.input.kind != "probabilities":
-        estimate = with_default_method(table, study.estimate)
-        keys["estimate"]["method"] = estimate.method_for(study.input.kind)
+        keys["estimate"]["method"] = study.estimate.method_for(study.input.kind)
     return _public_values(keys, is_place=False)
 
 

@@ -159,7 +159,7 @@ def open_class_warnings(table: xr.Dataset, name: str) -> Iterator[str]:
         yield (
             f"{name}: q is 1 in the open class {class_label(int(last['age']), np.inf)}. A printed "
             "life table means that all die some day, but it is read as all leaving within a year. "
-            "Give the rates (mx) as rate, in place of the probabilities."
+            "Give the rates (mx) as rate, in place of the probabilities, or name the column ex."
         )
 
 
