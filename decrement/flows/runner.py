@@ -14,7 +14,7 @@ from decrement.config.section import Section
 from decrement.config.study import Study
 from decrement.datasets.reconciliation import Reconciliation
 from decrement.datasets.release_files import CHECKPOINTS
-from decrement.datasets.table import chunked_if_large
+from decrement.datasets.table import chunked_if_large, with_default_method
 from decrement.errors import Held, InputChanged, Refusal
 from decrement.flows.checkpoints import Checkpoint, Slot, key_of, prune_checkpoints
 from decrement.flows.compute import Workspace, on_threads
@@ -103,8 +103,10 @@ class Run:
         # Where and when a study runs has no bearing on what it publishes.
         settings = self.study.model_dump(mode="json", exclude={"compute", "schedule"})
         key = key_of(result.key, settings)
+        estimate = with_default_method(table, self.study.estimate)
+        study = self.study.model_copy(update={"estimate": estimate})
         publication = Publication(
-            table, VARIABLES_BY_STAGE, self.study, reconciliation, notes, result.inputs, key
+            table, VARIABLES_BY_STAGE, study, reconciliation, notes, result.inputs, key
         )
         if not self.study.publish.suppress_below:
             return publication

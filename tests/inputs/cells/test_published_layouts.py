@@ -46,9 +46,9 @@ def test_initial_exposure_gives_the_quotient(read):
     assert column(table, "q_independent") == pytest.approx([0.18])
 
 
-def test_initial_exposure_of_several_causes_gives_dependent_chances(read):
+def test_initial_exposure_loses_half_the_events_of_other_causes(read):
     table = read("age,cause,events,at_start\n10,a,180,1000\n10,b,50,1000\n", "movements")
-    assert column(table, "q_dependent") == pytest.approx([0.18, 0.05], rel=0.005)
+    assert column(table, "q_independent") == pytest.approx([180 / 975, 50 / 910])
 
 
 def test_only_a_listed_mark_is_zero(read):
@@ -76,6 +76,17 @@ def test_a_column_with_no_header_holds_ages_but_row_numbers_do_not(read):
 @pytest.mark.parametrize("label", ["Age at death, 5 to 9 years", "five to nine", "[5.0, 10.0)"])
 def test_ages_in_words(label):
     assert age_band(label) == (5, 10)
+
+
+def test_a_released_xtbml_file_states_its_age_basis(tmp_path, read):
+    (tmp_path / "cells.csv").write_text("age,events,exposure\n60,5,100\n61,6,100\n")
+    (tmp_path / "study.toml").write_text(
+        '[input]\npath = "cells.csv"\nkind = "exposures"\n[time]\nage_basis = "nearest"\n'
+        '[publish]\nformats = ["xtbml"]\n'
+    )
+    decrement.run(tmp_path / "study.toml")
+    table = read(next(tmp_path.rglob("q*.xml")).read_text())
+    assert "by age nearest birthday" in table.attrs["findings"]
 
 
 def test_an_abridged_xtbml_file_in_parts_is_one_table(read):

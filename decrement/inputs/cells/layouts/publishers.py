@@ -37,6 +37,8 @@ def recognise_hmd(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellShee
         columns = {"rate": "mx", "ax": "ax"} if has_rate else {"q_independent": "qx"}
         if layout.columns.q_independent or layout.columns.q_dependent:
             columns = {}
+        elif layout.columns.nqx or layout.columns.lx:
+            columns = {"ax": "ax"}
         else:
             _role(sheet, tuple(columns)[:1], parsed.wanted)
         return CellSheet(sheet, _HMD, _HMD_AXES | columns, labels={"sex": _whose_life_table(sheet)})
