@@ -144,6 +144,7 @@ def tabulate(
     labels: Mapping[str, str | int] | None = None,
     only: Mapping[str, Texts] | None = None,
     leave_out: Mapping[str, Texts] | None = None,
+    rename: Mapping[str, Mapping[str, str | int]] | None = None,
     per: float | None = None,
     zero_marks: Texts = (),
     population_at: Literal["start", "end"] | None = None,
@@ -191,7 +192,7 @@ def tabulate(
         Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``. Records
         then have the lives at risk counted on each anniversary. `estimate` remembers it.
     derived
-        Records: new columns, as in ``{"band": {"from": "amount", "edges": [0, 1e5]}}``.
+        New columns, as in ``{"band": {"from": "amount", "edges": [0, 1e5]}}``.
     lives
         With the role ``life``, how its policies count once, as in ``{"ended_by": ["death"]}``.
     terminations
@@ -211,7 +212,9 @@ def tabulate(
     labels
         Cells: labels that have no column, as in ``{"sex": "male"}``.
     only, leave_out
-        Cells: the rows to read or to skip, as in ``{"geo": ["DK", "SE"]}``.
+        The rows to read or to skip, as in ``{"geo": ["DK", "SE"]}``.
+    rename
+        New labels for old ones, by role or column, as in ``{"age": {"Infants": "0"}}``.
     per
         Cells: what rates and probabilities are divided by, such as 1000.
     zero_marks

@@ -120,9 +120,12 @@ class Layout(Source):
     `"{sheet}"`, `"{file}"`, or `"{above}"` for the heading over each of several blocks of columns.
     """
     only: dict[str, Texts] = Field(default_factory=dict)
-    """Cells: read only the rows with these labels, such as `{geo = ["DK", "SE"]}`."""
+    """Read only the rows with these labels, by role or column, such as `{geo = ["DK", "SE"]}`."""
     leave_out: dict[str, Texts] = Field(default_factory=dict)
-    """Cells: do not read the rows with these labels, such as `{age = "0-4"}`."""
+    """Do not read the rows with these labels, such as `{age = "0-4"}`."""
+    rename: dict[str, dict[Text, Text]] = Field(default_factory=dict)
+    """By role or column, new labels for old ones, such as `{age = {Infants = "0"}}`. It reaches the
+    labels in a wide header too. All other keys see the new labels."""
     per: float | None = Field(default=None, gt=0)
     """Cells: what rates and probabilities are divided by, such as 1000. Left out, it is taken
     from a header that says "per 1000" or the like, and is otherwise 1."""
@@ -133,6 +136,11 @@ class Layout(Source):
     then the mean of the counts at its two ends."""
     row_is_event: bool | None = None
     """Cells, in an entry of `tables`: this is a register, with a row for each event."""
+
+    def columns_of(self, name: str) -> tuple[str, ...]:
+        """The columns that a name stands for: those listed for it as a role, or else its own."""
+        listed = getattr(self.columns, name) if name in Columns.model_fields else None
+        return (listed,) if listed and isinstance(listed, str) else tuple(listed or [name])
 
 
 class TableSource(Layout):
@@ -183,7 +191,7 @@ def _is_given(path: object) -> bool:
 def _laid_over(source: Layout, table: Layout) -> dict[str, Any]:
     keys = {key: getattr(table, key) for key in table.model_dump(exclude_defaults=True)}
     keys["columns"] = source.columns.model_copy(update=table.columns.model_dump(exclude_none=True))
-    for key in ("labels", "only", "leave_out"):
+    for key in ("labels", "only", "leave_out", "rename"):
         keys[key] = getattr(source, key) | getattr(table, key)
     return keys
 
@@ -194,7 +202,7 @@ class Derived(Section):
     model_config = ConfigDict(serialize_by_alias=True)
 
     source: Text = Field(alias="from")
-    """The column that it is made from. A blank there stays a blank."""
+    """The column or role that it is made from. A blank there stays a blank."""
     edges: tuple[float, ...] | None = Field(default=None, min_length=1)
     """The lower edges of bands of a number, the last band open."""
     names: Texts | None = None
@@ -234,8 +242,8 @@ class Input(TableSource):
     censored: Codes | None = None
     """Status codes for leaving with no event. A blank status always is one."""
     derived: dict[str, Derived] = Field(default_factory=dict)
-    """Records: new columns for use as groups, each `from` another by `edges` (with `names`), by
-    `part` or by `map`, such as `{band = {from = "sum", edges = [0, 1e5]}}`."""
+    """New columns for use as groups or in filters, each `from` another by `edges` (with `names`),
+    by `part` or by `map`, such as `{band = {from = "sum", edges = [0, 1e5]}}`."""
     on_bad_row: Literal["refuse", "set-aside"] = "refuse"
     """Refuse a file with bad rows, or list them in the release and go on."""
     unstated_age: Literal["set-aside", "spread"] = "set-aside"
@@ -246,11 +254,10 @@ class Input(TableSource):
     def _check_keys_of_cells(self) -> Self:
         if self.kind == "records":
             of_cells = Input.model_fields.keys() - Source.model_fields.keys()
-            of_cells -= {"columns", "kind", "censored", "on_bad_row", "derived"}
+            of_cells -= {"columns", "kind", "censored", "on_bad_row"}
+            of_cells -= {"only", "leave_out", "rename", "derived"}
             for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
                 raise ValueError(f"{key} is for tables of cells, not for records; take it out")
-        elif self.derived:
-            raise ValueError('derived needs kind = "records"; take it out')
         return self
 
 

@@ -20,6 +20,7 @@ from decrement.inputs.plausibility.dates import sign_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.episodes import EpisodeLog, read_episodes
+from decrement.inputs.records.left_out import select_records
 from decrement.inputs.records.overlaps import Overlaps
 from decrement.inputs.records.spells import read_spells
 from decrement.inputs.records.summary import SheetDescription
@@ -104,11 +105,15 @@ def _cut_part(
     log: EpisodeLog,
     plan: SumPlan,
 ) -> _Cut:
-    spells, _ = read_spells(part.read(columns.to_read), columns, plan.settings, excluded)
-    life = log.lives_of(spells)
+    block, left, _ = select_records(part.read(columns.to_read), columns, plan.settings)
+    spells, _ = read_spells(block, columns, plan.settings, excluded)
+    assert spells.ids is not None
+    life = log.lives_of(spells.ids)
     sums = sum_with_episodes(
         spells, life, log.times, replace(plan, group_columns=columns.group_names)
     )
+    if left is not None:  # their episodes are outside the window, and not of unknown lives
+        life = np.r_[life, log.lives_of(left.column("id"))]
     return _Cut(sums, life[life != NO_LIFE])
 
 

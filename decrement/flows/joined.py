@@ -31,6 +31,7 @@ from decrement.inputs.records.columns import RecordColumns, find_record_columns,
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import Findings, Origins, Problem
+from decrement.inputs.records.left_out import keyed_left_out, select_records
 from decrement.inputs.records.lives import check_lives
 from decrement.inputs.records.policies import policy_spells, read_keyed
 from decrement.inputs.records.shuffle import Stored, gather, ranges_of, secret_of, store
@@ -50,6 +51,7 @@ from decrement.inputs.records.terminations import (
 )
 from decrement.inputs.working_files import remove_working_files
 from decrement.models.arrays import Instants, Integers
+from decrement.models.clock import NEVER
 from decrement.transforms.tabulate.joined import sum_joined
 from decrement.transforms.tabulate.plan import SumPlan
 
@@ -91,6 +93,10 @@ class _Read:
     summary: Summary
     days: Instants | None
     """Those of the snapshots in it."""
+    left_out: Stored | None = None
+    """Its rows that the filters pass over, if terminations or snapshots need them."""
+    lives_left_out: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The lives of those rows among the lives with episodes."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,7 @@ class _Input:
     terminations: list[Stored]
     days: Instants
     """Those of all the snapshots, in order."""
+    left_out: list[Stored] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -141,16 +148,20 @@ def read_joined(
         read = _read_parts(parts, records, shared, workspace)
         summary, origins = _in_files(parts, read)
         refuse_faults(summary.faults, settings.input.on_bad_row)
+        summary.selection.require_all_met(settings.input)
         _refuse_unknown_causes(settings, read)
         stored = [each.stored for each in read]
         days = [each.days for each in read if each.days is not None] or [np.zeros(0)]
-        given = _Input(stored[:records], stored[records:], np.unique(np.concatenate(days)))
+        left_out = [each.left_out for each in read if each.left_out]
+        given = _Input(
+            stored[:records], stored[records:], np.unique(np.concatenate(days)), left_out
+        )
         summed = _sum_buckets(given, shared)
     faults = [*summary.faults, *origins.faults(summed.findings)]
     refuse_faults(faults, settings.input.on_bad_row)
 
     counts = _balanced(summary.sums.counts + summed.findings.counts)
-    if faults and counts.rows_set_aside == counts.rows_read:
+    if faults and counts.rows_set_aside + summary.rows_left_out == counts.rows_read:
         raise refusal(faults, NO_ROW_LEFT)
     sums = replace(summed.sums, counts=counts, group_columns=tuple(plan.group_columns))
     described |= {sheet.name: describe_sheet(sheet, columns) for sheet, columns in ends}
@@ -162,7 +173,8 @@ def read_joined(
             copies_among({f.name: FileSummary(f.sha256(), whole, {}) for f in files})
         )
     if log:
-        found = reconcile_episodes(found, log, summed.with_episodes, sums, settings)
+        lives = np.concatenate([summed.with_episodes, *(each.lives_left_out for each in read)])
+        found = reconcile_episodes(found, log, lives, sums, settings)
     return sums, found, summed.findings.repeated_ids
 
 
@@ -233,6 +245,7 @@ def _read_part(
     block = (with_compiled_code(part) if shared.compiled else part).read(columns.to_read)
     settings, url = shared.plan.settings, f"{shared.folder}/part-{number}"
     rows: KeyedSpells | Exits
+    block, left, passed_over = select_records(block, columns, settings)
     if of_records:
         rows, summary = read_keyed(block, columns, settings, number, shared.secret, shared.episodes)
         days = None if rows.as_at is None else pd.unique(rows.as_at)
@@ -241,7 +254,17 @@ def _read_part(
         days = None
     counts = summary.sums.counts + Counts(rows_read=len(rows.lines), events_read=rows.events())
     summary = replace(summary, sums=SpellSums(counts=counts), line_count=block.line_count)
-    return _Read(store(rows, rows.policy, url), summary, days)
+    read = _Read(store(rows, rows.policy, url), merge_summaries([passed_over, summary]), days)
+    if left is not None and shared.episodes:
+        holder = left.column("life" if "life" in columns.places else "id")
+        read = replace(read, lives_left_out=np.unique(shared.episodes.lives_of(holder)))
+    if left is not None and settings.ends_elsewhere:
+        keyed = keyed_left_out(left, settings, shared.secret)
+        read = replace(read, left_out=store(keyed, keyed.policy, f"{url}-left-out"))
+        if days is not None:  # a snapshot was taken even if none of its rows is wanted
+            theirs = pd.unique(keyed.since[keyed.since > -NEVER]).astype(days.dtype)
+            read = replace(read, days=np.r_[days, theirs])
+    return read
 
 
 def _in_files(
@@ -269,7 +292,7 @@ def _sum_buckets(given: _Input, shared: _Shared) -> _Summed:
     def over_buckets(task: Callable[..., _Summed], rows: _Input) -> _Summed:
         graph = Graph()
         inputs = graph.add("stored", lambda: rows), graph.add("shared", lambda: shared)
-        ranges = ranges_of([*rows.records, *rows.terminations])
+        ranges = ranges_of([*rows.records, *rows.terminations, *rows.left_out])
         each = [graph.add("join", partial(task, some), *inputs) for some in ranges]
         return graph.compute([graph.reduce_in_order(each, _together)])[0]
 
@@ -284,7 +307,9 @@ def _by_policy(buckets: range, given: _Input, shared: _Shared) -> _Summed:
     findings = Findings()
     exits = gather(given.terminations, buckets) if given.terminations else None
     settings = shared.plan.settings
-    spells = policy_spells(gather(given.records, buckets), exits, given.days, settings, findings)
+    left_out = gather(given.left_out, buckets) if given.left_out else None
+    rows = gather(given.records, buckets)
+    spells = policy_spells(rows, exits, left_out, given.days, settings, findings)
     if spells.life is None:
         return _summed(spells, findings, shared)
     # Each group of buckets numbers its policies from 0.

@@ -26,6 +26,7 @@ from decrement.inputs.plausibility.lives import contradiction_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.digests import Secret
+from decrement.inputs.records.left_out import select_records
 from decrement.inputs.records.overlaps import (
     DamagedRun,
     Overlaps,
@@ -98,7 +99,7 @@ def _sum_records(
     sheets = {
         name: description for file in kept.values() for name, description in file.sheets.items()
     }
-    if faults and summary.sums.counts.rows_set_aside == summary.sums.counts.rows_read:
+    if faults and _none_left(summary):
         raise refusal(faults, NO_ROW_LEFT)
     reconciliation = reconcile_records(summary, sheets, settings)
     reconciliation.notes.extend(copies_among({file.name: each for file, each in kept.items()}))
@@ -169,12 +170,16 @@ def _folders(
 
 def _is_refused(summary: Summary, settings: Tabulation) -> bool:
     """Whether a file's bad rows will be quoted. A summary that is kept cannot quote them."""
-    counts = summary.sums.counts
     return bool(summary.faults) and (
         settings.input.on_bad_row != "set-aside"
-        or counts.rows_set_aside == counts.rows_read
+        or _none_left(summary)
         or any(fault.must_be_mended for fault in summary.faults)
     )
+
+
+def _none_left(summary: Summary) -> bool:
+    counts = summary.sums.counts
+    return counts.rows_set_aside + summary.rows_left_out == counts.rows_read
 
 
 def _overlaps(kept: dict[InputFile, FileSummary], settings: Tabulation, secret: Secret) -> Overlaps:
@@ -279,7 +284,7 @@ def _open(file: InputFile, settings: Tabulation) -> list[tuple[Sheet, RecordColu
 def _summary_of(job: _Job, plan: SumPlan) -> Summary:
     keep_freed_memory()
     part = with_compiled_code(job.part) if job.compiled else job.part
-    block = part.read(job.columns.to_read)
+    block, _, left_out = select_records(part.read(job.columns.to_read), job.columns, plan.settings)
     spells, rejected = read_spells(block, job.columns, plan.settings, job.excluded)
     if job.ids_url and spells.ids is not None:
         run = write_run(
@@ -290,7 +295,8 @@ def _summary_of(job: _Job, plan: SumPlan) -> Summary:
             rejected.warnings["Spells with a blank id are not checked for overlaps"] = blank
     sums = sum_spells(spells, replace(plan, group_columns=job.columns.group_names), job.compiled)
     sums = replace(sums, counts=sums.counts + rejected.sums.counts)
-    return replace(rejected, sums=sums, line_count=block.line_count)
+    summary = replace(rejected, sums=sums, line_count=block.line_count)
+    return merge_summaries([left_out, summary]) if job.columns.filters else summary
 
 
 def _rows_read(summary: Summary) -> int:

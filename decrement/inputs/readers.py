@@ -18,7 +18,7 @@ from decrement.inputs.cells.layouts.netcdf import open_dataset, open_netcdf
 from decrement.inputs.cells.layouts.publishers import recognise_hfd, recognise_hmd, recognise_wonder
 from decrement.inputs.cells.layouts.xtbml import open_xtbml
 from decrement.inputs.cells.long_table import ParsedFiles
-from decrement.inputs.derived import with_derived_columns
+from decrement.inputs.derived import require_sources, with_new_labels
 from decrement.inputs.files.columnar import open_parquet
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.folders import with_folder_columns
@@ -88,8 +88,10 @@ READERS: list[RowFormat | CellFormat | Publisher] = [
 def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     """The tables of rows in a file: one, unless the study names several sheets or members."""
     sheets = _own_sheets(file, source)
-    if isinstance(source, Input) and source.derived:
-        return [with_derived_columns(sheet, source) for sheet in sheets]
+    if isinstance(source, Input):
+        for sheet in sheets:
+            require_sources([sheet], [source], set())
+        return [with_new_labels(sheet, source) for sheet in sheets]
     return sheets
 
 

@@ -39,6 +39,7 @@ SECTIONS = {
 CHANGES = {
     "input.range": {"range": "A:C"},
     "input.derived": {"kind": "records", "derived": {"old": {"from": "age", "edges": [0, 5]}}},
+    "input.rename": {"rename": {"group": {"F": "W"}}},
     "input.encoding": {"encoding": "utf-16"},
     "input.separator": {"separator": ";"},
     "input.tables": {"tables": [{"path": "rates.csv"}]},

@@ -38,6 +38,11 @@ class Rows:
     faults: list[Fault] = field(default_factory=list)
     """Rows that could not be split into the header's columns. They are not in `columns`."""
 
+    def take(self, rows: Integers) -> "Rows":
+        """These rows, with the faults and the length of the whole part."""
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
 
 class Part(Protocol):
     """Some rows of a sheet that any worker can read alone, in bounded memory."""

@@ -1,14 +1,16 @@
 """The columns of a sheet of records: which role each has, and their cells in a block of rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from decrement.config.input import Input
 from decrement.config.study import Tabulation
 from decrement.errors import Refusal, listing, suggest
+from decrement.inputs.derived import places_of
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
 from decrement.inputs.files.labels import (
@@ -68,6 +70,8 @@ class RecordColumns:
     """The group columns as the study names them."""
     birth_is_year: bool = False
     """Whether the birth is a year alone, while the other times are dates."""
+    filters: dict[str, int] = field(default_factory=dict)
+    """The column of each key of `only` and `leave_out`."""
 
     @property
     def dated(self) -> bool:
@@ -80,7 +84,7 @@ class RecordColumns:
     @property
     def to_read(self) -> list[int]:
         """The places of the columns to read, each once."""
-        return sorted({*self.places.values(), *self.group_places})
+        return sorted({*self.places.values(), *self.group_places, *self.filters.values()})
 
 
 def group_columns(settings: Tabulation, sheet: Sheet) -> tuple[str, ...]:
@@ -140,7 +144,22 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         unused,
         group_columns(settings, sheet),
         birth_is_year,
+        _filters(sheet, settings.input),
     )
+
+
+def _filters(sheet: Sheet, source: Input) -> dict[str, int]:
+    filters = {}
+    keys = dict.fromkeys(source.only, "only") | dict.fromkeys(source.leave_out, "leave_out")
+    for name, key in keys.items():
+        places = places_of(sheet, source, name)
+        if not places:
+            nearest = suggest(name, sheet.header)
+            raise Refusal(f'{sheet.name}: there is no column "{name}" for {key}. {nearest}')
+        if len(places) > 1:
+            raise Refusal(f'{sheet.name}: "{name}" in {key} stands for several columns. Name one.')
+        filters[name] = places[0]
+    return filters
 
 
 def _has_whole_years(sheet: Sheet, place: int, formats: ValueFormats) -> bool:

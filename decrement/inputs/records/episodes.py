@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decrement.config.input import Episodes
-from decrement.datasets.spells import NO_LIFE, EpisodeTimes, Spells
+from decrement.datasets.spells import NO_LIFE, EpisodeTimes
 from decrement.errors import Refusal, suggest
 from decrement.inputs.faults import CheckedRows, Fault
 from decrement.inputs.files.find import InputFile
@@ -46,10 +46,9 @@ class EpisodeLog:
         """What tabulation needs of the episodes."""
         return EpisodeTimes(self.life, self.rows["start"], self.rows["end"])
 
-    def lives_of(self, spells: Spells) -> Integers:
-        """Each spell's place in `ids`; `NO_LIFE` if its life has no episodes."""
-        assert spells.ids is not None
-        places = pc.index_in(id_texts(spells.ids), value_set=self.ids)
+    def lives_of(self, ids: pa.Array) -> Integers:
+        """Each life's place in the log's `ids`; `NO_LIFE` if it has no episodes."""
+        places = pc.index_in(id_texts(ids), value_set=self.ids)
         return places.fill_null(NO_LIFE).to_numpy().astype(np.int64)
 
     def without(

@@ -15,6 +15,7 @@ from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem, neighbours
+from decrement.inputs.records.left_out import LeftOut
 from decrement.inputs.records.shuffle import digests_of, recoded
 from decrement.inputs.records.snapshots import snapshot_spells
 from decrement.inputs.records.spells import read_spells
@@ -84,7 +85,7 @@ def read_keyed(
         **vars(replace(spells, ids=None, lines=origins)),
         policy=keys["id"][0] if "id" in keys else _own_keys(origins),
         life=keys["life"][0] if "life" in keys else None,
-        episodes=episodes.lives_of(replace(spells, ids=holder)) if episodes else None,
+        episodes=episodes.lives_of(holder) if episodes else None,
     )
     return keyed, summary
 
@@ -98,31 +99,34 @@ def _own_keys(origins: Integers) -> Digests:
 def policy_spells(
     rows: KeyedSpells,
     exits: Exits | None,
+    left_out: LeftOut | None,
     days: Instants,
     settings: Tabulation,
     findings: Findings,
 ) -> KeyedSpells:
     """The good spells of whole policies, by the number of the policy and then by time.
 
-    `exits` are the terminations of the same buckets, and `days` those of all the snapshots.
+    `exits` are the terminations of the same buckets, `left_out` their rows that the filters pass
+    over, and `days` those of all the snapshots.
     """
     if exits is None:
         none = rows.take(np.arange(0))
         exits = Exits(none.policy, none.end, none.cause, [], none.lines, np.zeros(0, bool))
     causes = sorted({*rows.causes, *exits.causes})
     cause = recoded([rows.cause, exits.cause], [rows.causes, exits.causes], causes)
-    policy, ending = np.split(
-        numbered(np.concatenate([rows.policy, exits.policy])), [len(cause[0])]
-    )
+    keys = [rows.policy, exits.policy, *([left_out.policy] if left_out else [])]
+    ends = np.cumsum([len(rows.policy), len(exits.policy)])
+    policy, ending, passed = np.split(numbered(np.concatenate(keys)), ends)
+    left_out = replace(left_out, policy=passed) if left_out else None
     exits = replace(exits, policy=ending, cause=cause[1], causes=causes)
     times = (rows.start, rows.end) if rows.as_at is None else (rows.as_at,)
     rows = replace(rows, policy=policy, cause=cause[0], causes=causes).take(
         order_by(policy, *times)
     )
     if rows.as_at is not None:
-        rows = snapshot_spells(rows, exits, days, settings, findings)
+        rows = snapshot_spells(rows, exits, left_out, days, settings, findings)
     elif settings.terminations:
-        rows = end_spells(rows, exits, settings.terminations, findings)
+        rows = end_spells(rows, exits, left_out, settings.terminations, findings)
     if settings.ends_elsewhere:
         rows = _with_possible_ends(rows, settings, findings)
     if (rows.policy[1:] == rows.policy[:-1]).any():

@@ -8,7 +8,8 @@ from decrement.config.study import Tabulation
 from decrement.datasets.spells import KeyedSpells
 from decrement.datasets.window import window
 from decrement.inputs.records.findings import Findings, Problem, neighbours
-from decrement.inputs.records.terminations import Exits, ended, holders, winners
+from decrement.inputs.records.left_out import LeftOut
+from decrement.inputs.records.terminations import OF_ROWS_LEFT_OUT, Exits, ended, holders, winners
 from decrement.models.arrays import Instants
 from decrement.models.clock import NEVER
 from decrement.models.lexis import CENSORED
@@ -43,7 +44,12 @@ _LISTED_LATER = Problem(
 
 
 def snapshot_spells(
-    rows: KeyedSpells, exits: Exits, days: Instants, settings: Tabulation, findings: Findings
+    rows: KeyedSpells,
+    exits: Exits,
+    left_out: LeftOut | None,
+    days: Instants,
+    settings: Tabulation,
+    findings: Findings,
 ) -> KeyedSpells:
     """The spells of rows that are in order of policy and `as_at`. `days` are all the snapshots'."""
     before, terminations = rows.clock.before, settings.terminations
@@ -65,6 +71,8 @@ def snapshot_spells(
     size = len(following)
     goes_on = np.append(_same_policy(rows) & (_as_at(rows)[1:] == rows.end[:-1]), False)[:size]
     missing = ~goes_on & (rows.end == following) & (following < NEVER)
+    if left_out:
+        missing[missing] = ~left_out.lists(rows.policy[missing], following[missing])
     # A snapshot that is taken at the close of its day lacks those who left on that day.
     row, held = holders(rows, rows.end + rows.exit_day * missing, exits)
     if not rows.exit_day and size:
@@ -73,6 +81,10 @@ def snapshot_spells(
         unseen = ~before(_as_at(rows)[row], exits.end) & ~np.array([*timed, False])[exits.cause]
         exits = replace(exits, cause=np.where(held & unseen, CENSORED, exits.cause))
     inside = before(max(opens, days[0]), exits.end) & ~before(closes, exits.end)
+    if left_out:
+        theirs = ~held & (left_out.earliest(exits.policy) <= exits.end)
+        findings.note(OF_ROWS_LEFT_OUT, exits.lines[theirs & ~exits.own])
+        inside &= ~theirs
     findings.note(_NOT_COVERED, exits.lines[~held & inside & (exits.cause != CENSORED)])
     last = rows.policy.searchsorted(exits.policy, "right") - 1
     if size:

@@ -29,6 +29,8 @@ def read_spells(
 ) -> tuple[Spells, Summary]:
     """The good rows as spells, and the summary of the bad ones and of the `excluded` lines."""
     rows = RecordRows(block, columns)
+    for place in columns.filters.values():
+        rows.labels(place)  # to reject a spreadsheet's errors, which no filter can judge
     on = clock(settings.time.year if columns.dated else "decimal")
     cause, causes, censors = read_causes(rows, settings)
     event = cause != CENSORED

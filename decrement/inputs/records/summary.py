@@ -27,6 +27,7 @@ from decrement.inputs.plausibility.dates import Sign, merge_signs, sign_warnings
 from decrement.inputs.plausibility.keys import idle_keys_of_records
 from decrement.inputs.records.columns import RecordColumns
 from decrement.inputs.records.overlaps import IdRun
+from decrement.inputs.selection import Selection
 from decrement.inputs.working_files import create_working_file
 
 _STAGE = "tabulate"
@@ -51,6 +52,9 @@ class Summary:
     """Whether any row has one of the study's `censored` codes."""
     signs: list[Sign] = field(default_factory=list)
     """What the review of plausibility has counted. Their lines count as those of `faults` do."""
+    selection: Selection = field(default_factory=Selection)
+    rows_left_out: int = 0
+    """Those that `only` and `leave_out` pass over."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,9 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
         return summaries[0]
     faults, runs, before = [], [], 0
     signs: list[Sign] = []
+    selection = Selection()
     for summary in summaries:
+        selection.add(summary.selection)
         faults += [replace(fault, lines=fault.lines + before) for fault in summary.faults]
         runs += [replace(run, lines_before=run.lines_before + before) for run in summary.id_runs]
         signs += [replace(sign, line=sign.line + before) for sign in summary.signs]
@@ -103,6 +109,8 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
         before,
         any(summary.censors for summary in summaries),
         signs=merge_signs(signs),
+        selection=selection,
+        rows_left_out=sum(summary.rows_left_out for summary in summaries),
     )
 
 
@@ -129,6 +137,15 @@ def reconcile_records(
     summary: Summary, sheets: Mapping[str, SheetDescription], settings: Tabulation
 ) -> Reconciliation:
     """The counts, the rows set aside, what was detected and what to warn of."""
+    summary.selection.require_all_met(settings.input)
+    notes = []
+    if left_out := summary.rows_left_out:
+        if left_out == summary.sums.counts.rows_read:
+            raise Refusal("only and leave_out under [input] pass over every row. Widen them.")
+        text = f"only and leave_out pass over {counted(left_out, 'row')} of the records"
+        notes.append(
+            Note(_STAGE, f"{text}. Such rows and their events count as outside the window.")
+        )
     warnings = [f"{text} ({counted(rows, 'row')})." for text, rows in summary.warnings.items()]
     if unused := sorted(
         {column for description in sheets.values() for column in description.unused}
@@ -146,7 +163,7 @@ def reconcile_records(
         summary.sums.counts,
         set_aside(summary.faults),
         {name: description.detected for name, description in sheets.items()},
-        [Note(_STAGE, text, warning=True) for text in warnings],
+        [*notes, *(Note(_STAGE, text, warning=True) for text in warnings)],
     )
 
 
@@ -198,6 +215,8 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
         "warnings": summary.warnings,
         "id_runs": [asdict(run) for run in summary.id_runs],
         "censors": summary.censors,
+        "labels_met": {name: sorted(texts) for name, texts in summary.selection.met.items()},
+        "rows_left_out": summary.rows_left_out,
         "signs": [asdict(sign) for sign in summary.signs],
     }
     with create_working_file(str(folder / "aside.npz")) as file:
@@ -230,6 +249,8 @@ def load_summary(folder: Path) -> FileSummary | None:
         warnings=record["warnings"],
         id_runs=[IdRun(**run) for run in record["id_runs"]],
         censors=record["censors"],
+        selection=Selection({name: set(texts) for name, texts in record["labels_met"].items()}),
+        rows_left_out=record["rows_left_out"],
         signs=[Sign(**sign) for sign in record["signs"]],
     )
     sheets = {

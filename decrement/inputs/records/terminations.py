@@ -15,6 +15,7 @@ from decrement.inputs.files.sheet import Rows, Sheet
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem
+from decrement.inputs.records.left_out import LeftOut
 from decrement.inputs.records.shuffle import digests_of
 from decrement.inputs.records.spells import read_causes
 from decrement.inputs.records.summary import Summary
@@ -42,6 +43,11 @@ _SECOND = Problem(
 _PASSED_OVER = Problem(
     "passed over",
     "Terminations repeat or give way to another of their spell, and count as outside the window",
+    warning=False,
+)
+OF_ROWS_LEFT_OUT = Problem(
+    "left out",
+    "Terminations of records that only and leave_out pass over count as outside the window",
     warning=False,
 )
 _REVISED = Problem(
@@ -151,10 +157,20 @@ def holders(spells: KeyedSpells, until: Instants, exits: Exits) -> tuple[Integer
 
 
 def end_spells(
-    spells: KeyedSpells, exits: Exits, settings: Terminations | None, findings: Findings
+    spells: KeyedSpells,
+    exits: Exits,
+    left_out: LeftOut | None,
+    settings: Terminations | None,
+    findings: Findings,
 ) -> KeyedSpells:
     """The spells, in order of policy and start, with the terminations that they hold."""
     has_event = spells.cause != CENSORED
+    if left_out:
+        row, held = holders(spells, spells.end, exits)
+        since = left_out.earliest(exits.policy)
+        theirs = ~held & np.where(row < 0, np.isfinite(since), since <= exits.end)
+        findings.note(OF_ROWS_LEFT_OUT, exits.lines[theirs])
+        exits = exits.take(~theirs)
     row, held = holders(spells, np.where(has_event, NEVER, spells.end), exits)
     for problem, bad in ((_UNKNOWN, row < 0), (_IN_NO_SPELL, (row >= 0) & ~held)):
         lost = exits.take(bad)

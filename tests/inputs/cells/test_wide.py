@@ -134,8 +134,8 @@ def test_rows_are_picked_by_label_and_a_misspelt_label_is_refused(tmp_path):
 
 
 def test_keys_for_cells_are_refused_for_records(tmp_path):
-    with pytest.raises(ValueError, match="only is for tables of cells"):
-        study_in(tmp_path, 'only.geo = "DK"', "records")
+    with pytest.raises(ValueError, match="labels is for tables of cells"):
+        study_in(tmp_path, 'labels.geo = "DK"', "records")
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from decrement.inputs.cells.long_table import (
     EXPOSURE_AMOUNTS,
     FigureRoles,
 )
+from decrement.inputs.derived import derived_of, new_labels
 from decrement.inputs.files.labels import is_error
 from decrement.inputs.files.sheet import Sheet, folded_name
 
@@ -82,8 +83,9 @@ def find_column_sets(
         *filter(None, [layout.columns.cohort]),
         *layout.only,
         *layout.leave_out,
+        *(name for new, rule in derived_of(layout).items() for name in (new, rule.source)),
     ]
-    found = _figure_columns(sheet, names, label_columns, ABOVE in layout.labels.values(), wanted)
+    found = _figure_columns(sheet, names, label_columns, layout, wanted)
     # Of roles that stand for one another, read the one that the study names, or else the first.
     named = [role for role in wanted.one_of if getattr(layout.columns, role)]
     if named and not found.keys() & set(named):
@@ -101,7 +103,7 @@ def find_column_sets(
             special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
             special[ABOVE] = above[place] if above else ""
             constants = {name: special.get(text, text) for name, text in layout.labels.items()}
-            key = tuple((constants | in_header).items())
+            key = tuple((_renamed(constants, layout) | in_header).items())
             if role in column_sets.setdefault(key, ColumnSet()).figures:
                 raise Refusal(
                     f'{sheet.name}: two columns are called "{sheet.header[place]}". If headings '
@@ -126,7 +128,9 @@ def register_columns(
             raise no_column(sheet, [name], role)
     special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
     constants = {name: special.get(text, text) for name, text in layout.labels.items()}
-    _add_labels(column_set, constants | dict.fromkeys(dated, ""), sheet, layout, wanted)
+    _add_labels(
+        column_set, _renamed(constants, layout) | dict.fromkeys(dated, ""), sheet, layout, wanted
+    )
     for kind in dated:
         del column_set.labels[kind]
         column_set.filters.pop(kind, None)
@@ -150,7 +154,7 @@ def _figure_columns(
     sheet: Sheet,
     names: dict[str, str],
     label_columns: list[str],
-    repeated: bool,
+    layout: Layout,
     wanted: FigureRoles,
 ) -> FigureColumns:
     """The columns of the roles that the sheet has."""
@@ -161,6 +165,7 @@ def _figure_columns(
             "or range, as an entry of tables."
         )
     found: FigureColumns = {}
+    repeated = ABOVE in layout.labels.values()
     for role in (role for role in names if role not in patterns):
         places = sheet.find_all(names[role]) if repeated else [sheet.find(names[role])]
         found[role] = [(place, {}) for place in places if place is not None]
@@ -171,23 +176,26 @@ def _figure_columns(
         found[role] = [
             (place, labels)
             for place, text in enumerate(sheet.header)
-            if place not in taken and (labels := _match(patterns[role], text, wanted.clocks))
+            if place not in taken
+            and (labels := _match(patterns[role], text, wanted.clocks, layout))
         ]
         taken |= {place for place, _ in found[role]}
     return {role: found[role] for role in names if found[role]}
 
 
-def _match(pattern: str, header: str, clocks: tuple[str, ...]) -> dict[str, str] | None:
+def _match(
+    pattern: str, header: str, clocks: tuple[str, ...], layout: Layout
+) -> dict[str, str] | None:
     """The labels that a header gives under a pattern such as `deaths {sex}`."""
     words = _PLACEHOLDER.split(pattern)
     between = [r"[\s_]+".join(map(re.escape, re.split(r"[\s_]+", text))) for text in words[::2]]
     match = re.fullmatch("(.+?)".join(between), " ".join(header[:200].split()), re.IGNORECASE)
     durations = set(clocks) - {"issue_age"}
     if len(words) == 3 and words[1] in durations and is_ultimate(header):
-        return {words[1]: header}
+        return _renamed({words[1]: header}, layout)
     if match is None:
         return None
-    labels = dict(zip(words[1::2], match.groups(), strict=True))
+    labels = _renamed(dict(zip(words[1::2], match.groups(), strict=True)), layout)
     if any(map(is_error, labels.values())):
         return labels  # so that the column is rejected, and not passed over
     for clock in labels.keys() & clocks:
@@ -197,6 +205,10 @@ def _match(pattern: str, header: str, clocks: tuple[str, ...]) -> dict[str, str]
     if age and not (age_band(age) or is_total(age) or is_unstated(age)):
         return None
     return None if year and not (period_band(year) or is_total(year)) else labels
+
+
+def _renamed(labels: dict[str, str], layout: Layout) -> dict[str, str]:
+    return {kind: new_labels(layout, kind).get(text, text) for kind, text in labels.items()}
 
 
 def _headings(sheet: Sheet, found: FigureColumns) -> list[str]:

@@ -9,8 +9,9 @@ import pyarrow as pa
 from decrement.config.input import Layout, TableSource
 from decrement.datasets.table import check_size
 from decrement.datasets.variables import PROBABILITIES
-from decrement.errors import Refusal, listing, suggest
+from decrement.errors import Refusal, listing
 from decrement.inputs import faults
+from decrement.inputs.cells.classes import is_total
 from decrement.inputs.cells.layouts.column_sets import (
     CellSheet,
     ColumnSet,
@@ -22,19 +23,22 @@ from decrement.inputs.cells.long_table import (
     ADJUSTMENTS,
     COHORT,
     EXPOSURE_AMOUNTS,
+    TOTAL_LABEL,
     FigureBlock,
     FigureRoles,
     ParsedFiles,
     Register,
 )
+from decrement.inputs.derived import require_sources, with_new_labels
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
-from decrement.inputs.files.labels import Labels, cell_text, is_error, parse_labels
-from decrement.inputs.files.sheet import read_in_turn
+from decrement.inputs.files.labels import Labels, cell_text, parse_labels
+from decrement.inputs.files.sheet import folded_name, read_in_turn
 from decrement.inputs.files.units import multiple, years_in
 from decrement.inputs.files.values import Numbers, ValueFormats, parse_numbers
 from decrement.inputs.readers import open_cells
+from decrement.inputs.selection import Selection
 from decrement.models.arrays import Integers, Mask
 
 MOST_CLASS_LABELS = 2_000
@@ -51,39 +55,17 @@ _SCALES = {
 }
 
 
-@dataclass
-class Selection:
-    """Applies `only` and `leave_out`, and remembers the labels asked for and those met."""
-
-    asked: set[tuple[str, str, str]] = field(default_factory=set)
-    met: dict[str, set[str]] = field(default_factory=dict)
-
-    def ask(self, layout: Layout) -> None:
-        for key in ("only", "leave_out"):
-            for name, texts in getattr(layout, key).items():
-                self.asked |= {(key, name, text) for text in texts}
-
-    def keeps(self, layout: Layout, name: str, labels: Labels) -> Mask:
-        self.met.setdefault(name, set()).update(labels.texts)
-        kept = set(layout.only.get(name, labels.texts))
-        return labels.where(kept - set(layout.leave_out.get(name, ())))
-
-    def require_all_met(self) -> None:
-        """A misspelt label would pick nothing, or pass over nothing, in silence."""
-        for key, name, text in sorted(self.asked):
-            if name not in self.met:
-                raise Refusal(f'{key} names "{name}", but no file has such a column or label.')
-            if text not in self.met[name]:
-                nearest = suggest(text, sorted(self.met[name])[:1000])
-                raise Refusal(f'{key} names the {name} "{text}", which no row has. {nearest}')
-
-
 def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     """The wanted figures of every file of the source."""
     _refuse_other_roles(source, wanted)
     parsed, selection = ParsedFiles(wanted), Selection()
     alone = len(find_files(source)) == 1
-    sheets = []
+    sheets, layouts = [], []
+
+    def marks_total(label: str) -> bool:
+        usual = is_total(label) if source.totals is None else label in source.totals
+        return usual or label == TOTAL_LABEL
+
     for layout in source.layouts():
         register = _new_register(source, parsed) if layout.row_is_event else None
         for file in find_files(layout):
@@ -92,9 +74,15 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
             for cells in opened:
                 if cells.title and not layout.labels and (not alone or len(titles) > 1):
                     cells = replace(cells, labels={"group": cells.title})
-                _read(cells, file.name, cells.under(layout), selection, parsed, register)
+                keys = cells.under(layout)
+                layouts.append(keys)
+                sheet = with_new_labels(cells.sheet, keys, cells.relabel, marks_total)
+                _read(replace(cells, sheet=sheet), file.name, keys, selection, parsed, register)
                 sheets.append(replace(cells.sheet, parts=[]))
-    selection.require_all_met()
+    kinds = {folded_name(kind) for block in parsed.blocks for kind in ("group", *block.labels)}
+    require_sources(sheets, layouts, kinds | {*map(folded_name, selection.met)})
+    for layout in layouts:
+        selection.require_all_met(layout)
     if not parsed.blocks:
         if parsed.faults:
             raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
@@ -199,7 +187,6 @@ def _read(
                 f"{sheet.name}: columns that are no {kind}s are not read: {listing(unused)}."
             )
 
-    selection.ask(layout)
     blocks = []
     for rows in read_in_turn(sheet, places):
         parsed.add_unsplit(rows.faults, register)
@@ -208,10 +195,7 @@ def _read(
         for column_set in column_sets if len(rows.lines) else ():
             kept = np.ones(len(rows.lines), bool)
             for name, at in column_set.filters.items():
-                # A row with an error for its label may be one of those wanted, so it is rejected.
-                labels = part.labels(at)
-                errors = labels.where(set(filter(is_error, labels.texts)))
-                kept &= selection.keeps(layout, name, labels) | errors
+                kept &= selection.keeps(layout, name, part.labels(at))
             if not kept.all():
                 parsed.left_out.setdefault(sheet.name, []).append(rows.lines[~kept])
             block = part.block(column_set, kept, layout, parsed) if kept.any() else None
