@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from decrement.cli.printing import Terminal, complain, say, say_list
+from decrement.cli.printing import Terminal, complain, say, say_list, say_table
 from decrement.errors import Refusal
 
 ReleasePath = Annotated[
@@ -61,17 +61,21 @@ def diff(
     ] = None,
     cells: Annotated[int, Option(min=1, metavar="N", help="Cells to name for each variable.")] = 3,
 ) -> None:
-    """Say what changed between two releases."""
+    """Say what changed between two releases: the headline figures, why, and in which cells."""
     from decrement.flows.publishing import release_before
-    from decrement.outputs.difference import difference
+    from decrement.outputs.attribution import ReleasePair
+    from decrement.outputs.difference import difference, headline_tables
     from decrement.outputs.release.reading import locate_release, open_release, read_manifest
 
     old = locate_release(before)
     old, new = (old, locate_release(after)) if after else (release_before(old), old)
-    found = difference(
-        open_release(old), read_manifest(old), open_release(new), read_manifest(new), most=cells
-    )
+    both = open_release(old), read_manifest(old), open_release(new), read_manifest(new)
+    found = difference(*both, most=cells)
     say(f"From {old.name} to {new.name}", bold=True)
+    for heading, rows in headline_tables(ReleasePair(*both)).items() if found else ():
+        say()
+        say(heading, bold=True)
+        say_table(rows)
     for heading, lines in found.sections().items():
         say_list(heading, lines)
     if not found:

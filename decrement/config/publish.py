@@ -56,6 +56,9 @@ class Gates(Section):
     since they move by chance."""
     max_ex_change: float | None = Field(default=None, ge=0)
     """Largest change since the latest release in life expectancy at the first age, in years."""
+    max_smr_change: float | None = Field(default=None, ge=0)
+    """Largest change since the latest release in overall A/E, under any basis, by lives or by
+    amounts: 0.02 is two points."""
     max_row_drop: float | None = Field(default=None, ge=0, le=1)
     """Largest fall in the number of rows used since the latest release, as a share."""
     max_set_aside: float | None = Field(default=None, ge=0, le=1)

@@ -1,8 +1,9 @@
 """What changed between two releases."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,16 @@ import xarray as xr
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import axis_name, group_batches
 from decrement.errors import counted, listing
+from decrement.outputs.attribution import ReleasePair
+from decrement.outputs.summary import RATIOS, Figure, FigureChange, figure_changes
+from decrement.outputs.text import MISSING
 
 # A difference this small, relative to the value, comes from the order of a sum.
 _ROUNDING = 1e-9
-_HEADLINE = ("events", "exposure", "rate", "rate_graduated", "select_rate", "ex")
+_HEADLINE = ("events", "exposure", "rate", "rate_graduated", "select_rate", "ex", "smr")
+_MOST_OF_A_FIGURE = 8
+_MOST_VARIABLES = 12
+_ERRORS_IN_INTERVAL = 2 * 1.96
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,15 @@ class CellChange:
     after: float
     change: float
     """The size of the change relative to `before`. It is infinite from 0 and to or from NaN."""
+    errors: float = math.nan
+    """The size of the change in standard errors of the cell, if it has any."""
 
     def __str__(self) -> str:
         before, after = (_number(value) for value in (self.before, self.after))
-        share = f" ({self.after / self.before - 1:+.2%})" if np.isfinite(self.change) else ""
-        return f"{self.variable} at {self.cell}: {before} -> {after}{share}"
+        sizes = [f"{self.after / self.before - 1:+.2%}"] if np.isfinite(self.change) else []
+        sizes += [f"{self.errors:.1f} standard errors"] if np.isfinite(self.errors) else []
+        size = f" ({', '.join(sizes)})" * bool(sizes)
+        return f"{self.variable} at {self.cell}: {before} -> {after}{size}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +55,7 @@ class Difference:
     axes: list[str]
     variables: list[str]
     changes: list[CellChange]
-    """The cells that moved most, a few for each of the main variables."""
+    """The cells that moved most against their sampling error, a few for each main variable."""
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -56,8 +67,8 @@ class Difference:
             "Settings": self.settings,
             "Counts": self.counts,
             "Axes": self.axes,
-            "Variables": self.variables,
             "Cells that moved most": [str(each) for each in self.changes],
+            "Variables": self.variables,
         }
         return {heading: lines for heading, lines in sections.items() if lines}
 
@@ -75,7 +86,9 @@ def difference(
     found = _changes_by_variable(*common_cells(before, after), most=most)
     changed = [name for name, (count, _) in found.items() if count]
     shown = [name for name in _HEADLINE if name in changed] or changed[: len(_HEADLINE)]
-    cells = ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in changed)
+    named = changed if len(changed) <= _MOST_VARIABLES else shown
+    cells = ", ".join(f"{name} ({counted(found[name][0], 'cell')})" for name in named)
+    cells += f" and {len(changed) - len(named)} more" * (named != changed)
     return Difference(
         inputs=_changed_inputs(old["inputs"], new["inputs"]),
         settings=_changed_values(_settings(old), _settings(new)),
@@ -85,8 +98,59 @@ def difference(
             *_added_and_removed("variables", list(before.data_vars), list(after.data_vars)),
             *([f"changed: {cells}"] if changed else []),
         ],
-        changes=[each for name in shown for each in found[name][1]],
+        changes=sorted((each for name in shown for each in found[name][1]), key=_rank),
     )
+
+
+def headline_tables(releases: ReleasePair) -> dict[str, list[list[str]]]:
+    """The headline figures, old and new, and why they moved: small tables with a header first."""
+    changes = figure_changes(releases.before, releases.after)
+    shown = _most_moved(changes)
+    figures = [["", "before", "after", "change", "95% interval"]]
+    reasons = [["", "change", "new periods", "revisions", "settings", "not separable"]]
+    for each in shown:
+        figure, change = each.figure, MISSING
+        if each.before and each.after:
+            change = figure.change_text(each.change)
+            parts = astuple(releases.attribute(each))
+            least = _ROUNDING * abs(figure.value)
+            if any(texts := [figure.change_text(n) * (abs(n) > least) for n in parts]):
+                reasons.append([figure.label, change, *texts])
+        interval = each.after.interval if each.after else MISSING
+        figures.append([figure.label, _dated(each.before), _dated(each.after), change, interval])
+    if not any(row[-1] for row in reasons[1:]):
+        reasons = [row[:-1] for row in reasons]
+    of = f" ({len(shown):,} of {len(changes):,}: those that moved most)"
+    tables = {"Headline figures" + of * (len(shown) < len(changes)): figures}
+    tables["Why they moved"] = reasons
+    return {heading: rows for heading, rows in tables.items() if len(rows) > 1}
+
+
+def _most_moved(changes: list[FigureChange]) -> list[FigureChange]:
+    """Every A/E; of each other variable, the first and those that moved most against chance."""
+
+    def size(each: FigureChange) -> float:
+        width = each.figure.upper - each.figure.lower
+        return (
+            math.inf if math.isnan(each.change) else abs(each.change) / (width if width > 0 else 1)
+        )
+
+    alike: dict[str, list[FigureChange]] = {}
+    for each in changes:
+        ratio = each.figure.label * (each.figure.name in RATIOS)
+        alike.setdefault(ratio or each.figure.name, []).append(each)
+    kept = {
+        id(each)
+        for first, *others in alike.values()
+        for each in (first, *sorted(others, key=size, reverse=True)[: _MOST_OF_A_FIGURE - 1])
+    }
+    return [each for each in changes if id(each) in kept]
+
+
+def _dated(figure: Figure | None) -> str:
+    if figure is None:
+        return MISSING
+    return figure.text() + f" in {figure.period}" * bool(figure.period)
 
 
 def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
@@ -118,13 +182,27 @@ def _changes_by_variable(
     for name, values in after.data_vars.items():
         if name in before and before[name].dims == values.dims and values.size:
             count, changes = 0, []
-            for part in group_batches(paired(before, after, str(name))):
+            pair = paired(before, after, str(name))
+            errors = [_standard_error(table, str(name)) for table in (before, after)]
+            if errors[0] is not None and errors[1] is not None:
+                pair["error"] = np.fmax(errors[0], errors[1])
+            for part in group_batches(pair):
                 change = relative_change(part["before"], part["after"])
                 count += int((change > _ROUNDING).sum())
                 if values.dtype.kind == "f":
                     changes += largest_changes(str(name), part, change, most)
-            found[str(name)] = count, sorted(changes, key=_rank, reverse=True)[:most]
+            found[str(name)] = count, sorted(changes, key=_rank)[:most]
     return found
+
+
+def _standard_error(table: xr.Dataset, name: str) -> Any:
+    """That of a Poisson count, or the one that a variable's interval implies; else None."""
+    if name in ("events", "select_events"):
+        return np.sqrt(table.variables[name])
+    if f"{name}_lower" in table and f"{name}_upper" in table:
+        width = table.variables[f"{name}_upper"] - table.variables[f"{name}_lower"]
+        return width / _ERRORS_IN_INTERVAL
+    return None
 
 
 def relative_change(before: xr.DataArray, after: xr.DataArray) -> xr.DataArray:
@@ -138,22 +216,35 @@ def relative_change(before: xr.DataArray, after: xr.DataArray) -> xr.DataArray:
 def largest_changes(
     name: str, pair: xr.Dataset, change: xr.DataArray, most: int
 ) -> list[CellChange]:
-    """The cells with the largest `change`, of a pair of variables named before and after."""
+    """The cells that moved most, of a pair of variables named before and after.
+
+    That is against the pair's `error` if it has one, in years for exposure, and else by `change`.
+    """
     sizes = change.values.ravel()
     moved = np.flatnonzero(sizes > _ROUNDING)
     # Cells that came or went would otherwise crowd out every change that has a size.
     rank = np.where(np.isinf(sizes[moved]), 0, sizes[moved])
+    step, errors = abs(pair["after"] - pair["before"]), np.full(sizes.shape, np.nan)
+    if "error" in pair:
+        errors = (step / pair["error"].where(pair["error"] > 0)).values.ravel()
+    if name == "exposure":
+        rank = np.nan_to_num(step.values.ravel()[moved])
     changes = []
-    for place in moved[np.argsort(-rank, kind="stable")[:most]]:
+    for place in moved[np.lexsort([-rank, -np.nan_to_num(errors[moved])])[:most]]:
         at = dict(zip(change.dims, np.unravel_index(place, change.shape), strict=True))
         cell = pair.isel(at)
         values = float(cell["before"]), float(cell["after"]), float(sizes[place])
-        changes.append(CellChange(name, _cell_name(cell, list(map(str, at))), *values))
+        changes.append(
+            CellChange(name, _cell_name(cell, list(map(str, at))), *values, float(errors[place]))
+        )
     return changes
 
 
-def _rank(cell: CellChange) -> float:
-    return cell.change if np.isfinite(cell.change) else 0
+def _rank(cell: CellChange) -> tuple[float, bool, float]:
+    """The order of `largest_changes`, with the variables that have no sampling error last."""
+    is_exposure = cell.variable == "exposure"
+    size = abs(cell.after - cell.before) if is_exposure else cell.change
+    return -float(np.nan_to_num(cell.errors)), is_exposure, -size if np.isfinite(size) else 0
 
 
 def _cell_name(cell: xr.Dataset, dims: list[str]) -> str:

@@ -11,6 +11,7 @@ from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import group_batches
 from decrement.errors import listing
 from decrement.outputs.difference import common_cells, largest_changes, paired, relative_change
+from decrement.outputs.summary import overall_ratios
 
 _ROUNDING = 1e-9
 
@@ -34,6 +35,7 @@ def failed_gates(
         failed += _labels_gone(previous_table, table, gates)
         failed += _rate_change(previous_table, table, gates)
         failed += _ex_change(previous_table, table, gates)
+        failed += _smr_change(previous_table, table, gates)
     return failed
 
 
@@ -92,6 +94,27 @@ def _ex_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterato
         # The life table of a thin year or group may start later than the others.
         known = pair["before"].notnull()
         yield from _moved(gate, "ex", pair.where(known.cumsum("age") == 1), limit, relative=False)
+
+
+def _smr_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
+    limit = gates.max_smr_change
+    if limit is None:
+        return
+    gate = f"max_smr_change = {limit:g}"
+    if "smr" not in table:
+        yield f"{gate}: cannot be checked, since the study has no table under [standard]."
+        return
+    old, new = list(overall_ratios(previous)), {each.key: each for each in overall_ratios(table)}
+    if "smr" in previous and not old:
+        yield f"{gate}: cannot be checked, since the latest release has no overall A/E."
+    for before in old:
+        if (after := new.get(before.key)) is None:
+            yield f"{gate}: {before.label} was {before.value:.2%}, and is now missing."
+        elif abs(change := after.value - before.value) > limit + _ROUNDING:
+            yield (
+                f"{gate}: {before.label} moved from {before.value:.2%} to {after.value:.2%} "
+                f"({100 * change:+.2f} points)."
+            )
 
 
 def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool) -> Iterator[str]:

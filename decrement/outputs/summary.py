@@ -132,7 +132,9 @@ def headline_figures(table: xr.Dataset, period: int | None = None) -> list[Figur
     figures = [*_expectancies(table), *_curves(table), *_of_periods(table)]
     if table.attrs.get(TIME_SCALE) == "duration":
         figures.sort(key=lambda figure: figure.name == "ex")
-    return figures if period is not None else [*overall_ratios(table), *figures, *_sums(table)]
+    return (
+        figures if period is not None else [*overall_ratios(table), *figures, *overall_sums(table)]
+    )
 
 
 def figure_changes(before: xr.Dataset, after: xr.Dataset) -> list[FigureChange]:
@@ -232,20 +234,20 @@ def _figures(cells: xr.Dataset, name: str, title: str) -> Iterator[Figure]:
         yield Figure(name, title, *numbers, calendar_width=width, **own)
 
 
-def _sums(table: xr.Dataset) -> Iterator[Figure]:
+def overall_sums(table: xr.Dataset) -> Iterator[Figure]:
     """The events, exposure and crude rate of all ages, years and groups, select period included."""
     if (once := summable(table)) is None:
         return
     causes = table["cause"].values.tolist()
-    if has_events(table) and "events" in once:
+    if _has_events(table) and "events" in once:
         for cause, events in zip(causes, _total(once, "events"), strict=True):
             if np.isfinite(events):
                 yield Figure("events", "Events", float(events), cause=cause)
     if "exposure" not in once or not np.isfinite(years := _total(once, "exposure")):
         return
     yield Figure("exposure", "Years of exposure", float(years))
-    if has_events(table) and "events" in once:
-        both = measured(once)
+    if _has_events(table) and "events" in once:
+        both = _measured(once)
         sums = (_total(both, name) for name in ("events", "exposure"))
         for cause, events, years in zip(causes, *sums, strict=True):
             if years > 0:
@@ -266,14 +268,14 @@ def summable(table: xr.Dataset) -> xr.Dataset | None:
     return counted_once(table)
 
 
-def has_events(table: xr.Dataset) -> bool:
+def _has_events(table: xr.Dataset) -> bool:
     """Whether the table has events and withholds none, so that their sums are the true ones."""
     if "events" not in table or ("select_events" in table and table.select_events.isnull().any()):
         return False
     return not (flagged(table, Flag.SUPPRESSED) | flagged(table, Flag.FROM_STAND_INS)).any()
 
 
-def measured(table: xr.Dataset) -> xr.Dataset:
+def _measured(table: xr.Dataset) -> xr.Dataset:
     """Events and exposure by cause, in the cells that have both."""
     found = xr.Dataset()
     for prefix in ("", "select_"):

@@ -86,3 +86,11 @@ def test_the_cells_named_are_those_that_moved_most_in_any_batch(seed, monkeypatc
     expected = sorted(abs(new / old - 1).ravel(), reverse=True)[:3]
     moves = difference(before, MANIFEST, after, MANIFEST).changes
     assert [move.change for move in moves] == expected
+
+
+def test_a_large_count_that_moves_beyond_chance_comes_before_a_small_one_that_trebles():
+    before, after = (make_table([70, 102], events=each) for each in ([1000, 1], [1100, 3]))
+    assert list(map(str, compare(after, before).changes)) == [
+        "events at age 70: 1,000 -> 1,100 (+10.00%, 3.0 standard errors)",
+        "events at age 102: 1 -> 3 (+200.00%, 1.2 standard errors)",
+    ]

@@ -112,3 +112,20 @@ def test_a_group_may_come_but_not_go():
     assert failures(table(groups=["F", "X"]), table(groups=["F", "M"]), keep_labels=True) == [
         'keep_labels: the table no longer has the group "M".'
     ]
+
+
+def compared(**by_basis):
+    """A table with this overall A/E under each basis, and a segment that is far off."""
+    smr = (("basis", "segment"), [[value, 9 * value] for value in by_basis.values()])
+    labels = {"segment": ["all", "age 60"], "segment_by": ("segment", ["all", "age"])}
+    return table().assign_coords(basis=list(by_basis), **labels).assign(smr=smr)
+
+
+def test_overall_actual_over_expected_may_move_by_the_points_allowed_under_each_basis():
+    before = compared(a=0.5, b=1.0)
+    assert failures(compared(a=0.52, b=0.98), before, max_smr_change=0.02) == []
+    assert failures(compared(a=0.5, b=0.979), before, max_smr_change=0.02) == [
+        "max_smr_change = 0.02: A/E by lives, b moved from 100.00% to 97.90% (-2.10 points)."
+    ]
+    assert "is now missing" in failures(compared(a=0.5), before, max_smr_change=0.02)[0]
+    assert "cannot be checked" in failures(table(), before, max_smr_change=0.02)[0]
