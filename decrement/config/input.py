@@ -38,6 +38,9 @@ class Columns(Section):
     exit: Text | None = None
     """Records: when observation ends; blank if still observed at the window's end. A register:
     when the event happened."""
+    reported: Text | None = None
+    """Records: when the event became known, from which those still to come are estimated. It needs
+    `extracted` under `[time]`, and is used only if listed."""
     entry_age: Text | None = None
     """Records: age at entry, in years."""
     exit_age: Text | None = None
@@ -270,6 +273,8 @@ class TerminationColumns(Section):
     """When the policy ended: a date or a decimal year, as the records have."""
     status: Text | None = None
     """The code that says how it ended, as under `[causes]` and `censored`."""
+    reported: Text | None = None
+    """When that became known, as in the records. It is used only if listed."""
 
 
 class Terminations(Source):

@@ -143,6 +143,7 @@ class Study(Section):
                 "life under [input.columns] needs to know which causes end all the policies of a "
                 'life. Add a [lives] section with ended_by = ["death"] or the like'
             )
+        self._check_late_reports()
         if self.time.age_changes != "birthday" and not of_records:
             raise ValueError('age_changes under [time] needs kind = "records"; take it out')
         if (self.grid.open_from or 0) > OLDEST_AGE * self.time.steps_per_year:
@@ -155,3 +156,29 @@ class Study(Section):
                 "out of formats under [publish]"
             )
         return self
+
+    def _check_late_reports(self) -> None:
+        ends = self.terminations
+        listed = self.input.columns.reported or (ends and ends.columns.reported)
+        if self.time.extracted is None:
+            if listed and self.input.kind == "records":
+                raise ValueError(
+                    "the role reported needs the last day on which an event could have become "
+                    "known; set extracted under [time]"
+                )
+        elif not listed or self.input.kind != "records":
+            raise ValueError(
+                "extracted under [time] needs records that say when each event became known; name "
+                "that column as reported under [input.columns] or [terminations.columns]"
+            )
+        elif self.episodes:
+            raise ValueError(
+                "episodes have no date of report, so reported and extracted cannot allow for the "
+                "late ones; take those two out, and set lag under [episodes]"
+            )
+        elif self.publish.suppress_below:
+            raise ValueError(
+                "late reports are estimated from the dates of all events, so they would give away "
+                "the counts that suppress_below withholds; take out reported and extracted, and "
+                "end the window where the events are complete"
+            )

@@ -17,6 +17,9 @@ class Time(Section):
     """First day of the window; a decimal year for decimal input."""
     end: StrictFloat | date | None = None
     """Last day of the window, included; for decimal input, the instant at which it ends."""
+    extracted: StrictFloat | date | None = None
+    """With the role `reported`: the last day on which an event could have become known. The window
+    ends then, unless `end` is earlier."""
     scale: Literal["age", "duration"] = "age"
     """With `"duration"`, time since `issue` takes the place of age."""
     step: Literal["year", "quarter", "month"] = "year"
@@ -42,6 +45,16 @@ class Time(Section):
                 raise ValueError("give start and end both as dates or both as decimal years")
             if end < start:  # type: ignore[operator]
                 raise ValueError(f"end {end} is before start {start}; swap them")
+        for key, moment in (("start", start), ("end", end)):
+            if moment is None or self.extracted is None:
+                continue
+            if type(moment) is not type(self.extracted):
+                raise ValueError(f"give {key} and extracted both as dates or both as decimal years")
+            if self.extracted < moment:  # type: ignore[operator]
+                raise ValueError(
+                    f"{key} {moment} is after extracted {self.extracted}, when no event could be "
+                    f"known; set an earlier {key}"
+                )
         if self.select_period and self.scale == "duration":
             raise ValueError('select_period needs scale = "age"; remove one of the two')
         if self.step != "year" and self.scale != "duration":

@@ -49,6 +49,8 @@ class Spells:
     """The birth as the records state it, if they do."""
     as_at: Instants | None = None
     """The day of each row's snapshot, if the rows are snapshots."""
+    reported: Array | None = None
+    """The day on which each event became known, if the study asks; NaN where no column says."""
     found_in_force: Mask | None = None
     """Whether a spell starts with a snapshot that finds it in force, as a window may open on it."""
 

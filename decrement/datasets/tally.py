@@ -93,6 +93,8 @@ class SpellSums:
     evidence: Counter[tuple] = field(default_factory=Counter)
     """Weights of what was seen, for decisions that one part of the records cannot make alone."""
     group_columns: tuple[str, ...] = ()
+    late: Tally = field(default_factory=Tally)
+    """The events that are reported and those still to be, by single years and with no ages."""
 
     def labels(self, dim: str) -> list[Any]:
         """The causes or groups of both tallies, in order."""
@@ -109,4 +111,5 @@ def add_sums(parts: Sequence[SpellSums]) -> SpellSums:
         sum((part.counts for part in parts), Counts()),
         add_up([part.strata for part in parts]),
         sum((part.evidence for part in parts), Counter()),
+        late=add_up([part.late for part in parts]),
     )

@@ -27,6 +27,7 @@ class TidyFile:
 DECREMENTS = TidyFile("decrements", "Events, exposure, rates and probabilities", CELL_BY_CAUSE)
 SELECT_TABLE = TidyFile("select", "The select period", SELECT_BY_CAUSE)
 LIFE_TABLE = TidyFile("life_table", "The life table", CELL)
+LATE_REPORTS = TidyFile("late_reports", "Events still to come", ("calendar", "cause", "group"))
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,13 @@ TABULATED = Variables(
         ),
         "events_away": Variable(
             "events of lives who were away, not in events", "1", DECREMENTS, counts_events=True
+        ),
+        "events_reported": Variable(
+            "events known, at all ages and durations", "1", LATE_REPORTS, counts_events=True
+        ),
+        "events_unreported": Variable("estimated events still to be reported", "1", LATE_REPORTS),
+        "events_unreported_amount": Variable(
+            "estimated amounts of the events still to be reported", "1", LATE_REPORTS
         ),
         **_timed_sums(select=False),
         **_timed_sums(select=True),

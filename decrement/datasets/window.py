@@ -27,15 +27,20 @@ def window(time: Time, grid: Grid, on: Clock, has_calendar: bool) -> tuple[float
     if not has_calendar:
         _refuse_window(time, grid, "a birth, entry or exit")
     opens = -NEVER if time.start is None else _instant("start", time.start, on)
-    closes = NEVER if time.end is None else _instant("end", time.end, on)
+    closes = extraction(time, on) if time.end is None else _instant("end", time.end, on)
     if isinstance(edges := grid.calendar, tuple):
         opens, closes = max(opens, on.new_year(edges[0])), min(closes, on.new_year(edges[-1]))
     return opens, closes
 
 
+def extraction(time: Time, on: Clock) -> float:
+    """The instant after which no event is known."""
+    return NEVER if time.extracted is None else _instant("extracted", time.extracted, on)
+
+
 def _refuse_window(time: Time, grid: Grid, column: str) -> None:
     """Refuse a study that sets a window for input with no calendar time."""
-    if isinstance(grid.calendar, tuple) or time.start is not None or time.end is not None:
+    if isinstance(grid.calendar, tuple) or {time.start, time.end, time.extracted} != {None}:
         raise Refusal(
             "The study sets a window or calendar edges, but the input's rows have no dates and no "
             f"calendar years. Name {column} column under [input.columns], or take out start and "
@@ -52,7 +57,7 @@ def _instant(key: str, moment: date | float, on: Clock) -> float:
             f"[time] {key} = {moment:g} is a decimal year, but the records have dates. "
             f"Write it as a date, such as {key} = {int(moment)}-{day}."
         )
-    day_number = (moment - date(1970, 1, 1)).days + (key == "end")
+    day_number = (moment - date(1970, 1, 1)).days + (key != "start")
     if on.kind != "decimal":
         return day_number
     first, following = (clock("anniversary").new_year(moment.year + n) for n in (0, 1))

@@ -45,6 +45,7 @@ CHANGES = {
     "input.tables": {"tables": [{"path": "rates.csv"}]},
     "time.start": {"start": pd.Timestamp("2019-07-01").date()},
     "time.end": {"end": pd.Timestamp("2019-07-01").date()},
+    "time.extracted": {"extracted": pd.Timestamp("2029-07-01").date()},
     "grid.add_totals": {"add_totals": "group"},
     "estimate.mean_duration": {"temporary": "all", "mean_duration": 0.1},
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
@@ -100,6 +101,9 @@ def before_and_after(place, field, folder):
         keys["input"] = keys["input"] | {"columns": {"life": "id"}}
     if place[-1] == "resumes_after":
         keys["input"] = keys["input"] | {"columns": {"as_at": "entry"}}
+    if place[-1] == "extracted" or place == ("terminations", "columns", "reported"):
+        keys["input"] = keys["input"] | {"columns": {"reported": "exit"}}
+        keys["time"] = {"extracted": pd.Timestamp("2030-12-31").date()}
     if place == ("graduate", "basis"):
         keys["graduate"] = {"method": "standard"}
         keys["standard"] = {"bases": {"rates.csv": {"table": "rates.csv"}}}

@@ -49,7 +49,7 @@ LINKS = {
 INSTANTS = ("birth", "issue", "entry", "exit", "as_at")
 ENDS = ("exit", "exit_age", "followup")
 # Unlike the others, these are not looked for under their own names.
-_LISTED_ROLES = ("life", "as_at", "issue", "issue_age")
+_LISTED_ROLES = ("life", "as_at", "issue", "issue_age", "reported")
 _OTHER_ROLES = ("status", "id", "count", "amount", *_LISTED_ROLES)
 _ROLES = (*LINKS, *_OTHER_ROLES)
 
@@ -117,9 +117,10 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     used = {role: place for role, place in places.items() if role in (*times, *_OTHER_ROLES)}
     used = {role: place for role, place in used.items() if role not in spare}
     _check_units(sheet, used, settings)
-    instants = [used[role] for role in INSTANTS if role in used]
+    dates = (*INSTANTS, "reported")
+    instants = [used[role] for role in dates if role in used]
     labels = ("status", "id", "life")
-    numbers = [place for role, place in used.items() if role not in (*INSTANTS, *labels)]
+    numbers = [place for role, place in used.items() if role not in (*dates, *labels)]
     ages = [used[role] for role in ("entry_age", "exit_age") if role in used]
     formats = infer_formats(
         sheet, settings.input, numbers=numbers, times=list(dict.fromkeys(instants)), ages=ages
@@ -128,9 +129,9 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     birth = used.get("birth", -1)
     birth_is_year = decimal == {birth} and _has_whole_years(sheet, birth, formats)
     if decimal and not birth_is_year:
-        dates, years = (listing(sheet.header[n] for n in ns) for ns in (formats.dated, decimal))
+        days, years = (listing(sheet.header[n] for n in ns) for ns in (formats.dated, decimal))
         raise Refusal(
-            f"{sheet.name}: {dates} holds dates, but {years} holds decimal years. "
+            f"{sheet.name}: {days} holds dates, but {years} holds decimal years. "
             "Write birth, entry and exit in the same way; if all are counts of days, say whose "
             'with date_numbers = "sas" or "r" beside path.'
         )
@@ -255,6 +256,11 @@ def _problems(
         )
     elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
         problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")
+    if "reported" in places and settings.ends_elsewhere and "exit" not in times:
+        problems.append(
+            "reported has no exit beside it. If it is a column of the terminations, name it under "
+            "[terminations.columns] and not under [input.columns]."
+        )
     if "life" in places and "count" in places:
         problems.append('a life is one person, so set count = "" or take out life ' + mend)
     if "life" in places and set(times) == {"followup"}:

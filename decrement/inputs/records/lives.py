@@ -107,5 +107,10 @@ def _ended_together(spells: KeyedSpells, settings: Lives, findings: Findings) ->
         end=np.where(in_force, ends, spells.end),
         cause=np.where(in_force, cause, spells.cause),
     )
+    if spells.reported is not None:
+        # The end of a life is known with the first report on any of its policies.
+        known = np.full(len(life), np.nan)
+        np.fmin.at(known, life[final], spells.reported[final])
+        ended = replace(ended, reported=np.where(in_force, known[life], spells.reported))
     bad = later & ~goes_on
     return findings.without(ended, bad, _AFTER_THE_END, first).take(np.flatnonzero(~goes_on[~bad]))

@@ -111,7 +111,8 @@ def policy_spells(
     """
     if exits is None:
         none = rows.take(np.arange(0))
-        exits = Exits(none.policy, none.end, none.cause, [], none.lines, np.zeros(0, bool))
+        own = np.zeros(0, bool)
+        exits = Exits(none.policy, none.end, none.cause, [], none.lines, own, none.reported)
     causes = sorted({*rows.causes, *exits.causes})
     cause = recoded([rows.cause, exits.cause], [rows.causes, exits.causes], causes)
     keys = [rows.policy, exits.policy, *([left_out.policy] if left_out else [])]

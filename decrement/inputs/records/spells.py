@@ -15,7 +15,7 @@ from decrement.inputs.files.values import is_boolean
 from decrement.inputs.plausibility.words import means_no_event
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.summary import Summary
-from decrement.inputs.records.times import read_times
+from decrement.inputs.records.times import read_reported, read_times
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import clock
 from decrement.models.lexis import CENSORED
@@ -37,6 +37,7 @@ def read_spells(
     count = _weights(rows, "count") if "count" in columns.places else None
     amount = _weights(rows, "amount") if "amount" in columns.places else None
     times = read_times(rows, on, settings, event)
+    reported = read_reported(rows, on, settings.time, times.end - times.exit_day, event)
     if excluded is not None:
         rows.bad |= np.isin(block.lines, excluded)
     group, groups = groups_of((_group_labels(rows, at) for at in columns.group_places), len(rows))
@@ -52,6 +53,7 @@ def read_spells(
         amount=amount,
         ids=rows.column("id") if "id" in columns.places else None,
         lines=block.lines,
+        reported=reported,
     )
     bad = np.flatnonzero(rows.bad)
     aside = len(bad) + sum(len(fault.lines) for fault in block.faults)

@@ -31,7 +31,7 @@ from decrement.inputs.selection import Selection
 from decrement.inputs.working_files import create_working_file
 
 _STAGE = "tabulate"
-_TALLIES = ("main", "select", "strata")
+_TALLIES = ("main", "select", "strata", "late")
 
 
 @dataclass(frozen=True)
@@ -236,6 +236,7 @@ def load_summary(folder: Path) -> FileSummary | None:
         main=_tally("main", record["axes"], arrays),
         select=_tally("select", record["axes"], arrays),
         strata=_tally("strata", record["axes"], arrays),
+        late=_tally("late", record["axes"], arrays),
         evidence=Counter({tuple(seen): weight for seen, weight in record["evidence"]}),
         years=tuple(record["years"]),
         counts=Counts(**record["counts"]),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from decrement.config.input import Terminations
 from decrement.config.study import Tabulation
@@ -19,8 +20,8 @@ from decrement.inputs.records.left_out import LeftOut
 from decrement.inputs.records.shuffle import digests_of
 from decrement.inputs.records.spells import read_causes
 from decrement.inputs.records.summary import Summary
-from decrement.inputs.records.times import read_instants
-from decrement.models.arrays import Instants, Integers, Mask, Places
+from decrement.inputs.records.times import read_instants, read_reported
+from decrement.models.arrays import Array, Instants, Integers, Mask, Places
 from decrement.models.clock import NEVER, clock
 from decrement.models.lexis import CENSORED
 from decrement.models.overlap import firsts
@@ -68,11 +69,12 @@ class Exits:
     lines: Integers
     own: Mask
     """Whether it stands on a row of the records, and not in the file of terminations."""
+    reported: Array | None
 
     def take(self, rows: Integers | Mask) -> "Exits":
         """These rows."""
-        columns = {name: x[rows] for name, x in vars(self).items() if name != "causes"}
-        return replace(self, **columns)
+        columns = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **columns)  # type: ignore[arg-type]
 
     def events(self) -> float:
         """How many events the rows hold."""
@@ -82,13 +84,20 @@ class Exits:
         """The exits of these rows of the spells, and then these exits."""
         names = ("policy", "end", "cause", "lines")
         both = {n: np.concatenate([getattr(spells, n)[rows], getattr(self, n)]) for n in names}
-        return Exits(**both, causes=self.causes, own=np.r_[np.ones(len(rows), bool), self.own])
+        own, reported = np.r_[np.ones(len(rows), bool), self.own], None
+        if spells.reported is not None:
+            # An event that several rows repeat was known with the first of their reports.
+            days = pd.Series(np.r_[spells.reported[rows], self.reported])
+            same = [both["policy"], both["end"], both["cause"]]
+            reported = days.groupby(same).transform("min").to_numpy()
+        return Exits(**both, causes=self.causes, own=own, reported=reported)
 
 
 def find_termination_columns(sheet: Sheet, settings: Terminations) -> RecordColumns:
     """Find the columns of a sheet of terminations, or refuse it."""
     named, places = settings.columns.model_dump(exclude_none=True), {}
-    for role in ("id", "exit", "status")[: 2 if settings.cause else 3]:
+    roles = ["id", "exit", "status"][: 2 if settings.cause else 3]
+    for role in roles + ["reported"] * bool(named.get("reported")):
         name = named.get(role, role)
         if (place := sheet.find(name)) is None:
             one = ', or give every row one cause with cause = "death"' * (role == "status")
@@ -97,7 +106,13 @@ def find_termination_columns(sheet: Sheet, settings: Terminations) -> RecordColu
                 f"[terminations.columns]{one}. {suggest(name, sheet.header)}"
             )
         places[role] = place
-    formats = infer_formats(sheet, settings, times=[places["exit"]])
+    times = list(dict.fromkeys(places[role] for role in ("exit", "reported") if role in places))
+    formats = infer_formats(sheet, settings, times=times)
+    if formats.dated and set(times) - formats.dated:
+        raise Refusal(
+            f"{sheet.name}: one of exit and reported holds dates, and the other decimal years. "
+            "Write both in the same way."
+        )
     return RecordColumns(sheet.name, sheet.header, places, [], formats, [])
 
 
@@ -113,11 +128,13 @@ def read_terminations(
         cause, causes, censors = read_causes(rows, settings)
     policy, blank = digests_of(rows.column("id"), secret)
     rows.check(blank, "blank id", "{id} is blank")
-    end = read_instants(rows, "exit", clock(time.year if columns.dated else "decimal"), time)
+    on = clock(time.year if columns.dated else "decimal")
+    end = read_instants(rows, "exit", on, time)
+    reported = read_reported(rows, on, time, end, cause != CENSORED)
     rows.signs.look_at_events(end, (cause != CENSORED) & ~rows.bad, columns.dated)
     end = end + int(columns.dated and time.exit_day == "included")
     lines = block.lines.astype(np.int64) + (part << LINE_BITS)
-    exits = Exits(policy, end, cause, causes, lines, np.zeros(len(rows), bool))
+    exits = Exits(policy, end, cause, causes, lines, np.zeros(len(rows), bool), reported)
     aside = int(rows.bad.sum()) + sum(len(fault.lines) for fault in block.faults)
     events = exits.take(rows.bad).events()
     counts = Counts(
@@ -217,4 +234,8 @@ def ended(spells: KeyedSpells, rows: Integers, exits: Exits) -> KeyedSpells:
     end, cause = spells.end.astype(np.result_type(spells.end, exits.end)), spells.cause.copy()
     terminated = np.zeros(len(end), bool)
     end[rows], cause[rows], terminated[rows] = exits.end, exits.cause, ~exits.own
-    return replace(spells, end=end, cause=cause, terminated=terminated)
+    reported = None
+    if spells.reported is not None:
+        reported = spells.reported.copy()
+        reported[rows] = exits.reported
+    return replace(spells, end=end, cause=cause, terminated=terminated, reported=reported)

@@ -7,13 +7,14 @@ import numpy as np
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Tabulation
 from decrement.config.time import Time
-from decrement.datasets.window import window
+from decrement.datasets.window import extraction, window
 from decrement.inputs.files.values import duration_days, is_duration
 from decrement.inputs.records.columns import ENDS, INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask, Places
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
+_DATES = (*INSTANTS, "reported")
 _SET_END = "If such rows are still observed, set end under [time]."
 # A spell this long is impossible, and is still far from the ends of the clock.
 _LONGEST = 2 * OLDEST_AGE
@@ -147,6 +148,25 @@ def read_instants(rows: RecordRows, role: str, clock: Clock, time: Time) -> Inst
     return values
 
 
+def read_reported(
+    rows: RecordRows, clock: Clock, time: Time, day: Instants, event: Mask
+) -> Array | None:
+    """When each event became known, given the day on which it happened."""
+    if time.extracted is None:
+        return None
+    if "reported" not in rows.columns.places:
+        return np.full(len(event), np.nan)
+    reported, blank = _read(rows, "reported", clock, time, in_days=False)
+    mend = "For an event that was known at once, repeat its own date."
+    rows.check(event & blank, "missing reported", "{reported} is missing for an event", mend)
+    early = clock.before(reported, np.floor(day) if rows.columns.dated else day)
+    rows.check(event & early, "reported before the event", "{reported} is before the event", mend)
+    late = clock.before(extraction(time, clock), reported + rows.columns.dated)
+    example, mend = f"{{reported}} is after {time.extracted}", "Check extracted under [time]."
+    rows.check(event & late, "reported after the extraction", example, mend)
+    return np.where(event, reported, np.nan)
+
+
 def _born_in_mid_year(rows: RecordRows, given: dict[str, Instants]) -> Instants:
     """1 July of each year of birth, or the entry if that is earlier in the same year."""
     years = given["birth"]
@@ -247,7 +267,7 @@ def _read(
     rows: RecordRows, role: str, clock: Clock, time: Time, in_days: bool
 ) -> tuple[Instants, Mask]:
     """A role's values, with a harmless one wherever it is blank or bad; and where it is blank."""
-    cell, dated = f"{{{role}}}", role in INSTANTS and rows.columns.dated
+    cell, dated = f"{{{role}}}", role in _DATES and rows.columns.dated
     if is_year := role == "birth" and rows.columns.birth_is_year:
         dated = False
     values: Instants
@@ -258,7 +278,7 @@ def _read(
         values, blank = rows.times(role, dated)
     if not dated:
         values = np.nan_to_num(values)
-    if role in INSTANTS:
+    if role in _DATES:
         lowest, highest = (0, 9999) if is_year else (clock.new_year(0), clock.new_year(10_000))
         problem = "is not in the years 0 to 9999"
     else:

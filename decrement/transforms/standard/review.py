@@ -48,6 +48,8 @@ def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
             parts = [_ratio(segment, "smr", "lives")]
             parts += [_ratio(segment, "smr_amount", "amounts")] if "smr_amount" in table else []
             yield Note(_STAGE, f"Actual over expected{label}: {'; '.join(parts)}.")
+            if "smr_completed" in segment:
+                yield Note(_STAGE, _with_late_reports(segment, label))
             if segment["smr_upper"] < _TOO_FEW:
                 yield Note(
                     _STAGE,
@@ -56,6 +58,20 @@ def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
                     '{ path = "standard.csv", per = 1000 }. A factor in per cent needs per = 100.',
                     warning=True,
                 )
+
+
+def _with_late_reports(segment: xr.Dataset, label: str) -> str:
+    parts = [
+        "{:.1%} by {by} (95% interval {:.1%} to {:.1%})".format(
+            *(float(segment[f"{name}_completed{end}"]) for end in ("", "_lower", "_upper")), by=by
+        )
+        for name, by in (("smr", "lives"), ("smr_amount", "amounts"))
+        if name in segment and np.isfinite(segment[name])
+    ]
+    return (
+        f"With the {float(segment['smr_unreported']):,.1f} events still to be reported, actual "
+        f"over expected{label} is {'; '.join(parts)}."
+    )
 
 
 def _relativities(table: xr.Dataset, basis: str) -> Iterator[Note]:

@@ -20,7 +20,7 @@ from decrement.models.poisson import actual_over_expected, full_credibility
 from decrement.models.regression import relativities
 from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import labels_of
-from decrement.transforms.standard.strata import Strata
+from decrement.transforms.standard.strata import COMPLETED, COMPLETED_AMOUNTS, Strata
 from decrement.transforms.standard.variables import FINER_THAN_CELLS
 
 MOST_SEGMENTS = 200_000
@@ -88,6 +88,14 @@ class Experience:
         if "amount_actual" in total:
             names = ("actual", "actual_squares", "expected", "expected_squares")
             results |= _ratios("smr_amount", [total[f"amount_{name}"] for name in names], full)
+        for name, sums in (
+            ("smr", (*COMPLETED, "expected", "expected")),
+            ("smr_amount", (*COMPLETED_AMOUNTS, "amount_expected", "amount_expected_squares")),
+        ):
+            if sums[0] in total:
+                late = _ratios(name, [total[each] for each in sums], full)
+                results[f"{name}_unreported"] = total[sums[0]] - results[f"{name}_actual"]
+                results |= {f"{name}_completed{end}": late[name + end] for end in _RATIOS[:3]}
         coords = {
             "segment": _labels(
                 "segment", [x for each in labels for x in each], "part of the experience"

@@ -24,6 +24,9 @@ BY_AMOUNTS = (
     "amount_actual_squares",
     "amount_expected_squares",
 )
+# With late reports: the events together with those still to come, and their variance.
+COMPLETED = ("completed", "variance_completed")
+COMPLETED_AMOUNTS = ("amount_completed", "amount_variance_completed_squares")
 # The names of a quantity by lives, amounts and squared amounts, by the ending of the table's own.
 WEIGHTS = {"": "{}", "_amount": "amount_{}", "_amount_squared": "amount_{}_squares"}
 

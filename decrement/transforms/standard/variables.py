@@ -30,6 +30,11 @@ def _comparison(name: str, what: str) -> dict[str, Variable]:
             f"limited-fluctuation credibility of {name}", "1", SEGMENTS
         ),
         f"{name}_blended": Variable(f"{name} and 1, weighted by the credibility", "1", SEGMENTS),
+        f"{name}_unreported": Variable(f"estimated {what} still to be reported", "1", SEGMENTS),
+        **with_limits(
+            f"{name}_completed",
+            Variable(f"actual and unreported over expected {what}", "1", SEGMENTS),
+        ),
     }
 
 

@@ -24,6 +24,7 @@ from decrement.models import lexis
 from decrement.models.arrays import Array, Integers
 from decrement.transforms.standard.strata import COLUMNS, with_strata
 from decrement.transforms.tabulate.instants import moment_of
+from decrement.transforms.tabulate.late_reports import with_unreported
 from decrement.transforms.tabulate.plan import median_age
 
 _SIGNS_OF_LIFE = {"exposure", "events", "entries", "at_start", "at_risk_start", "at_risk_end"}
@@ -56,6 +57,8 @@ def assemble(sums: SpellSums, settings: Tabulation) -> xr.Dataset:
     table = INPUT_VARIABLES.add_to(table, **lexis.completed(main))
     if settings.episodes:
         table = table.assign_attrs({TEMPORARY_CAUSE: settings.episodes.cause})
+    if settings.time.extracted is not None:
+        table = with_unreported(table, sums.late, axes)
     if select.sums:
         table = _with_select(table, select, axes, _variables(names, settings), settings)
     if (median := median_age(sums.evidence)) is not None:

@@ -15,6 +15,8 @@ from decrement.transforms.standard.strata import (
     BY_AMOUNTS,
     BY_LIVES,
     COLUMNS,
+    COMPLETED,
+    COMPLETED_AMOUNTS,
     NOT_IN_MARGIN,
     WEIGHTS,
 )
@@ -93,13 +95,20 @@ class Comparison:
                     counts, self._group(spell), {"exposure": years * clocks.weights(spell)[""]}
                 )
 
-    def add_events(self, events: Points) -> None:
-        """Add these events and, under initial exposure, the rest of the year after each."""
+    def add_events(self, events: Points, to_come: Array | None = None) -> None:
+        """Add these events and, under initial exposure, the rest of the year after each.
+
+        `to_come` are the unreported events that each spell's event stands for.
+        """
         for cause in self._causes:
             own = events[self._counted(cause).take(self.clocks.spells.cause[events.rows])]
             rest = 1 - exact_count(self._scales[self._own], own.rows, own.at) % 1
             rows, counts, rest = self._chosen(own.rows, self.clocks.at(own, self._scales), rest)
             self._add(cause, "actual", rows, counts, 1.0)
+            if to_come is not None:
+                weight = 1 + to_come.take(rows)
+                self._add(cause, "completed", rows, counts, weight)
+                self._add(cause, "variance_completed", rows, counts, weight**2)
             if self.rates.runs_on(self._timings(cause)):
                 # It shows the events, so it is kept apart until small counts have their stand-ins.
                 what = "run_on" if self._protected else "expected"
@@ -131,6 +140,8 @@ class Comparison:
         if not labels:
             return Tally()
         quantities = BY_LIVES + BY_AMOUNTS * (spells.amount is not None)
+        if spells.reported is not None:
+            quantities += COMPLETED + COMPLETED_AMOUNTS * (spells.amount is not None)
         if self._protected:
             quantities += tuple(x.replace("actual", "run_on") for x in quantities if "actual" in x)
         sums = {name: np.concatenate([each.of(name) for _, each in margins]) for name in quantities}

@@ -150,6 +150,7 @@ class _Stretches:
             start=times[places // 2],
             end=times[(places + 1) // 2],
             cause=cause,
+            reported=None if spells.reported is None else spells.reported[row[leaving]],
             amount=None if spells.amount is None else self._amounts(self._stretch),
         )
         self.whole = _with_first_snapshots(whole)
@@ -170,7 +171,8 @@ class _Stretches:
 
 def _goes_by_shares(name: str) -> bool:
     """The squares of what is at risk are those of a life's whole amount."""
-    return "amount" in name and ("square" not in name or "events" in name or "actual" in name)
+    of_events = any(word in name for word in ("events", "actual", "completed"))
+    return "amount" in name and ("square" not in name or of_events)
 
 
 def _in_several_groups(spells: KeyedSpells) -> Mask:
@@ -259,4 +261,5 @@ def _with_some_of(sums: SpellSums, other: SpellSums, wanted: Callable[[str], boo
         main=mixed(sums.main, other.main),
         select=mixed(sums.select, other.select),
         strata=mixed(sums.strata, other.strata),
+        late=mixed(sums.late, other.late),
     )

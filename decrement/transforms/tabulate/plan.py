@@ -17,6 +17,7 @@ from decrement.datasets.table import empty_table
 from decrement.errors import Refusal
 from decrement.transforms.matching import Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis, expected_rates
+from decrement.transforms.tabulate.late_reports import ReportingPattern
 
 Evidence = Counter[tuple]
 Choices = dict[tuple, int]
@@ -50,9 +51,12 @@ class SumPlan:
             for day in ("eve", "anniversary")
         )
         choices: Choices = {_ON_EVE: int(on_eve > on_day)} if at_end else {}
+        pattern = None if time.extracted is None else ReportingPattern.of(evidence)
+        if pattern:
+            choices["reporting pattern",] = pattern.digest
         groups = sorted(seen[1:] for seen in evidence if seen[0] == "group")
         if not groups or not self.settings.bases:
-            return Decisions(choices, [])
+            return Decisions(choices, [], pattern)
         open_from = None if grid.open_from is None else grid.open_from // time.steps_per_year
         axis = StudyAxis(time.scale, open_from, bool(evidence["dated",]), median_age(evidence))
         axes = empty_table(age=[0], age_width=[1], groups=groups, group_columns=self.group_columns)
@@ -63,7 +67,7 @@ class SumPlan:
             for key, places in rates.match_groups(Groups.of(axes)).items():
                 pairs = zip(groups, places.tolist(), strict=True)
                 choices |= {("place", name, key, *group): place for group, place in pairs}
-        return Decisions(choices, bases)
+        return Decisions(choices, bases, pattern)
 
     def decide_for_part(self, evidence: Evidence) -> tuple["Decisions", Evidence]:
         """What a part goes by, and its evidence with a record of that."""
@@ -92,6 +96,7 @@ class Decisions:
 
     choices: Choices
     bases: list[ExpectedRates]
+    pattern: ReportingPattern | None = None
 
     @property
     def on_eve(self) -> bool:

@@ -7,6 +7,7 @@ from decrement.datasets.table import ALL
 from decrement.datasets.tally import SpellSums
 from decrement.transforms.tabulate.expected import uses_duration
 from decrement.transforms.tabulate.instants import bunched_share
+from decrement.transforms.tabulate.late_reports import review_reports
 from decrement.transforms.tabulate.plan import SumPlan
 
 
@@ -26,7 +27,8 @@ def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note
         )
     if sums.select.sums and not sums.main.sums:
         warnings.append("No spell lasts beyond the select period, so the ultimate table is empty.")
-    return [Note("tabulate", text, warning=True) for text in warnings]
+    notes = [Note("tabulate", text, warning=True) for text in warnings]
+    return [*notes, *review_reports(sums.late, sums.evidence)]
 
 
 def _strays(sums: SpellSums, plan: SumPlan) -> Iterator[str]:

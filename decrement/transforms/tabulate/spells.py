@@ -25,6 +25,7 @@ from decrement.transforms.tabulate.instants import (
     count_anniversaries,
     last_instants,
 )
+from decrement.transforms.tabulate.late_reports import count_reports, sum_unreported
 from decrement.transforms.tabulate.plan import Evidence, SumPlan
 
 _POOLED = np.array([NO_CALENDAR])
@@ -58,17 +59,21 @@ def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSu
     sums = SpellSums(main, select, years, evidence=evidence)
 
     tabulated = _events(inside)
-    if settings.timing or decisions.bases:
+    if settings.timing or decisions.bases or decisions.pattern:
         rows = np.flatnonzero(seen)
         during = last_instants(through, rows[inside.has_event])
+        every = (during, *map(timed.events, MOMENTS if settings.timing else ()))
+        to_come = decisions.pattern.to_come(spells, settings.time) if decisions.pattern else None
+        if to_come is not None:
+            sums = replace(sums, late=sum_unreported(every, to_come, clocks))
         if settings.timing:
             at_risk, used, events = sum_at_risk(timed, during, clocks)
             sums, seen, tabulated = add_sums([sums, at_risk]), seen | used, tabulated + events
         for rates in decisions.bases:
             comparison = Comparison(rates, decisions.places(rates, spells.groups), clocks, settings)
             comparison.add_exposure(rows, inside.start, inside.end)
-            for points in (during, *map(timed.events, MOMENTS if settings.timing else ())):
-                comparison.add_events(points)
+            for points in every:
+                comparison.add_events(points, to_come)
             comparison.add_at_risk(timed, timed.off_anniversary(during))
             lacking = Counter({("lacking", rates.name, *each): 1 for each in comparison.lacking})
             strata = add_up([sums.strata, comparison.tally()])
@@ -94,7 +99,9 @@ def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -
         scales["duration"] = clocks.scale("duration")
     evidence = count_anniversaries(spells, scales)
     by_duration = clocks.time.scale == "duration" and spells.birth
-    if not (plan.settings.bases or plan.settings.timing or by_duration):
+    if late := spells.reported is not None:
+        evidence += count_reports(spells, clocks.time, bounds)
+    if not (plan.settings.bases or plan.settings.timing or by_duration or late):
         return evidence
     start = np.maximum(spells.start, opening(clocks, bounds[0]))
     end = np.minimum(spells.end, bounds[1])
