@@ -74,6 +74,8 @@ def _variables(table: xr.Dataset, asked: Sequence[str]) -> list[str]:
                 "--list gives them all."
             )
     usual = (next((name for name in choices if name in table), None) for choices in _USUAL)
+    if not names and "rate" not in table:  # a release of indicators
+        return [str(name) for name in table if name != "flag"]
     return list(dict.fromkeys(names)) or [name for name in usual if name]
 
 
@@ -177,6 +179,11 @@ def say_outcome(outcome: Outcome) -> None:
     table = outcome.table
     names = _variables(table, ())
     block = table[names].isel(calendar=-1, cause=0, group=0, missing_dims="ignore").compute()
+    if any(block[name].dims != ("age",) for name in names):
+        shown = {dim: slice(_PREVIEW_ROWS) for dim in block.dims}
+        _say_block(block.isel(shown), names)
+        say()
+        return
     weight = block[names[0]].values
     known = np.flatnonzero(weight > 0 if names[0] == "exposure" else ~np.isnan(weight))
     known = known if known.size else np.arange(block.sizes["age"])

@@ -10,7 +10,7 @@ from decrement.config.graduate import Graduate
 from decrement.config.grid import OLDEST_AGE, Grid
 from decrement.config.input import Episodes, Input, Lives, Terminations
 from decrement.config.life_table import LifeTable
-from decrement.config.publish import Gates, Publish
+from decrement.config.publish import Floors, Gates, Publish
 from decrement.config.running import Compute, Schedule
 from decrement.config.section import Codes, Section
 from decrement.config.standard import Basis, Standard
@@ -112,6 +112,13 @@ class Study(Section):
         if self.graduate and self.graduate.needs_standard and self.standard:
             return GraduateByStandard.model_construct(**dict(self.graduate), standard=self.standard)
         return self.graduate
+
+    def floors(self) -> Floors | None:
+        """The settings of the stage that withholds thin tables."""
+        exposure, events = self.publish.min_exposure, self.publish.min_events
+        gap = self.life_table.gap if self.life_table else None
+        floors = Floors(min_exposure=exposure, min_events=events, gap=gap)
+        return floors if exposure or events else None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -18,7 +18,7 @@ class Flag(Enum):
     """
 
     # fmt: off
-    # Bits 0 to 3 are kept for tabulate. Bits 4 to 11: estimate
+    # Bits 4 to 11: estimate
     EVENTS_WITHOUT_EXPOSURE = 4, "estimate", (
         "Events with no exposure are kept, but give no rate. Wider classes under [grid] mend this."
     )
@@ -96,7 +96,7 @@ class Flag(Enum):
         "a lower open_age under [grid], or smooth the rates with [graduate]."
     )
 
-    # Bits 28 to 30: publish
+    # Bits 0 to 3 and 28 to 30: publish
     SUPPRESSED = 28, "publish", (
         "Counts under suppress_below are withheld, with the crude figures of their cells. Wider "
         "classes under [grid], or fewer causes or groups, leave fewer such cells."
@@ -105,6 +105,18 @@ class Flag(Enum):
     FROM_STAND_INS = 0, "publish", (
         "Graduated rates, life tables and sums for these periods and groups are made with "
         "stand-ins for the withheld counts. Their intervals allow for that."
+    )
+    TOO_LITTLE_EXPOSURE = 1, "publish", (
+        "These periods and groups have less exposure than min_exposure, so their life expectancies "
+        "and standardised rates are withheld. Pool years or groups under [grid] to publish more."
+    )
+    TOO_FEW_EVENTS = 2, "publish", (
+        "These periods and groups have fewer events than min_events, so their life expectancies "
+        "and standardised rates are withheld. Pool years or groups under [grid] to publish more."
+    )
+    COMPARED_WITH_THIN = 3, "publish", (
+        "The table compared with is under min_exposure or min_events, so ex_gap is withheld. "
+        "Choose another under [life_table.gap]."
     )
     # fmt: on
 
@@ -139,6 +151,12 @@ def flagged(table: xr.Dataset, flag: Flag) -> xr.DataArray:
     if "flag" not in table:
         table = with_flag(table, flag, xr.DataArray(False))
     return (table["flag"] & flag.mask) != 0
+
+
+def under_a_floor(table: xr.Dataset) -> xr.DataArray:
+    """The periods and groups whose figures `min_exposure` or `min_events` withholds."""
+    thin = flagged(table, Flag.TOO_LITTLE_EXPOSURE) | flagged(table, Flag.TOO_FEW_EVENTS)
+    return thin.any(["age", "cause"])
 
 
 def flag_warnings(table: xr.Dataset) -> list[Note]:

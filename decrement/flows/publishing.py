@@ -9,11 +9,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from decrement.config.loading import STUDY_FILE, StudyLike, study_file
-from decrement.datasets.reconciliation import Counts
 from decrement.datasets.release_files import LOCK
 from decrement.errors import Refusal
 from decrement.flows.outcome import Outcome
 from decrement.flows.progress import ProgressListener
+from decrement.flows.unpublished import figures_behind, keep_unpublished
 from decrement.outputs.formats import check_formats
 from decrement.outputs.gates import failed_gates
 from decrement.outputs.publication import Publication, redacted
@@ -21,8 +21,6 @@ from decrement.outputs.release.reading import (
     find_release,
     latest_release,
     list_releases,
-    open_release,
-    read_manifest,
     verify_release,
 )
 from decrement.outputs.release.writing import (
@@ -39,8 +37,9 @@ def publish(publication: Publication, out: Path) -> Outcome:
     found, latest = find_release(out, publication.key), latest_release(out)
     if found and latest and found.samefile(latest):
         return Outcome(out, found, False, True, reconciliation, notes, [])
-    failed = _failed_gates(publication, latest)
+    failed = _failed_gates(publication, latest, out)
     release = found or write_release(publication, out)
+    keep_unpublished(publication, out, release, latest)
     if not failed:
         promote(release, out)
     return Outcome(out, release, not found, False, reconciliation, notes, failed)
@@ -50,7 +49,7 @@ def trial_publish(publication: Publication, out: Path) -> list[str]:
     """Refuse what publishing would refuse, and give the gates that would fail. Writes nothing."""
     check_formats(redacted(publication))
     check_latest_is_ours(out)
-    return _failed_gates(publication, latest_release(out))
+    return _failed_gates(publication, latest_release(out), out)
 
 
 def accept(path: Path, listener: ProgressListener) -> Path:
@@ -82,7 +81,7 @@ def release_before(release: Path) -> Path:
     return earlier[-1]
 
 
-def _failed_gates(publication: Publication, latest: Path | None) -> list[str]:
+def _failed_gates(publication: Publication, latest: Path | None, out: Path) -> list[str]:
     table, counts, gates = (
         publication.table,
         publication.reconciliation.counts,
@@ -92,8 +91,7 @@ def _failed_gates(publication: Publication, latest: Path | None) -> list[str]:
         return failed_gates(table, counts, None, None, gates)
     if verify_release(latest):
         return ["The gates cannot be checked, since the latest release is damaged."]
-    previous_counts = Counts(**read_manifest(latest)["counts"])
-    return failed_gates(table, counts, open_release(latest), previous_counts, gates)
+    return failed_gates(table, counts, *figures_behind(latest, out), gates)
 
 
 _NOT_A_PLACE = (errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)

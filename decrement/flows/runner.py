@@ -108,9 +108,9 @@ class Run:
         publication = Publication(
             table, VARIABLES_BY_STAGE, study, reconciliation, notes, result.inputs, key
         )
-        if not self.study.publish.suppress_below:
+        if not self.study.publish.hides_counts:
             return publication
-        # A key made from the input would confirm a guess at a small count.
+        # A key made from the input would confirm a guess at a count that is not published.
         return replace(publication, key=key_of(content_digest(publication), settings))
 
     def _advance(

@@ -33,6 +33,7 @@ from decrement.transforms import (
     tabulate,
     totals,
 )
+from decrement.transforms.disclosure.thin import thin_warnings
 from decrement.transforms.stage import Stage
 from decrement.transforms.tabulate.plan import SumPlan
 
@@ -45,6 +46,7 @@ STAGES = (
     standard.STAGE,
     life_table.STAGE,
     stationary.STAGE,
+    disclosure.THIN,
     disclosure.STAGE,
 )
 VARIABLES_BY_STAGE = {stage.name: stage.adds for stage in STAGES if stage.adds}
@@ -89,6 +91,7 @@ def run_stage(
 def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
     """Every note on a finished table. Its small counts are gone, so no note can give one away."""
     findings = [note for stage, keys in stages_of(study) for note in stage.review(table, keys)]
+    findings += thin_warnings(table, study.publish)
     doubts = [*idle_keys_of_study(study, table), *life_span_warnings(table, reconciliation.notes)]
     findings += [Note(tabulate.STAGE.name, text, warning=True) for text in doubts]
     return list(dict.fromkeys([*reconciliation.notes, *flag_warnings(table), *findings]))

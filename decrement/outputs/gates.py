@@ -72,6 +72,9 @@ def _rate_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Itera
     if limit is None:
         return
     before, after = common_cells(previous, table)
+    if "rate" not in before:
+        yield f"max_rate_change = {limit:g}: cannot be checked, as the latest release has no rate."
+        return
     pair = paired(before, after, "rate")
     if "events" in before and "events" in after:
         events = paired(before, after, "events")

@@ -1,7 +1,7 @@
 """What a run hands over to be published, and what is taken out of it first.
 
 A release holds no path of the machine that made it, no credential, and nothing from which a
-reader could work out a suppressed count.
+reader could work out a count that is suppressed, or that a release of indicators leaves out.
 """
 
 import hashlib
@@ -17,9 +17,11 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.study import Study
+from decrement.datasets.flags import flag_warnings
 from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
+from decrement.outputs.indicators import indicators_of
 from decrement.outputs.text import WITHHELD, first_free
 
 PROGRAM = f"decrement {version('decrement')}"
@@ -37,6 +39,12 @@ _NOTES_LEFT_OUT = Note(
     "publish",
     "What was noted while reading the input may show a small count, so it is left out of this "
     "release, as are the input's checksums. The run prints those notes.",
+)
+_INDICATORS_ALONE = Note(
+    "publish",
+    "This release holds only the variables and ages chosen under [publish]. The totals of rows and "
+    "events, the input's checksums and most notes would show more, so they are left out. The run "
+    "prints those totals and notes.",
 )
 _LOCAL = re.compile(r"(file|local):|[/\\~]|[a-z]:[/\\](?!/)", re.IGNORECASE)
 
@@ -65,6 +73,8 @@ class Publication:
 
 def redacted(publication: Publication) -> Publication:
     """The publication without what a release must not hold. A total that is withheld is NaN."""
+    if publication.study.publish.is_of_indicators:
+        return _without_places(_indicators_alone(publication))
     reconciliation = publication.reconciliation
     if publication.study.publish.suppress_below:
         later = [note for note in publication.notes if note not in reconciliation.notes]
@@ -73,14 +83,35 @@ def redacted(publication: Publication) -> Publication:
         publication = replace(
             publication, notes=later, reconciliation=reconciliation, inputs=inputs
         )
+    reconciliation = replace(reconciliation, counts=_public_counts(publication))
+    table = without_passing_variables(publication.table, publication.variables)
+    return _without_places(replace(publication, table=table, reconciliation=reconciliation))
+
+
+def _indicators_alone(publication: Publication) -> Publication:
+    """Notes are made afresh from what is left, so that a stage's own cannot show more."""
+    chosen = indicators_of(publication.table, publication.study.publish, publication.variables)
+    table = without_passing_variables(chosen, publication.variables)
+    # These notes say only which tables are thin.
+    thin = [note for note in publication.notes if note.stage == "disclosure" and "ex" in table]
+    blanks: dict[str, Any] = dict.fromkeys(vars(Counts()), math.nan)
     return replace(
         publication,
-        table=_published_variables(publication),
+        table=table,
+        reconciliation=Reconciliation(Counts(**blanks), notes=[_INDICATORS_ALONE]),
+        notes=[*flag_warnings(table), *thin],
+        inputs=dict.fromkeys(publication.inputs, WITHHELD),
+    )
+
+
+def _without_places(publication: Publication) -> Publication:
+    reconciliation = publication.reconciliation
+    return replace(
+        publication,
         inputs=_by_public_name(publication.inputs),
         notes=[_public_note(note, publication) for note in publication.notes],
         reconciliation=replace(
             reconciliation,
-            counts=_public_counts(publication),
             set_aside=[
                 replace(rows, file=public_name(rows.file)) for rows in reconciliation.set_aside
             ],
@@ -106,11 +137,11 @@ def content_digest(publication: Publication) -> str:
     return digest.hexdigest()
 
 
-def _published_variables(publication: Publication) -> xr.Dataset:
+def without_passing_variables(table: xr.Dataset, by_stage: Mapping[str, Variables]) -> xr.Dataset:
     """The table without the variables that only pass between stages, or their dimensions."""
-    declared = (each for variables in publication.variables.values() for each in variables.items())
+    declared = (each for variables in by_stage.values() for each in variables.items())
     passing = [name for name, entry in declared if entry.file is None]
-    table = publication.table.drop_vars(passing, errors="ignore")
+    table = table.drop_vars(passing, errors="ignore")
     used = {dim for variable in table.data_vars.values() for dim in variable.dims}
     return table.drop_dims(set(table.dims) - used - set(DIMS))
 

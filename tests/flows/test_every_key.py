@@ -52,6 +52,7 @@ CHANGES = {
     "graduate.keep_spikes": {"keep_spikes": False},
     "life_table.sex": {"rules": "hmd", "sex": "male"},
     "publish.suppress_graduated": {"suppress_below": 9, "suppress_graduated": True},
+    "publish.variables": {"variables": "rate"},
     "compute.scheduler": {"scheduler": "cluster", "workers": 1},
     "compute.scratch": {"scratch": "memory://ids"},
     "schedule.cron": {"cron": "0 4 1 * *"},

@@ -11,6 +11,12 @@ from decrement.config.study import Study, Tabulation
 from decrement.inputs.files.find import InputFile
 
 _DATE_KEYS = ("date_order", "two_digit_years_until")
+_HELD_BY_FORMAT = {
+    "hmd": {"nmx", "nqx", "nax", "lx", "ndx", "nLx", "Tx", "ex"},
+    "xtbml": {
+        f"{part}q_independent{end}" for part in ("", "select_") for end in ("", "_graduated")
+    },
+}
 _COUNTS = {"events", "population"}
 
 
@@ -104,15 +110,30 @@ def idle_keys_of_study(study: Study, table: xr.Dataset) -> Iterator[str]:
         yield from _idle(
             study.stationary, "under [stationary]", ["female_share"], "there is no fertility"
         )
-    if kind == "probabilities":
-        yield from _idle(
-            study.publish, "under [publish]", ["suppress_below"], "there are no counts"
-        )
-    if not graduate:
-        yield from _idle(
-            study.publish, "under [publish]", ["suppress_graduated"], "there is no [graduate]"
-        )
+    yield from _idle_keys_of_publish(study, table)
     if not (study.life_table or study.stationary):
         yield from _idle(gates, "under [gates]", ["max_ex_change"], "there is no [life_table]")
     if gates.max_rate_change is None:
         yield from _idle(gates, "under [gates]", ["min_events"], "there is no max_rate_change")
+
+
+def _idle_keys_of_publish(study: Study, table: xr.Dataset) -> Iterator[str]:
+    floors = ["min_exposure", "min_events"]
+    if study.input.kind == "probabilities":
+        yield from _idle(
+            study.publish, "under [publish]", ["suppress_below", *floors], "there are no counts"
+        )
+    elif not {"ex", "rate_standardised"} & set(table):
+        why = "there is no life expectancy or standardised rate"
+        yield from _idle(study.publish, "under [publish]", floors, why)
+    chosen = set(study.publish.variables or ())
+    for form, names in _HELD_BY_FORMAT.items():
+        if form in study.publish.formats and chosen and not chosen & names:
+            yield (
+                f'The format "{form}" can hold none of variables under [publish], so it has no '
+                "file. Take it out of formats."
+            )
+    if not study.graduate:
+        yield from _idle(
+            study.publish, "under [publish]", ["suppress_graduated"], "there is no [graduate]"
+        )

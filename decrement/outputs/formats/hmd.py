@@ -33,17 +33,23 @@ def check(publication: Publication) -> None:
 
 def write(publication: Publication, folder: Path) -> None:
     """One file for each group in `hmd/`, with every period in it."""
+    whole, columns = publication.table, [name for name, _, _ in _COLUMNS.values()]
+    if not (given := [name for name in columns if name in whole]):
+        return
+    whole = whole.assign({name: whole[given[0]] * np.nan for name in columns if name not in given})
+    # Only a table that has its last age and its qx shows whether it closes.
+    shows_end = "nqx" in given and not publication.study.publish.at_ages
     (folder / "hmd").mkdir()
     names = FileNames()
-    for table in each_group(publication.table[[name for name, _, _ in _COLUMNS.values()]]):
+    for table in each_group(whole[columns]):
         group = table["group"].item()
         title = one_line(f"{publication.study.title}, Life tables (period), {group}")
-        lines = [title, "", *_rows(table)]
+        lines = [title, "", *_rows(table, shows_end)]
         path = folder / "hmd" / f"{names.new('life', group)}.txt"
         path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
 
-def _rows(table: xr.Dataset) -> Iterator[str]:
+def _rows(table: xr.Dataset, shows_end: bool) -> Iterator[str]:
     widths = [width for _, width, _ in _COLUMNS.values()]
     yield _row("Year", "Age ", list(_COLUMNS), widths)
     extra = _extra_decimals(table["lx"].values)
@@ -53,7 +59,7 @@ def _rows(table: xr.Dataset) -> Iterator[str]:
     open_class = class_label(table["age"].values[-1], np.inf)
     values = np.stack([table[name].transpose("calendar", "age") for name in table.data_vars], -1)
     for year, period in zip(class_labels(table, "calendar"), values, strict=True):
-        closes = not period[-1, list(_COLUMNS).index("qx")] < 1
+        closes = shows_end and not period[-1, list(_COLUMNS).index("qx")] < 1
         for age, row in zip(
             [*ages[:-1], open_class if closes else ages[-1]], period.tolist(), strict=True
         ):

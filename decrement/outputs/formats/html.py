@@ -6,6 +6,7 @@ import jinja2
 
 from decrement.outputs.publication import PROGRAM, Publication
 from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.report.indicators import listings
 from decrement.outputs.report.sections.graduation import graduation
 from decrement.outputs.report.sections.headlines import headlines, scope
 from decrement.outputs.report.sections.life_table import life_table
@@ -48,6 +49,8 @@ def write(publication: Publication, folder: Path) -> None:
 
 def render_report(publication: Publication) -> str:
     """The page. It has no script, asks for no other file, and depends on the publication alone."""
+    if publication.study.publish.is_of_indicators:
+        return _render_indicators(publication)
     excerpt = Excerpt(publication)
     notes = publication.all_notes
     sections = {title: list(blocks(excerpt)) for title, blocks in SECTIONS.items()}
@@ -61,5 +64,18 @@ def render_report(publication: Publication) -> str:
         findings=[note for note in notes if not note.warning],
         left_out=excerpt.left_out(),
         sections={title: blocks for title, blocks in sections.items() if blocks},
+    )
+    return xml_text(page)
+
+
+def _render_indicators(publication: Publication) -> str:
+    notes = publication.all_notes
+    page = _TEMPLATES.get_template("indicators.html").render(
+        title=publication.study.title,
+        program=PROGRAM,
+        key=publication.key[:8],
+        warnings=[note for note in notes if note.warning],
+        findings=[note for note in notes if not note.warning],
+        listings=listings(publication),
     )
     return xml_text(page)

@@ -29,6 +29,8 @@ def write(publication: Publication, folder: Path) -> None:
     """One file for each cause and group in `xtbml/`: any select table, then the main one."""
     table = publication.table
     variables = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]
+    if not variables:
+        return
     names = FileNames()
     (folder / "xtbml").mkdir()
     for group in each_group(table[variables]):
@@ -89,6 +91,9 @@ def _axes(values: xr.DataArray, name: str) -> tuple[dict[str, np.ndarray], np.nd
     ages, at_age = _single_years(values["age"].values, values["age_width"].values)
     axes = {name: ages + (name == "Duration")}
     grid = values.transpose("age", "calendar").values[at_age]
+    # Under at_ages, the years between the classes have no value.
+    ends = (values["age"].values + values["age_width"].values)[at_age]
+    grid = np.where((ages < ends)[:, None], grid, np.nan)
     if values.sizes["calendar"] == 1:
         return axes, grid[:, 0]
     years, in_year = _single_years(values["calendar"].values, values["calendar_width"].values)

@@ -1,11 +1,12 @@
 """Disclosure control: stand-ins for small counts before all estimates, and withholding after them.
 
-Nothing after the first of these two stages sees a small count. So two inputs that differ only in
+Nothing after the first of these stages sees a small count. So two inputs that differ only in
 such counts give the same release, whatever stages and variables there are.
 """
 
 from decrement.datasets import variables
 from decrement.transforms.disclosure.stand_ins import replace_small_counts
+from decrement.transforms.disclosure.thin import withhold_thin
 from decrement.transforms.disclosure.withholding import withhold
 from decrement.transforms.stage import Stage
 
@@ -15,6 +16,7 @@ STAND_INS = Stage(
     function=replace_small_counts,
     adds=variables.STAND_INS,
 )
+THIN = Stage(name="thin tables", settings=lambda study: study.floors(), function=withhold_thin)
 STAGE = Stage(
     name="disclosure",
     settings=lambda study: study.publish if study.publish.suppress_below else None,

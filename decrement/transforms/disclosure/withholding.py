@@ -46,7 +46,7 @@ def withhold(table: xr.Dataset, settings: Publish) -> xr.Dataset:
             continue
         else:
             where = hidden["select_" * (stem != name)]
-        shown[name] = _without(table.variables[name], where.variable)
+        shown[name] = without(table.variables[name], where.variable)
     table = _without_small_segments(table.assign(shown), limit)
     table = with_flag(table, Flag.SUPPRESSED, hidden[""])
     return with_flag(table, Flag.FROM_STAND_INS, with_stand_ins.any(["age", "cause"]))
@@ -61,7 +61,8 @@ def _hidden(table: xr.Dataset, prefix: str, limit: int, ending: str = "") -> xr.
     )
 
 
-def _without(values: xr.Variable, where: xr.Variable) -> xr.Variable:
+def without(values: xr.Variable, where: xr.Variable) -> xr.Variable:
+    """The values, missing wherever the condition holds in a cell that they cover."""
     # Bare variables, since aligning their labels would take longer than all the rest.
     where = where.any([dim for dim in where.dims if dim not in values.dims])
     return values.copy(data=values.where(~where).transpose(*values.dims).data)
@@ -81,4 +82,4 @@ def _without_small_segments(table: xr.Dataset, limit: int) -> xr.Dataset:
         next_smallest = own == own.where(own >= limit, np.inf).min("segment")
         where = where | small | (next_smallest & (small.sum("segment") == 1))
     names = [name for name in map(str, table) if name.startswith("smr") and "expected" not in name]
-    return table.assign({name: _without(table.variables[name], where.variable) for name in names})
+    return table.assign({name: without(table.variables[name], where.variable) for name in names})

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.life_table import LifeTable
+from decrement.datasets.flags import Flag, flagged, under_a_floor
 from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, kind_of
@@ -69,7 +70,8 @@ def _with_interval(cell: xr.Dataset) -> str:
 
 def _survival(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     """What is known of the tables that do not close."""
-    unclosed = (table["survival"].notnull().any("age") & ex.isnull().all("age")).compute()
+    unclosed = table["survival"].notnull().any("age") & ex.isnull().all("age")
+    unclosed = (unclosed & ~under_a_floor(table)).compute()
     if unclosed.any():
         yield _finding(
             f"The life table does not close for {tables_named(table, unclosed)}. lx, survival and "
@@ -177,6 +179,7 @@ def _gap(table: xr.Dataset, ex: xr.DataArray, settings: LifeTable) -> Iterator[N
     own = ex.notnull()
     base = own.copy(data=own.isel(base_of(table, settings.gap)).values)
     alone = own.any("age") & ~(own & base).any("age")
+    alone &= ~flagged(table, Flag.COMPARED_WITH_THIN).any(["age", "cause"]).compute()
     gaps = table["ex_gap"].sum(("age", "cause"), min_count=1).compute()
     if gaps.notnull().any():
         yield _finding(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.standard import Standard
+from decrement.datasets.flags import under_a_floor
 from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, each_basis
@@ -117,7 +118,7 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
     if total.notnull().any():
         text += f" All causes: {value_range(total * _PER, ',.1f')} per {_PER:,} a year."
     yield Note(_STAGE, text.strip())
-    if (missing := total.isnull()).any():
+    if (missing := total.isnull() & ~under_a_floor(table)).any():
         yield Note(
             _STAGE,
             f"There is no standardised rate for {tables_named(table, missing)}: a class of the "
