@@ -29,6 +29,7 @@ TEMPORARY_CAUSE = "temporary_cause"
 # These are left out where they have their defaults.
 TIME_STEP = "time_step"
 AGE_BASIS = "age_basis"
+AT_AGES = "at_ages"  # in a release that was cut down to these ages
 MEDIAN_AGE = "median_age"  # of the exposure, in a table of records by duration
 INITIAL_EXPOSURE = "initial_exposure"  # the variable that holds it, if the input gave nothing else
 TIMING = "tabulated_timing"  # the causes whose lives at risk were counted, as JSON

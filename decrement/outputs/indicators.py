@@ -52,6 +52,8 @@ def indicators_of(
             )
     chosen = chosen.copy()
     chosen.attrs = _among(table.attrs, _OF_THE_TABLE)
+    if settings.at_ages:
+        chosen.attrs[tables.AT_AGES] = " ".join(map(str, sorted(set(settings.at_ages))))
     for name in chosen:
         # This comment gives the ages that were standardised over. Others may quote the input.
         comment = ("comment",) * (name == "rate_standardised")

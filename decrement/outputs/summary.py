@@ -14,7 +14,14 @@ import xarray as xr
 
 from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import class_label
-from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, each_basis, steps_per_year
+from decrement.datasets.table import (
+    ALL,
+    AT_AGES,
+    NO_CALENDAR,
+    TIME_SCALE,
+    each_basis,
+    steps_per_year,
+)
 from decrement.datasets.totals import SINGLE_YEAR, counted_once, periods_overlap, totals_of
 from decrement.models.poisson import poisson_interval
 from decrement.outputs.text import between, count, fixed, percent, significant
@@ -262,6 +269,7 @@ def summable(table: xr.Dataset) -> xr.Dataset | None:
     if (
         (periods_overlap(table) and SINGLE_YEAR not in table.dims)
         or totals_of(table).all()
+        or AT_AGES in table.attrs
         or ((ages + table["age_width"].values)[:-1] < ages[1:]).any()
     ):
         return None

@@ -37,9 +37,11 @@ def command(*words):
 
 def test_every_file_has_only_the_chosen_figures_which_are_those_of_the_true_counts(tmp_path):
     sections = EVERY_STAGE | {"grid": {"add_totals": "area"}}
-    whole = released(tmp_path, cells(1), sections).table
+    whole = released(tmp_path, cells(1, years=[2020]), sections).table
     chosen = {"variables": [*EX, "rate_standardised"], "at_ages": [65, 0]}
-    outcome = released(tmp_path, cells(1), sections, formats=get_args(Format), **chosen)
+    outcome = released(
+        tmp_path, cells(1, years=[2020]), sections, formats=get_args(Format), **chosen
+    )
     table = decrement.open_release(outcome).compute()
     assert set(table) == {*chosen["variables"], "flag"}
     xr.testing.assert_equal(table.drop_vars("flag"), whole[chosen["variables"]].sel(age=[0, 65]))
@@ -96,6 +98,11 @@ def test_ages_alone_cut_every_figure_that_has_an_age(tmp_path):
     assert list(table.level) == ["base", "sex F", "sex M"]
     values = ElementTree.parse(next((outcome.release / "xtbml").iterdir())).iter("Y")
     assert [int(y.get("t")) for y in values if y.text] == [1, 2, 3, 4, 65, 66, 67, 68, 69]
+
+
+def test_the_events_of_one_age_are_not_given_as_those_of_all(tmp_path):
+    outcome = released(tmp_path, cells(4, years=[2020]), at_ages=65, formats=["csv"])
+    assert set(pd.read_csv(outcome.release / "summary.csv").figure) == {"ex"}
 
 
 def test_gates_compare_what_is_not_published(tmp_path):
