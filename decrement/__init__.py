@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from decrement.api import (
         compare_with_standard,
         estimate,
+        forecast,
         graduate,
         life_table,
         review,
@@ -32,6 +33,7 @@ __all__ = [
     "TableWarning",
     "compare_with_standard",
     "estimate",
+    "forecast",
     "formulas",
     "graduate",
     "life_table",

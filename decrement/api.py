@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from decrement.config.estimate import Method, Timing
+from decrement.config.forecast import ForecastModel
 from decrement.config.graduate import LawName
 from decrement.config.grid import Grid
 from decrement.config.input import Input
@@ -37,6 +38,7 @@ from decrement.flows.notebook import Keys, apply_stage, compared, noted, reviewe
 from decrement.flows.stages import VARIABLES, files_of, run_stage
 from decrement.inputs.working_files import temporary_folder
 from decrement.transforms.estimate import STAGE as ESTIMATE
+from decrement.transforms.forecast import STAGE as FORECAST
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
 from decrement.transforms.rates import require_cause
@@ -627,6 +629,68 @@ def stationary(
             "Leave out drop=True, pool years with grid= of tabulate, or give population."
         )
     return apply_stage(STATIONARY, table, keys)
+
+
+@_public
+def forecast(
+    table: xr.Dataset,
+    /,
+    *,
+    model: ForecastModel = "lee-carter",
+    ages: tuple[int, int] | None = None,
+    horizon: int = 30,
+    skip_years: Sequence[int] = (),
+    backtest: int | None = None,
+    improvement: float | Data | Keys | None = None,
+    base_year: int | None = None,
+    groups: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """Forecast the rates of each cause and group, and life expectancy along them.
+
+    Parameters
+    ----------
+    table
+        A table by single calendar years, from `estimate` or a later stage.
+    model
+        Lee-Carter, Cairns-Blake-Dowd or age-period-cohort, each fitted by Poisson likelihood; or
+        ``"scale"``, which applies `improvement` to the last year's rates.
+    ages
+        The first and last age to forecast; by default all.
+    horizon
+        How many years after the table's last to forecast.
+    skip_years
+        Years to leave out of the fit.
+    backtest
+        Also fit without this many of the last years, and score the forecast of them.
+    improvement
+        For ``"scale"``: the share by which rates fall each year, or a table with ``age`` and
+        ``improvement``, as `compare_with_standard` takes it.
+    base_year
+        For ``"scale"``: the year whose rates are carried forward, by default the last. A table
+        with pooled periods or no years needs it.
+    groups
+        For ``"scale"``: the scale's label for each of the table's that differs.
+
+    Returns
+    -------
+    xarray.Dataset
+        The table with ``forecast_rate``, ``forecast_ex`` and ``forecast_cohort_ex`` along
+        ``forecast_year``, and the observed ``improvement``. A fitted model also gives their 95%
+        limits, its parameters and its residuals.
+
+    Notes
+    -----
+    The period terms follow a random walk with drift (docs/methods/forecasts.md).
+
+    Examples
+    --------
+    >>> cells = pd.DataFrame({"age": 70, "calendar": range(2010, 2020), "exposure": 1e5})
+    >>> cells["events"] = 2000 * 0.98 ** (cells.calendar - 2019)
+    >>> crude = decrement.estimate(decrement.tabulate(cells, kind="exposures"))
+    >>> decrement.forecast(crude, horizon=2).forecast_rate.values.ravel().round(6).tolist()
+    [0.0196, 0.019208]
+    """
+    return apply_stage(FORECAST, table, _given(forecast, locals()))
 
 
 @_public

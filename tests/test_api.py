@@ -110,6 +110,7 @@ SECTIONS = {
     "compare_with_standard": "standard",
     "life_table": "life_table",
     "stationary": "stationary",
+    "forecast": "forecast",
 }
 FUNCTIONS = [name for name in decrement.__all__ if inspect.isfunction(getattr(decrement, name))]
 

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from decrement.config.estimate import Estimate
+from decrement.config.forecast import Forecast
 from decrement.config.graduate import Graduate
 from decrement.config.grid import OLDEST_AGE, Grid
 from decrement.config.input import Episodes, Input, Lives, Terminations
@@ -88,6 +89,7 @@ class Study(Section):
     standard: Standard | None = None
     life_table: LifeTable | None = None
     stationary: Stationary | None = None
+    forecast: Forecast | None = None
     publish: Publish = Publish()
     gates: Gates = Gates()
     compute: Compute = Compute()

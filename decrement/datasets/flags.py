@@ -61,7 +61,7 @@ class Flag(Enum):
         "expected events are approximate. Narrower classes under [grid] make them exact."
     )
 
-    # Bits 18 to 27: life table and stationary
+    # Bits 18 to 27: life table, stationary and forecast
     GAP_IN_AGES = 18, "life table", (
         "These ages have no rate, so their year and group have no life expectancy, and survivors "
         "only up to here. Use wider classes or open_age under [grid], pool the years, or fill the "
@@ -94,6 +94,11 @@ class Flag(Enum):
     NO_OTHER_CAUSE = 25, "life table", (
         "No other cause has events in the last class, so ex_deleted is missing for this one. Set "
         "a lower open_age under [grid], or smooth the rates with [graduate]."
+    )
+    FORECAST_FAILED = 26, "forecast", (
+        "The forecast's fit did not converge, or a year has no events, so there is no forecast. "
+        'Narrow ages under [forecast], try model = "cbd" or "scale", or use wider classes under '
+        "[grid] or fewer groups."
     )
 
     # Bits 0 to 3 and 28 to 30: publish

@@ -26,6 +26,7 @@ from decrement.inputs.plausibility.rates import life_span_warnings, rate_warning
 from decrement.transforms import (
     disclosure,
     estimate,
+    forecast,
     graduate,
     life_table,
     standard,
@@ -46,6 +47,7 @@ STAGES = (
     standard.STAGE,
     life_table.STAGE,
     stationary.STAGE,
+    forecast.STAGE,
     disclosure.THIN,
     disclosure.STAGE,
 )

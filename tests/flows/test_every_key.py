@@ -33,6 +33,7 @@ SECTIONS = {
     "standard": {"table": {"path": "rates.csv"}, "causes": ["D"]},
     "life_table": {"survivors": {"lives": 9}},
     "stationary": {"fertility": {"path": "rates.csv"}, "scheme": {"members": 9}},
+    "forecast": {"model": "scale", "improvement": {"path": "rates.csv"}},
     "schedule": {"cron": "0 3 1 * *"},
 }
 # Keys for which none of `other_values` makes a valid study, with the keys that do.
@@ -51,6 +52,7 @@ CHANGES = {
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
     "graduate.keep_spikes": {"keep_spikes": False},
     "life_table.sex": {"rules": "hmd", "sex": "male"},
+    "forecast.model": {"model": "cbd", "improvement": None},
     "publish.suppress_graduated": {"suppress_below": 9, "suppress_graduated": True},
     "publish.variables": {"variables": "rate"},
     "compute.scheduler": {"scheduler": "cluster", "workers": 1},
@@ -130,7 +132,7 @@ def folder(tmp_path_factory):
     cells["events"], cells["exposure"] = random.poisson(5 + 3 * cells["age"]), 100
     cells.to_csv(folder / "cells.csv", index=False)
     rates = pd.DataFrame({"age": range(20), "rate": 0.01 * np.arange(1, 21), "population": 5})
-    rates.to_csv(folder / "rates.csv", index=False)
+    rates.assign(improvement=0.01).to_csv(folder / "rates.csv", index=False)
     days = random.integers(0, 900, (3, 30)).cumsum(axis=0)
     birth, entry, exit_ = np.datetime64("2017-06-01") + days
     status, group = np.resize(list("ADL"), 30), np.resize(list("FM"), 30)

@@ -1,0 +1,1 @@
+"""Models of rates by age and year, their projection, and life expectancy along it."""
