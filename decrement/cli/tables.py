@@ -10,7 +10,7 @@ import xarray as xr
 from decrement.cli.printing import say, say_list, say_table
 from decrement.datasets.labels import class_label, class_labels
 from decrement.datasets.reconciliation import Note, Reconciliation
-from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
+from decrement.datasets.table import ALL, NO_CALENDAR, ONLY_VARIABLES, axis_name
 from decrement.errors import Refusal, listing, suggest
 from decrement.flows.outcome import Outcome, detections, rows_set_aside
 from decrement.outputs.text import counts_table
@@ -74,7 +74,7 @@ def _variables(table: xr.Dataset, asked: Sequence[str]) -> list[str]:
                 "--list gives them all."
             )
     usual = (next((name for name in choices if name in table), None) for choices in _USUAL)
-    if not names and "rate" not in table:  # a release of indicators
+    if not names and ONLY_VARIABLES in table.attrs:
         return [str(name) for name in table if name != "flag"]
     return list(dict.fromkeys(names)) or [name for name in usual if name]
 

@@ -30,6 +30,7 @@ TEMPORARY_CAUSE = "temporary_cause"
 TIME_STEP = "time_step"
 AGE_BASIS = "age_basis"
 AT_AGES = "at_ages"  # in a release that was cut down to these ages
+ONLY_VARIABLES = "only_variables"  # in one that was cut down to these variables
 MEDIAN_AGE = "median_age"  # of the exposure, in a table of records by duration
 INITIAL_EXPOSURE = "initial_exposure"  # the variable that holds it, if the input gave nothing else
 TIMING = "tabulated_timing"  # the causes whose lives at risk were counted, as JSON

@@ -8,7 +8,7 @@ import xarray as xr
 
 from decrement.config.publish import Gates
 from decrement.datasets.reconciliation import Counts
-from decrement.datasets.table import group_batches
+from decrement.datasets.table import ONLY_VARIABLES, group_batches
 from decrement.errors import listing
 from decrement.outputs.difference import common_cells, largest_changes, paired, relative_change
 from decrement.outputs.summary import overall_ratios
@@ -32,6 +32,7 @@ def failed_gates(
     if previous_counts is not None:
         failed += _row_drop(previous_counts, counts, gates)
     if previous_table is not None:
+        failed += _not_published(previous_table, gates)
         failed += _labels_gone(previous_table, table, gates)
         failed += _rate_change(previous_table, table, gates)
         failed += _ex_change(previous_table, table, gates)
@@ -67,13 +68,20 @@ def _labels_gone(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Itera
             yield f"keep_labels: the table no longer has the {dim} {listing(gone)}."
 
 
+def _not_published(previous: xr.Dataset, gates: Gates) -> Iterator[str]:
+    """A stage that is new has nothing to move from, but a figure that was left out may have."""
+    for name in ("rate", "ex", "smr") if ONLY_VARIABLES in previous.attrs else ():
+        key = f"max_{name}_change"
+        if (limit := getattr(gates, key)) is not None and name not in previous:
+            yield f"{key} = {limit:g}: cannot be checked, since the latest release has no {name}."
+
+
 def _rate_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterator[str]:
     limit = gates.max_rate_change
     if limit is None:
         return
     before, after = common_cells(previous, table)
     if "rate" not in before:
-        yield f"max_rate_change = {limit:g}: cannot be checked, as the latest release has no rate."
         return
     pair = paired(before, after, "rate")
     if "events" in before and "events" in after:

@@ -54,6 +54,8 @@ def indicators_of(
     chosen.attrs = _among(table.attrs, _OF_THE_TABLE)
     if settings.at_ages:
         chosen.attrs[tables.AT_AGES] = " ".join(map(str, sorted(set(settings.at_ages))))
+    if settings.variables:
+        chosen.attrs[tables.ONLY_VARIABLES] = " ".join(names)
     for name in chosen:
         # This comment gives the ages that were standardised over. Others may quote the input.
         comment = ("comment",) * (name == "rate_standardised")

@@ -109,3 +109,12 @@ def test_with_no_floor_a_thin_table_from_birth_is_warned_of(
     manifest = (outcome.release / "manifest.json").read_text()
     assert ('group \\"isle\\"), which is too little' in manifest) == is_warned
     assert ("Set min_exposure" in manifest) == is_warned
+
+
+def test_a_forecast_from_a_thin_period_has_no_life_expectancy(tmp_path):
+    scale = pd.DataFrame({"age": range(50), "improvement": 0.01})
+    forecast = {"model": "scale", "improvement": scale, "horizon": 2}
+    outcome = released(tmp_path, {"min_exposure": 5000}, forecast=forecast)
+    known = outcome.table.forecast_ex.notnull().any(["age", "forecast_year"])
+    assert list(known.group[~known]) == ["isle"]
+    assert not any("nan" in note.text.split() for note in outcome.notes)

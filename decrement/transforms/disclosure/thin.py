@@ -19,6 +19,7 @@ USUAL_FLOOR = 5_000
 _ROUNDING = 1e-9
 # These say who leaves and when. Any other figure of a life table holds the years lived.
 _KEPT = ("nmx", "nqx", "lx", "ndx", "survival", "cumulative_incidence", "eventual_", "grr")
+_FORECAST = ("forecast_ex", "forecast_cohort_ex")
 _OF_COHORTS = ("cohort_ex", "cohort_ex_observed")
 
 
@@ -28,7 +29,8 @@ def withhold_thin(table: xr.Dataset, floors: Floors) -> xr.Dataset:
     Small counts are stand-ins by now, so whether a floor is reached says nothing about them.
     """
     names = [name for name in map(str, table) if _is_summary(name, table[name])]
-    if kind_of(table) == "probabilities" or not names:
+    ahead = [name for name in map(str, table) if name.startswith(_FORECAST)]
+    if kind_of(table) == "probabilities" or not (names or ahead):
         return table
     short = {
         Flag.TOO_LITTLE_EXPOSURE: _under(_exposure(table), floors.min_exposure),
@@ -37,7 +39,7 @@ def withhold_thin(table: xr.Dataset, floors: Floors) -> xr.Dataset:
     for flag, where in short.items():
         table = with_flag(table, flag, where)
     thin = (short[Flag.TOO_LITTLE_EXPOSURE] | short[Flag.TOO_FEW_EVENTS]).variable
-    hidden = dict.fromkeys(names, thin)
+    hidden = dict.fromkeys(names, thin) | dict.fromkeys(ahead, thin.isel(calendar=-1))
     if floors.gap:
         # A table's life expectancy less its gap is that of the table it is compared with.
         of_base = thin.isel(base_of(table, floors.gap))
