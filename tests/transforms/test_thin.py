@@ -117,4 +117,4 @@ def test_a_forecast_from_a_thin_period_has_no_life_expectancy(tmp_path):
     outcome = released(tmp_path, {"min_exposure": 5000}, forecast=forecast)
     known = outcome.table.forecast_ex.notnull().any(["age", "forecast_year"])
     assert list(known.group[~known]) == ["isle"]
-    assert not any("nan" in note.text.split() for note in outcome.notes)
+    assert not any("has no forecast" in note.text for note in outcome.notes)

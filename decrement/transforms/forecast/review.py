@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from decrement.config.forecast import Forecast
+from decrement.datasets.flags import under_a_floor
 from decrement.datasets.labels import cells_named, number_ranges, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import axis_name, scale_of
@@ -34,8 +35,9 @@ def review_forecast(table: xr.Dataset, settings: Forecast) -> list[Note]:
     """The headline figures, the back-test, and the reason for every doubt."""
     plan = plan_of(table, settings)
     last_class = table["forecast_rate_extended"].isel({"age": -1, YEAR: 0}, drop=True)
+    table = table.assign(withheld=under_a_floor(table).isel(calendar=-1, drop=True))
     table = table.isel({"age": plan.ages, YEAR: [0, -1]}).assign(last_class=last_class)
-    own = ("forecast_", "backtest_", "last_class")
+    own = ("forecast_", "backtest_", "last_class", "withheld")
     read = [n for n in map(str, table) if n.startswith(own) and "calendar" not in table[n].dims]
     table = table[[*read, *["forecast_k"] * ("forecast_k" in table)]].assign_coords(table.coords)
     table = table.compute()
@@ -131,7 +133,7 @@ def _doubts(table: xr.Dataset, plan: Plan) -> Iterator[tuple[xr.DataArray, str, 
     if "forecast_ex" in table:
         has_ex = table["forecast_ex"].isel({"age": 0, YEAR: 0}, drop=True).notnull()
         yield (
-            made.any("cause") & ~has_ex,
+            made.any("cause") & ~has_ex & ~table["withheld"],
             "table",
             "Some cause or age has no forecast, so life expectancy is missing up to that age.",
         )
