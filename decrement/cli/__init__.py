@@ -50,6 +50,7 @@ for command in (
     studies.init,
     studies.check,
     studies.run,
+    studies.trace,
     studies.serve,
     studies.simulate,
     releases.show,

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from decrement.cli.printing import Terminal, complain, live_line, say, say_list
-from decrement.errors import Held, Refusal
+from decrement.errors import Held, Refusal, counted
 
 StudyPath = Annotated[
     Path, Argument(metavar="STUDY", help="A study file, or a folder with a study.toml.")
@@ -96,6 +96,42 @@ def run(
         raise typer.Exit(1) from None
     say_outcome(outcome)
     say(outcome.message, fg="green")
+
+
+def trace(
+    study: StudyPath,
+    out: Annotated[Path, Option(metavar="FILE", help="The .csv or .parquet file to write.")],
+    ids: Annotated[
+        list[str] | None,
+        Option("--id", metavar="ID", help="Only the records with this id. It may be repeated."),
+    ] = None,
+) -> None:
+    """Write what each record adds to each cell, for an audit.
+
+    The file holds personal data. Only its owner can read it, and it is never part of a release.
+    """
+    from decrement.config.loading import load_study
+
+    checked = load_study(study)
+    say(checked.title, bold=True)
+    with Terminal() as terminal:
+        from decrement.cli.tables import say_reconciliation
+        from decrement.flows import trace as tracing
+        from decrement.flows.publishing import output_folder
+
+        found = tracing.trace(checked, out.expanduser(), ids or [], output_folder(study), terminal)
+    say_reconciliation(found.reconciliation, found.reconciliation.notes)
+    sums = [
+        f"{name}: {total:,.4f}"
+        + (f" (the table has {found.table[name]:,.4f})" if name in found.table else "")
+        for name, total in found.sums.items()
+    ]
+    say_list("The trace adds up to", sums)
+    say_list(
+        "Ids that are outside the window, left out or set aside", found.ids_in_no_cell, fg="yellow"
+    )
+    rows = counted(found.rows, "row")
+    say(f"\nWrote {rows} to {out}. It holds personal data; only you can read it.", fg="green")
 
 
 def init(

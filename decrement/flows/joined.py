@@ -74,6 +74,10 @@ _OTHER_GROUP = Problem(
 )
 
 
+# Is handed the parts of the records, the episodes, and the checked spells of some buckets.
+SpellReader = Callable[[Origins, EpisodeLog | None, KeyedSpells], None]
+
+
 @dataclass(frozen=True)
 class _Shared:
     """What every task needs."""
@@ -83,6 +87,7 @@ class _Shared:
     secret: Secret
     episodes: EpisodeLog | None
     compiled: bool
+    on_spells: Callable[[KeyedSpells], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -122,11 +127,15 @@ class _Summed:
 
 
 def read_joined(
-    plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace, folder: str
+    plan: SumPlan,
+    named: Mapping[str, Sequence[InputFile]],
+    workspace: Workspace,
+    folder: str,
+    on_spells: SpellReader | None = None,
 ) -> tuple[SpellSums, Reconciliation, bool]:
     """The sums, the reconciliation, and whether any id has several spells.
 
-    `folder` is the URL for the working files.
+    `folder` is the URL for the working files. `on_spells` is called in the workers.
     """
     settings = plan.settings
     opened = {file: open_sheets(file, settings.input) for file in named["input"]}
@@ -156,6 +165,9 @@ def read_joined(
         given = _Input(
             stored[:records], stored[records:], np.unique(np.concatenate(days)), left_out
         )
+        if on_spells:
+            of_records = replace(origins, parts=parts[:records])
+            shared = replace(shared, on_spells=partial(on_spells, of_records, log))
         summed = _sum_buckets(given, shared)
     faults = [*summary.faults, *origins.faults(summed.findings)]
     refuse_faults(faults, settings.input.on_bad_row)
@@ -326,6 +338,8 @@ def _by_life(buckets: range, given: _Input, shared: _Shared) -> _Summed:
 
 
 def _summed(spells: KeyedSpells, findings: Findings, shared: _Shared) -> _Summed:
+    if shared.on_spells:
+        shared.on_spells(spells)
     times = shared.episodes.times if shared.episodes else None
     joined = sum_joined(spells, shared.plan, times, shared.compiled)
     findings.counts += Counts(rows_used=joined.rows_used, events_tabulated=joined.exits)

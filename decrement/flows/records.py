@@ -113,6 +113,13 @@ def _sum_records(
     return replace(sums, group_columns=tuple(group_columns)), reconciliation, overlaps.repeated_ids
 
 
+def overlapping_lines(
+    plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
+) -> Mapping[tuple[str, int], Integers]:
+    """The lines that overlap others, by sheet and part. After `read_records` no file is reread."""
+    return _read_and_check(plan, _folders(plan.settings, named, workspace), workspace)[1].lines
+
+
 def all_read_before(
     settings: Tabulation, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> bool:

@@ -90,6 +90,11 @@ def run_stage(
     return table, replace(reconciliation, detected=detected, notes=list(dict.fromkeys(notes)))
 
 
+def plan_of(settings: Tabulation) -> SumPlan:
+    """What records are summed under, with the standards that the settings name."""
+    return SumPlan(settings, _read_side_tables(tabulate.STAGE, settings)[0].get("bases", {}))
+
+
 def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) -> list[Note]:
     """Every note on a finished table. Its small counts are gone, so no note can give one away."""
     findings = [note for stage, keys in stages_of(study) for note in stage.review(table, keys)]

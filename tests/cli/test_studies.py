@@ -120,3 +120,25 @@ def test_durations_are_not_called_ages(decrement, tmp_path):
 def test_control_codes_in_a_title_are_spelt_out(decrement, tmp_path):
     done = decrement("check", write_study(tmp_path, title=r"[bold]A\u001b[2J\u202e"))
     assert done.out.startswith(r"[bold]A\x1b[2J\u202e")
+
+
+def test_a_trace_is_written_anywhere_but_in_a_release_or_over_the_input(decrement, tmp_path):
+    (tmp_path / "lives.csv").write_text("id,entry_age,exit_age,status\n007,60,61.5,D\n8,60,61,A\n")
+    study = '[input]\npath = "lives.csv"\nkind = "records"\ncensored = ["A"]\n'
+    (tmp_path / "study.toml").write_text(study + "[publish]\nformats = []\n")
+    assert decrement("run", ".", "--direct", "--out", "elsewhere").status == 0
+    for place, said in {
+        "elsewhere/latest/more/trace.csv": "never part of a release",
+        "elsewhere/releases/trace.csv": "never part of a release",
+        "out/latest/trace.csv": "never part of a release",
+        "lives.csv": "is an input",
+        "trace.xlsx": "ends in .csv or .parquet",
+    }.items():
+        refused = decrement("trace", ".", "--out", place)
+        assert (refused.status, said in " ".join(refused.err.split())) == (2, True), place
+    done = decrement("trace", ".", "--out", "audit/trace.csv", "--id", "007")
+    assert "exposure: 1.5000 (the table has 2.5000)" in done.out
+    assert (tmp_path / "audit/trace.csv").read_text().splitlines()[1:] == [
+        '"lives.csv",2,"007",60,0,,"all",1,0,',
+        '"lives.csv",2,"007",61,0,"D","all",0.5,1,',
+    ]

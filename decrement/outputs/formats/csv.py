@@ -30,10 +30,11 @@ def write(publication: Publication, folder: Path) -> None:
                 for batch in tidy.batches():
                     starts = range(0, len(batch), ROWS_AT_ONCE)
                     slices = (batch.slice(start, ROWS_AT_ONCE) for start in starts)
-                    file.writelines(threads.map(_as_text, slices))
+                    file.writelines(threads.map(csv_rows, slices))
 
 
-def _as_text(rows: pa.RecordBatch) -> pa.Buffer:
+def csv_rows(rows: pa.RecordBatch) -> pa.Buffer:
+    """The rows as text with no header, and with no label that would run as a formula."""
     text, columns = pa.BufferOutputStream(), list(map(_without_formulas, rows.columns))
     options = pyarrow.csv.WriteOptions(include_header=False)
     pyarrow.csv.write_csv(pa.record_batch(columns, schema=rows.schema), text, options)

@@ -1,5 +1,7 @@
 """Sums the events of causes that act at an instant, and the lives at risk of them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from decrement.datasets.tally import SpellSums, Tally
@@ -20,10 +22,8 @@ def sum_at_risk(
     sums already, but a cause that acts only at an instant counts them as timed too.
     """
     sums = _TimedSums(clocks)
-    for moment in sorted(set(map(moment_of, timed.timing.values()))):
-        for points in timed.at_risk(clocks.scale(clocks.own), moment):
-            sums.add(points, f"at_risk_{moment}")
-    sums.add(timed.off_anniversary(during), "at_risk_end")
+    for name, points in points_at_risk(timed, during, clocks):
+        sums.add(points, name)
     only_timed = np.array(
         [timed.timing.get(name) in MOMENTS for name in clocks.spells.causes], bool
     )
@@ -34,6 +34,16 @@ def sum_at_risk(
         events += sums.add(points, "events", opens_the_year=moment == "start")
         sums.add(points, "events_timed")
     return sums.result(), sums.used, events
+
+
+def points_at_risk(
+    timed: TimedSpells, during: Points, clocks: SpellClocks
+) -> Iterator[tuple[str, Points]]:
+    """The lives at risk on each anniversary, under the name of their variable."""
+    for moment in sorted(set(map(moment_of, timed.timing.values()))):
+        for points in timed.at_risk(clocks.scale(clocks.own), moment):
+            yield f"at_risk_{moment}", points
+    yield "at_risk_end", timed.off_anniversary(during)
 
 
 class _TimedSums:

@@ -4,8 +4,9 @@ Each kind of sum is taken from the spells that suit it. By lives, a spell lasts 
 life stays in its group. By amounts, it lasts for as long as the total amount stays the same too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from decrement.models.arrays import Integers, Mask
 from decrement.models.lexis import CENSORED
 from decrement.models.overlap import firsts, numbered, order_by
 from decrement.transforms.tabulate.clocks import SpellClocks
-from decrement.transforms.tabulate.episodes import span_on, sum_with_episodes
+from decrement.transforms.tabulate.episodes import cut_spells, span_on, sum_with_episodes
 from decrement.transforms.tabulate.plan import SumPlan
 from decrement.transforms.tabulate.spells import opening, sum_spells
 
@@ -86,6 +87,30 @@ def sum_joined(
         sums = _with_some_of(sums, summed(shares, plan), _goes_by_shares)
     exits = exits if episodes else sums.counts.events_tabulated
     return JoinedSums(sums, exits, int(used), not_by_lives, other_clock, other_group)
+
+
+def spells_by_row(
+    spells: KeyedSpells, settings: Tabulation, episodes: EpisodeTimes | None
+) -> Iterator[tuple[tuple[str, ...], KeyedSpells]]:
+    """The spells at risk that `sum_joined` sums, but each under the line of one row.
+
+    Each comes after the endings of the figures that it gives. A life counts under the policy that
+    gives it its duration, and an amount under its own policy.
+    """
+    spells = _with_first_snapshots(spells)
+    if settings.episodes and settings.episodes.lag:
+        spells = _while_recorded(spells, settings)
+    kinds: dict[tuple[str, ...], KeyedSpells] = {("", "_amount"): spells}
+    if spells.life is not None and len(spells.start):
+        lives = _Stretches(spells, settings)
+        kinds = {("",): lives.whole, ("_amount",): lives.policies()}
+    for endings, own in kinds.items() if len(spells.start) else ():
+        if episodes and own.episodes is not None and settings.episodes:
+            lagged = replace(own, end=own.end + _lags(own, settings))
+            keys = settings.episodes, settings.time, settings.grid
+            yield endings, cast(KeyedSpells, cut_spells(lagged, own.episodes, episodes, *keys)[0])
+        else:
+            yield endings, own
 
 
 def _in_window(spells: KeyedSpells, settings: Tabulation) -> tuple[Mask, Mask]:
@@ -163,6 +188,12 @@ class _Stretches:
         first = firsts(share)
         spells = self.whole.take(self._stretch[first])
         return replace(spells, cause=self._cause[first], amount=self._amounts(share))
+
+    def policies(self) -> KeyedSpells:
+        """Each policy's own part of each stretch, on the clocks of its life."""
+        own = self._spells.take(self._row)
+        spells = self.whole.take(self._stretch)
+        return replace(spells, cause=self._cause, amount=own.amount, lines=own.lines)
 
     def _amounts(self, by: Integers) -> np.ndarray:
         assert self._spells.amount is not None

@@ -30,6 +30,8 @@ from decrement.transforms.tabulate.instants import Points
 # A group has a development factor of its own where that rests on so many events.
 OWN_FACTOR_FROM = 500
 _INCOMPLETE = 0.01
+# With fewer events in a year, a group's share is mostly the chance of their dates.
+_FEWEST_IN_A_GROUP = 100
 _LITTLE_KNOWN = 0.1
 
 _REPORTS = "reports"
@@ -180,7 +182,7 @@ def review_reports(late: Tally, evidence: Counter[tuple]) -> Iterator[Note]:
         f"An estimated {to_come.sum():,.1f} events are still to be reported, beside the "
         f"{known.sum():,.0f} that are known. The rates are of the known ones alone.",
     )
-    missing = to_come / np.maximum(known + to_come, 1e-9)
+    missing = to_come / np.maximum(known + to_come, 1e-9) * (known >= _FEWEST_IN_A_GROUP)
     shares = ReportingPattern.of(evidence).shares
     closes = next((seen[1] for seen in evidence if seen[0] == _WINDOW_CLOSES), -1)
     for place, cause in enumerate(late.axes["cause"]):
@@ -190,7 +192,7 @@ def review_reports(late: Tally, evidence: Counter[tuple]) -> Iterator[Note]:
         for at, year in enumerate(late.axes["calendar"]):
             late_events, events = to_come[at, place].sum(), known[at, place].sum()
             whole, worst = late_events / max(events + late_events, 1e-9), missing[at, place].max()
-            if whole >= _INCOMPLETE:
+            if max(whole, worst / 2) >= _INCOMPLETE:
                 more = f", and up to {worst:.1%} in a group" * bool(worst > 2 * whole)
                 years.append(f"{year} lacks about {late_events:,.1f} ({whole:.1%}{more})")
         if years:

@@ -1,12 +1,14 @@
 """Sums one block of spells, on just the cells that it touches."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from decrement.config.grid import OLDEST_AGE, Grid
+from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Counts
 from decrement.datasets.spells import Spells
 from decrement.datasets.table import NO_CALENDAR, check_size
@@ -21,14 +23,75 @@ from decrement.transforms.tabulate.clocks import SpellClocks
 from decrement.transforms.tabulate.expected import Comparison, uses_duration
 from decrement.transforms.tabulate.instants import (
     MOMENTS,
+    Points,
     TimedSpells,
     count_anniversaries,
     last_instants,
 )
 from decrement.transforms.tabulate.late_reports import count_reports, sum_unreported
-from decrement.transforms.tabulate.plan import Evidence, SumPlan
+from decrement.transforms.tabulate.plan import Decisions, Evidence, SumPlan
 
 _POOLED = np.array([NO_CALENDAR])
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What the window sees of some spells."""
+
+    timed: TimedSpells
+    whole: lexis.Observed
+    """The spells without the events that are moved to an anniversary."""
+    inside: lexis.Observed
+    seen: Mask
+
+    @classmethod
+    def of(
+        cls,
+        clocks: SpellClocks,
+        bounds: tuple[float, float],
+        settings: Tabulation,
+        decisions: Decisions,
+    ) -> "Observation":
+        """Cut the spells at the window's bounds, and at the grid's first age."""
+        spells = clocks.spells
+        columns = settings.input.columns
+        has_issue = bool(columns.issue or columns.issue_age) or uses_duration(
+            settings, decisions.bases
+        )
+        timed = TimedSpells.of(
+            spells, clocks.scale(clocks.own), settings.timing, bounds, decisions.on_eve, has_issue
+        )
+        through = timed.through_the_year
+        whole = lexis.Observed(
+            clocks.lifelines,
+            through.start,
+            through.end,
+            through.cause,
+            spells.group,
+            spells.count,
+            spells.amount,
+        )
+        opens, closes = opening(clocks, bounds[0]), bounds[1]
+        inside, seen = lexis.cut(whole, opens, closes, spells.clock)
+        return cls(timed, whole, inside, seen)
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The spell of each of `inside`."""
+        return np.flatnonzero(self.seen)
+
+    @cached_property
+    def events(self) -> list[Points]:
+        """The events on no anniversary, and then any that are moved to one."""
+        during = last_instants(self.timed.through_the_year, self.rows[self.inside.has_event])
+        return [during, *map(self.timed.events, MOMENTS if self.timed.timing else ())]
+
+    def compare(self, comparison: Comparison, to_come: Array | None) -> None:
+        """Add all that is seen to a comparison with a standard."""
+        comparison.add_exposure(self.rows, self.inside.start, self.inside.end)
+        for points in self.events:
+            comparison.add_events(points, to_come)
+        comparison.add_at_risk(self.timed, self.timed.off_anniversary(self.events[0]))
 
 
 def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSums:
@@ -37,49 +100,31 @@ def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSu
     clocks = SpellClocks(spells, settings.time, settings.grid)
     bounds = window(settings.time, settings.grid, spells.clock, spells.has_calendar)
     decisions, evidence = plan.decide_for_part(_evidence(clocks, bounds, plan))
-    columns = settings.input.columns
-    has_issue = bool(columns.issue or columns.issue_age) or uses_duration(settings, decisions.bases)
-    timed = TimedSpells.of(
-        spells, clocks.scale(clocks.own), settings.timing, bounds, decisions.on_eve, has_issue
-    )
-    through = timed.through_the_year
-    whole = lexis.Observed(
-        clocks.lifelines,
-        through.start,
-        through.end,
-        through.cause,
-        spells.group,
-        spells.count,
-        spells.amount,
-    )
-    opens, closes = opening(clocks, bounds[0]), bounds[1]
-    inside, seen = lexis.cut(whole, opens, closes, spells.clock)
+    observed = Observation.of(clocks, bounds, settings, decisions)
+    inside, seen = observed.inside, observed.seen
     main, select = _tallies(inside, seen, clocks, compiled)
     years = _years(inside, spells.clock) if spells.has_calendar else ()
     sums = SpellSums(main, select, years, evidence=evidence)
 
     tabulated = _events(inside)
     if settings.timing or decisions.bases or decisions.pattern:
-        rows = np.flatnonzero(seen)
-        during = last_instants(through, rows[inside.has_event])
-        every = (during, *map(timed.events, MOMENTS if settings.timing else ()))
         to_come = decisions.pattern.to_come(spells, settings.time) if decisions.pattern else None
         if to_come is not None:
-            sums = replace(sums, late=sum_unreported(every, to_come, clocks))
+            sums = replace(sums, late=sum_unreported(observed.events, to_come, clocks))
         if settings.timing:
-            at_risk, used, events = sum_at_risk(timed, during, clocks)
+            at_risk, used, events = sum_at_risk(observed.timed, observed.events[0], clocks)
             sums, seen, tabulated = add_sums([sums, at_risk]), seen | used, tabulated + events
         for rates in decisions.bases:
             comparison = Comparison(rates, decisions.places(rates, spells.groups), clocks, settings)
-            comparison.add_exposure(rows, inside.start, inside.end)
-            for points in every:
-                comparison.add_events(points, to_come)
-            comparison.add_at_risk(timed, timed.off_anniversary(during))
+            observed.compare(comparison, to_come)
             lacking = Counter({("lacking", rates.name, *each): 1 for each in comparison.lacking})
             strata = add_up([sums.strata, comparison.tally()])
             sums = replace(sums, strata=strata, evidence=sums.evidence + lacking)
 
-    read, used_rows = _events(replace(whole, cause=spells.cause)), int(np.count_nonzero(seen))
+    read, used_rows = (
+        _events(replace(observed.whole, cause=spells.cause)),
+        int(np.count_nonzero(seen)),
+    )
     counts = Counts(
         rows_read=len(seen),
         rows_used=used_rows,

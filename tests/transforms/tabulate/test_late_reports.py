@@ -141,6 +141,26 @@ def test_a_large_group_has_its_own_delays_and_a_small_one_those_of_all():
     np.testing.assert_allclose(found, [70, 0, 0.7], atol=1e-9)
 
 
+def test_a_slow_group_is_warned_of_though_the_whole_is_nearly_complete():
+    with pytest.warns(decrement.TableWarning, match=r"0.1%, and up to 5.8% in a group"):
+        tabulate(pd.concat([steady_book([50, 30, 20]), steady_book([5000], "M")]))
+
+
+def test_a_rerun_weights_a_kept_file_by_the_delays_of_all(tmp_path):
+    study = {
+        "input": {"path": str(tmp_path / "*.csv"), "kind": "records", "censored": "A"},
+        "time": {"extracted": EXTRACTED},
+        "publish": {"formats": []},
+    }
+    study["input"]["columns"] = {"reported": "known"}
+    BOOK[BOOK["status"] == "A"].to_csv(tmp_path / "in force.csv", index=False)
+    for n, part in enumerate((BOOK[:200], BOOK[200:])):
+        part[part["status"] != "A"].to_csv(tmp_path / f"{n}.csv", index=False)
+        release = decrement.run(study, tmp_path / "out", direct=True)
+    found = decrement.open_release(release)["events_unreported"].sum()
+    assert float(found) == pytest.approx(EVENTS["late"].sum())
+
+
 def test_a_month_that_is_cut_short_counts_for_its_days():
     # Half of February has brought half of December's last 20.
     book = steady_book([50, 30, 20], until=date(2025, 2, 14))
