@@ -50,8 +50,7 @@ class _Column:
             return self._labels(cells, flaws)
         # A total stays one, or it would be counted again beside its parts.
         given, found = parse_labels(cells), list[_Flaw]()
-        listed = {code.strip() for codes in (self.rule.map or {}).values() for code in codes}
-        total = given.where({t for t in {*given.texts} - listed if self.is_total(self.relabel(t))})
+        total = given.where({t for t in given.texts if self.is_total(self.relabel(t))})
         labels = self._labels(cells, found)
         flaws += [replace(f, rows=f.rows & ~total) for f in found if (f.rows & ~total).any()]
         texts = [*labels.texts, *given.texts]

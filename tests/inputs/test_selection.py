@@ -124,3 +124,25 @@ def test_a_total_of_cells_is_not_mapped_among_the_others():
     assert by_group(decrement.tabulate(pd.DataFrame(rows), **keys)) == {"north": 10, "rest": 20}
     some = decrement.tabulate(pd.DataFrame(rows), only={"zone": "rest"}, **keys)
     assert by_group(some) == {"rest": 20}
+
+
+def test_cells_that_a_derived_group_puts_together_are_summed():
+    rows = pd.DataFrame(
+        [
+            (50, "a", 1, 10, 0.2),
+            (50, "b", 3, 20, 0.6),
+            (50, "c", 4, 40, 0.5),
+            (51, "a", 2, 10, 0.5),
+            (51, "c", 5, 40, 0.5),
+        ],
+        columns=["age", "area", "events", "exposure", "ax"],
+    )
+    derived = {"zone": {"from": "area", "map": {"north": ["a", "b"], "south": "c"}}}
+    keys = {"kind": "exposures", "derived": derived, "columns": {"group": ["zone"]}}
+    with pytest.warns(UserWarning, match="2 events are set aside"):
+        table = decrement.tabulate(rows, **keys).squeeze()
+    np.testing.assert_array_equal(table["events"], [[4, 4], [np.nan, 5]])
+    np.testing.assert_array_equal(table["exposure"], [[30, 40], [np.nan, 40]])
+    assert table["ax"].sel(age=50, group="north") == pytest.approx((0.2 + 3 * 0.6) / 4)
+    with pytest.raises(Refusal, match="is repeated"):
+        decrement.tabulate(pd.concat([rows, rows[:1]]), **keys)

@@ -16,6 +16,7 @@ from decrement.errors import Refusal, counted, listing
 from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import fill_arrays, spread_unstated
 from decrement.inputs.cells.checks import net_entries
+from decrement.inputs.cells.derived_groups import GroupSums
 from decrement.inputs.cells.head_counts import cells_with_both_ends, years_with_both_ends
 from decrement.inputs.cells.layouts.reading import read_layouts
 from decrement.inputs.cells.life_table_columns import convert_life_table
@@ -95,7 +96,9 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
         )
     _note_gaps(table, cells.ages.inside[:, None, None] & cells.years.inside[:, None], parsed)
     review_input(arrays, cells, settings, causes)
-    return cells, reconcile_cells(arrays, cells)
+    sums = GroupSums.of(arrays.placement.group_columns, arrays.placement.groups, source.layouts())
+    found = reconcile_cells(arrays, cells, sums)
+    return replace(cells, table=sums.table(cells.table)) if sums else cells, found
 
 
 def _roles(source: Input) -> FigureRoles:

@@ -8,6 +8,7 @@ from decrement.datasets.reconciliation import Counts, Reconciliation
 from decrement.datasets.window import Cells
 from decrement.inputs import faults
 from decrement.inputs.cells.arrays import CellArrays
+from decrement.inputs.cells.derived_groups import GroupSums
 from decrement.inputs.cells.long_table import NOWHERE, figure
 from decrement.models.arrays import Array, Integers, Mask
 
@@ -22,7 +23,7 @@ class RowUse(IntEnum):
     BAD = 5
 
 
-def reconcile_cells(arrays: CellArrays, cells: Cells) -> Reconciliation:
+def reconcile_cells(arrays: CellArrays, cells: Cells, sums: GroupSums | None) -> Reconciliation:
     """Count rows and events against the study's grid and window."""
     parsed, shape = arrays.rows.parsed, arrays.placement.shape
     in_years = np.broadcast_to(cells.years.inside[:, None], shape)
@@ -31,7 +32,7 @@ def reconcile_cells(arrays: CellArrays, cells: Cells) -> Reconciliation:
     counts = Counts()
     if (events := arrays.cubes.get("events")) is not None:
         unstated[-1] = in_years[-1] & (np.nansum(events[-1, ..., :-1], axis=-1) > 0)
-        counts = _count_events(arrays, inside, cells)
+        counts = _count_events(arrays, inside, cells, sums)
 
     listed = list(arrays.faults)
     for file, uses in _uses_of_lines(arrays, inside, unstated).items():
@@ -74,7 +75,7 @@ def _uses_of_lines(arrays: CellArrays, inside: Mask, unstated: Mask) -> dict[str
     return uses
 
 
-def _count_events(arrays: CellArrays, inside: Mask, cells: Cells) -> Counts:
+def _count_events(arrays: CellArrays, inside: Mask, cells: Cells, sums: GroupSums | None) -> Counts:
     rows, assigned, placement = arrays.rows, arrays.assigned, arrays.placement
     events = arrays.cubes["events"][..., :-1]
     counted = (placement.cell != NOWHERE) & (assigned.own > 0)
@@ -89,12 +90,13 @@ def _count_events(arrays: CellArrays, inside: Mask, cells: Cells) -> Counts:
 
     outside = _sum(events, ~inside[..., None])
     unstated = _sum(events[-1], inside[-1, ..., None])
-    tabulated = _sum(cells.years.summed(cells.ages.summed(events[:-1], 0), 1), np.True_)
+    stated = sums.summed(events[:-1], 2) if sums else events[:-1]
+    tabulated = _sum(cells.years.summed(cells.ages.summed(stated, 0), 1), np.True_)
     incomplete = read - bad - outside - unstated - tabulated
     if incomplete > 1e-9 * read:
         rows.parsed.warn(
             f"{figure(incomplete)} events are set aside because they belong to sums, over codes, "
-            "ages or years, in which another part is not reported. Use a finer [grid] or a "
+            "ages, years or groups, in which another part is not reported. Use a finer [grid] or a "
             'narrower window; if a cell with no row had nothing in it, set absent = "zero".'
         )
     else:

@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
+from decrement.inputs.cells.derived_groups import columns_summed_over
 from decrement.inputs.cells.long_table import (
     ADJUSTMENTS,
     AXES,
@@ -281,6 +282,8 @@ def _add_labels(
         groups = tuple(name for name in constants if name not in axes)
     for name in groups:
         located[f"group {name}" if name in AXES else name] = locate(name, name, True)
+    if "events" in wanted.needed:
+        located |= {name: locate(name, name, False) for name in columns_summed_over(layout)}
     column_set.labels = {name: at for name, at in located.items() if at is not None}
     for name in (*layout.only, *layout.leave_out):
         at = column_set.labels[name] if name in column_set.labels else locate(name, name, False)

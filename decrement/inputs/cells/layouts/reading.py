@@ -12,6 +12,7 @@ from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal, listing
 from decrement.inputs import faults
 from decrement.inputs.cells.classes import is_total
+from decrement.inputs.cells.derived_groups import drop_unshared
 from decrement.inputs.cells.layouts.column_sets import (
     CellSheet,
     ColumnSet,
@@ -88,6 +89,7 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
             raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
         raise Refusal(f"{listing(sheet.name for sheet in sheets)}: there are no rows to read.")
 
+    drop_unshared(parsed, layouts)
     roles = {role for block in parsed.blocks for role in block.values}
     _require_effect(source, parsed, roles)
     named = {role: getattr(source.columns, role) for role in wanted.roles}
