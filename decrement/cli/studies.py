@@ -135,24 +135,26 @@ def trace(
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="FILE", help="A data file.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Data files, or their folder.")],
     out: Annotated[
         Path | None,
         Option(metavar="STUDY", help="The file to write. By default study.toml beside the data."),
     ] = None,
 ) -> None:
-    """Draft a commented study file from a data file.
+    """Draft a commented study file from data files.
 
+    Policies are joined to their claims, and deaths to their population.
     The draft is printed as well as written. No study is overwritten.
     """
     from decrement.config.loading import STUDY_FILE, study_file
-    from decrement.inputs.draft import draft_study
+    from decrement.inputs.draft.study import draft_study
 
-    study = study_file(out) if out else file.parent / STUDY_FILE
+    beside = files[0] if files[0].is_dir() else files[0].parent
+    study = study_file(out) if out else beside / STUDY_FILE
     # The shell leaves an empty file for `decrement init FILE > study.toml`.
     if study.exists() and study.stat().st_size:
         raise Refusal(f"{study} is already there. Name another file with --out.")
-    draft = draft_study(file, study.parent)
+    draft = draft_study(files, study.parent)
     study.parent.mkdir(parents=True, exist_ok=True)
     study.write_text(draft, encoding="utf-8")
     say(draft.removesuffix("\n"), wrap=False)

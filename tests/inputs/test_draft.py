@@ -6,8 +6,8 @@ import pytest
 from decrement.config.loading import load_study
 from decrement.errors import Refusal
 from decrement.inputs.cells.reading import read_cells
-from decrement.inputs.draft import draft_study
-from tests.records import tabulated
+from decrement.inputs.draft.study import draft_study
+from tests.records import cells, tabulate_study, tabulated
 
 POLICIES = (
     "Policy No;Ende;Geburtsdatum;Vertragsbeginn;Status;Sex;Sum assured\n"
@@ -19,7 +19,9 @@ POLICIES = (
 
 def drafted(folder, content, name="input.csv"):
     (folder / name).write_text(content, encoding="utf-8")
-    (folder / "study.toml").write_text(text := draft_study(folder / name), encoding="utf-8")
+    (folder / "study.toml").write_text(
+        text := draft_study([folder / name], folder), encoding="utf-8"
+    )
     return load_study(folder / "study.toml"), text
 
 
@@ -91,7 +93,7 @@ def test_the_likeliest_sheet_is_named_and_the_path_starts_from_the_studys_folder
         sheet.append(header)
         sheet.append([60, 1, 100])
     workbook.save(tmp_path / "a.xlsx")
-    keys = tomllib.loads(draft_study(tmp_path / "a.xlsx", tmp_path / "studies"))["input"]
+    keys = tomllib.loads(draft_study([tmp_path / "a.xlsx"], tmp_path / "studies"))["input"]
     assert (keys["path"], keys["sheet"]) == ("../a.xlsx", "Data")
 
 
@@ -99,3 +101,97 @@ def test_records_with_no_ages_go_by_duration_and_the_only_codes_are_the_status(t
     study, _ = drafted(tmp_path, "futime,chapter\n" + "4000,\n85,Neoplasms\n" * 2)
     assert (study.time.scale, study.time.followup_unit) == ("duration", "days")
     assert study.input.columns.status == "chapter"
+
+
+def joined(folder, files, *choices):
+    """The study drafted for a folder of these files, with these choices made, and its table."""
+    for name, content in files.items():
+        (folder / name).write_text(content, encoding="utf-8")
+    text = draft_study([folder], folder)
+    for choice in choices:
+        text = text.replace(f"# {choice}", choice)
+    (folder / "study.toml").write_text(text, encoding="utf-8")
+    study = load_study(folder / "study.toml")
+    return study, tabulate_study(study, folder / "cache")[0], text
+
+
+CLAIMS = "PolicyNo,Date reported,Claim date,Claim type\n1,2024-08-01,2024-06-30,D\n"
+
+
+def test_policies_are_joined_to_their_claims(tmp_path):
+    policies = "Policy No,DOB,Issue date,Maturity,Status\n" + "".join(
+        f"{n},1960-01-01,2024-01-01,2050-01-01,in force\n" for n in (1, 2)
+    )
+    files = {"claims.csv": CLAIMS, "policies.csv": policies, "empty.csv": ""}
+    study, table, text = joined(tmp_path, files, "censored = []", "end = 2024")
+    assert (study.input.columns.issue, study.terminations.columns.exit) == (
+        "Issue date",
+        "Claim date",
+    )
+    assert table["exposure"].sum() == pytest.approx(1 + 182 / 366)
+    assert cells(table["events"]) == {(64, 2024, "D", "all"): 1}
+    assert "# Not read: empty.csv" in text
+
+
+def test_snapshots_in_several_files_are_joined_to_their_claims(tmp_path):
+    header = "policy_no,birth_date,valuation_date\n"
+    rows = {2023: (1, 2), 2024: (1, 2)}
+    files = {
+        f"{year}.csv": header + "".join(f"{n},1960-01-01,{year}-01-01\n" for n in ids)
+        for year, ids in rows.items()
+    }
+    study, table, _ = joined(
+        tmp_path, files | {"claims.csv": CLAIMS}, "censored = []", "end = 2024"
+    )
+    assert (study.input.columns.as_at, study.input.path) == ("valuation_date", (*files,))
+    assert table["exposure"].sum() == pytest.approx(3 + 182 / 366)
+
+
+def test_the_day_of_an_extract_of_whole_spells_makes_no_snapshot(tmp_path):
+    rows = "birth,entry,exit,status,extract date\n1960-01-01,2010-01-01,2011-01-01,D,2020-01-01\n"
+    assert drafted(tmp_path, rows)[0].input.columns.as_at is None
+
+
+HEAD_COUNTS = "Year,Age,Sex,Region,Population\n" + "".join(
+    f"{year},60,f,{region},{n}\n" for year, n in ((2020, 100), (2021, 200)) for region in "NS"
+)
+
+
+@pytest.mark.parametrize(
+    "deaths",
+    [
+        "year,age,sex,region,deaths\n"
+        + "2020,60,f,N,3\n2020,60,f,S,1\n2021,60,f,N,0\n2021,60,f,S,0\n",
+        "id,birth,date of death,sex,region\n"
+        + "".join(f"{n},1960-01-01,2020-0{n + 1}-13,f,{r}\n" for n, r in enumerate("NNNS")),
+        "year,age,sex,region\n" + "".join(f"2020,60,f,{region}\n" for region in "NNNS"),
+    ],
+)
+def test_deaths_or_a_register_are_joined_to_their_population(tmp_path, deaths):
+    _, table, _ = joined(tmp_path, {"deaths.csv": deaths, "people_1_january.csv": HEAD_COUNTS})
+    assert cells(table["exposure"]) == {(60, 2020, "f / N"): 150, (60, 2020, "f / S"): 150}
+    assert table["events"].squeeze().values.tolist() == [3, 1]
+
+
+def test_wide_tables_are_known_by_the_names_of_their_files(tmp_path):
+    header = "Year,0-4,5-9,10+\n"
+    files = {"deaths.csv": header + "2020,1,2,3\n", "population.csv": header + "2020,10,20,30\n"}
+    table = joined(tmp_path, files)[1].squeeze()
+    assert (table["events"] / table["exposure"]).values.tolist() == [0.1] * 3
+
+
+def test_the_human_mortality_databases_files_are_paired_by_country_and_classes(tmp_path):
+    def file(title, n):
+        rows = f"Year  Age  Female  Male  Total\n2020  0  {n}  {n}  {2 * n}\n"
+        return f"{title}, \tLast modified: 2021\n\n{rows}"
+
+    files = {
+        "a.txt": file("Here, Deaths (period 1x1)", 1),
+        "b.txt": file("There, Exposure to risk (period 1x1)", 10),
+        "c.txt": file("Here, Population size (1-year)", 20),
+        "d.txt": file("Here, Exposure to risk (period 5x1)", 30),
+        "e.txt": file("Here, Exposure to risk (period 1x1)", 40),
+    }
+    _, table, text = joined(tmp_path, files)
+    assert (table["events"].sum(), table["exposure"].sum()) == (2, 80)
+    assert 'Not used: "b.txt", "c.txt", "d.txt"' in text

@@ -1,0 +1,1 @@
+"""Drafts a commented study file from data files, by guessing what they hold and how they join."""
