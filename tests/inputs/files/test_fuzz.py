@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from decrement.errors import Refusal
-from decrement.inputs.draft import draft_study
+from decrement.inputs.draft.study import draft_study
 from decrement.inputs.files import text
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
@@ -84,5 +84,10 @@ def test_every_file_is_read_or_refused(tmp_path, monkeypatch, seed):
             places = range(len(read.sheet.header))[:3]
             infer_formats(read.sheet, read.source, numbers=places[-1:], times=places[:-1])
             if rng.random() < 0.2:
-                assert "kind" in tomllib.loads(draft_study(tmp_path / "input.csv"))["input"]
+                assert (
+                    "kind"
+                    in tomllib.loads(
+                        draft_study([tmp_path / "input.csv"], (tmp_path / "input.csv").parent)
+                    )["input"]
+                )
     assert results > 10
