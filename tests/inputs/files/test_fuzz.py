@@ -84,10 +84,6 @@ def test_every_file_is_read_or_refused(tmp_path, monkeypatch, seed):
             places = range(len(read.sheet.header))[:3]
             infer_formats(read.sheet, read.source, numbers=places[-1:], times=places[:-1])
             if rng.random() < 0.2:
-                assert (
-                    "kind"
-                    in tomllib.loads(
-                        draft_study([tmp_path / "input.csv"], (tmp_path / "input.csv").parent)
-                    )["input"]
-                )
+                draft = draft_study([tmp_path / "input.csv"], tmp_path)
+                assert "kind" in tomllib.loads(draft)["input"]
     assert results > 10
