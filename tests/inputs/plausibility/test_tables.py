@@ -1,6 +1,5 @@
 """Tables of cells that cannot be meant are questioned, and honest ones are not."""
 
-import json
 
 import numpy as np
 import pandas as pd
@@ -196,16 +195,11 @@ def test_a_key_that_a_table_of_counts_gives_no_use_is_named(tmp_path, keys):
     assert said(tmp_path, frame(), keys=keys).startswith(key)
 
 
-def test_a_release_that_withholds_small_counts_has_the_same_warnings_whatever_they_are(tmp_path):
-    manifests = []
-    for small in (1, 4):
-        cells = frame(events=np.select([AGES == 40, AGES == 50], [small, 99_999], DEATHS))
-        published(tmp_path / str(small), cells, publish={"formats": [], "suppress_below": 5})
-        manifests.append(json.loads((tmp_path / f"{small}/latest/manifest.json").read_text()))
-    one, other = (
-        [n["text"] for n in each["notes"] if "a withheld one" in n["text"]] for each in manifests
-    )
-    assert one == other != []
+def test_under_suppression_the_run_warns_but_the_release_holds_no_such_warning(tmp_path):
+    cells = frame(events=np.select([AGES == 40, AGES == 50], [3, 99_999], DEATHS))
+    words = "a withheld one"
+    assert words in published(tmp_path, cells, publish={"formats": [], "suppress_below": 5})
+    assert words not in (tmp_path / "latest/manifest.json").read_text()
 
 
 def test_the_idle_keys_of_later_stages_are_named(tmp_path):
