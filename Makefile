@@ -46,7 +46,7 @@ $(BIN)/python:
 .venv/has-package: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
 	$(BIN)/python -m compileall -q decrement
-	$(BIN)/python -c 'import decrement.inputs.files.scanning, decrement.models.lexis.one_pass'
+	$(BIN)/python -c 'import decrement.inputs.files.scanning, decrement.models.lexis.one_pass, decrement.models.lexis.walking'
 	touch $@
 
 .venv/has-%: .venv/has-package

@@ -75,7 +75,7 @@ def simulate(folder: Path, lives: int) -> Path:
 
 def beside_peers(study: Path, lives: int) -> list[list[str]]:
     records, their_table = study.with_name("policies.csv"), study.with_name("pyears.csv")
-    pyears = measure("Rscript", HERE / "pyears.R", records, their_table)
+    pyears = measure("Rscript", HERE / "pyears.R", records, their_table, "sex", 2015, 2025)
     # With no compiled code kept, a run is the first of a new installation.
     shutil.rmtree(os.environ["NUMBA_CACHE_DIR"], ignore_errors=True)
     first = run(study)

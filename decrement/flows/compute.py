@@ -9,7 +9,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -170,12 +170,19 @@ class Graph:
         return self._add(name, function, *map(TaskRef, inputs))
 
     def reduce_in_order(self, items: Sequence[Key], combine: Callable[[list], Any]) -> Key:
-        """Combine neighbours a few at a time, so that few results are ever held at once."""
-        while True:
-            batches = [items[n : n + FAN_IN] for n in range(0, len(items), FAN_IN)] or [[]]
-            items = [self._add("merge", combine, List(*map(TaskRef, some))) for some in batches]
-            if len(items) == 1:
-                return items[0]
+        """Combine neighbours, so that few results are ever held at once.
+
+        Each joins the sum of those before it as soon as it is there, in runs of `FAN_IN`.
+        """
+
+        def merged(*some: Key) -> Key:
+            return self._add("merge", combine, List(*map(TaskRef, some)))
+
+        if len(items) < 2:
+            return merged(*items)
+        while len(items) > 1:
+            items = [reduce(merged, items[n : n + FAN_IN]) for n in range(0, len(items), FAN_IN)]
+        return items[0]
 
     def compute(
         self,

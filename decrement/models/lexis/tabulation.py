@@ -1,6 +1,7 @@
 """Exposure, events and movements of spells on a grid of age and calendar time.
 
-Each spell adds to two bins of its family, one for each end, so all spells cost the same.
+Each spell adds to two bins of its family, one for each end, so all spells cost the same. Where very
+many groups leave most bins empty, the spells are followed one by one instead.
 """
 
 from dataclasses import dataclass
@@ -10,12 +11,25 @@ import numpy as np
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import FIRST_YEAR, Clock
 from decrement.models.lexis.bins import Bins, Flow
-from decrement.models.lexis.families import EARLY, LATE, ON_BIRTHDAY, ends_of, families_of
+from decrement.models.lexis.families import (
+    EARLY,
+    LATE,
+    MOST_BINS,
+    ON_BIRTHDAY,
+    Ends,
+    Families,
+    ends_of,
+    families_of,
+    triangles,
+)
 from decrement.models.lexis.observed import Observed
 
 _BY_CELL = ("at_start", "entries", "exits", "net_early")
 SUMS_BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
 MOVEMENT_SUMS = (*_BY_CELL, *SUMS_BY_CAUSE)
+
+# So many bins take longer than numba takes to load.
+_BINS_WORTH_COMPILING = 5_000_000
 
 Sums = dict[str, Array]
 
@@ -33,10 +47,15 @@ class Cells:
     def shape(self) -> tuple[int, int, int]:
         return len(self.age), len(self.calendar), self.groups
 
+    def classes(self, age: Integers, year: Integers) -> tuple[Integers, Integers]:
+        """The class of each age, and the period of each year."""
+        return self.age[1:].searchsorted(age, "right"), self.calendar[1:].searchsorted(
+            year, "right"
+        )
+
     def place(self, age: Integers, year: Integers, group: Integers) -> Integers:
         """The flat place of each age, year and group."""
-        row = np.searchsorted(self.age[1:], age, side="right")
-        column = np.searchsorted(self.calendar[1:], year, side="right")
+        row, column = self.classes(age, year)
         return (row * len(self.calendar) + column) * self.groups + group
 
 
@@ -71,6 +90,9 @@ def _weights(spells: Observed) -> dict[str, Array | None]:
 def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compiled: bool) -> None:
     first, last = ends_of(spells, clock)
     families = families_of(spells, first, last, clock)
+    if families.bins > (MOST_BINS if compiled else _BINS_WORTH_COMPILING):
+        _walk_spells(sums, spells, (first, last), families, clock, cells)
+        return
     if (batches := families.batches()) is not None:
         del first, last, families
         for rows in batches:
@@ -78,8 +100,7 @@ def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compil
         return
     bins = Bins(spells, (first, last), families, clock, compiled)
     cell = cells.place(bins.age, bins.pieces.year + FIRST_YEAR, bins.group)
-    weights = _weights(spells)
-    for suffix, weight in weights.items():
+    for suffix, weight in _weights(spells).items():
         flow = bins.flow(weight)
         np.add.at(sums[f"exposure{suffix}"], cell, flow.years)
         if not suffix:
@@ -87,11 +108,50 @@ def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compil
 
     event = np.flatnonzero(spells.has_event)
     ending = bins.of_ends(event)
-    place = cell.take(ending) + spells.cause.take(event) * len(sums["exits"])
+    _add_events(sums, spells, last, event, cell.take(ending), bins.pieces.mark.take(ending), clock)
+
+
+def _walk_spells(
+    sums: Sums,
+    spells: Observed,
+    ends: tuple[Ends, Ends],
+    families: Families,
+    clock: Clock,
+    cells: Cells,
+) -> None:
+    from decrement.models.lexis.walking import walk
+
+    numbers, cohort, last = families.numbers, spells.lifelines.cohort, ends[1]
+    kinds = triangles(clock, numbers, families.bounds)
+    pieces = kinds.take(np.arange(kinds.mark.size))
+    offset = (families.kind * len(numbers) - numbers.start).take(families.of_spell)
+    ages, years = np.arange(pieces.mark.max() - cohort.min() + 1), pieces.year + FIRST_YEAR
+    rows, columns = classes = cells.classes(ages, years)
+    for name, values in walk(spells, ends, pieces, offset, classes, clock, cells.shape).items():
+        if name in sums:
+            sums[name].reshape(cells.shape)[:] += values
+
+    event = np.flatnonzero(spells.has_event)
+    ending = offset.take(event) + last.piece.take(event)
+    mark = pieces.mark.take(ending)
+    places = rows.take(mark - cohort.take(event)), columns.take(ending), spells.group.take(event)
+    _add_events(sums, spells, last, event, np.ravel_multi_index(places, cells.shape), mark, clock)
+
+
+def _add_events(
+    sums: Sums,
+    spells: Observed,
+    last: Ends,
+    event: Integers,
+    cell: Integers,
+    mark: Integers,
+    clock: Clock,
+) -> None:
+    """Add the events of these spells, each in its cell and after its mark."""
+    place = cell + spells.cause.take(event) * len(sums["exits"])
     unshifted = spells.end.take(event) - spells.lifelines.shift.take(event)
-    next_birthday = clock.marks[bins.pieces.mark + 1]
-    rest = (next_birthday.take(ending) - unshifted) / bins.length.take(ending)
-    for name, weight in _of_events(event, weights, last.when.take(event), rest).items():
+    rest = (clock.marks.take(mark + 1) - unshifted) / clock.lengths.take(mark)
+    for name, weight in _of_events(event, _weights(spells), last.when.take(event), rest).items():
         np.add.at(sums[name].ravel(), place, weight)
 
 

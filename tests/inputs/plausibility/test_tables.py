@@ -1,6 +1,5 @@
 """Tables of cells that cannot be meant are questioned, and honest ones are not."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -262,6 +262,24 @@ def test_compiled_code_gives_the_same_table_to_the_last_bit(monkeypatch, time, w
     assert reconciliation == expected_intake
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"time": {"year": "365.25"}, "input": {"columns": {"count": "", "amount": ""}}},
+        {"time": {"select_period": 2, "exit_day": "excluded"}},
+        {"time": {"scale": "duration", "step": "quarter"}},
+        {"grid": {"age": [0, 40, 45, 60], "calendar": "pooled"}},
+    ],
+)
+def test_following_each_spell_gives_the_same_table_as_the_bins(monkeypatch, keys):
+    text = as_csv(random_records(9, size=300))
+    expected, _ = tabulated(text, **keys)
+    monkeypatch.setattr("decrement.models.lexis.tabulation._BINS_WORTH_COMPILING", 0)
+    monkeypatch.delattr("decrement.models.lexis.tabulation.Bins")
+    xr.testing.assert_allclose(tabulated(text, **keys)[0], expected, rtol=1e-10, atol=1e-9)
+
+
 def test_the_first_edge_of_age_cuts_the_select_table_too():
     table, reconciliation = tabulated(
         "entry_age,exit_age,status\n39,42,D\n30,31,D", time={"select_period": 2}, grid={"age": [40]}
