@@ -20,6 +20,7 @@ lint: .venv/has-test .venv/has-lint
 # Needs R with survival and data.table. BENCH="--huge" adds 100 million records.
 bench: .venv/has-package
 	$(BIN)/python benchmarks/bench_records.py $(BENCH)
+	$(BIN)/python benchmarks/bench_extracts.py
 	$(BIN)/python benchmarks/bench_grid.py
 	$(BIN)/python benchmarks/bench_surface.py
 
