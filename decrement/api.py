@@ -46,6 +46,7 @@ from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
 from decrement.transforms.tabulate import STAGE as TABULATE
 from decrement.transforms.totals import STAGE as TOTALS
+from decrement.transforms.values import STAGE as VALUES
 
 
 class ArrowFrame(Protocol):
@@ -76,6 +77,13 @@ def _public(function: Callable[_P, _R]) -> Callable[_P, _R]:
             raise Refusal(f'decrement.{function.__name__} has no keyword "{key}". {mend}')
         if "kind" in known and "kind" not in keys:
             parse_study({"input": {}}, Path.cwd())
+        for key in known:
+            if (
+                parameters[key].kind == inspect.Parameter.KEYWORD_ONLY
+                and key not in keys
+                and parameters[key].default is inspect.Parameter.empty
+            ):
+                raise Refusal(f'decrement.{function.__name__} needs the keyword "{key}". Add it.')
         return function(*arguments, **keys)
 
     return call
@@ -428,12 +436,17 @@ def graduate(
     >>> table.rate_graduated.squeeze().values.round(3)
     array([0.01, 0.02, 0.04, 0.08])
     """
-    keys = _given(graduate, locals())
+    return apply_stage(GRADUATE, table, _with_standard(_given(graduate, locals())))
+
+
+def _with_standard(keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys, with a `standard` that is just a table made into the keys of a comparison."""
+    standard = keys.get("standard")
     if standard is not None and (
         not isinstance(standard, Mapping) or "path" in standard or isinstance(standard, xr.Dataset)
     ):
-        keys["standard"] = {"table": standard}
-    return apply_stage(GRADUATE, table, keys)
+        return keys | {"standard": {"table": standard}}
+    return keys
 
 
 @_public
@@ -691,6 +704,60 @@ def forecast(
     [0.0196, 0.019208]
     """
     return apply_stage(FORECAST, table, _given(forecast, locals()))
+
+
+@_public
+def present_values(
+    table: xr.Dataset,
+    /,
+    *,
+    interest: float,
+    payments_per_year: int = 1,
+    term: int | None = None,
+    deferred: int = 0,
+    cohort: bool = False,
+    standard: Data | Keys | None = None,
+) -> xr.Dataset:
+    """Add the present values of an annuity, and of an insurance against each cause.
+
+    Parameters
+    ----------
+    table
+        A table from `estimate` or a later stage. Without life tables, it is valued on the default
+        ones.
+    interest
+        The effective yearly rate, such as 0.05.
+    payments_per_year
+        In how many equal parts the annuity of 1 a year is paid, each in advance.
+    term
+        For how many years payments and cover last once they have begun; by default for life.
+    deferred
+        How many years pass before they begin.
+    cohort
+        Follow each life through the later years and along the table's `forecast`.
+    standard
+        A standard table, or a dict of the keywords of `compare_with_standard`, to give the values
+        on it too.
+
+    Returns
+    -------
+    xarray.Dataset
+        The table with ``annuity_due`` and ``insurance``, also by amounts and in the select period.
+        Given a standard, also ``annuity_due_standard`` and ``annuity_ratio``.
+
+    Notes
+    -----
+    The annuity is the sum of ``v**k * l(x + k) / l(x)``, with survival linear between whole ages.
+    An insurance pays at the end of the year of leaving (docs/methods/values.md).
+
+    Examples
+    --------
+    >>> q = pd.DataFrame({"age": [98, 99], "q_independent": [0.5, 1]})
+    >>> given = decrement.estimate(decrement.tabulate(q, kind="probabilities"))
+    >>> decrement.present_values(given, interest=0.25).annuity_due.squeeze().values
+    array([1.4, 1. ])
+    """
+    return apply_stage(VALUES, table, _with_standard(_given(present_values, locals())))
 
 
 @_public

@@ -111,6 +111,7 @@ SECTIONS = {
     "life_table": "life_table",
     "stationary": "stationary",
     "forecast": "forecast",
+    "present_values": "values",
 }
 FUNCTIONS = [name for name in decrement.__all__ if inspect.isfunction(getattr(decrement, name))]
 
@@ -126,7 +127,8 @@ def schema_of(name):
         return {key: field for key, field in fields.items() if key not in ("input", "path")}
     kind = Study.model_fields[SECTIONS[name]].annotation
     fields = (typing.get_args(kind) or [kind])[0].model_fields
-    return fields | {"standard": Study.model_fields["standard"]} if name == "graduate" else fields
+    takes_standard = name in ("graduate", "present_values")
+    return fields | {"standard": Study.model_fields["standard"]} if takes_standard else fields
 
 
 def literals(kind):

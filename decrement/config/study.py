@@ -17,6 +17,7 @@ from decrement.config.section import Codes, Section
 from decrement.config.standard import Basis, Standard
 from decrement.config.stationary import Stationary
 from decrement.config.time import Time
+from decrement.config.values import Values
 
 _KEYS_FOR_AFTER_TABULATION = (
     "population",
@@ -71,6 +72,12 @@ class GraduateByStandard(Graduate):
     standard: Standard
 
 
+class ValuesWithStandard(Values):
+    """The keys of `[values]`, with the standard whose values are set beside the experience's."""
+
+    standard: Standard
+
+
 class Study(Section):
     """Everything that a run needs to know. Only `[input]` is required."""
 
@@ -90,6 +97,7 @@ class Study(Section):
     life_table: LifeTable | None = None
     stationary: Stationary | None = None
     forecast: Forecast | None = None
+    values: Values | None = None
     publish: Publish = Publish()
     gates: Gates = Gates()
     compute: Compute = Compute()
@@ -115,6 +123,13 @@ class Study(Section):
             return GraduateByStandard.model_construct(**dict(self.graduate), standard=self.standard)
         return self.graduate
 
+    def valuation(self) -> Values | None:
+        """The settings of the values stage."""
+        bases = self.standard.each_basis().values() if self.standard else ()
+        if self.values and self.standard and any(keys.table for keys in bases):
+            return ValuesWithStandard.model_construct(**dict(self.values), standard=self.standard)
+        return self.values
+
     def floors(self) -> Floors | None:
         """The settings of the stage that withholds thin tables."""
         exposure, events = self.publish.min_exposure, self.publish.min_events
@@ -129,6 +144,11 @@ class Study(Section):
             raise ValueError(
                 'method = "standard" under [graduate] needs a standard; name one as table under '
                 "[standard]"
+            )
+        if self.values and self.values.cohort and not self.forecast:
+            raise ValueError(
+                "cohort = true under [values] follows a forecast; add a [forecast] section, or "
+                "remove cohort"
             )
         of_records = self.input.kind == "records"
         if self.episodes and not of_records:

@@ -46,6 +46,7 @@ from decrement.transforms.rates import (
 )
 from decrement.transforms.stage import Stage
 from decrement.transforms.standard import STAGE as STANDARD
+from decrement.transforms.values import STAGE as VALUES
 
 Keys = Mapping[str, Any]
 
@@ -95,9 +96,14 @@ def _settings(stage: Stage, keys: Keys) -> Section:
     section = stage.name.replace(" ", "_")
     # No later stage looks at [input], but a study must have one.
     sections = {"input": {"kind": "exposures"}, section: dict(keys)}
-    if stage is GRADUATE and "standard" in keys:
+    if stage in (GRADUATE, VALUES) and "standard" in keys:
         sections["standard"] = sections[section].pop("standard")
+    if stage is VALUES:
+        # A cohort needs a forecast, which the stage looks for in the table.
+        sections["forecast"] = {}
     study: Study = parse_study(sections, Path.cwd())
+    if stage is VALUES and (valuation := study.valuation()):
+        return valuation
     if stage is not GRADUATE:
         return getattr(study, section)
     if (settings := study.graduation()) is None or (study.standard and not settings.needs_standard):

@@ -33,6 +33,7 @@ from decrement.transforms import (
     stationary,
     tabulate,
     totals,
+    values,
 )
 from decrement.transforms.disclosure.thin import thin_warnings
 from decrement.transforms.stage import Stage
@@ -48,6 +49,7 @@ STAGES = (
     life_table.STAGE,
     stationary.STAGE,
     forecast.STAGE,
+    values.STAGE,
     disclosure.THIN,
     disclosure.STAGE,
 )

@@ -34,6 +34,7 @@ SECTIONS = {
     "life_table": {"survivors": {"lives": 9}},
     "stationary": {"fertility": {"path": "rates.csv"}, "scheme": {"members": 9}},
     "forecast": {"model": "scale", "improvement": {"path": "rates.csv"}},
+    "values": {"interest": 0.04},
     "schedule": {"cron": "0 3 1 * *"},
 }
 # Keys for which none of `other_values` makes a valid study, with the keys that do.
@@ -100,6 +101,8 @@ def before_and_after(place, field, folder):
     keys = dict(RECORDS if place[0] in WITH_RECORDS else CELLS)
     if place[0] in SECTIONS:
         keys[place[0]] = SECTIONS[place[0]]
+    if place == ("values", "cohort"):
+        keys["forecast"] = SECTIONS["forecast"]
     if place[0] == "lives":
         keys["input"] = keys["input"] | {"columns": {"life": "id"}}
     if place[-1] == "resumes_after":

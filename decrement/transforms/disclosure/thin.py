@@ -14,6 +14,7 @@ from decrement.transforms.disclosure.withholding import without
 from decrement.transforms.life_table.gap import base_of
 from decrement.transforms.life_table.variables import VARIABLES as LIFE_TABLE
 from decrement.transforms.stationary.variables import VARIABLES as STATIONARY
+from decrement.transforms.values.variables import VARIABLES as VALUES
 
 USUAL_FLOOR = 5_000
 _ROUNDING = 1e-9
@@ -73,7 +74,7 @@ def _is_summary(name: str, values: xr.DataArray) -> bool:
         return False
     if name in LIFE_TABLE or name in STATIONARY:
         return not name.removeprefix("abridged_").startswith(_KEPT)
-    return name.startswith(("ex_", "rate_standardised"))
+    return name in VALUES or name.startswith(("ex_", "rate_standardised"))
 
 
 def _exposure(table: xr.Dataset) -> xr.DataArray:

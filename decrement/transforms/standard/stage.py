@@ -140,7 +140,7 @@ def _compare(
     table: xr.Dataset, rates: ExpectedRates, tables: SideTables, handed: dict[str, Strata] | None
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The table with any flags, and the results of one basis."""
-    keys, compared = rates.settings, _compared(table, rates)
+    keys, compared = rates.settings, compared_causes(table, rates)
     once = counted_once(table)
     rates.require_labels(Groups.of(once))
     found = xr.Dataset()
@@ -179,7 +179,8 @@ def _compare(
     )
 
 
-def _compared(table: xr.Dataset, rates: ExpectedRates) -> Compared:
+def compared_causes(table: xr.Dataset, rates: ExpectedRates) -> Compared:
+    """The study's causes that are set against each of the basis's."""
     listed, own = rates.settings.causes, labels_of(table, "cause")
     for cause in listed or ():
         require_cause(cause, table["cause"], rates.key("causes"))
