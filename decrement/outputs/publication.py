@@ -64,6 +64,8 @@ class Publication:
     """The SHA-256 of each input file, by name."""
     key: str
     """The hash of everything that decides the release."""
+    previous: xr.Dataset | None = None
+    """The table of the latest release, with which the report compares its headline figures."""
 
     @property
     def all_notes(self) -> list[Note]:

@@ -1,38 +1,49 @@
 """`report.html`: one offline page for the person who signs the table."""
 
+import base64
+import hashlib
+from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 
 from decrement.outputs.publication import PROGRAM, Publication
+from decrement.outputs.report.blocks import worth_showing
 from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.report.explorer import explorer
 from decrement.outputs.report.indicators import listings
 from decrement.outputs.report.sections.graduation import graduation
-from decrement.outputs.report.sections.headlines import headlines, scope
-from decrement.outputs.report.sections.life_table import life_table
+from decrement.outputs.report.sections.headlines import compared_with, headlines, scope
+from decrement.outputs.report.sections.life_table import expectancy, life_table, survival
 from decrement.outputs.report.sections.probabilities import competition, listing, methods
 from decrement.outputs.report.sections.provenance import provenance, row_counts
-from decrement.outputs.report.sections.rates import exposure, rates, select
+from decrement.outputs.report.sections.ranking import ranking
+from decrement.outputs.report.sections.rates import exposure, rates
+from decrement.outputs.report.sections.select import select
 from decrement.outputs.report.sections.standard import actual_against_expected, standardised
 from decrement.outputs.report.sections.stationary import stationary
 from decrement.outputs.text import xml_text
 
 REPORT = "report.html"
 SECTIONS = {
+    "Actual against expected": actual_against_expected,
+    "Survival and incidence": survival,
+    "Life expectancy": expectancy,
+    "Standardised rates": standardised,
+    "Groups ranked": ranking,
     "Where every row went": row_counts,
+    "The select period": select,
     "Exposure": exposure,
     "Rates": rates,
-    "The select period": select,
     "Residuals and tests": graduation,
     "Methods compared": methods,
     "Independent against dependent": competition,
     "Survivors and causes": life_table,
-    "Actual against expected": actual_against_expected,
-    "Standardised rates": standardised,
     "The stationary population": stationary,
     "The table": listing,
     "Provenance": provenance,
 }
+_SCRIPTS = ("unpack.js", "pointer.js", "blocks.js", "pivot.js", "explorer.js")
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("decrement.outputs.report"),
     autoescape=True,
@@ -48,18 +59,24 @@ def write(publication: Publication, folder: Path) -> None:
 
 
 def render_report(publication: Publication) -> str:
-    """The page. It has no script, asks for no other file, and depends on the publication alone."""
+    """The page. It asks for no other file, and depends on the publication alone."""
     if publication.study.publish.is_of_indicators:
         return _render_indicators(publication)
     excerpt = Excerpt(publication)
     notes = publication.all_notes
-    sections = {title: list(blocks(excerpt)) for title, blocks in SECTIONS.items()}
+    sections = {title: worth_showing(blocks(excerpt)) for title, blocks in SECTIONS.items()}
+    templates = files("decrement.outputs.report") / "templates"
+    script = "\n".join((templates / name).read_text("utf-8") for name in _SCRIPTS)
     page = _TEMPLATES.get_template("report.html").render(
         title=publication.study.title,
         program=PROGRAM,
         key=publication.key[:8],
         scope=scope(excerpt),
         headlines=headlines(excerpt),
+        previous=compared_with(excerpt),
+        explorer=explorer(excerpt),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         warnings=[note for note in notes if note.warning],
         findings=[note for note in notes if not note.warning],
         left_out=excerpt.left_out(),

@@ -8,6 +8,7 @@ import os
 import shutil
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -20,7 +21,14 @@ from decrement.errors import Refusal
 from decrement.outputs.formats import write_formats
 from decrement.outputs.publication import PROGRAM, Publication, redacted
 from decrement.outputs.release.manifest import FORMAT_VERSION, write_manifest
-from decrement.outputs.release.reading import OUTGOING, is_release, latest_release, list_releases
+from decrement.outputs.release.reading import (
+    OUTGOING,
+    is_release,
+    latest_release,
+    list_releases,
+    open_release,
+    read_manifest,
+)
 
 _STAMP = "%Y%m%dT%H%M%SZ"
 # Work in progress stays out of releases/, where a reader's glob would find it.
@@ -38,7 +46,7 @@ def write_release(publication: Publication, out: Path) -> Path:
     folder.mkdir()
     try:
         public = redacted(publication)
-        write_formats(public, folder)
+        write_formats(replace(public, previous=_previous_table(publication, out)), folder)
         write_netcdf(_with_cf_attributes(public, release.name, now), folder / TABLE)
         write_manifest(public, folder, release.name, now)
         _sync_tree(folder)
@@ -47,6 +55,19 @@ def write_release(publication: Publication, out: Path) -> Path:
         shutil.rmtree(folder, ignore_errors=True)
     _sync_folder(release.parent)
     return release
+
+
+def _previous_table(publication: Publication, out: Path) -> xr.Dataset | None:
+    """The latest release's table, unless it is damaged or may show what this release withholds."""
+    settings = publication.study.publish
+    if "html" not in settings.formats or (latest := latest_release(out)) is None:
+        return None
+    limits = settings.model_dump(mode="json", exclude_defaults=True, exclude={"formats"})
+    with suppress(Refusal, OSError):
+        earlier = read_manifest(latest)["study"].get("publish", {})
+        if all(earlier.get(key) == value for key, value in limits.items()):
+            return open_release(latest)
+    return None
 
 
 def _with_cf_attributes(publication: Publication, name: str, now: datetime) -> xr.Dataset:

@@ -1,13 +1,14 @@
 """The paragraphs and tables that a section of the report is made of, besides figures."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from decrement.models.arrays import Array
 from decrement.outputs.report.charts import ChartAxis, Figure, fit_scale
+from decrement.outputs.text import MISSING
 
 MOST_ROWS = 60
 
@@ -52,7 +53,7 @@ class Table:
     columns: Sequence[Column]
     caption: str = ""
     style: str = "figures"
-    """`"figures"`, `"words"`, or `"long"` for one that folds away."""
+    """`"figures"`, `"words"`, `"crossed"` for many narrow columns, or `"long"` to fold away."""
     unfolded: bool = False
     most: int = MOST_ROWS
     rest: str = "table.nc"
@@ -70,6 +71,21 @@ class Table:
 
 
 Block = Paragraph | Table | Figure
+
+
+def worth_showing(blocks: Iterable[Block]) -> list[Block]:
+    """The blocks without empty figures, tables and columns. Words about those go with them."""
+    given = list(blocks)
+    kept: list[Block] = []
+    for block in given:
+        if isinstance(block, Table):
+            first, *others = block.columns
+            filled = [each for each in others if any(c not in ("", MISSING) for c in each[1])]
+            kept += [replace(block, columns=[first, *filled])] * bool(filled)
+        elif isinstance(block, Paragraph) or block.charts:
+            kept.append(block)
+    only_words = all(isinstance(block, Paragraph) for block in kept)
+    return [] if only_words and len(kept) < len(given) else kept
 
 
 def intervals(

@@ -4,8 +4,10 @@ Paths lie in a square that the browser stretches to fit. A missing value leaves 
 of mark.
 """
 
+import json
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal
@@ -14,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decrement.models.arrays import Array
-from decrement.outputs.text import significant
+from decrement.outputs.text import between, significant
 
 _MOST_TICKS = 7
 _MARGIN = 0.03
@@ -53,6 +55,10 @@ class AxisScale:
         with np.errstate(divide="ignore", invalid="ignore"):
             places = np.log10(values) if self.log else np.asarray(values, float)
         return (places - self.low) / (self.high - self.low)
+
+    def __str__(self) -> str:
+        """The scale as the page's script reads it."""
+        return f"{self.low!r} {self.high!r} {self.log:d}"
 
     def ticks(self) -> list[tuple[float, str]]:
         """The share and the label of each round value."""
@@ -141,6 +147,19 @@ class Mark:
         """Whether it shows any value, as a guide line does not."""
         return self.shape != "guide" and bool(self.known.any())
 
+    def figures(self) -> Iterator[tuple[float, str]]:
+        """Each place with what the mark shows there, in words."""
+        if self.shape in ("guide", "stems"):
+            return
+        for at in np.flatnonzero(self.known):
+            y, base = self.y[at], 0 if self.base is None else self.base[at]
+            if self.shape in ("bars", "band"):
+                limits = between(significant(min(y, base), 4), significant(max(y, base), 4))
+                yield self.x[at], f"{self.label or 'shaded'}: {limits}"
+            else:
+                value = significant(y - base, 4)
+                yield self.x[at], f"{self.label}: {value}" if self.label else value
+
     def extent(self) -> tuple[Array, Array]:
         """The x and the y that the axes must reach. A few wide intervals do not stretch them."""
         xs, ys = (
@@ -208,9 +227,19 @@ class Chart:
 
     @property
     def marks(self) -> list[Mark]:
-        """The marks to draw: none, not even a guide line, if all values are missing."""
-        has_data = any(mark.is_data for mark in self.panel.marks)
-        return [mark for mark in self.panel.marks if has_data and mark.known.any()]
+        """The marks that have anything to draw."""
+        return [mark for mark in self.panel.marks if mark.known.any()]
+
+    @property
+    def figures(self) -> str:
+        """What a pointer reads out, as JSON: each place, its name and its lines of text."""
+        lines = defaultdict(list)
+        # An axis of whole numbers up the side is that of a map, whose tiles are told by the key.
+        for mark in () if self.y.whole else self.marks:
+            for x, line in mark.figures():
+                lines[float(x)].append(line)
+        stops = [[x, f"{self.x.label}: {x:g}", *each] for x, each in sorted(lines.items())]
+        return json.dumps(stops, separators=(",", ":"), ensure_ascii=False) if stops else ""
 
     @property
     def description(self) -> str:
@@ -234,7 +263,11 @@ class Figure:
 def figure(
     title: str, caption: str, rows: Sequence[Sequence[Panel]], x: ChartAxis, y: ChartAxis
 ) -> Figure:
-    """All panels share the x axis, and those of one row the y axis."""
+    """All panels share the x axis, and those of one row the y axis. Empty ones are left out."""
+    empty = [p.title for row in rows for p in row if not any(m.is_data for m in p.marks)]
+    rows = [[panel for panel in row if any(m.is_data for m in panel.marks)] for row in rows]
+    if named := [title for title in empty if title]:
+        caption += f" There is nothing to draw for {'; '.join(named)}."
     marks = [mark for row in rows for panel in row for mark in panel.marks if mark.is_data]
     tiled = any(mark.shape == "tiles" for mark in marks)
     across = fit_scale(x, _extent(marks, 0), flush=tiled)
@@ -244,8 +277,8 @@ def figure(
         up = fit_scale(y, _extent(in_row, 1), flush=y.whole)
         charts += [Chart(panel, x, y, across, up) for panel in row]
     key = {mark.label: mark for mark in marks if mark.label}
-    columns = 3 if len(rows[0]) in (3, 5, 6) else min(2, len(charts))
-    return Figure(title, caption, charts if marks else [], list(key.values()), columns)
+    columns = 3 if max(map(len, rows), default=0) in (3, 5, 6) else min(2, len(charts))
+    return Figure(title, caption, charts, list(key.values()), columns)
 
 
 def _extent(marks: Sequence[Mark], side: int) -> np.ndarray:

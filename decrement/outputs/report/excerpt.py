@@ -1,25 +1,36 @@
 """The part of the table that the report shows: one period, and a few groups and causes."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from decrement.datasets.labels import class_labels
-from decrement.datasets.table import ALL, NO_CALENDAR, TIME_STEP, kind_of, scale_of
-from decrement.datasets.variables import CELL, POPULATION
+from decrement.datasets.table import ALL, NO_CALENDAR, TIME_STEP, axis_name, kind_of, scale_of
+from decrement.datasets.totals import totals_of
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
 from decrement.outputs.report.charts import ChartAxis, Mark, Panel, centres
+from decrement.outputs.report.comparisons import breakdowns, comparisons
+from decrement.outputs.report.peers import group_columns
+from decrement.outputs.summary import headline_figures
 
 MOST_SERIES = 6
 MOST_PANELS = 18
+MOST_LISTED = 20
 YEAR = ChartAxis("Year", whole=True)
+RATE = ChartAxis("Rate a year", log=True, include=(0,))
+_DEATH = re.compile(r"\b(deaths?|dead|died|mortality)\b", re.IGNORECASE)
 
 
 class Excerpt:
-    """Chooses what to show, and reads only that from a table that may be lazy."""
+    """Chooses what to show, and reads only that from a table that may be lazy.
+
+    A variable that the release does not publish reads as missing everywhere.
+    """
 
     def __init__(self, publication: Publication) -> None:
         self.publication, self.study, self.table = publication, publication.study, publication.table
@@ -37,13 +48,23 @@ class Excerpt:
         step = self.table.attrs.get(TIME_STEP, "year")
         self.age_axis = ChartAxis(f"{self.scale.title()}, {step}s", whole=True)
 
+        self.axis_noun = axis_name(self.table)
+        self.figures = headline_figures(self.table)
+        self.group_columns = group_columns(self.table)
+        self.breakdowns = breakdowns(self.table)
+        self.comparisons = comparisons(self.table, self.study, self.breakdowns)
+
         weight = self._weight()
         by_period = weight.sum("group").values
         # A study often ends part of the way through a year, which leaves that year thin.
         self.period = int(np.flatnonzero(by_period >= by_period.max() / 2)[-1])
-        self.causes = _largest(self.table["cause"].values, self._cause_weight(), MOST_SERIES)
+        self.causes = largest(self.table["cause"].values, self.cause_weight, MOST_SERIES)
         most = min(MOST_SERIES, MOST_PANELS // len(self.causes))
-        self.groups = _largest(self.table["group"].values, weight.values[self.period], most)
+        self.groups = largest(self.table["group"].values, weight.values[self.period], most)
+        self.main_group = int(
+            np.lexsort([-totals_of(self.table).astype(int), -weight.values[self.period]])[0]
+        )
+        """The place of the largest group, which is the whole if the table has it."""
         self._groups = [self._places["group"][group] for group in self.groups]
 
         self.dated = bool(self.table["calendar"].values[0] != NO_CALENDAR)
@@ -52,6 +73,14 @@ class Excerpt:
 
     def __contains__(self, name: str) -> bool:
         return name in self.table.data_vars
+
+    def variable(self, name: str) -> xr.Variable:
+        """A variable of the table, which may be lazy."""
+        if name in self:
+            return self.table[name].variable
+        dims = next(each[name].dims for each in self.publication.variables.values() if name in each)
+        shape = [self.table.sizes.get(dim, 0) for dim in dims]
+        return xr.Variable(dims, np.broadcast_to(np.nan, shape))
 
     def edges(self, dim: str) -> Array:
         """The edges of all classes. An open class is drawn as wide as the one before it."""
@@ -62,7 +91,10 @@ class Excerpt:
 
     def at(self, name: str, group: str, cause: str | None = None) -> Array:
         """A variable in the period shown, for one of the groups shown and perhaps one cause."""
-        values = self._shown[name].isel(group=self.groups.index(group))
+        if name in self:
+            values = self._shown[name].isel(group=self.groups.index(group))
+        else:
+            values = self.variable(name).isel(calendar=0, group=0, missing_dims="ignore")
         if cause is not None:
             values = values.isel(cause=self._places["cause"][cause], missing_dims="ignore")
         return values.values
@@ -80,14 +112,14 @@ class Excerpt:
     def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
         """A variable in all periods, with the groups shown along its first axis."""
         if name not in self._histories:
-            self._histories[name] = self.table[name].variable.isel(group=self._groups).compute()
+            self._histories[name] = self.variable(name).isel(group=self._groups).compute()
         if cause is not None:
             places["cause"] = self._places["cause"][cause]
         return self._histories[name].isel(places).transpose("group", ...).values
 
     def every_group(self, name: str, **places: int) -> Array:
         """A variable with no cause in the period shown, with all groups along its last axis."""
-        return self._all_groups[name].isel(places).values
+        return self.variable(name).isel({"calendar": self.period, **places}).values
 
     def by_cause_and_group(self, marks: Callable[[str, str], list[Mark]]) -> list[list[Panel]]:
         """A row of panels for each cause, from a function of the group and the cause."""
@@ -122,16 +154,43 @@ class Excerpt:
 
     @cached_property
     def first_age(self) -> int:
-        """The place of the first age at which nearly all the life tables give a figure."""
-        known = np.isfinite(self.every_group("ex")).sum(axis=1)
-        return int(np.argmax(known >= 0.8 * known.max()))
+        """The place of the age at which the headlines and the findings give life expectancy."""
+        ages = [each.age for each in self.figures if each.name == "ex"]
+        return int(np.argmax(self.table["age"].values == ages[0])) if ages else 0
+
+    @property
+    def expectancy_noun(self) -> str:
+        """What `ex` is called."""
+        return "Life expectancy" if self.scale == "age" else "Mean years to come"
 
     @property
     def expectancy(self) -> str:
         """What `ex` at `first_age` is called."""
         age = self.table["age"].values[self.first_age]
-        by_age = self.scale == "age"
-        return f"Life expectancy at {age}" if by_age else f"Expected stay at duration {age}"
+        return f"{self.expectancy_noun} at {'duration ' * (self.scale != 'age')}{age}"
+
+    @cached_property
+    def survival_headline(self) -> tuple[str, int] | None:
+        """The title and the class of the last headline figure of survival, if there is one."""
+        found = [each for each in self.figures if each.name == "survival"]
+        if not found:
+            return None
+        return found[-1].title, int(np.argmax(self.table["age"].values == found[-1].age))
+
+    @property
+    def events_noun(self) -> str:
+        """Deaths, if the causes say so or a table by age names none; else events."""
+        causes = list(self._places["cause"])
+        unnamed = causes == [ALL] and self.scale == "age"
+        return "Deaths" if unnamed or all(map(_DEATH.search, causes)) else "Events"
+
+    @property
+    def listed_groups(self) -> tuple[list[int], str]:
+        """The places of the groups that a table lists, and the words for them in its title."""
+        size = self.table.sizes["group"]
+        if size > MOST_LISTED:
+            return self._groups, f" in {len(self._groups)} of the {size:,} groups"
+        return list(range(size)), " in every group" * (size > 1)
 
     def left_out(self) -> str:
         """What the figures do not show, in words; empty if they show all."""
@@ -143,8 +202,8 @@ class Excerpt:
                 f"{self.period_labels[self.period]} ({which} of {sizes['calendar']} periods)"
             )
         for dim, shown, most in (
-            ("cause", self.causes, "events published" if self.has_counts else "weight"),
-            ("group", self.groups, "exposure" if self.has_counts else "ages"),
+            ("cause", self.causes, "events published" if "events" in self else "weight"),
+            ("group", self.groups, "exposure" if "exposure" in self else "figures"),
         ):
             if len(shown) < sizes[dim]:
                 parts.append(f"the {len(shown)} of {sizes[dim]:,} {dim}s with the most {most}")
@@ -158,24 +217,26 @@ class Excerpt:
         names = [name for name, values in self.table.items() if "group" in values.dims]
         return self._in_period(names).isel(group=self._groups).compute().variables
 
-    @cached_property
-    def _all_groups(self) -> Mapping[Hashable, xr.Variable]:
-        names = [name for name, values in self.table.items() if values.dims in (CELL, POPULATION)]
-        return self._in_period(names).compute().variables
-
     def _in_period(self, names: list[Hashable]) -> xr.Dataset:
         return self.table[names].isel(calendar=self.period, missing_dims="ignore")
 
     def _weight(self) -> xr.Variable:
         """How much there is to show of each period and group."""
-        if self.has_counts:
+        if "exposure" in self:
             return self.table["exposure"].variable.sum("age").compute()
-        return self.table["q_independent"].variable.count(["age", "cause"]).compute()
+        dims = ("calendar", "group")
+        weight = xr.Variable(dims, np.zeros([self.table.sizes[dim] for dim in dims]))
+        for name, values in self.table.data_vars.items():
+            if name != "flag" and set(dims) <= set(values.dims):
+                weight = weight + values.variable.count([d for d in values.dims if d not in dims])
+        return weight.compute()
 
-    def _cause_weight(self) -> Array:
+    @cached_property
+    def cause_weight(self) -> Array:
+        """How much there is to show of each cause."""
         if self.table.sizes["cause"] <= MOST_SERIES:
             return np.ones(self.table.sizes["cause"])
-        values = self.table["events" if self.has_counts else "q_independent"].variable
+        values = self.variable("events" if "events" in self else "q_independent")
         return values.isel(calendar=self.period).sum(["age", "group"]).values
 
 
@@ -189,6 +250,6 @@ def spread(size: int, most: int = MOST_SERIES) -> list[int]:
     return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()
 
 
-def _largest(labels: np.ndarray, weight: Array, most: int) -> list[str]:
+def largest(labels: np.ndarray, weight: Array, most: int) -> list[Any]:
     """The labels of greatest weight, in the table's order."""
     return labels[np.sort(np.argsort(-weight, kind="stable")[:most])].tolist()

@@ -93,8 +93,8 @@ class Page:
         tree = _Tree()
         tree.feed(self.html)
         self.body = tree.builder.close().find("body")
-        self.text = text(self.body)
-        self.sections = [text(link) for link in self.body.findall(".//nav//a")]
+        self.text = " ".join(text(self.body.find(tag)) for tag in ("header", "main", "footer"))
+        self.sections = [text(link) for link in self.body.findall(".//nav//li/a")]
         self.headlines = {text(each[0]): text(each[1]) for each in self.body.findall(".//dl/div")}
 
     def block(self, title):

@@ -63,7 +63,7 @@ def test_nothing_runs_off_the_screen(page, width):
 
 def test_labels_stay_text(page):
     assert page.title == AWKWARD[0] + "x" * 80
-    assert of_each(page, "script, h4 *", "e.tagName") == []
+    assert of_each(page, "main script, h4 *, option *", "e.tagName") == []
     titles = set(of_each(page, "h4", "e.textContent"))
     assert titles >= {f"{cause} · {group}" for cause in AWKWARD for group in GROUPS}
 

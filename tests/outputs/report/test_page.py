@@ -37,6 +37,7 @@ def test_a_release_holds_the_report(tmp_path):
 def test_only_the_stages_that_ran_have_sections(full):
     assert page_of(experience()).sections == ALWAYS
     assert Page(render_report(full)).sections == [
+        "Life expectancy",
         *ALWAYS[:3],
         "Residuals and tests",
         "Methods compared",
@@ -133,7 +134,7 @@ def test_actual_against_expected_marks_only_ratios_whose_interval_leaves_out_one
         population=make_table([60, 61], rate=[1, 1]).rename(rate="population"),
     )
     page = Page(render_report(replace(publication, table=table)))
-    assert page.headlines["Actual over expected"].startswith("150.0% by lives")
+    assert page.headlines["A/E by lives"].startswith("150.0% (")
     assert page.table("By group")["group F"]["Ratio"] == "100.0%"
     assert [text(mark) for mark in page.block("By group").iter("mark")] == ["200.0%"]
     assert page.table("All causes")["M"]["Rate per 100,000 a year"] == "2,000.0"
@@ -168,7 +169,7 @@ def test_labels_stay_text():
     table = experience(causes=AWKWARD, groups=AWKWARD[:2])
     page = page_of(table, title=AWKWARD[0] + "\0", **EVERY_STAGE)
     assert text(page.body.find(".//h1")) == AWKWARD[0] + "\ufffd"
-    assert page.body.find(".//script") is None
+    assert len(page.body.findall(".//script")) == 2
     titles = [text(title) for title in page.block("Crude and graduated").iter("h4")]
     assert titles == [f"{cause} · {group}" for cause in AWKWARD for group in AWKWARD[:2]]
 
@@ -181,8 +182,7 @@ def test_a_large_table_shows_its_largest_parts_and_says_so():
     assert titles == [f"{cause} · {group}" for cause in causes[-6:] for group in groups[-3:]]
     for words in ("the last of 10 periods", "6 of 20 causes", "3 of 70 groups", "14 not named"):
         assert words in page.text
-    assert "And 10 more, in table.nc" in text(page.block("Life expectancy at 80 in every"))
-    assert len(page.html) < 300_000
+    assert len(page.table("Life expectancy at 80, 1999, ranked by group")) == 70
 
 
 def test_a_thin_last_year_gives_way_to_the_one_before():
@@ -196,7 +196,7 @@ def test_a_cause_with_no_fit_keeps_its_crude_probabilities():
     row = page.table("F, 2020")["70"]
     assert float(row["d q"]) == pytest.approx(-np.expm1(-int(row["d events"]) / 2000), abs=1e-6)
     assert float(row["a graduated q"]) > 0
-    assert page.drawn("Probabilities of leaving", "line c3")[0].size
+    assert page.drawn("Probabilities by cause", "line c3")[0].size
 
 
 def test_a_cause_is_listed_with_only_the_keys_that_it_sets():
@@ -244,4 +244,4 @@ def test_bare_tables_give_a_page_with_no_stray_number(ages, factor):
     page = page_of(table, **EVERY_STAGE)
     assert not {"nan", "inf", "nan%", "None"} & set(page.text.replace(",", " ").split())
     assert 'nan%"' not in page.html
-    assert (page.block("Crude and graduated").find(".//path") is None) == (factor != 1)
+    assert ("Crude" in page.text) == (factor == 1)

@@ -15,11 +15,10 @@ SIGNIFICANCE = 0.05
 
 def graduation(excerpt: Excerpt) -> Iterator[Block]:
     """The evidence for and against each curve shown."""
-    if "residual" not in excerpt:
-        return
     for weight, by in (("", ""), ("_amount", " by amounts")):
         if f"residual{weight}" in excerpt:
             yield _residuals(excerpt, weight, by)
+        if f"test_p{weight}" in excerpt:
             yield _tests(excerpt, weight, by)
         if f"select_test_p{weight}" in excerpt:
             yield _select_tests(excerpt, weight, by)

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decrement.datasets.table import ALL, each_basis
-from decrement.datasets.totals import counted_once
+from decrement.datasets.table import ALL
 from decrement.errors import counted
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.sections.graduation import SIGNIFICANCE
-from decrement.outputs.text import MISSING, WITHHELD, between, count, fixed, percent, total
+from decrement.outputs.report.sections.provenance import summed_parts
+from decrement.outputs.summary import RATIOS, Figure, headline_figures
+from decrement.outputs.text import MISSING, WITHHELD, count, fixed, total
 
-_MOST_OF_A_KIND = 4
+_MOST_ANSWERS = 12
+_MOST_GROUPS = 3
+_SIZES = ("events", "exposure", "rate")
+_TREND_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Headline:
     label: str
     value: str
     detail: str = ""
+    changes: tuple[str, ...] = ()
 
 
 def scope(excerpt: Excerpt) -> list[str]:
@@ -30,6 +35,8 @@ def scope(excerpt: Excerpt) -> list[str]:
     table = excerpt.table
     first, end = table["age"].values[0], table["age"].values[-1] + table["age_width"].values[-1]
     last = excerpt.age_labels[-1] if math.isinf(end) else int(end) - 1
+    if "entry_age" in table.dims:
+        first = min(first, table["entry_age"].values[0])
     parts = [_span(excerpt.scale.title(), first, last)]
     if excerpt.dated:
         years = table["calendar"].values
@@ -39,8 +46,18 @@ def scope(excerpt: Excerpt) -> list[str]:
 
 
 def headlines(excerpt: Excerpt) -> list[Headline]:
-    """The size of the experience, and the main result of each stage that has one."""
-    return [each for kind in (_size, _expectancies, _ratios, _tests) for each in kind(excerpt)]
+    """What the study is for, then the size of the experience and the verdict on its graduation."""
+    return [each for kind in (_answers, _size, _tests) for each in kind(excerpt)]
+
+
+def compared_with(excerpt: Excerpt) -> str:
+    """Which release the changes are from, in words; empty if there is none."""
+    previous = excerpt.publication.previous
+    if previous is None:
+        return ""
+    return (
+        f"The last release is {previous.attrs['release']}. “decrement diff” says why figures moved."
+    )
 
 
 def _span(noun: str, first: object, last: object) -> str:
@@ -53,13 +70,13 @@ def _size(excerpt: Excerpt) -> Iterator[Headline]:
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
     if not excerpt.has_counts:
         return
-    once = counted_once(excerpt.table)
-    parts = [once[name].values for name in ("exposure", "select_exposure") if name in once]
-    years = np.concatenate([part.ravel() for part in parts])
+    years = np.concatenate(
+        [[], *(part.values.ravel() for part in summed_parts(excerpt, "exposure"))]
+    )
     known = years[np.isfinite(years)]
     if limit := excerpt.study.publish.suppress_below:
         yield Headline("Events", WITHHELD, f"as are counts from 1 to {limit - 1:,}")
-    elif known.size or counts.events_tabulated:
+    elif "events" in excerpt and (known.size or counts.events_tabulated):
         yield Headline("Events", count(counts.events_tabulated), "tabulated")
     if known.size:
         where = f", in {known.size:,} of {years.size:,} cells" * (known.size < years.size)
@@ -67,36 +84,58 @@ def _size(excerpt: Excerpt) -> Iterator[Headline]:
         yield Headline("Exposure", exposure, f"years{where}")
 
 
-def _expectancies(excerpt: Excerpt) -> Iterator[Headline]:
-    if "ex" not in excerpt:
-        return
-    for group in excerpt.groups[:_MOST_OF_A_KIND]:
-        value, *limits = (
-            fixed(excerpt.at(name, group)[excerpt.first_age], 2)
-            for name in ("ex", "ex_lower", "ex_upper")
-            if name in excerpt
-        )
-        if value != MISSING:
-            label = " · ".join(filter(None, (excerpt.expectancy, excerpt.name(group=group))))
-            interval = f" ({between(*limits)})" if limits and MISSING not in limits else ""
-            yield Headline(label, value, f"years{interval}{excerpt.when}")
-
-
-def _ratios(excerpt: Excerpt) -> Iterator[Headline]:
-    wholes = [
-        (("Actual over expected", basis, label * (label != ALL)), table.sel(segment=label))
-        for basis, table in each_basis(excerpt.table, "smr")
-        for label in table["segment"].values[table["segment_by"].values == ALL]
+def _answers(excerpt: Excerpt) -> Iterator[Headline]:
+    """Of many groups only the largest, which is the whole if the table has it."""
+    labels = excerpt.table["group"].values
+    groups = {None, *(labels if len(labels) <= _MOST_GROUPS else [labels[excerpt.main_group]])}
+    shown = [
+        each
+        for each in excerpt.figures
+        if each.name not in _SIZES
+        and each.group in groups
+        and (each.name in RATIOS or each.cause in (None, *excerpt.causes))
+        and (each.name != "rate_standardised" or excerpt.table.sizes["cause"] == 1)
     ]
-    for title, whole in wholes[:_MOST_OF_A_KIND]:
-        for name, weight in (("smr", "lives"), ("smr_amount", "amounts")):
-            if name in excerpt:
-                value, *limits = (
-                    percent(float(whole[name + end])) for end in ("", "_lower", "_upper")
-                )
-                if value != MISSING:
-                    detail = f"by {weight} ({between(*limits)})"
-                    yield Headline(" · ".join(filter(None, title)), value, detail)
+    previous = excerpt.publication.previous
+    before = {} if previous is None else {each.key: each for each in headline_figures(previous)}
+    for figure in shown[:_MOST_ANSWERS]:
+        scale = 1e5 if figure.name.startswith("rate_standardised") else 1
+        own, old = (_times(scale, each) for each in (figure, before.get(figure.key, figure)))
+        unit = "years" if figure.name == "ex" else "per 100,000" * (scale > 1)
+        detail = " ".join(filter(None, (unit, f"({own.interval})" * (own.interval != MISSING))))
+        changes = list(_trend(excerpt, own, scale))
+        if figure.key in before:
+            when = f" for {old.period}" * (old.period != own.period)
+            change = own.change_text(own.value - old.value)
+            same = (old.value, old.period) == (own.value, own.period)
+            changes.append(
+                "as in the last release"
+                if same
+                else f"{change} since the last release ({old.text()}{when})"
+            )
+        elif previous is not None:
+            changes.append("not in the last release")
+        detail = ", ".join(filter(None, (detail, own.period)))
+        yield Headline(own.label, own.text(), detail, tuple(changes))
+
+
+def _times(scale: float, figure: Figure) -> Figure:
+    value, lower, upper = (scale * each for each in (figure.value, figure.lower, figure.upper))
+    return replace(figure, value=value, lower=lower, upper=upper)
+
+
+def _trend(excerpt: Excerpt, figure: Figure, scale: float) -> Iterator[str]:
+    """The change from five years before, or from the earliest period since then."""
+    if not figure.period:
+        return
+    labels = {dim: getattr(figure, str(dim)) for dim in excerpt.table[figure.name].dims}
+    history = excerpt.table[figure.name].sel(labels | {"calendar": slice(None)}).values
+    years = excerpt.table["calendar"].values
+    earlier = np.flatnonzero(np.isfinite(history) & (years < figure.calendar))
+    recent = earlier[years[earlier] >= labels["calendar"] - _TREND_YEARS]
+    for at in recent[:1] if recent.size else earlier[-1:]:
+        change = figure.change_text(figure.value - scale * history[at])
+        yield f"{change} since {excerpt.period_labels[at]}"
 
 
 def _tests(excerpt: Excerpt) -> Iterator[Headline]:

@@ -6,10 +6,62 @@ from itertools import product
 import numpy as np
 
 from decrement.config.life_table import Gap, Survivors
+from decrement.datasets.table import TIME_STEP
 from decrement.outputs.report.blocks import Block, Column, Table, intervals
 from decrement.outputs.report.charts import ChartAxis, Figure, Mark, Panel, figure
 from decrement.outputs.report.excerpt import YEAR, Excerpt
 from decrement.outputs.text import between, column, count, fixed, percent
+
+
+def survival(excerpt: Excerpt) -> Iterator[Block]:
+    """Survival and incidence, where they and not life expectancy are what the study is for."""
+    if _is_followed(excerpt):
+        yield _curve(excerpt, "survival", "Survival", "The chance of having had no event")
+        yield _curve(
+            excerpt, "relative_survival", "Relative survival", "Survival over that of the standard"
+        )
+        yield _incidence(excerpt)
+
+
+def _is_followed(excerpt: Excerpt) -> bool:
+    return excerpt.scale == "duration" or excerpt.survival_headline is not None
+
+
+def _curve(excerpt: Excerpt, name: str, title: str, meaning: str) -> Figure:
+    ends = excerpt.edges("age")[1:]
+    closed = np.isfinite(excerpt.table["age_width"].values)
+    by_basis = "basis" in excerpt.variable(name).dims
+
+    def read(end: str, basis: int) -> np.ndarray:
+        places = {"basis": basis} if by_basis and name + end in excerpt else {}
+        values = excerpt.over_time(name + end, None, calendar=excerpt.period, **places)
+        return np.where(closed, values, np.nan)
+
+    panels = [
+        Panel(
+            basis,
+            [
+                *excerpt.lines(ends, read("", at)),
+                *_bands(ends, read("_upper", at), read("_lower", at)),
+            ],
+        )
+        for at, basis in enumerate(excerpt.table["basis"].values if by_basis else [""])
+    ]
+    return figure(
+        title + excerpt.when,
+        f"{meaning} by the end of each class."
+        + " The shading is the 95% interval." * (f"{name}_lower" in excerpt),
+        [panels],
+        excerpt.age_axis,
+        ChartAxis(title, include=(0, 1)),
+    )
+
+
+def expectancy(excerpt: Excerpt) -> Iterator[Block]:
+    """Life expectancy and its trend."""
+    if len(excerpt.years) > 1:
+        yield _over_time(excerpt)
+    yield _expectancies(excerpt)
 
 
 def life_table(excerpt: Excerpt) -> Iterator[Block]:
@@ -18,14 +70,11 @@ def life_table(excerpt: Excerpt) -> Iterator[Block]:
     if settings is None:
         return
     yield _survivors(excerpt, settings.radix)
-    if "cumulative_incidence" in excerpt:
+    if not _is_followed(excerpt):
         yield _incidence(excerpt)
-    yield _expectancies(excerpt)
-    if len(excerpt.years) > 1:
-        yield _over_time(excerpt)
     if settings.gap:
         yield _gap(excerpt, settings.gap)
-    yield _leavers(excerpt)
+    yield _events_by_age(excerpt)
     if excerpt.table.sizes["cause"] > 1:
         yield _causes(excerpt)
     if settings.survivors:
@@ -63,24 +112,24 @@ def _incidence(excerpt: Excerpt) -> Figure:
 
     return figure(
         f"Cumulative incidence{excerpt.when}",
-        "The chance of having left by each cause by the end of a class, while all causes act."
+        "The chance of each cause by the end of a class, while all causes act."
         + " The shading is the 95% interval." * bool(limits),
         excerpt.by_group(marks),
         excerpt.age_axis,
-        ChartAxis("Chance of having left", include=(0,)),
+        ChartAxis("Chance", include=(0,)),
     )
 
 
 def _expectancies(excerpt: Excerpt) -> Table:
+    shown, which = excerpt.listed_groups
+
     def of(name: str) -> np.ndarray:
-        return excerpt.every_group(name, age=excerpt.first_age)
+        return excerpt.every_group(name, age=excerpt.first_age)[shown]
 
     ex = of("ex")
-    lower, upper = (
-        of(name) if name in excerpt else ex * np.nan for name in ("ex_lower", "ex_upper")
-    )
+    lower, upper = of("ex_lower"), of("ex_upper")
     columns: list[Column] = [
-        ("Group", excerpt.table["group"].values.tolist()),
+        ("Group", excerpt.table["group"].values[shown].tolist()),
         ("Years", column(ex, 2)),
     ]
     if "ex_lower" in excerpt:
@@ -93,7 +142,7 @@ def _expectancies(excerpt: Excerpt) -> Table:
         ("Gini", column(of("ex_gini"), 3)),
     ]
     return Table(
-        excerpt.expectancy + " in every group" * (len(ex) > 1) + excerpt.when,
+        excerpt.expectancy + which + excerpt.when,
         columns,
         "The mean of the years that remain, with their median and their spread. Gini's ratio is 0 "
         "if all live equally long.",
@@ -132,7 +181,7 @@ def _gap(excerpt: Excerpt, gap: Gap) -> Figure:
     )
 
 
-def _leavers(excerpt: Excerpt) -> Figure:
+def _events_by_age(excerpt: Excerpt) -> Figure:
     widths = np.diff(excerpt.edges("age"))
     rest = ~np.isin(excerpt.table["cause"].values, excerpt.causes)
 
@@ -154,12 +203,14 @@ def _leavers(excerpt: Excerpt) -> Figure:
         ]
 
     return figure(
-        f"When and how the lives leave{excerpt.when}",
-        "The area of a bar is the number of the life table's lives that leave in its class. The "
-        "last bar of a table that closes holds all who leave at its age or later.",
+        f"{excerpt.events_noun} in the life table{excerpt.when}",
+        f"The area of a bar is the number of {excerpt.events_noun.lower()} in its class. The last "
+        "bar of a table that closes holds all those from its start on.",
         excerpt.by_group(marks),
         excerpt.age_axis,
-        ChartAxis("Leavers a year", include=(0,)),
+        ChartAxis(
+            f"{excerpt.events_noun} a {excerpt.table.attrs.get(TIME_STEP, 'year')}", include=(0,)
+        ),
     )
 
 
@@ -175,7 +226,10 @@ def _causes(excerpt: Excerpt) -> Table:
         f"The weight of each cause{excerpt.when}",
         [
             ("Cause", [excerpt.name(*pair) for pair in pairs]),
-            ("Share who leave by it", [percent(share) for share in of("eventual_probability")]),
+            (
+                "Share of lives that it ends",
+                [percent(share) for share in of("eventual_probability")],
+            ),
             (f"{excerpt.expectancy} without it", column(of("ex_deleted"), 2)),
             ("Years gained", [fixed(years, 2) for years in of("ex_deleted") - of("ex")]),
         ],

@@ -64,18 +64,18 @@ def competition(excerpt: Excerpt) -> Iterator[Block]:
             together = excerpt.at(f"q_dependent{end}", group, cause)
             found += [
                 Mark("line", excerpt.ages, alone, None, f"c{at}", cause),
-                Mark("dashed", excerpt.ages, together, None, f"c{at}"),
+                Mark("dashed", excerpt.ages, together, None, f"c{at}", f"{cause}, dependent"),
                 Mark("band", excerpt.ages, alone, together, f"c{at}"),
             ]
         return found
 
     yield figure(
-        f"Probabilities of leaving{excerpt.when}",
-        "A solid line is the independent probability: the chance of leaving if the cause acted "
+        f"Probabilities by cause{excerpt.when}",
+        "A solid line is the independent probability: the chance of the event if the cause acted "
         "alone. The dashed line under it is the dependent one, while all causes act. The gap is "
         "the lives that another cause takes first."
         + " A cause is shown graduated if it has a fit."
-        * ("rate_graduated" in excerpt),
+        * ("q_dependent_graduated" in excerpt),
         excerpt.by_group(marks),
         excerpt.age_axis,
         _PROBABILITY,
@@ -101,7 +101,7 @@ def listing(excerpt: Excerpt) -> Iterator[Block]:
         "next row's survivors." * ("lx" in excerpt)
     )
     yield Paragraph(
-        f"Each q is the probability of leaving within a year{alone}.{_timing(excerpt)}{own} "
+        f"Each q is the probability of the event within a year{alone}.{_timing(excerpt)}{own} "
         "A dash is a figure that is "
         "missing or withheld, never 0. An asterisk marks a row with a warning. Figures are "
         "rounded here; table.nc has every variable in full."
@@ -111,6 +111,7 @@ def listing(excerpt: Excerpt) -> Iterator[Block]:
         ages = [age + "*" * bool(f.any()) for age, f in zip(excerpt.age_labels, flags, strict=True)]
         columns = [(excerpt.scale, ages), *_columns(excerpt, group)]
         title = (excerpt.name(group=group) or "All lives") + excerpt.when
+        title += ", after the select period" * ("entry_age" in excerpt.table.dims)
         yield Table(
             title, columns, style="long", unfolded=group == excerpt.groups[0], most=len(ages)
         )
@@ -136,7 +137,8 @@ def _columns(excerpt: Excerpt, group: str) -> Iterator[Column]:
         survivors = excerpt.at("lx", group)
         yield "life table's\nq", column(excerpt.at("nqx", group), _DECIMALS)
         yield "survivors", column(survivors, 0 if (survivors >= 10_000).any() else 5)
-        yield "years\nto live", column(excerpt.at("ex", group), 2)
+    if "ex" in excerpt:
+        yield "years\nto come", column(excerpt.at("ex", group), 2)
 
 
 def _variables(excerpt: Excerpt, group: str, cause: str) -> list[str]:

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from decrement.datasets.reconciliation import SetAside
 from decrement.datasets.release_files import MANIFEST
-from decrement.datasets.totals import counted_once
 from decrement.outputs.publication import method_settings
 from decrement.outputs.report.blocks import Block, Paragraph, Table
 from decrement.outputs.report.excerpt import Excerpt
+from decrement.outputs.summary import summable
 from decrement.outputs.text import counts, counts_table, percent
 
 _MOST_LISTED = 24
@@ -30,7 +31,7 @@ def row_counts(excerpt: Excerpt) -> Iterator[Block]:
     if suppressed := excerpt.study.publish.suppress_below:
         caption += " Totals are withheld where a reader could subtract the published cells."
     yield Table("Reconciliation", columns, caption)
-    if "events" in excerpt and excerpt.table.sizes["cause"] > 1 and not suppressed:
+    if summed_parts(excerpt, "events") and excerpt.table.sizes["cause"] > 1 and not suppressed:
         yield _by_cause(excerpt)
     if set_aside := reconciliation.set_aside:
         yield Table(
@@ -76,9 +77,21 @@ def provenance(excerpt: Excerpt) -> Iterator[Block]:
     )
 
 
+def summed_parts(excerpt: Excerpt, name: str) -> list[xr.Variable]:
+    """The main and the select cells of a count, each once; none if the release lacks some."""
+    once = summable(excerpt.table)
+    names = [
+        name,
+        *[f"select_{name}"]
+        * bool(excerpt.study.time.select_period or "entry_age" in excerpt.table.dims),
+    ]
+    if once is None or any(each not in once for each in names):
+        return []
+    return [once[each].variable for each in names]
+
+
 def _by_cause(excerpt: Excerpt) -> Table:
-    once = counted_once(excerpt.table)
-    parts = [once[name].variable for name in ("events", "select_events") if name in once]
+    parts = summed_parts(excerpt, "events")
     known, events, cells = np.zeros((3, excerpt.table.sizes["cause"]))
     for part in parts:
         others = [dim for dim in part.dims if dim != "cause"]

@@ -6,25 +6,22 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from decrement.datasets.table import steps_per_year
 from decrement.models.arrays import Array
-from decrement.outputs.report.blocks import Block, Paragraph, Table
+from decrement.outputs.report.blocks import Block, Paragraph
 from decrement.outputs.report.charts import ChartAxis, Figure, Mark, Panel, figure, short
-from decrement.outputs.report.excerpt import YEAR, Excerpt, positive, spread
-from decrement.outputs.text import column
+from decrement.outputs.report.excerpt import RATE, YEAR, Excerpt, positive, spread
+from decrement.outputs.report.sections.select import ultimate_share
 
 _SHADES = 7
 _DIAGONAL_EVERY = 20
 _MOST_AGES = 5
-_MOST_DURATIONS = 4
-_MOST_COLUMNS = 10
-_MOST_TABLES = 6
-RATE = ChartAxis("Rate a year", log=True, include=(0,))
 
 
 def exposure(excerpt: Excerpt) -> Iterator[Block]:
     """How much was observed, and where."""
     if "select_exposure" in excerpt:
-        yield Paragraph("This is the exposure of the ultimate table, after the select period.")
+        yield Paragraph(ultimate_share(excerpt))
     if "exposure" in excerpt:
         yield _lexis_plane(excerpt) if len(excerpt.years) > 1 else _exposure_by_age(excerpt)
 
@@ -42,6 +39,8 @@ def _exposure_by_age(excerpt: Excerpt) -> Figure:
 
 def _lexis_plane(excerpt: Excerpt) -> Figure:
     ages, years = excerpt.edges("age"), excerpt.edges("calendar")
+    # By months or quarters the lives rise too steeply for lines to help.
+    diagonals = _diagonals(ages, years) * (steps_per_year(excerpt.table) == 1)
     surfaces = excerpt.over_time("exposure")
     cuts = _cuts(surfaces[surfaces > 0])
     inner = [f"{short(low)} to {short(high)}" for low, high in pairwise(cuts)]
@@ -53,12 +52,12 @@ def _lexis_plane(excerpt: Excerpt) -> Figure:
     def marks(group: str) -> list[Mark]:
         shade = shades[excerpt.groups.index(group)]
         tiles = [_tiles(shade == at, ages, years, *style) for at, style in styles.items()]
-        return [*tiles, *_diagonals(ages, years)]
+        return [*tiles, *diagonals]
 
     return figure(
         "Exposure on the Lexis plane, in years",
-        "A cell is darker the more years were lived at risk in it, and blank if it has no figure. "
-        "Lives move up and to the right, along the thin diagonals.",
+        "A cell is darker the more years were lived at risk in it, and blank if it has no figure."
+        + " Lives move up and to the right, along the thin diagonals." * bool(diagonals),
         excerpt.by_group(marks),
         YEAR,
         excerpt.age_axis,
@@ -89,6 +88,8 @@ def _diagonals(ages: Array, years: Array) -> list[Mark]:
 
 def rates(excerpt: Excerpt) -> Iterator[Block]:
     """The rates by age, over time, by amounts, and of a temporary decrement."""
+    if "entry_age" in excerpt.table.dims:
+        yield Paragraph(ultimate_share(excerpt))
     yield _by_age(excerpt)
     if len(excerpt.years) > 2:
         yield _over_time(excerpt)
@@ -103,13 +104,14 @@ def _rate_marks(excerpt: Excerpt, name: str, group: str, cause: str) -> list[Mar
     read = partial(excerpt.at, group=group, cause=cause)
     x, crude = excerpt.ages, read(name)
     no_events = Mark("zeros", x, np.where(crude == 0, 0, np.nan), None, "ink", "rate of 0")
-    if f"{name}_lower" not in excerpt:
-        return [Mark("line", x, positive(crude)), no_events]
-    marks = [
-        Mark("bars", x, read(f"{name}_upper"), read(f"{name}_lower"), "grey", "95% interval"),
-        no_events,
-        Mark("dots", x, positive(crude), None, "ink", "crude rate"),
-    ]
+    if not excerpt.has_counts:
+        marks = [Mark("line", x, positive(crude), None, "ink", "given rate"), no_events]
+    else:
+        marks = [
+            Mark("bars", x, read(f"{name}_upper"), read(f"{name}_lower"), "grey", "95% interval"),
+            no_events,
+            Mark("dots", x, positive(crude), None, "ink", "crude rate"),
+        ]
     if (fitted := f"{name}_graduated") in excerpt:
         upper, lower = read(f"{fitted}_upper"), read(f"{fitted}_lower")
         marks += [
@@ -120,19 +122,18 @@ def _rate_marks(excerpt: Excerpt, name: str, group: str, cause: str) -> list[Mar
 
 
 def _by_age(excerpt: Excerpt) -> Figure:
+    panels = excerpt.by_cause_and_group(partial(_rate_marks, excerpt, "rate"))
+    drawn = {m.label for row in panels for panel in row for m in panel.marks if m.is_data}
     title, caption = "Rates", "The rates that the given table implies."
     if excerpt.has_counts:
         title = "Crude rates"
-        caption = (
-            "A dot is events over exposure, and its bar the exact Poisson interval, cut at the "
-            "frame. A class with no dot and no tick has no rate, or its rate is withheld."
-        )
-    if "rate_graduated" in excerpt:
-        title = "Crude and graduated rates"
-        caption += " A sound curve passes through about 19 bars in 20."
-    if "select_rate" in excerpt:
-        caption += " These are the ultimate rates, after the select period."
-    panels = excerpt.by_cause_and_group(partial(_rate_marks, excerpt, "rate"))
+        caption = "A class with no mark has no rate, or its rate is withheld."
+    if "95% interval" in drawn:
+        caption = f"A dot is a crude rate, and its bar the interval, cut at the frame. {caption}"
+    if "graduated rate" in drawn:
+        title = "Crude and graduated rates" if "crude rate" in drawn else "Graduated rates"
+        caption += " A sound curve passes through about 19 bars in 20." * ("95% interval" in drawn)
+    title += ", after the select period" * ("entry_age" in excerpt.table.dims)
     return figure(title + excerpt.when, caption, panels, excerpt.age_axis, RATE)
 
 
@@ -174,7 +175,7 @@ def _by_amounts(excerpt: Excerpt) -> Figure:
     return figure(
         f"Rates by amounts{excerpt.when}",
         "Dots weight each life by its amount; the line by lives counts each once, graduated if it "
-        "can be. Dots below that line mean that large amounts leave less often.",
+        "can be. Dots below that line mean that large amounts have lower rates.",
         excerpt.by_cause_and_group(marks),
         excerpt.age_axis,
         RATE,
@@ -190,55 +191,4 @@ def _temporary(excerpt: Excerpt) -> Figure:
         [[Panel("", excerpt.lines(excerpt.ages, spells))]],
         excerpt.age_axis,
         ChartAxis("Spells a member and year", include=(0,)),
-    )
-
-
-def select(excerpt: Excerpt) -> Iterator[Block]:
-    """The select rates beside the ultimate ones, and the select tables."""
-    if "select_rate" not in excerpt:
-        return
-    yield _select_rates(excerpt)
-    series = list(product(excerpt.causes, excerpt.groups))
-    yield from (_select_table(excerpt, cause, group) for cause, group in series[:_MOST_TABLES])
-    if len(series) > _MOST_TABLES or excerpt.table.sizes["duration"] > _MOST_COLUMNS:
-        yield Paragraph(
-            f"At most {_MOST_TABLES} tables and {_MOST_COLUMNS} durations are listed here. "
-            "table.nc has them all."
-        )
-
-
-def _select_table(excerpt: Excerpt, cause: str, group: str) -> Table:
-    end = excerpt.graduated_suffix("select_q_independent", group, cause)
-    q = excerpt.at(f"select_q_independent{end}", group, cause)
-    ages = [str(age) for age in excerpt.table["entry_age"].values]
-    durations = excerpt.table["duration"].values[:_MOST_COLUMNS]
-    columns = [(f"duration\n{each}", column(q[:, at], 6)) for at, each in enumerate(durations)]
-    what = f"{'Graduated select' if end else 'Select'} probabilities, independent"
-    title = ": ".join(filter(None, (what, excerpt.name(cause, group))))
-    return Table(title, [("age at\nentry", ages), *columns], style="long", most=len(ages))
-
-
-def _select_rates(excerpt: Excerpt) -> Figure:
-    entry_ages, durations = excerpt.table["entry_age"].values, excerpt.table["duration"].values
-    chosen = spread(len(durations), _MOST_DURATIONS)
-
-    def marks(group: str, cause: str) -> list[Mark]:
-        ultimate = positive(excerpt.preferred("rate", group, cause))
-        rates = excerpt.preferred("select_rate", group, cause)
-        found = [Mark("dashed", excerpt.ages, ultimate, None, "ink", f"ultimate{excerpt.when}")]
-        for place, at in enumerate(chosen):
-            x, colour = entry_ages + durations[at], f"c{place}"
-            label = f"duration {durations[at]}"
-            found.append(Mark("line", x, positive(rates[:, at]), None, colour, label))
-        return found
-
-    some = f" {len(chosen)} of the {len(durations)} durations are shown."
-    return figure(
-        "Select rates" + ", graduated where there is a fit" * ("select_rate_graduated" in excerpt),
-        "Each line is one year since entry, counted from 0, over all periods. Its distance from "
-        "the ultimate rates is the effect of selection. It breaks where the rate is missing, "
-        f"withheld or 0.{some * (len(chosen) < len(durations))}",
-        excerpt.by_cause_and_group(marks),
-        ChartAxis("Age at entry plus duration, years", whole=True),
-        RATE,
     )

@@ -36,8 +36,6 @@ _MEASURES = {
 
 def stationary(excerpt: Excerpt) -> Iterator[Block]:
     """The age structure, the measures of reproduction, and any projection."""
-    if "stationary_share" not in excerpt:
-        return
     yield _structure(excerpt)
     yield from _measures(excerpt)
     if "projected_population" in excerpt:
@@ -99,11 +97,10 @@ def _projection(excerpt: Excerpt) -> Figure:
             Mark("dashed", ahead, replaced, None, "c1", "at replacement"),
         ]
 
-    panels = [panel for panel in excerpt.by_group(marks)[0] if panel.marks[0].known.any()]
     return figure(
         f"Women projected{excerpt.when}",
         "What this period's rates would do if they held, with no migration. It is no forecast.",
-        [panels],
+        excerpt.by_group(marks),
         ChartAxis("Years ahead", whole=True),
         ChartAxis("Women", include=(0,)),
     )
