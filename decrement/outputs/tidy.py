@@ -194,7 +194,14 @@ def _tidy_table(table: xr.Dataset, file: TidyFile, stages: dict[str, str]) -> Ti
     if "flag" in table and set(file.dims) <= set(DIMS):
         variables["flag"] = _flags(table.variables["flag"], file, set(stages.values()))
     labels = {n: c for n, c in table.coords.variables.items() if set(c.dims) <= set(file.dims)}
+    labels = {_column_name(str(name), own): own for name, own in labels.items()}
     return TidyTable(file.name, file.title, file.dims, xr.Dataset(variables, labels))
+
+
+def _column_name(name: str, labels: xr.Variable) -> str:
+    """A segment's factors need no prefix in a file, which has no dimension of their names."""
+    is_factor = labels.dims == ("segment",) and name != "segment_by"
+    return name.removeprefix("segment_") if is_factor else name
 
 
 def _flags(bits: xr.Variable, file: TidyFile, stages: set[str]) -> xr.Variable:
@@ -225,7 +232,8 @@ def _as_column(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Arra
         return pa.array(words, pa.string()).take(places.ravel())
     if values.dtype.kind in "OUT":
         numbered = values.copy(data=np.arange(values.size).reshape(values.shape))
-        texts = pa.array(values.values.ravel().tolist(), pa.string(), from_pandas=True)
+        labels = [label or None for label in values.values.ravel().tolist()]
+        texts = pa.array(labels, pa.string(), from_pandas=True)
         return texts.take(numbered.set_dims(sizes).values.ravel())
     return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)
 

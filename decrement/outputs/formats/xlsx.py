@@ -1,7 +1,8 @@
-"""`table.xlsx`: contents, method, variables, probabilities side by side, and the tidy tables."""
+"""`table.xlsx`: the summary and A/E, contents, method, variables, and the tables."""
 
 import json
 import math
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -21,8 +22,9 @@ from decrement.config.source import Source
 from decrement.datasets.flags import Flag
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
-from decrement.errors import Refusal
+from decrement.errors import Refusal, counted
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
+from decrement.outputs.summary import RATIOS, Figure, headline_figures
 from decrement.outputs.text import first_free, total, xml_text
 from decrement.outputs.tidy import (
     TidyColumn,
@@ -52,6 +54,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "integer": {"num_format": "0", "align": "right"},
     "count": {"num_format": "#,##0", "align": "right"},
     "quantity": {"num_format": "#,##0.00"},
+    "percent": {"num_format": "0.0%"},
     "share": {"num_format": "0.000000"},
 }
 _STYLES["wrapped header"] = _STYLES["header"] | {"text_wrap": True, "align": "right"}
@@ -134,18 +137,58 @@ def write(publication: Publication, folder: Path) -> None:
 
 def _add_sheets(workbook: Workbook, publication: Publication) -> None:
     tables = tidy_tables(publication)
+    first = [
+        _add_summary(workbook, publication),
+        *(
+            line
+            for tidy in tables
+            if "smr" in tidy.data
+            for line in _add_tidy_table(workbook, tidy)
+        ),
+    ]
     contents = _prose_sheet(workbook, "Contents", publication.study.title, [28, 110])
     method = _prose_sheet(workbook, "Method", "Method", [32, 40, 80])
     variables = _prose_sheet(workbook, "Variables", "Variables", [38, 12, 100])
     lines = [
+        *first,
         (method.name, "The settings that made these figures, and the input files"),
         (variables.name, "What each column and each flag means"),
         *_add_probabilities(workbook, publication.table),
-        *(line for tidy in tables for line in _add_tidy_table(workbook, tidy)),
+        *(
+            line
+            for tidy in tables
+            if "smr" not in tidy.data
+            for line in _add_tidy_table(workbook, tidy)
+        ),
     ]
     _write_contents(contents, publication, lines)
     _write_method(method, publication)
     _write_variables(variables, tables)
+
+
+def _add_summary(workbook: Workbook, publication: Publication) -> _ContentsLine:
+    """The headline figures, under a pointer to the warnings."""
+    figures = headline_figures(publication.table)
+    width = min(max([34, *(len(each.label) + 3 for each in figures)]), 70)
+    sheet = _prose_sheet(workbook, "Summary", publication.study.title, [width, 12, 16, 16, 16])
+    warnings = sum(note.warning for note in publication.all_notes)
+    first = f"Read the {counted(warnings, 'warning')} there first. " * bool(warnings)
+    sheet.add_prose("Contents", f"{first}It lists the sheets and the findings.", link="Contents")
+    sheet.row += 1
+    heads = ["figure", "period", "value", "lower 95%", "upper 95%"]
+    sheet.add_row(heads, ["header"] * 2 + ["wrapped header"] * 3)
+    for each in figures[: ROWS_PER_SHEET - sheet.row]:
+        row = [each.label, each.period, each.value, each.lower, each.upper]
+        sheet.add_row(row, ["label"] * 2 + [_figure_style(each)] * 3)
+    return sheet.name, "The headline figures"
+
+
+def _figure_style(figure: Figure) -> str:
+    if figure.is_share:
+        return "percent"
+    if figure.name.startswith("rate"):
+        return "share"
+    return "count" if figure.name == "events" and figure.value % 1 == 0 else "quantity"
 
 
 def check(publication: Publication) -> None:
@@ -228,6 +271,8 @@ def _style(column: TidyColumn, tidy: TidyTable) -> str:
         return "label"
     if column.name in tidy.labels or column.type == pa.int64():
         return "integer"
+    if re.fullmatch(f"({'|'.join(RATIOS)})(_lower|_upper|_blended)?", column.name):
+        return "percent"
     values = tidy.data.variables[column.name].values
     sizes = np.abs(values[~np.isnan(values)])
     if column.units == "year-1":

@@ -234,10 +234,13 @@ def _add_abridged(
     radix = settings.radix * wide.at_first_age(survival.lx[starts])
     label = "lower edge of the abridged class, the last open"
     table = with_axis(table, "abridged_age", age[starts], label, "year")
-    return VARIABLES.add_to(
-        table,
-        **{f"abridged_{name}": values for name, values in _columns(wide, radix, closes).items()},
-    )
+    about = {"long_name": "width of the abridged class, infinite if open", "units": "year"}
+    table = table.assign_coords(abridged_age_width=("abridged_age", wide.width, about))
+    columns = _columns(wide, radix, closes)
+    # Life expectancy is that of the full table, and so are its limits.
+    for name in ("ex_lower", "ex_upper") if "ex_lower" in table else ():
+        columns[name] = np.where(np.isnan(columns["ex"]), np.nan, table[name].values[starts])
+    return VARIABLES.add_to(table, **{f"abridged_{name}": own for name, own in columns.items()})
 
 
 def _starts(age: Integers, edges: bool | tuple[int, ...]) -> Integers:

@@ -30,6 +30,8 @@ _COLUMNS = {
     "ex": Variable("life expectancy", "year", LIFE_TABLE),
 }
 
+_COLUMNS |= with_limits("ex", _COLUMNS["ex"], "life expectancy")
+
 
 def _with_band(name: str, long_name: str, units: str, file: TidyFile) -> dict[str, Variable]:
     return {
@@ -40,7 +42,7 @@ def _with_band(name: str, long_name: str, units: str, file: TidyFile) -> dict[st
 
 
 VARIABLES = Variables(
-    **_COLUMNS | with_limits("ex", _COLUMNS["ex"], "life expectancy"),
+    **_COLUMNS,
     **with_limits(
         "survival",
         Variable("chance of not having left by the end of the class", "1", LIFE_TABLE),

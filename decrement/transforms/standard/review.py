@@ -27,12 +27,11 @@ def review_standard(table: xr.Dataset, settings: Standard) -> list[Note]:
         notes += [*_comparison(part, basis), *_relativities(part, basis)]
     if "smr" in table:
         said = table["smr"].attrs
-        notes += [Note(_STAGE, said["comment"])] if said.get("comment") else []
+        notes += [Note(_STAGE, text) for text in said.get("comment", "").splitlines()]
         notes += [
             Note(_STAGE, text, warning=True) for text in said.get("warnings", "").splitlines()
         ]
-    if bases := each_basis(table, "rate_standardised_total"):
-        notes += _standardised(bases[0][1])
+    notes += _standardised(table)
     return notes
 
 
@@ -113,16 +112,21 @@ def _ratio(segment: xr.Dataset, name: str, basis: str) -> str:
 def _standardised(table: xr.Dataset) -> Iterator[Note]:
     if "rate_standardised_total" not in table:
         return
-    total = table["rate_standardised_total"].load()
-    text = table["rate_standardised"].attrs.get("comment", "")
-    if total.notnull().any():
-        text += f" All causes: {value_range(total * _PER, ',.1f')} per {_PER:,} a year."
-    yield Note(_STAGE, text.strip())
-    if (missing := total.isnull() & ~under_a_floor(table)).any():
-        yield Note(
-            _STAGE,
-            f"There is no standardised rate for {tables_named(table, missing)}: a class of the "
-            "standard population has no exposure, or its events are unreported. "
-            "Narrow ages under [standard], or pool years under [grid].",
-            warning=True,
-        )
+    said = table["rate_standardised"].attrs.get("comment", "").splitlines()
+    yield from (Note(_STAGE, text) for text in said)
+    bases = each_basis(table[["rate_standardised_total"]].compute(), "rate_standardised_total")
+    # A basis that names no population has no such rate.
+    given = [(name, part) for name, part in bases if part["rate_standardised_total"].count()]
+    for name, part in given or bases[:1]:
+        total, basis = part["rate_standardised_total"], f' under "{name}"' * bool(name)
+        if given:
+            rates = f"{value_range(total * _PER, ',.1f')} per {_PER:,} a year"
+            yield Note(_STAGE, f"Standardised rate of all causes{basis}: {rates}.")
+        if (missing := total.isnull()).any():
+            yield Note(
+                _STAGE,
+                f"There is no standardised rate{basis} for {tables_named(table, missing)}: a class of the "
+                "standard population has no exposure, or its events are unreported. "
+                "Narrow ages under [standard], or pool years under [grid].",
+                warning=True,
+            )

@@ -29,6 +29,7 @@ MOST_LEVELS = 2_000
 
 _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
 _CLOCKS = ("age", "calendar", "duration", "entry_age")
+_NOUNS = {"calendar": "year", "entry_age": "entry age"}
 _RATIOS = ("", "_lower", "_upper", "_credibility", "_blended")
 # The columns of the strata that can stand for each clock, the best first: in the whole
 # experience, and in the two parts of one with a select period.
@@ -104,10 +105,33 @@ class Experience:
                 "segment", np.repeat(by, list(map(len, labels))), "breakdown that it belongs to"
             ),
         }
+        factors = [self._factors(part, each) for part, _, each in found]
+        for name in dict.fromkeys(name for each in factors for name in each):
+            column = [
+                level
+                for own, rows in zip(factors, labels, strict=True)
+                for level in own.get(name, [""] * len(rows))
+            ]
+            meaning = f"{name.replace('_', ' ')} of the segment; empty if it spans them all"
+            coords[f"segment_{'group_by' if name == 'by' else name}"] = _labels(
+                "segment", column, meaning
+            )
         finer = [
             name for name, (*_, each) in zip(by, found, strict=True) if not each.of_whole_cells
         ]
         return xr.Dataset(results, coords, {FINER_THAN_CELLS: "\n".join(finer)})
+
+    def _factors(self, part: str, breakdown: Breakdown) -> dict[str, list[str]]:
+        """Each segment's level of each factor, such as "F" under sex."""
+        found = {"select_or_ultimate": [part] * breakdown.sums.sizes["segment"]} if part else {}
+        for name, levels in breakdown.levels.items():
+            words = [x.removeprefix(f"{_NOUNS.get(name, name)} ") for x in breakdown.words[name]]
+            found[self._group_columns.get(name, name)] = [words[n] for n in levels]
+        if "group" in found:
+            groups = self.table.indexes["group"].get_indexer(found["group"])
+            for name in group_coordinates(self.table):
+                found[name] = list(self.table[name].values[groups])
+        return found
 
     def regression(self) -> xr.Dataset:
         """The multiplier of each level of `factors`, for each cause that is compared apart."""
@@ -303,7 +327,7 @@ class Experience:
         ages = name in ("age", "entry_age")
         bands = lower // (self.settings.age_band * steps) if ages else lower // steps
         kinds, band = np.unique(bands, return_inverse=True)
-        noun = {"calendar": "year", "entry_age": "entry age"}.get(name, name)
+        noun = _NOUNS.get(name, name)
         words = []
         for each in range(len(kinds)):
             first, end = (

@@ -19,7 +19,7 @@ from decrement.datasets.table import (
 )
 from decrement.datasets.tally import STRATUM
 from decrement.datasets.totals import counted_once, periods_overlap, years_in_periods
-from decrement.errors import Refusal
+from decrement.errors import Refusal, listing
 from decrement.models.arrays import Mask
 from decrement.models.regression import relative_survival
 from decrement.transforms.by_group import apply_lazily, sum_by
@@ -75,14 +75,7 @@ def _with_results(
     """The table with the variables of each basis. One is `described` with their notes."""
     if not found:
         return table
-    said = {
-        kind: [
-            f"{name}: {line}" if by_basis else line
-            for name, each in found.items()
-            for line in each.attrs.get(kind, "").splitlines()
-        ]
-        for kind in ("comment", "warnings")
-    }
+    said = {kind: _said_once(found, kind) for kind in ("comment", "warnings")}
     results = _side_by_side(table, found) if by_basis else next(iter(found.values()))
     table = table.assign_coords(
         {n: c.variable for n, c in results.coords.items() if n not in table.coords}
@@ -90,7 +83,7 @@ def _with_results(
     table = VARIABLES.add_to(
         table, **{str(name): xr.DataArray(results.variables[name]) for name in results}
     )
-    table[described].attrs["comment"] = " ".join(said["comment"])
+    table[described].attrs["comment"] = "\n".join(said["comment"])
     if finer := {
         x for each in found.values() for x in each.attrs.get(FINER_THAN_CELLS, "").splitlines()
     }:
@@ -100,12 +93,35 @@ def _with_results(
     return table
 
 
+def _said_once(found: dict[str, xr.Dataset], kind: str) -> list[str]:
+    """Each line of the bases' notes, with those that it holds for unless that is all."""
+    bases: dict[str, list[str]] = {}
+    for name, each in found.items():
+        for line in each.attrs.get(kind, "").splitlines():
+            bases.setdefault(line, []).append(name)
+    return [
+        line if len(names) == len(found) else f"Under {listing(names)}: {line[0].lower()}{line[1:]}"
+        for line, names in bases.items()
+    ]
+
+
 def _side_by_side(table: xr.Dataset, found: dict[str, xr.Dataset]) -> xr.Dataset:
     """The results along `basis`, missing where a basis lacks a variable, a segment or a level."""
     names = list(dict.fromkeys([*table.coords.get("basis", xr.DataArray([])).values, *found]))
     coords = {"basis": xr.Variable("basis", np.array(names, object), {"long_name": "standard"})}
     for dim in ("segment", "level"):
         if own := [each[dim].coords.to_dataset() for each in found.values() if dim in each.dims]:
+            factors = {n: c for each in own for n, c in each.coords.variables.items()}
+            own = [
+                each.assign_coords(
+                    {
+                        name: (dim, np.full(each.sizes[dim], "", object), labels.attrs)
+                        for name, labels in factors.items()
+                        if name not in each.coords
+                    }
+                )
+                for each in own
+            ]
             coords |= xr.concat(own, dim).drop_duplicates(dim).coords.variables  # type: ignore[arg-type]
     variables = {}
     for name in dict.fromkeys(name for each in found.values() for name in each):
@@ -174,7 +190,7 @@ def _compare(
     own_basis = tables["table"].attrs.get(AGE_BASIS)
     return table, found.assign_attrs(
         {FINER_THAN_CELLS: found.attrs.get(FINER_THAN_CELLS, "") * (handed is not None)},
-        comment=" ".join(remarks_on(table, rates, compared, from_records=handed is not None)),
+        comment="\n".join(remarks_on(table, rates, compared, from_records=handed is not None)),
         warnings="\n".join(warnings_on(once, rates, own_basis, exact)),
     )
 

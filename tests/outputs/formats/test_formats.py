@@ -81,18 +81,18 @@ def test_frictionless_finds_the_package_valid_and_reads_the_same_numbers(release
 
 def test_openpyxl_reads_the_same_numbers(release):
     workbook = openpyxl.load_workbook(release / "table.xlsx")
-    assert workbook.sheetnames == ["Contents", "Method", "Variables", "q", "decrements"]
+    assert workbook.sheetnames == ["Summary", "Contents", "Method", "Variables", "q", "decrements"]
     assert_same_numbers(sheet_rows(workbook["decrements"]), rtol=1e-15)
     side_by_side = sheet_rows(workbook["q"]).set_index(["period", "age"])
     expected = TABLE["q_independent"].sel(age=62, calendar=2021, cause="lapse", group="F")
     assert side_by_side.loc[(2021, "62-64"), "F\nlapse"] == pytest.approx(float(expected), 1e-15)
 
 
-def test_the_workbook_opens_with_its_sheets_and_warnings_and_explains_its_settings(release):
+def test_the_workbook_lists_its_sheets_and_warnings_and_explains_its_settings(release):
     workbook = openpyxl.load_workbook(release / "table.xlsx")
     contents = workbook["Contents"]
     links = [cell.hyperlink.location for cell in contents["A"] if cell.hyperlink]
-    assert links == [f"'{name}'!A1" for name in workbook.sheetnames[1:]]
+    assert links == [f"'{name}'!A1" for name in workbook.sheetnames if name != "Contents"]
     assert ("estimate", "Read this first.") in list(contents.values)
     method = {key: (value, meaning) for key, value, meaning in workbook["Method"].values}
     assert method["year"][0] == "anniversary"

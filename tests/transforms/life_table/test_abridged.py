@@ -30,3 +30,11 @@ def test_a_class_that_the_table_enters_late_is_left_out():
 def test_an_edge_inside_a_class_is_refused():
     with pytest.raises(Refusal, match="no class of the table starts: 3"):
         built(rated([0, 5, 10], events=1, exposure=10), abridged=[0, 3])
+
+
+def test_the_classes_have_their_widths_and_the_limits_of_the_complete_table():
+    table = built(population(), abridged=[0, 1, 5, 85])
+    assert list(table["abridged_age_width"]) == [1, 4, 80, np.inf]
+    for name in ("ex_lower", "ex_upper"):
+        limits = table[name].sel(age=[0, 1, 5, 85])
+        np.testing.assert_allclose(table[f"abridged_{name}"], limits, equal_nan=False)
