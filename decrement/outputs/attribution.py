@@ -291,11 +291,14 @@ def _of_basis(values: xr.DataArray, figure: Figure) -> xr.DataArray:
 
 def _by_period(table: xr.Dataset, figure: Figure) -> dict[str, np.ndarray]:
     """The actual and the expected of each period: from that breakdown, or else from the cells."""
-    names = [f"{figure.name}_{part}" for part in ("actual", "expected")]
+    stem = figure.name.removesuffix("_completed")
+    kinds = ["actual", "expected", *["unreported"] * (stem != figure.name)]
+    names = [f"{stem}_{kind}" for kind in kinds]
     if all(name in table for name in names):
         start = "year " if figure.segment == ALL else f"{figure.segment}, year "
         labels = table["segment"].values
         sums = np.transpose([_of_basis(table[name], figure).values for name in names])
+        sums = np.column_stack([sums[:, 0] + sums[:, 2:].sum(axis=1), sums[:, 1]])
         found = {
             labels[at].removeprefix(start): sums[at]
             for at in np.flatnonzero(table["segment_by"].values == "calendar")

@@ -115,7 +115,8 @@ def _smr_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterat
     if "smr" not in table:
         yield f"{gate}: cannot be checked, since the study has no table under [standard]."
         return
-    old, new = list(overall_ratios(previous)), {each.key: each for each in overall_ratios(table)}
+    old = [each for each in overall_ratios(previous) if each.name in ("smr", "smr_amount")]
+    new = {each.key: each for each in overall_ratios(table)}
     if "smr" in previous and not old:
         yield f"{gate}: cannot be checked, since the latest release has no overall A/E."
     for before in old:

@@ -18,15 +18,28 @@ from decrement.datasets.table import (
     ALL,
     AT_AGES,
     NO_CALENDAR,
+    ONLY_VARIABLES,
     TIME_SCALE,
     each_basis,
     steps_per_year,
 )
-from decrement.datasets.totals import SINGLE_YEAR, counted_once, periods_overlap, totals_of
+from decrement.datasets.totals import (
+    SINGLE_YEAR,
+    TOTAL,
+    counted_once,
+    group_labels,
+    periods_overlap,
+    totals_of,
+)
 from decrement.models.poisson import poisson_interval
 from decrement.outputs.text import between, count, fixed, percent, significant
 
-RATIOS = {"smr": "A/E by lives", "smr_amount": "A/E by amounts"}
+RATIOS = {
+    "smr": "A/E by lives",
+    "smr_amount": "A/E by amounts",
+    "smr_completed": "A/E by lives with late reports",
+    "smr_amount_completed": "A/E by amounts with late reports",
+}
 _CURVES = {
     "survival": "Survival",
     "relative_survival": "Relative survival",
@@ -103,7 +116,10 @@ class Figure:
 
     def change_text(self, change: float) -> str:
         """A change in the figure with its sign, such as "+1.2 points"."""
-        size = f"{fixed(100 * abs(change), 1)} points" if self.is_share else self.text(abs(change))
+        if self.is_share:
+            size = f"{fixed(100 * abs(change), 1)} points"
+        else:
+            size = fixed(abs(change), len(self.text().partition(".")[2]))
         return ("−" if change < 0 else "+") * any(digit in size for digit in "123456789") + size
 
 
@@ -128,14 +144,15 @@ class FigureChange:
 
 
 def headline_figures(table: xr.Dataset, period: int | None = None) -> list[Figure]:
-    """What the study is for, then the size of its experience. Totals come before other groups.
+    """What the study is for, then the size of its experience. The widest totals come first.
 
     A figure with a period is that of the last in which most groups have one, or that of the
     `period` that starts in this year.
     """
     if period is not None:
         table = table.isel(calendar=table["calendar"].values == period)
-    table = table.isel(group=np.argsort(~totals_of(table), kind="stable"))
+    summed = np.array([labels.count(TOTAL) for labels in group_labels(table)]) * totals_of(table)
+    table = table.isel(group=np.argsort(-summed, kind="stable"))
     figures = [*_expectancies(table), *_curves(table), *_of_periods(table)]
     if table.attrs.get(TIME_SCALE) == "duration":
         figures.sort(key=lambda figure: figure.name == "ex")
@@ -264,12 +281,12 @@ def overall_sums(table: xr.Dataset) -> Iterator[Figure]:
 
 
 def summable(table: xr.Dataset) -> xr.Dataset | None:
-    """The table with each year and group once; None if it lacks ages, years or groups for that."""
+    """The table with each year and group once; None if a sum of it would not be whole."""
     ages = table["age"].values
     if (
         (periods_overlap(table) and SINGLE_YEAR not in table.dims)
         or totals_of(table).all()
-        or AT_AGES in table.attrs
+        or table.attrs.keys() & {AT_AGES, ONLY_VARIABLES}
         or ((ages + table["age_width"].values)[:-1] < ages[1:]).any()
     ):
         return None

@@ -83,3 +83,13 @@ def test_the_tables_lead_with_actual_over_expected(release):
     assert figures[1][:4] == ["A/E by lives", "100.0%", "220.0%", "+120.0 points"]
     assert figures[2][1:3] == ["100.00 in 2021", "25.00 in 2022"]
     assert reasons[1][2:] == ["+90.0 points", "+30.0 points", ""]
+
+
+def test_actual_over_expected_with_late_reports_is_split_with_them(release):
+    def completed(table, manifest):
+        late = table["smr_expected"] / 2
+        ratio = (table["smr_actual"] + late) / table["smr_expected"]
+        return table.assign(smr_unreported=late, smr_completed=ratio), manifest
+
+    old, new = completed(*release([10, 10])), completed(*release([10, 16, 40]))
+    assert parts(old, new, "smr_completed") == (81 / 30 - 36 / 20, 36 / 20 - 30 / 20, 0, 0)

@@ -1,13 +1,16 @@
 """The chart for notebooks."""
 
 import io
+import warnings
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
+import decrement
 from decrement.errors import Refusal
 from decrement.outputs.plot import plot
 from tests.outputs.report.publications import experience, publication_of
@@ -104,3 +107,70 @@ def test_rates_that_were_summed_are_refused(table, ax):
 def test_a_time_scale_that_is_lost_is_not_called_age(table, ax):
     plot(table.drop_attrs(), cause="death", group="F", ax=ax)
     assert ax.get_xlabel() == "Age or duration, years"
+
+
+@pytest.fixture(scope="module")
+def constant():
+    """Two causes at rates of 0.1 and 0.3 in 2020 and half that in 2021, against 0.2 each."""
+    rows = [
+        {"age": age, "calendar": year, "cause": cause, "events": n / fall, "exposure": 1000}
+        for age in (60, 61, 62)
+        for year, fall in ((2020, 1), (2021, 2))
+        for cause, n in (("death", 100), ("lapse", 300))
+    ]
+    standard = pd.DataFrame(rows).query("calendar == 2020")[["age", "cause"]].assign(rate=0.2)
+    with warnings.catch_warnings(action="ignore"):
+        crude = decrement.estimate(decrement.tabulate(pd.DataFrame(rows), kind="exposures"))
+        bases = {"whole": {}, "half": {"factor": 0.5}}
+        compared = decrement.compare_with_standard(crude, table=standard, bases=bases)
+        return decrement.life_table(compared)
+
+
+STAYING = np.exp(-0.2 * np.arange(4))
+
+
+@pytest.mark.parametrize(
+    ("variable", "choice", "x", "y"),
+    [
+        ("survival", {}, [60, 61, 62, 63], STAYING),
+        ("cumulative_incidence", {"cause": "lapse"}, [60, 61, 62, 63], 0.75 * (1 - STAYING)),
+        ("ex", {"calendar": 2020}, [60, 61, 62], [2.5] * 3),
+        ("ex", {"age": 61}, [2020, 2021], [2.5, 5]),
+        ("smr", {"cause": "lapse", "basis": "half", "by": "calendar"}, [2020, 2021], [3, 1.5]),
+        ("smr", {"cause": "death", "basis": "whole", "by": "all"}, [0.375], [0]),
+    ],
+)
+def test_it_draws_the_closed_forms_of_constant_rates(constant, ax, variable, choice, x, y):
+    plot(constant, variable, ax=ax, **choice)
+    assert ax.lines[0].get_xydata() == pytest.approx(np.column_stack([x, y]))
+
+
+def test_a_sliced_curve_is_not_made_to_start_at_one(constant, ax):
+    plot(constant.sel(age=slice(61, None)), "survival", ax=ax)
+    assert ax.lines[0].get_ydata() == pytest.approx(STAYING[2:])
+
+
+@pytest.mark.parametrize(
+    ("variable", "choice", "message"),
+    [
+        ("survivl", {}, 'Did you mean "survival"'),
+        ("smr_amount", {}, "no smr_amount to plot"),
+        ("survival", {"cause": "death"}, "cause= has no meaning"),
+        ("ex", {"age": 65}, "They start at 60 to 62"),
+        ("smr", {"cause": "death"}, 'Give basis= one of "whole", "half"'),
+        ("smr", {"cause": "death", "basis": "half", "by": "sex"}, 'no A/E by "sex"'),
+    ],
+)
+def test_a_chart_that_cannot_be_drawn_is_refused(constant, variable, choice, message):
+    with pytest.raises(Refusal, match=message):
+        plot(constant, variable, **choice)
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_the_legend_is_on_the_page_and_below_the_axis_label(table, layout):
+    ax = Figure(layout=layout).subplots()
+    for group in "FM":
+        plot(table, cause="death", group=group, ax=ax)
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert 0 <= legend.y0 < legend.y1 <= ax.xaxis.label.get_window_extent().y0

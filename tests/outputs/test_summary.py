@@ -48,6 +48,13 @@ def test_totals_are_not_counted_twice_and_come_first():
     assert (values(table, "events"), values(table, "ex")) == ([3], [9, 7, 8])
 
 
+def test_the_total_of_all_comes_before_the_other_totals():
+    labels = {"area": ("group", ["a", "a", "Total"]), "sex": ("group", ["F", "Total", "Total"])}
+    table = make_table([0], groups=["one", "some", "whole"], ex=[[[7, 8, 9]]])
+    table = table.assign_coords(is_total=("group", [0, 1, 1]), **labels)
+    assert values(table, "ex") == [9, 8, 7]
+
+
 def test_life_expectancy_is_that_of_the_last_period_that_all_groups_have():
     table = lives([[[80, 75], [81, np.nan]], [[20, 17], [21, np.nan]]])
     found = [(f.calendar, f.age, f.group, f.value) for f in headline_figures(table)]

@@ -122,11 +122,11 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
         if given:
             rates = f"{value_range(total * _PER, ',.1f')} per {_PER:,} a year"
             yield Note(_STAGE, f"Standardised rate of all causes{basis}: {rates}.")
-        if (missing := total.isnull()).any():
+        if (missing := total.isnull() & ~under_a_floor(table)).any():
             yield Note(
                 _STAGE,
-                f"There is no standardised rate{basis} for {tables_named(table, missing)}: a class of the "
-                "standard population has no exposure, or its events are unreported. "
+                f"There is no standardised rate{basis} for {tables_named(table, missing)}: "
+                "a class of the standard population has no exposure, or its events are unreported. "
                 "Narrow ages under [standard], or pool years under [grid].",
                 warning=True,
             )
