@@ -287,7 +287,8 @@ def _changed_values(before: Any, after: Any, key: str = "", absent: str = "not s
                 before.get(name), after.get(name), f"{key}.{name}" if key else name, absent
             )
         ]
-    if before == after:
+    # A key that an earlier version lacked is no change while it is empty.
+    if before == after or (before is None and after in ([], {})):
         return []
     return [f"{key}: {_setting(before, absent)} -> {_setting(after, absent)}"]
 

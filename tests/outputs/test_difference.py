@@ -94,3 +94,7 @@ def test_a_large_count_that_moves_beyond_chance_comes_before_a_small_one_that_tr
         "events at age 70: 1,000 -> 1,100 (+10.00%, 3.0 standard errors)",
         "events at age 102: 1 -> 3 (+200.00%, 1.2 standard errors)",
     ]
+
+
+def test_an_empty_key_that_the_earlier_version_lacked_is_no_change():
+    assert not compare(study=MANIFEST["study"] | {"bases": {}, "add_totals": []})
