@@ -455,6 +455,7 @@ def compare_with_standard(
     /,
     *,
     table: Data | Keys | None = None,
+    own_total: Texts = (),
     factor: float | Data | Keys | None = None,
     improvement: float | Data | Keys | None = None,
     base_year: int | None = None,
@@ -481,6 +482,9 @@ def compare_with_standard(
     table
         The standard, with ``age`` and ``rate`` or ``q_independent``: anything that `tabulate`
         takes, or ``{"path": frame, "columns": {"rate": "mu"}}`` to name its columns.
+    own_total
+        In place of `table`: the group columns over which the table's own rates are summed. If it
+        has those totals as groups, each group's differences from its total are given too.
     factor
         What the standard's figures are multiplied by: a number, or a table with ``factor``.
     improvement, base_year
@@ -488,7 +492,8 @@ def compare_with_standard(
     exposure
         With ``"initial"``, expect ``q`` times an exposure in which events run on to the year's end.
     population
-        The standard population, with ``age`` and ``population``, given likewise.
+        The standard population, with ``age`` and ``population``, given likewise; or
+        ``"esp-2013"``, ``"who-2000"``, ``"us-2000"`` or ``"segi"``.
     ages
         The first and last age to compare or standardise.
     causes

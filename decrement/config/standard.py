@@ -1,8 +1,11 @@
 """The `[standard]` section."""
 
-from typing import Annotated, Any, Literal, Self
+import os
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from decrement.config.graduate import AgeRange
 from decrement.config.grid import OLDEST_AGE, Year
@@ -11,8 +14,10 @@ from decrement.config.section import Section, Text, Texts
 
 Factor = Annotated[float, Field(gt=0, le=1000, strict=True)]
 Improvement = Annotated[float, Field(gt=-0.5, lt=0.5, strict=True)]
+PopulationName = Literal["esp-2013", "who-2000", "us-2000", "segi"]
 
 _SHARED_KEYS = {"table", "population", "ages"}
+_KEYS_OF_TABLE = ("table", "factor", "improvement", "base_year", "exposure", "groups", "year")
 # The name of the one basis of a study that lists none.
 ONLY_BASIS = ""
 
@@ -24,6 +29,9 @@ class Basis(Section):
     """The standard table: `rate`, `q_independent`, or `events` and `exposure`. It is by `age`, by
     `duration` or `policy_year`, or by `issue_age` with one of those two, and perhaps by
     `calendar`, `cause` and `group`. Or an XTbML file, which may be select."""
+    own_total: Texts = ()
+    """In place of `table`: group columns, such as `"area"`. The standard of each group is the
+    study's own rates, summed over these columns."""
     factor: Factor | TableSource | None = None
     """What the table's figures are multiplied by: a number, or a table with `factor` by any of
     `age`, `duration`, `policy_year`, `calendar`, `cause` and `group`. A `q` is capped at 1."""
@@ -35,8 +43,9 @@ class Basis(Section):
     exposure: Literal["central", "initial"] = "central"
     """Expected events are the force times the time observed or, with `"initial"`, `q` times an
     exposure in which each event runs on to the end of the table's own year."""
-    population: TableSource | None = None
-    """The standard population, in columns `age` and `population`, for age-standardised rates."""
+    population: PopulationName | TableSource | None = None
+    """The standard population, for age-standardised rates: a table with `age` and `population`, or
+    `"esp-2013"`, `"who-2000"`, `"us-2000"` or `"segi"`. A file of that name comes first."""
     ages: AgeRange | None = None
     """First and last age compared or standardised; by default all."""
     causes: Texts | None = Field(default=None, min_length=1)
@@ -60,6 +69,23 @@ class Basis(Section):
     credibility_tolerance: float = Field(default=0.05, ge=0.001, le=1)
     """The relative error allowed for full credibility. The defaults ask for 1,082 events."""
 
+    @property
+    def has_rates(self) -> bool:
+        """Whether there is anything to expect events by."""
+        return self.table is not None or bool(self.own_total)
+
+    @field_validator("population", mode="before")
+    @classmethod
+    def _file_before_name(cls, value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, str) or "." in value or "/" in value:
+            return value
+        if os.path.exists((info.context or {}).get("folder", Path()) / value):
+            return {"path": value}
+        names = get_args(PopulationName)
+        if value not in names and get_close_matches(value.lower(), names):
+            raise ValueError(f'"{value}" is no file; name one, or one of {", ".join(names)}')
+        return value
+
 
 class Standard(Basis):
     """Comparison with a standard table, and rates for a standard population."""
@@ -74,8 +100,7 @@ class Standard(Basis):
         """The keys that hold for each basis."""
         shared = Basis.model_construct(**{key: getattr(self, key) for key in Basis.model_fields})
         return {
-            name: shared.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
-            for name, own in self.bases.items()
+            name: shared.model_copy(update=_own_keys_of(own)) for name, own in self.bases.items()
         } or {ONLY_BASIS: shared}
 
     @field_serializer("bases")
@@ -89,24 +114,39 @@ class Standard(Basis):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, basis in self.each_basis().items():
-            if name and basis.table is None:
-                raise ValueError(f'the basis "{name}" has no table; name one')
+            if name and not basis.has_rates:
+                raise ValueError(f'the basis "{name}" has no table; name one, or own_total')
             if problem := _problem(basis):
                 raise ValueError(f'for "{name}", {problem}' if name else problem)
         return self
 
 
+def key_of(basis: str, key: str) -> str:
+    """One of a basis's keys, as messages name it."""
+    return f"[standard{f'.bases.{basis}' * bool(basis)}] {key}"
+
+
+def _own_keys_of(basis: Basis) -> dict[str, Any]:
+    """A basis that names one kind of standard takes none of the section's keys for the other."""
+    other = _KEYS_OF_TABLE if basis.own_total else ("own_total",) if basis.table else ()
+    return {key: getattr(basis, key) for key in (*other, *basis.model_fields_set)}
+
+
 def _problem(basis: Basis) -> str | None:
-    if basis.table is None and basis.population is None:
+    if not basis.has_rates and basis.population is None:
         return "name a standard table as table, a standard population, or both"
     changed = basis.model_dump(exclude_defaults=True, exclude=_SHARED_KEYS)
-    if basis.table is None and changed:
+    if basis.own_total and basis.table:
+        return "table and own_total are two standards; keep one, or give each under bases"
+    if basis.own_total and (idle := [key for key in _KEYS_OF_TABLE if key in changed]):
+        return f"{idle[0]} is about a standard table, and own_total needs none; remove it"
+    if not basis.has_rates and changed:
         return f"{next(iter(changed))} is about a standard table; name one as table, or remove it"
     if (basis.improvement is None) != (basis.base_year is None):
         return "improvement and base_year go together; give both or neither"
     if basis.improvement is not None and basis.year not in (None, basis.base_year):
         return "with improvement the table's year is base_year; remove year"
-    for names in (basis.causes or (), basis.factors, *(basis.by or ())):
+    for names in (basis.causes or (), basis.own_total, basis.factors, *(basis.by or ())):
         if len(set(names)) < len(names):
             return f"{list(names)} names one thing twice; remove one"
     return None

@@ -139,11 +139,11 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        has_table = self.standard and any(k.table for k in self.standard.each_basis().values())
+        has_table = self.standard and any(k.has_rates for k in self.standard.each_basis().values())
         if self.graduate and self.graduate.needs_standard and not has_table:
             raise ValueError(
                 'method = "standard" under [graduate] needs a standard; name one as table under '
-                "[standard]"
+                "[standard], or set own_total there"
             )
         if self.values and self.values.cohort and not self.forecast:
             raise ValueError(

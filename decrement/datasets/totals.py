@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import IS_TOTAL, group_coordinates
-from decrement.errors import Refusal
+from decrement.datasets.table import ALL, IS_TOTAL, group_coordinates
+from decrement.errors import Refusal, suggest
 from decrement.models.arrays import Integers, Mask
 
 TOTAL = "Total"
@@ -48,6 +48,18 @@ def group_labels(table: xr.Dataset) -> list[tuple[str, ...]]:
     return list(
         zip(*(table[name].values for name in group_coordinates(table) or ["group"]), strict=True)
     )
+
+
+def group_column(table: xr.Dataset, name: str, key: str) -> int:
+    """The place of a group column, by the name of its coordinate or of the file's column."""
+    names = group_coordinates(table) or ["group"]
+    known = {table[each].attrs.get("long_name", each): at for at, each in enumerate(names)}
+    known |= {each: at for at, each in enumerate(names)}
+    has_none = list(table["group"].values) == [ALL]
+    if name not in known or has_none:
+        mend = "List it as group under [input.columns]." if has_none else suggest(name, names)
+        raise Refusal(f'{key} names "{name}", which is not a group column. {mend}')
+    return known[name]
 
 
 def members(table: xr.Dataset) -> tuple[Integers, Integers]:

@@ -151,7 +151,7 @@ def _check_cut(table: xr.Dataset, stage: Stage, keys: Keys) -> None:
     """Refuse figures that reach into the ages or years which were cut from the table."""
     if (
         stage is STANDARD
-        and keys.keys() & {"table", "bases"}
+        and keys.keys() & {"table", "own_total", "bases"}
         and reshaped.select_covers_more(table)
     ):
         raise Refusal(

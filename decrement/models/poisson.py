@@ -83,7 +83,52 @@ def standardised_rate(
     events, variance, exposure = (
         np.add.reduceat(x, firsts, -1)[..., weighed] for x in (events, variance, exposure)
     )
-    weight = quotient(population[weighed] / population.sum(), exposure)
+    return _weighted_sum(
+        events, variance, quotient(population[weighed] / population.sum(), exposure)
+    )
+
+
+def standardised_difference(
+    events: Array,
+    variance: Array,
+    exposure: Array,
+    total_events: Array,
+    total_variance: Array,
+    total_exposure: Array,
+    firsts: Integers,
+    population: Array,
+) -> tuple[Array, Array, Array]:
+    """A `standardised_rate` less that of a total which it is part of, with limits.
+
+    It is ``sum(w (1/E - 1/E_total) d) - sum(w d_rest / E_total)``, two sums that share no event.
+    Their own limits are joined as in Zou and Donner's method of variance estimates recovery.
+    """
+    weighed = population > 0
+    share = population[weighed] / population.sum()
+
+    def gathered(values: Array) -> Array:
+        return np.add.reduceat(np.maximum(values, 0), firsts, -1)[..., weighed]
+
+    years, total_years = gathered(exposure), gathered(total_exposure)
+    in_total = quotient(share, total_years)
+    own, own_lower, own_upper = _weighted_sum(
+        gathered(events), gathered(variance), quotient(share, years) - in_total
+    )
+    rest, rest_lower, rest_upper = _weighted_sum(
+        gathered(total_events - events),
+        gathered(total_variance - variance),
+        in_total * ((total_years > years) | (gathered(total_events - events) > 0)),
+    )
+    difference = own - rest
+    return (
+        difference,
+        difference - np.hypot(own - own_lower, rest_upper - rest),
+        difference + np.hypot(own_upper - own, rest - rest_lower),
+    )
+
+
+def _weighted_sum(events: Array, variance: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """The sum along the last axis, with Fay and Feuer's limits."""
     rate, variance, most = (weight * events).sum(-1), (weight**2 * variance).sum(-1), weight.max(-1)
     tail = (1 - LEVEL) / 2
     upper = _gamma_quantile(rate + most, variance + most**2, 1 - tail)

@@ -52,6 +52,7 @@ CHANGES = {
     "estimate.mean_duration": {"temporary": "all", "mean_duration": 0.1},
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
     "graduate.keep_spikes": {"keep_spikes": False},
+    "standard.own_total": {"table": None, "own_total": "group"},
     "life_table.sex": {"rules": "hmd", "sex": "male"},
     "forecast.model": {"model": "cbd", "improvement": None},
     "publish.suppress_graduated": {"suppress_below": 9, "suppress_graduated": True},

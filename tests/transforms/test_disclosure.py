@@ -87,7 +87,7 @@ def random_study(seed):
     random = np.random.default_rng(seed)
     rows = cells(seed, causes=("cancer", "other") if seed % 2 else ("all",))
     keys, sections = {"kind": "exposures", "columns": {"group": ["sex", "area"]}}, dict(EVERY_STAGE)
-    sections["standard"] |= {"causes": sorted(set(rows.cause))}
+    sections["standard"] = sections["standard"] | {"causes": sorted(set(rows.cause))}
     sections["grid"] = {"add_totals": ["sex", "area"]} | ({"rolling": 2} if seed % 3 == 1 else {})
     if seed % 3 == 0:
         unstated = rows.query("age == '50-54'").assign(age="unknown", exposure=None)
@@ -98,6 +98,10 @@ def random_study(seed):
         rows = rows.rename(columns={"exposure": "at_start"}).assign(entries=50, exits=20)
     sections["graduate"] = {"method": random.choice(["whittaker", "gompertz", "none"])}
     sections["life_table"] = {"rules": random.choice(["constant-force", "chiang", "hmd"])}
+    if seed:
+        sections["standard"] |= {"bases": {"table": {}, "own": {"own_total": "area"}}}
+    if seed == 1:
+        sections["graduate"] = {"method": "standard", "basis": "own"}
     formats = [each for each in get_args(Format) if each != "xtbml" or seed % 3 != 1]
     return rows, keys, sections | {"formats": formats}
 
@@ -137,6 +141,8 @@ def test_a_release_of_records_is_the_same_whichever_few_lives_had_the_event(tmp_
         "factors": ["sex", "duration"],
     }
     sections["standard"]["by"] = ["age", "calendar", ["duration", "sex"]]
+    own_total = {"own_total": "sex", "factors": [], "by": ["group"]}
+    sections["standard"]["bases"] = {"table": {}, "own": own_total}
 
     duration, age = (rows.exit - rows.entry) // 1, rows.entry_age + rows.exit - rows.entry
     cell = [rows.sex, age // 1, rows.exit // 1]

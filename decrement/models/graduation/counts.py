@@ -45,3 +45,20 @@ def exposure_at_instant(events: Array, at_risk: Array, force: Array) -> Array:
 
 def _total(values: Array) -> Array:
     return np.nansum(values, -1, keepdims=True)
+
+
+def rates_with_events(events: Array, exposure: Array) -> Array:
+    """Crude rates along the last axis, in which a class with no events joins the next with some.
+
+    Those after the last event join its class. So no rate is 0 unless all are, and the rates still
+    give back all the events.
+    """
+    size = events.shape[-1]
+    has_events = (events > 0) & (exposure > 0)
+    before: Array = np.cumsum(has_events, -1) - has_events
+    run = np.minimum(before, np.maximum(has_events.sum(-1, keepdims=True) - 1, 0))
+    run = run + size * np.arange(events.size // size).reshape(*events.shape[:-1], 1)
+    left, exposed = (
+        np.bincount(run.ravel(), each.ravel())[run] for each in (events * has_events, exposure)
+    )
+    return left / np.where(exposed > 0, exposed, 1)

@@ -69,21 +69,30 @@ def graduate(
         cause: _within_standard(table, keys, cause, standards) for cause, keys in by_cause.items()
     }
     table = _in_small_chunks(extended(table, by_cause))
+    table = table.assign_attrs({LAST_REPORTED_AGE: last_reported})
     plans = {False: make_plan(table, by_cause, last_reported)}
     if "select_events" in table:
         plans[True] = make_select_plan(table, settings)
     labels = _labels(list(plans.values()))
     for dimension, each in labels.items():
         table = with_axis(table, dimension, each, _LONG_NAMES[dimension])
-    forces = {select: standard_rates(table, plan, standards) for select, plan in plans.items()}
+    forces = {
+        select: standard_rates(
+            table,
+            plan,
+            standards,
+            _by_part(table, estimate, Use(select).experience(table, estimate)),
+        )
+        for select, plan in plans.items()
+        if standards
+    }
     for use in uses_of(table):
         plan = replace(plans[use.select], labels=labels)
-        data = _data(table, use, estimate, forces[use.select])
+        data = _data(table, use, estimate, forces.get(use.select))
         table = _with_curves(table, use, estimate, plan, data)
         table = VARIABLES.add_to(table, **implied_figures(table, use, estimate))
         if use == LIVES:
             table = add_kullback_tests(table, data, settings, plan)
-    table = table.assign_attrs({LAST_REPORTED_AGE: last_reported})
     table["rate_graduated"].attrs[LAST_REPORTED_AGE] = last_reported
     doubtful = impossible(table["q_independent_graduated"])
     return with_flag(table, Flag.IMPOSSIBLE_PROBABILITY, doubtful)

@@ -9,16 +9,21 @@ import xarray as xr
 
 from decrement.config.graduate import Graduate
 from decrement.config.study import GraduateByStandard
-from decrement.datasets.table import ALL, scale_of
+from decrement.datasets.table import ALL, last_reported_age, scale_of
 from decrement.errors import Refusal, listing
-from decrement.transforms.graduate.plan import Plan
+from decrement.models.graduation.counts import rates_with_events
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.graduate.plan import PartPlan, Plan
 from decrement.transforms.matching import Groups, labels_of, require_label
 from decrement.transforms.standard.basis import ExpectedRates, expected_rates
 from decrement.transforms.standard.cells import axis_of, rates_in_cells, select_forces
+from decrement.transforms.standard.own_total import OwnTotal
 
 # The basis of each cause that is graduated by one.
-Standards = dict[str, ExpectedRates]
+Standards = dict[str, ExpectedRates | OwnTotal]
 _KEY = '[graduate] method = "standard"'
+# A chance of 1 has no finite force.
+_NEARLY_ALL = 0.999
 
 
 def standards_of(table: xr.Dataset, settings: Graduate, tables: Mapping[str, Any]) -> Standards:
@@ -29,8 +34,10 @@ def standards_of(table: xr.Dataset, settings: Graduate, tables: Mapping[str, Any
         return {}
     if not isinstance(settings, GraduateByStandard):
         raise Refusal(f"{_KEY} needs a standard. Name one as table under [standard].")
-    bases = {
-        name: expected_rates(
+    bases: Standards = {
+        name: OwnTotal.of(table, name, keys)
+        if keys.own_total
+        else expected_rates(
             name, keys, {**tables, **tables.get("bases", {}).get(name, {})}, axis_of(table)
         )
         for name, keys in settings.standard.each_basis().items()
@@ -39,18 +46,19 @@ def standards_of(table: xr.Dataset, settings: Graduate, tables: Mapping[str, Any
         cause: _basis_for(cause, keys.basis, bases, causes) for cause, keys in wanting.items()
     }
     for rates in chosen.values():
-        rates.require_labels(Groups.of(table))
+        if isinstance(rates, ExpectedRates):
+            rates.require_labels(Groups.of(table))
     return chosen
 
 
 def _basis_for(
-    cause: str, named: str | None, bases: dict[str, ExpectedRates], causes: list[str]
-) -> ExpectedRates:
+    cause: str, named: str | None, bases: Standards, causes: list[str]
+) -> ExpectedRates | OwnTotal:
     if named is not None:
         require_label(named, list(bases), "[graduate] basis", "a basis under [standard.bases]")
         bases = {named: bases[named]}
 
-    def covers(rates: ExpectedRates) -> bool:
+    def covers(rates: ExpectedRates | OwnTotal) -> bool:
         listed = None if named else rates.settings.causes
         if rates.causes != [ALL]:
             return cause in rates.causes
@@ -71,8 +79,10 @@ def _basis_for(
     return bases[covering[0]]
 
 
-def is_for_select_only(table: xr.Dataset, rates: ExpectedRates) -> bool:
+def is_for_select_only(table: xr.Dataset, rates: ExpectedRates | OwnTotal) -> bool:
     """Whether the basis has rates for the table's select period, and none for the years after."""
+    if isinstance(rates, OwnTotal):
+        return False
     return "select_events" in table and bool(_unknown_clocks(table, rates))
 
 
@@ -82,15 +92,24 @@ def _unknown_clocks(table: xr.Dataset, rates: ExpectedRates) -> set[str]:
     return rates.clocks - {scale_of(table), "calendar"}
 
 
-def standard_rates(table: xr.Dataset, plan: Plan, standards: Standards) -> xr.DataArray | None:
-    """The standard's forces on the plan's cells, for each part of a cause that is fitted to one."""
+def standard_rates(
+    table: xr.Dataset, plan: Plan, standards: Standards, lives: tuple[xr.DataArray, xr.DataArray]
+) -> xr.DataArray | None:
+    """The standard's forces on the plan's cells, for each part of a cause that is fitted to one.
+
+    `lives` has the events of each part, and what was exposed to them.
+    """
     parts = {place: each for place, each in plan.parts.items() if each.keys.method == "standard"}
     if not parts:
         return None
     forces = np.full((plan.ages, len(plan.time), plan.size, table.sizes["group"]), np.nan)
     cells = table.drop_dims("age").assign_coords(age=plan.lower, age_width=("age", plan.width))
+    of_totals = {}
     for place, part in parts.items():
-        rates = standards[part.cause]
+        if isinstance(rates := standards[part.cause], OwnTotal):
+            sums = rates.sums(table, *(each.isel(cause=place) for each in lives))
+            of_totals[place] = _forces_of_total(table, plan, part, *sums)
+            continue
         own = [ALL if rates.causes == [ALL] else part.cause]
         given = np.zeros(plan.ages, bool)
         given[part.given] = True
@@ -111,4 +130,29 @@ def standard_rates(table: xr.Dataset, plan: Plan, standards: Standards) -> xr.Da
                 "extrapolate_to under [graduate] choose."
             ) from error
         forces[:, :, place] = found.values[:, :, 0]
-    return xr.DataArray(forces, dims=("fitted_age", "calendar", "cause", "group"))
+    found = xr.DataArray(forces, dims=("fitted_age", "calendar", "cause", "group"))
+    for place, of_total in of_totals.items():
+        found = found.where(xr.DataArray(np.arange(plan.size) != place, dims="cause"), of_total)
+    return found
+
+
+def _forces_of_total(
+    table: xr.Dataset, plan: Plan, part: PartPlan, events: xr.DataArray, exposure: xr.DataArray
+) -> xr.DataArray:
+    """The total's crude forces. The ages within an open class all have that of the class."""
+    keys, ages = part.keys, table["age"].values
+    added = ages[(ages > last_reported_age(table)) & (ages <= (keys.extrapolate_to or 0))]
+    if (
+        added.size
+        and not part.select
+        and (keys.old_age_law == "none" or keys.old_age_from > added[0])
+    ):
+        raise Refusal(
+            f"{_KEY} has no rates to extrapolate by, since own_total ends where the table does. "
+            f"Take extrapolate_to out, or set old_age_law with old_age_from = {added[0]} or less."
+        )
+    rate = apply_lazily(rates_with_events, events, exposure, takes=["age"], gives=["age"])
+    if part.instants:
+        rate = xr.DataArray(-np.log1p(-rate.clip(max=_NEARLY_ALL)) * part.instants)
+    places = np.minimum(np.arange(plan.ages), rate.sizes["age"] - 1)
+    return rate.isel(age=places).rename(age="fitted_age")

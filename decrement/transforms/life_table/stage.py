@@ -27,6 +27,7 @@ from decrement.transforms.by_group import by_group
 from decrement.transforms.estimate.variables import VARIABLES as ESTIMATED
 from decrement.transforms.graduate.variables import VARIABLES as GRADUATED
 from decrement.transforms.life_table.cohorts import add_cohorts, add_survivors
+from decrement.transforms.life_table.difference import add_difference
 from decrement.transforms.life_table.gap import add_gap
 from decrement.transforms.life_table.incidence import add_incidence
 from decrement.transforms.life_table.rates import (
@@ -60,6 +61,7 @@ def _life_table(
     if settings.rules == "hmd" and not timed:
         inputs = inputs.assign(hmd_inputs(table, settings))
     table = by_group(table, partial(_add_tables, settings=settings), inputs)
+    table = add_difference(table, settings)
     return add_gap(table, settings.gap) if settings.gap else table
 
 

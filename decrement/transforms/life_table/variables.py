@@ -44,6 +44,10 @@ def _with_band(name: str, long_name: str, units: str, file: TidyFile) -> dict[st
 VARIABLES = Variables(
     **_COLUMNS,
     **with_limits(
+        "ex_difference",
+        Variable("life expectancy less that of the group's own total", "year", LIFE_TABLE),
+    ),
+    **with_limits(
         "survival",
         Variable("chance of not having left by the end of the class", "1", LIFE_TABLE),
         "survival",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from decrement.config.standard import Basis
+from decrement.config.standard import Basis, key_of
 from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.errors import Refusal, listing
@@ -99,7 +99,7 @@ class ExpectedRates:
 
     def key(self, key: str) -> str:
         """One of the basis's keys, as messages name it."""
-        return f"[standard{f'.bases.{self.name}' * bool(self.name)}] {key}"
+        return key_of(self.name, key)
 
     def match_groups(self, study: Groups) -> dict[str, Integers]:
         """The place of each of the study's groups in each table."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from decrement.config.estimate import Estimate
 from decrement.config.grid import OLDEST_AGE
 from decrement.datasets.table import (
     DIMS,
@@ -22,10 +23,11 @@ from decrement.datasets.variables import SELECT_BY_CAUSE
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation.curves import stationary_shares
-from decrement.transforms.estimator import Experience, Use, timing_of
+from decrement.transforms.estimator import Experience, Use, timing_of, uses_of
 from decrement.transforms.matching import Classes, Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
 from decrement.transforms.standard.lookup import Clocks
+from decrement.transforms.standard.own_total import OwnTotal
 from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, WEIGHTS, Strata
 from decrement.transforms.totals.stage import with_totals
 
@@ -98,12 +100,46 @@ def strata_of_cells(
             table, "select_", select_forces(table, rates, list(compared)), compared, rates
         )
         parts.append(_as_strata(select, table, compared, ("entry_age", "duration")))
+    return _joined(parts), sums["expected"], averaged
+
+
+def strata_under_own_total(
+    table: xr.Dataset, total: OwnTotal, estimate: Estimate, ages: Mask
+) -> Strata:
+    """The strata of each cause, against the total's rates in the same cells."""
+    compared = {cause: [cause] for cause in total.causes}
+    parts = []
+    for select in (False, True) if "select_events" in table else (False,):
+        sums = sums_under_own_total(table, total, estimate, ages, select=select)
+        dims = ("entry_age", "duration") if select else ("age", "calendar")
+        parts.append(_as_strata(sums, table, compared, dims))
+    return _joined(parts)
+
+
+def sums_under_own_total(
+    table: xr.Dataset, total: OwnTotal, estimate: Estimate, ages: Mask, *, select: bool
+) -> xr.Dataset:
+    """The quantities of each cell. Amounts are set against the total's rates by amounts."""
+    prefix, sums = "select_" * select, {}
+    for use in (use for use in uses_of(table) if use.select == select):
+        endings = ("_amount", "_amount_squared") if use.amount else ("",)
+        for ending, expected in zip(endings, total.expected(table, use, estimate), strict=False):
+            sums[WEIGHTS[ending].format("actual")] = table[f"{prefix}events{ending}"]
+            sums[WEIGHTS[ending].format("expected")] = expected
+    if (added := table.get(f"{prefix}stand_in_variance")) is not None:
+        sums["actual_variance"] = added
+    sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
+    found = xr.Dataset(sums).reset_coords(drop=True).sel(cause=total.causes).drop_vars("cause")
+    if not select:
+        return found.where(xr.DataArray(ages, dims="age"))
+    first, last = total.settings.ages or (0, np.inf)
+    age = table["entry_age"].variable + table["duration"].variable
+    return found.where(xr.DataArray((age >= first) & (age <= last)))
+
+
+def _joined(parts: list[Strata]) -> Strata:
     labels = pd.concat([part.labels for part in parts], ignore_index=True)
-    return (
-        Strata(labels, xr.concat([part.sums for part in parts], STRATUM)),
-        sums["expected"],
-        averaged,
-    )
+    return Strata(labels, xr.concat([part.sums for part in parts], STRATUM))
 
 
 def _periods(table: xr.Dataset) -> list[Integers]:

@@ -1,5 +1,7 @@
 """Direct standardisation of the rates to a standard population."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -7,40 +9,49 @@ from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import DIMS, require_whole_years
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.poisson import standardised_rate
+from decrement.models.poisson import standardised_difference, standardised_rate
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.matching import (
     ABSENT,
     Classes,
     require_unsplit,
 )
+from decrement.transforms.standard.own_total import beside_totals
 
 _ENDS = ("", "_lower", "_upper")
+_COUNTS = ("events", "variance", "exposure")
 
 
-def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Dataset:
-    """The rates of the chosen ages, weighted as in the standard population."""
+def standardise(
+    table: xr.Dataset, standard: xr.Dataset, ages: Mask, columns: list[str]
+) -> xr.Dataset:
+    """The rates of the chosen ages, weighted as in the standard population.
+
+    Each is also set against that of its total over these group `columns`, if the table has it.
+    """
     require_whole_years(table, "[standard] population")
     places = np.flatnonzero(ages)
     chosen = table.assign(variance=table["events"] + table.get("stand_in_variance", 0))
-    chosen = chosen[["events", "variance", "exposure"]].isel(age=slice(places[0], places[-1] + 1))
+    chosen = chosen[list(_COUNTS)].isel(age=slice(places[0], places[-1] + 1))
     lower = chosen["age"].values
     end = lower[-1] + chosen["age_width"].values[-1]
     firsts, population = _common_classes(lower, end, standard)
-    by_cause = chosen[["events", "variance"]]
-    counts = {"": by_cause, "_total": by_cause.sum("cause", skipna=False)}
     found = xr.Dataset()
-    for kind, each in counts.items():
-        results = apply_lazily(
-            standardised_rate,
-            *xr.broadcast(each["events"], each["variance"], chosen["exposure"]),
-            takes=["age"],
-            results=len(_ENDS),
-            firsts=firsts,
-            population=population,
-        )
-        names = (f"rate_standardised{kind}{ending}" for ending in _ENDS)
-        found = found.assign(dict(zip(names, results, strict=True)))
+    for kind, each in {"": chosen, "_total": _of_all_causes(chosen)}.items():
+        models: list[tuple[str, Callable, list[xr.Dataset]]] = [("", standardised_rate, [each])]
+        if columns and (total := beside_totals(each, columns)) is not None:
+            models.append(("_difference", standardised_difference, [each, total]))
+        for what, model, sides in models:
+            results = apply_lazily(
+                model,
+                *xr.broadcast(*(side[name] for side in sides for name in _COUNTS)),
+                takes=["age"],
+                results=len(_ENDS),
+                firsts=firsts,
+                population=population,
+            )
+            names = (f"rate_standardised{kind}{what}{ending}" for ending in _ENDS)
+            found = found.assign(dict(zip(names, results, strict=True)))
     share = population.sum() / float(standard["population"].sum())
     comment = (
         f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "
@@ -48,6 +59,12 @@ def standardise(table: xr.Dataset, standard: xr.Dataset, ages: Mask) -> xr.Datas
         "population."
     )
     return found.assign_attrs(comment=comment)
+
+
+def _of_all_causes(counts: xr.Dataset) -> xr.Dataset:
+    return counts.drop_dims("cause").assign(
+        counts[["events", "variance"]].sum("cause", skipna=False)
+    )
 
 
 def _common_classes(lower: Integers, end: float, standard: xr.Dataset) -> tuple[Integers, Array]:

@@ -11,6 +11,7 @@ from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, each_basis
 from decrement.errors import listing
+from decrement.transforms.standard.own_total import beside_totals, columns_of_differences
 
 _STAGE = "standard"
 _MOST_LISTED = 6
@@ -24,7 +25,9 @@ def review_standard(table: xr.Dataset, settings: Standard) -> list[Note]:
     notes = []
     for name, part in each_basis(table, "smr"):
         basis = f' under "{name}"' * bool(name)
-        notes += [*_comparison(part, basis), *_relativities(part, basis)]
+        own = name in settings.each_basis() and settings.each_basis()[name].own_total
+        notes += [*(_among_groups if own else _comparison)(part, basis)]
+        notes += _relativities(part, basis)
     if "smr" in table:
         said = table["smr"].attrs
         notes += [Note(_STAGE, text) for text in said.get("comment", "").splitlines()]
@@ -32,7 +35,36 @@ def review_standard(table: xr.Dataset, settings: Standard) -> list[Note]:
             Note(_STAGE, text, warning=True) for text in said.get("warnings", "").splitlines()
         ]
     notes += _standardised(table)
+    if columns := columns_of_differences(table):
+        notes += _differences(table, columns)
     return notes
+
+
+def _among_groups(table: xr.Dataset, basis: str) -> Iterator[Note]:
+    """Against its own total the whole has the ratio 1, so only those of the groups say anything."""
+    ratios = table["smr"].load()[table["segment_by"].values == "group"]
+    if ratios.notnull().any():
+        yield Note(_STAGE, f"Actual over expected by group{basis}: {value_range(ratios, '.0%')}.")
+
+
+def _differences(table: xr.Dataset, columns: list[str]) -> Iterator[Note]:
+    figures = {"rate_standardised_total": "standardised rates", "ex": "life expectancies"}
+    for name, words in figures.items():
+        if f"{name}_difference" in table:
+            limits = table[[f"{name}_difference_lower", f"{name}_difference_upper"]]
+            lower, upper = limits.isel(age=0, missing_dims="ignore").compute().values()
+            at = f" at {table['age'].values[0]}" * (name == "ex")
+            yield Note(
+                _STAGE,
+                f"Of {int(lower.count()):,} {words}{at}, {int((lower > 0).sum()):,} lie above "
+                f"their total's beyond chance, and {int((upper < 0).sum()):,} below.",
+            )
+        elif name in table and beside_totals(table[["exposure"]], columns) is None:
+            yield Note(
+                _STAGE,
+                "To have each group's difference from its total, with limits, list "
+                f"{listing(columns)} as add_totals under [grid].",
+            )
 
 
 def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:

@@ -1,13 +1,16 @@
 """The comparison with each basis: expected events by cell, by segment and by factor."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from decrement.config.standard import Basis, Standard
+from decrement.config.estimate import Estimate
+from decrement.config.standard import Basis, Standard, key_of
 from decrement.datasets.flags import Flag, with_flag
+from decrement.datasets.populations import named_population
 from decrement.datasets.table import (
     AGE_BASIS,
     ALL,
@@ -18,16 +21,24 @@ from decrement.datasets.table import (
     with_name_free,
 )
 from decrement.datasets.tally import STRATUM
-from decrement.datasets.totals import counted_once, periods_overlap, years_in_periods
+from decrement.datasets.totals import counted_once, periods_overlap, totals_of, years_in_periods
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Mask
 from decrement.models.regression import relative_survival
 from decrement.transforms.by_group import apply_lazily, sum_by
+from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
 from decrement.transforms.rates import require_cause
 from decrement.transforms.standard.basis import ExpectedRates, expected_rates
-from decrement.transforms.standard.cells import Compared, axis_of, strata_of_cells
+from decrement.transforms.standard.cells import (
+    Compared,
+    axis_of,
+    strata_of_cells,
+    strata_under_own_total,
+    sums_under_own_total,
+)
 from decrement.transforms.standard.matches import remarks_on, warnings_on
+from decrement.transforms.standard.own_total import DIFFERENCES_OVER, OwnTotal
 from decrement.transforms.standard.population import standardise
 from decrement.transforms.standard.segments import Experience
 from decrement.transforms.standard.stand_ins import with_stand_ins
@@ -55,18 +66,30 @@ def compare_with_standard(
     ):
         table = with_name_free(table, name) if wanted else table
     found = {}
+    totals = {name: OwnTotal.of(table, name, keys) for name, keys in each.items() if keys.own_total}
     for name, keys in each.items():
-        if keys.table is not None:
+        if keys.own_total:
+            found[name] = _compare_with_own_total(table, totals[name])
+        elif keys.table is not None:
             rates = expected_rates(name, keys, tables[name], axis_of(table))
             table, found[name] = _compare(table, rates, tables[name], strata)
     table = _with_results(table, found, bool(settings.bases), "smr")
+    if columns := next((total.columns for total in totals.values()), []):
+        table["smr"].attrs[DIFFERENCES_OVER] = json.dumps(columns)
     apart = any({"population", "ages"} & own.model_fields_set for own in settings.bases.values())
     standardised = {
-        name: standardise(table, tables[name]["population"], _chosen_ages(table, keys))
+        name: standardise(
+            table, _population(keys, tables[name]), _chosen_ages(table, keys), columns
+        )
         for name, keys in list(each.items())[: None if apart else 1]
         if keys.population is not None
     }
     return _with_results(table, standardised, apart, "rate_standardised")
+
+
+def _population(keys: Basis, tables: SideTables) -> xr.Dataset:
+    named = keys.population
+    return named_population(named) if isinstance(named, str) else tables["population"]
 
 
 def _with_results(
@@ -128,7 +151,7 @@ def _side_by_side(table: xr.Dataset, found: dict[str, xr.Dataset]) -> xr.Dataset
         given = {
             basis: each[name]
             .reindex({d: coords[d].values for d in each[name].dims if d in coords})
-            .variable
+            .variable.transpose(*VARIABLES[str(name)].dims)
             for basis, each in found.items()
             if name in each
         }
@@ -182,10 +205,9 @@ def _compare(
         if "select_events" in table:
             select = _in_cells(table, strata, compared, select=True)["expected"]
             found = found.assign(_by_cause(table, select, compared, "select_"))
-    experience = Experience(table, strata, keys, rates.key("").strip())
-    parts = [experience.ratios(), found, xr.Dataset(_by_cause(table, expected, compared, ""))]
-    parts += [experience.regression()] if keys.factors else []
-    found = xr.merge(parts, join="exact", compat="override", combine_attrs="override")
+    found = _with_ratios(
+        found.assign(_by_cause(table, expected, compared, "")), table, strata, rates.name, keys
+    )
     exact = handed is not None or kind_of(table) != "records"
     own_basis = tables["table"].attrs.get(AGE_BASIS)
     return table, found.assign_attrs(
@@ -193,6 +215,36 @@ def _compare(
         comment="\n".join(remarks_on(table, rates, compared, from_records=handed is not None)),
         warnings="\n".join(warnings_on(once, rates, own_basis, exact)),
     )
+
+
+def _compare_with_own_total(table: xr.Dataset, total: OwnTotal) -> xr.Dataset:
+    """The results of a basis under `own_total`, whose rates are those of the table's own cells."""
+    once, ages = counted_once(table), _chosen_ages(table, total.settings)
+    estimate = timing_of(table) or Estimate()
+    # The single years behind rolling periods keep their exposure, but no lives at risk.
+    strata = strata_under_own_total(
+        once, total, Estimate() if periods_overlap(table) else estimate, ages
+    )
+    strata = replace(strata, sums=with_totals(strata.sums, table))
+    parts = table.isel(group=np.flatnonzero(~totals_of(table)))
+    compared, found = {cause: [cause] for cause in total.causes}, xr.Dataset()
+    for select in (False, True) if "select_events" in table else (False,):
+        expected = sums_under_own_total(parts, total, estimate, ages, select=select)["expected"]
+        expected = with_totals(xr.DataArray(expected.variable), table)
+        found = found.assign(_by_cause(table, expected, compared, "select_" * select))
+    return _with_ratios(found, table, strata, total.name, total.settings).assign_attrs(
+        {FINER_THAN_CELLS: ""},
+        comment="\n".join(total.remarks()),
+        warnings="\n".join(total.warnings(table)),
+    )
+
+
+def _with_ratios(
+    found: xr.Dataset, table: xr.Dataset, strata: Strata, name: str, keys: Basis
+) -> xr.Dataset:
+    experience = Experience(table, strata, keys, key_of(name, "").strip())
+    parts = [experience.ratios(), found, *([experience.regression()] if keys.factors else [])]
+    return xr.merge(parts, join="exact", compat="override", combine_attrs="override")
 
 
 def compared_causes(table: xr.Dataset, rates: ExpectedRates) -> Compared:

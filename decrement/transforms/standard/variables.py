@@ -80,5 +80,20 @@ VARIABLES = Variables(
                 POPULATION,
             ),
         ),
+        **with_limits(
+            "rate_standardised_difference",
+            Variable(
+                "standardised rate less that of the group's own total", "year-1", STANDARDISED
+            ),
+        ),
+        **with_limits(
+            "rate_standardised_total_difference",
+            Variable(
+                "standardised rate of all causes together less that of the group's own total",
+                "year-1",
+                STANDARDISED,
+                POPULATION,
+            ),
+        ),
     }
 )

@@ -10,7 +10,6 @@ import xarray as xr
 from decrement.config.grid import Grid
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import (
-    ALL,
     GROUP_JOINER,
     IS_TOTAL,
     NO_CALENDAR,
@@ -24,6 +23,7 @@ from decrement.datasets.totals import (
     GROUPS_TOTALLED,
     SINGLE_YEAR,
     TOTAL,
+    group_column,
     group_labels,
     members,
     members_among,
@@ -32,7 +32,7 @@ from decrement.datasets.totals import (
     years_in_periods,
 )
 from decrement.datasets.variables import STAND_INS, TABULATED, TidyFile, Variables
-from decrement.errors import Refusal, listing, suggest
+from decrement.errors import Refusal, listing
 from decrement.models.arrays import Integers
 from decrement.transforms.by_group import sum_by
 
@@ -103,7 +103,7 @@ def in_periods(values: xr.DataArray, years: xr.Dataset, table: xr.Dataset) -> xr
 
 def _with_total_groups(table: xr.Dataset, named: tuple[str, ...]) -> xr.Dataset:
     names, parts = group_coordinates(table) or ["group"], group_labels(table)
-    columns = [_column(table, names, name) for name in named]
+    columns = [group_column(table, name, "[grid] add_totals") for name in named]
     for column in columns:
         if any(labels[column] == TOTAL for labels in parts):
             raise Refusal(
@@ -132,17 +132,6 @@ def _with_total_groups(table: xr.Dataset, named: tuple[str, ...]) -> xr.Dataset:
     )
     table = _summed(table, "group", members_among(parts, groups, is_total), coords)
     return table.assign_attrs({GROUPS_TOTALLED: len(parts)})
-
-
-def _column(table: xr.Dataset, names: list[str], name: str) -> int:
-    """The place of a group column, by the name of its coordinate or of the file's column."""
-    known = {table[each].attrs.get("long_name", each): at for at, each in enumerate(names)}
-    known |= {each: at for at, each in enumerate(names)}
-    has_none = list(table["group"].values) == [ALL]
-    if name not in known or has_none:
-        mend = "List it as group under [input.columns]." if has_none else suggest(name, names)
-        raise Refusal(f'[grid] add_totals names "{name}", which is not a group column. {mend}')
-    return known[name]
 
 
 def _summed_over(parts: list[tuple[str, ...]], columns: Collection[int]) -> set[tuple[str, ...]]:
