@@ -20,6 +20,7 @@ from decrement.config.grid import Grid
 from decrement.config.input import Input
 from decrement.config.life_table import Sex
 from decrement.config.loading import parse_study
+from decrement.config.standard import PopulationName
 from decrement.config.time import Time
 from decrement.datasets import canonical as reshaped
 from decrement.datasets.flags import flag_warnings
@@ -460,7 +461,7 @@ def compare_with_standard(
     improvement: float | Data | Keys | None = None,
     base_year: int | None = None,
     exposure: Literal["central", "initial"] = "central",
-    population: Data | Keys | None = None,
+    population: PopulationName | Data | Keys | None = None,
     ages: tuple[int, int] | None = None,
     causes: Texts | None = None,
     groups: Mapping[str, str] | None = None,

@@ -11,10 +11,11 @@ from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.labels import cell_name, number_ranges, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import axis_name, scale_of
-from decrement.errors import counted
+from decrement.errors import counted, listing
 from decrement.models.graduation.curves import falls_after_ageing
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimator import LIVES, USES, Use
+from decrement.transforms.graduate.standard import dominant_groups
 
 _finding = partial(Note, "graduate")
 _warning = partial(_finding, warning=True)
@@ -33,7 +34,17 @@ _MEANING = {
 def review_graduate(table: xr.Dataset, settings: Graduate) -> list[Note]:
     """What was fitted, how the tests went, and what the user might change."""
     reviews = (_fits, _spikes, _tests, _contagion, _infancy, _falling, _ranking, _kullback)
-    return [note for review in (*reviews, _select, _missing) for note in review(table, settings)]
+    more = (_select, _missing, _borrowed)
+    return [note for review in (*reviews, *more) for note in review(table, settings)]
+
+
+def _borrowed(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:
+    if groups := dominant_groups(table, settings):
+        yield _warning(
+            f"Over half of the total's exposure is in {listing(groups)}, so the shape borrowed "
+            "there is mostly its own crude one, and the limits are too narrow. For such groups "
+            'method = "whittaker" is better.'
+        )
 
 
 def _fits(table: xr.Dataset, settings: Graduate) -> Iterator[Note]:

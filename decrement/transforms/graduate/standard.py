@@ -10,6 +10,7 @@ import xarray as xr
 from decrement.config.graduate import Graduate
 from decrement.config.study import GraduateByStandard
 from decrement.datasets.table import ALL, last_reported_age, scale_of
+from decrement.datasets.totals import totals_of
 from decrement.errors import Refusal, listing
 from decrement.models.graduation.counts import rates_with_events
 from decrement.transforms.by_group import apply_lazily
@@ -77,6 +78,22 @@ def _basis_for(
             f'[graduate] or {section}, as in basis = "{covering[0]}".'
         )
     return bases[covering[0]]
+
+
+def dominant_groups(table: xr.Dataset, settings: Graduate) -> list[str]:
+    """The groups that borrow the shape of a total of whose exposure they are over half."""
+    if not isinstance(settings, GraduateByStandard):
+        return []
+    named = {settings.for_cause(cause).basis for cause in labels_of(table, "cause")}
+    exposure, found = (
+        table["exposure"].sum(["age", "calendar"]),
+        np.zeros(table.sizes["group"], bool),
+    )
+    for name, keys in settings.standard.each_basis().items():
+        if keys.own_total and named & {name, None}:
+            _, total = OwnTotal.of(table, name, keys).sums(table, exposure, exposure)
+            found |= (exposure > total / 2).values
+    return list(table["group"].values[found & ~totals_of(table)])
 
 
 def is_for_select_only(table: xr.Dataset, rates: ExpectedRates | OwnTotal) -> bool:

@@ -56,10 +56,11 @@ def _differences(table: xr.Dataset, columns: list[str]) -> Iterator[Note]:
             at = f" at {table['age'].values[0]}" * (name == "ex")
             yield Note(
                 _STAGE,
-                f"Of {int(lower.count()):,} {words}{at}, {int((lower > 0).sum()):,} lie above "
-                f"their total's beyond chance, and {int((upper < 0).sum()):,} below.",
+                f"Of {int(lower.count()):,} {words}{at}, the limits put "
+                f"{int((lower > 0).sum()):,} above their total's and "
+                f"{int((upper < 0).sum()):,} below.",
             )
-        elif name in table and beside_totals(table[["exposure"]], columns) is None:
+        elif name in table and beside_totals(table[[name]], columns) is None:
             yield Note(
                 _STAGE,
                 "To have each group's difference from its total, with limits, list "

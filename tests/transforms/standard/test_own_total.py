@@ -127,6 +127,11 @@ def test_a_small_area_borrows_the_shape_of_the_whole_even_where_that_has_no_even
     assert_allclose(found[:-1], (0.7 * rest.events / rest.exposure)[:-1], rtol=1e-3)
 
 
+def test_an_area_that_borrows_a_shape_which_is_mostly_its_own_is_warned_of():
+    with pytest.warns(decrement.TableWarning, match='exposure is in "F / a", "M / a", so'):
+        decrement.graduate(crude(cells()), method="standard", standard={"own_total": "area"})
+
+
 def differences(table):
     table = decrement.compare_with_standard(table, own_total="area", population="segi")
     return decrement.life_table(table)
