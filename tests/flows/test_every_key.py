@@ -37,6 +37,9 @@ SECTIONS = {
     "values": {"interest": 0.04},
     "schedule": {"cron": "0 3 1 * *"},
 }
+IMPROVED = SECTIONS["standard"] | {"improvement": {"path": "scale.csv"}, "base_year": 2019}
+BASES = {"bases": {"one": SECTIONS["standard"]}}
+STANDARDS = {"improvement": IMPROVED, "base_year": IMPROVED, "bases": BASES}
 # Keys for which none of `other_values` makes a valid study, with the keys that do.
 CHANGES = {
     "input.range": {"range": "A:C"},
@@ -48,6 +51,8 @@ CHANGES = {
     "time.start": {"start": pd.Timestamp("2019-07-01").date()},
     "time.end": {"end": pd.Timestamp("2019-07-01").date()},
     "time.extracted": {"extracted": pd.Timestamp("2029-07-01").date()},
+    "time.step": {"scale": "duration", "step": "quarter"},
+    "standard.bases": {"bases": {"other": SECTIONS["standard"]}},
     "grid.add_totals": {"add_totals": "group"},
     "estimate.mean_duration": {"temporary": "all", "mean_duration": 0.1},
     "graduate.laws": {"method": "best", "laws": ["gompertz"]},
@@ -111,6 +116,8 @@ def before_and_after(place, field, folder):
     if place[-1] == "extracted" or place == ("terminations", "columns", "reported"):
         keys["input"] = keys["input"] | {"columns": {"reported": "exit"}}
         keys["time"] = {"extracted": pd.Timestamp("2030-12-31").date()}
+    if place[0] == "standard":
+        keys["standard"] = STANDARDS.get(place[1], keys["standard"])
     if place == ("graduate", "basis"):
         keys["graduate"] = {"method": "standard"}
         keys["standard"] = {"bases": {"rates.csv": {"table": "rates.csv"}}}
@@ -137,6 +144,7 @@ def folder(tmp_path_factory):
     cells.to_csv(folder / "cells.csv", index=False)
     rates = pd.DataFrame({"age": range(20), "rate": 0.01 * np.arange(1, 21), "population": 5})
     rates.assign(improvement=0.01).to_csv(folder / "rates.csv", index=False)
+    rates[["age"]].assign(improvement=0.02).to_csv(folder / "scale.csv", index=False)
     days = random.integers(0, 900, (3, 30)).cumsum(axis=0)
     birth, entry, exit_ = np.datetime64("2017-06-01") + days
     status, group = np.resize(list("ADL"), 30), np.resize(list("FM"), 30)

@@ -83,7 +83,7 @@ def test_standardising_to_the_own_population_gives_the_crude_rate_and_exact_limi
 
 def test_a_standardised_rate_has_the_gamma_limits_of_fay_and_feuer():
     events, exposure = np.array([40.0, 1.0]), np.array([1000.0, 10.0])
-    found = standardised_rate(events, exposure, np.arange(2), np.array([1.0, 1.0]))
+    found = standardised_rate(events, events, exposure, np.arange(2), np.array([1.0, 1.0]))
     mean, variance, most = 0.07, 40 * 0.0005**2 + 0.05**2, 0.05
     lower = gamma.ppf(0.025, mean**2 / variance, scale=variance / mean)
     mean_up, variance_up = mean + most, variance + most**2
