@@ -43,14 +43,18 @@ def limits(left: Array, variance: Array, lives: Array) -> tuple[Array, Array]:
     """Limits of a chance of having left, symmetric in ``ln(-ln(1 - left))``.
 
     Where nobody or everybody has left, they are the exact binomial ones for this many `lives`.
+    A graduated rate may stand for a fraction of an event, and the upper limit is then that of one.
     """
     none, everybody = left == 0, left > 1 - 1e-12
     inner = np.where(none | everybody, np.nan, left)
     hazard = -np.log1p(-inner)
-    factor = np.exp(np.minimum(_Z * np.sqrt(variance) / ((1 - inner) * hazard), 50))
+    spread = np.sqrt(variance) / ((1 - inner) * hazard)
+    factor = np.exp(np.minimum(_Z * spread, 50))
+    # The hazard is worth 1 / spread**2 events.
+    upward = np.minimum(factor, np.exp(_Z) * np.maximum(spread, 1) ** 2)
     bound = ((1 - LEVEL) / 2) ** quotient(1, lives)
     lower = np.select([none, everybody], [0, bound], -np.expm1(-hazard / factor))
-    upper = np.select([none, everybody], [1 - bound, 1], -np.expm1(-hazard * factor))
+    upper = np.select([none, everybody], [1 - bound, 1], -np.expm1(-hazard * upward))
     return lower, upper
 
 
