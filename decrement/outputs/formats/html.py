@@ -22,6 +22,7 @@ from decrement.outputs.report.sections.rates import exposure, rates
 from decrement.outputs.report.sections.select import select
 from decrement.outputs.report.sections.standard import actual_against_expected, standardised
 from decrement.outputs.report.sections.stationary import stationary
+from decrement.outputs.report.sections.values import present_values
 from decrement.outputs.text import xml_text
 
 REPORT = "report.html"
@@ -30,6 +31,7 @@ SECTIONS = {
     "Survival and incidence": survival,
     "Life expectancy": expectancy,
     "Standardised rates": standardised,
+    "Present values": present_values,
     "Groups ranked": ranking,
     "Where every row went": row_counts,
     "The select period": select,

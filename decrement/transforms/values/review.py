@@ -81,7 +81,7 @@ def _missing(table: xr.Dataset, settings: Values) -> Iterator[Note]:
     if settings.cohort:
         text = (
             "their lives reach an age or a year that has no rate or no forecast, or a table that "
-            f"is not closed. Widen ages under [forecast]. Or: {mend}."
+            "is not closed. Widen ages under [forecast], or fill the rates with [graduate]."
         )
     elif settings.term:
         text = f"the term runs into a class with no rate, or past an unclosed table's end. {mend}."

@@ -14,7 +14,8 @@ from decrement.datasets.totals import counted_once, totals_of
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.life_table.survival import EMPTYING
-from decrement.transforms.estimator import Use, timing_of
+from decrement.transforms.by_group import apply_lazily
+from decrement.transforms.estimator import LIVES, Use, timing_of
 from decrement.transforms.forecast.variables import YEAR
 from decrement.transforms.matching import ABSENT, Groups, labels_of
 from decrement.transforms.rates import per
@@ -22,7 +23,7 @@ from decrement.transforms.standard.basis import CERTAIN_FORCE, ExpectedRates, ex
 from decrement.transforms.standard.cells import Compared, axis_of, rates_in_cells, select_forces
 from decrement.transforms.standard.stage import SideTables, compared_causes
 from decrement.transforms.totals.stage import with_totals
-from decrement.transforms.values.hazards import bare
+from decrement.transforms.values.hazards import PHASE, bare, hazards_of
 
 _PHASES = {"start": 0, "end": 2}
 _DURING = 1
@@ -113,6 +114,8 @@ def _of_basis(
             f"there is no rate at {axis_name(table)} "
             f"{number_ranges(table['age'].values[~ages])}, so the experience's is kept there."
         )
+    if exact and timing and steps_per_year(table) > 1:
+        main = main * _shape_of_the_year(table, compared, timing)
     hazards = {"": main}
     if select:
         hazards["select_"] = looked_up(Use(select=True), lambda: _select(table, rates, compared))[0]
@@ -132,6 +135,29 @@ def _of_basis(
         hazards["forecast_"] = ahead.rename(calendar=YEAR)
     replacement = Replacement(rates.name, masks, np.arange(3)[:, None] == np.array(phase))
     return StandardHazards(replacement, hazards, remarks)
+
+
+def _shape_of_the_year(
+    table: xr.Dataset, compared: Compared, timing: Mapping[str, str]
+) -> xr.DataArray:
+    """Each step's hazard over its year's mean, for the timed causes; else 1.
+
+    A standard's figure is for a whole year, and only the experience shows at which of the year's
+    instants such a cause acts.
+    """
+    age, width, steps = table["age"].values, table["age_width"].values, steps_per_year(table)
+    year = age // steps
+    within = age + width <= (year + 1) * steps
+    weights = np.where((year[:, None] == year) & within & within[:, None], width, 0)
+    weights = quotient(weights, weights.sum(axis=1, keepdims=True))
+    hazard, causes = hazards_of(table, LIVES).sum(PHASE), labels_of(table, "cause")
+    shapes = []
+    for own in compared.values():
+        seen = hazard.isel(cause=np.flatnonzero(np.isin(causes, own))).sum("cause")
+        mean = apply_lazily(lambda each: each @ weights.T, seen, takes=["age"], gives=["age"])
+        is_timed = bool(timing.keys() & own)
+        shapes.append(per(seen, mean).fillna(1) if is_timed else xr.ones_like(seen))
+    return xr.concat(shapes, "cause")
 
 
 def _ages_covered(table: xr.Dataset, rates: ExpectedRates) -> Mask:

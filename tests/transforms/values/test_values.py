@@ -207,6 +207,21 @@ def test_a_standard_by_another_clock_gives_its_rates_through_the_expected_events
             )
 
 
+def test_a_yearly_basis_for_lapses_at_renewal_acts_there_in_a_table_by_quarters():
+    q = [0, 0, 0, 1 - 0.9**4] * 2
+    table = estimated(
+        {"age": range(8), "cause": "lapse", "q_independent": q},
+        "probabilities",
+        time={"scale": "duration", "step": "quarter"},
+        timing={"lapse": "end"},
+    )
+    standard = pd.DataFrame({"policy_year": [1, 2], "q_independent": 0.2})
+    found = present_values(table, interest=0, payments_per_year=4, term=2, standard=standard)
+    assert (first(found.annuity_due), first(found.annuity_due_standard)) == pytest.approx(
+        (1.9, 1.8)
+    )
+
+
 @pytest.fixture(scope="module")
 def by_year():
     ages = ["60", "61", "62", "63", "64+"]
