@@ -288,3 +288,12 @@ def test_a_study_publishes_the_values_but_not_those_of_a_table_too_thin(tmp_path
     assert "values are missing" not in (release / "manifest.json").read_text()
     with pytest.raises(Refusal, match=r"add a \[forecast\] section"):
         decrement.run(study | {"values": {"interest": 0.05, "cohort": True}}, direct=True)
+
+
+def test_lapses_at_renewal_stay_there_along_the_forecast():
+    cells = {"age": [0, 0, 1, 1], "cause": ["death", "lapse"] * 2, "q_independent": [0.1, 0.2] * 2}
+    table = estimated(cells, "probabilities", timing={"lapse": "end"})
+    table = decrement.forecast(table, model="scale", improvement=0.0, base_year=2020, horizon=3)
+    found = present_values(table, interest=0, payments_per_year=2, term=2, cohort=True)
+    assert first(found.annuity_due) == pytest.approx(1.95 / 2 * 1.72)
+    assert first(found.forecast_annuity_due) == pytest.approx(1.95 / 2 * 1.72)
