@@ -112,6 +112,15 @@ def test_a_release_of_cells_is_the_same_whatever_the_small_counts(tmp_path, seed
     assert_same_release(tmp_path, rows, with_other_small_counts(rows), keys, **sections)
 
 
+def test_forecasts_and_values_are_the_same_whatever_the_small_counts(tmp_path):
+    rows = figures(lambda rows: 300, "exposure", age=range(60, 72), calendar=range(2010, 2020))
+    rows["events"] = np.random.default_rng(1).poisson(3 * 1.1 ** (rows.age - 60))
+    sections = {"grid": {"open_age": 71}, "life_table": {}, "formats": get_args(Format)}
+    sections |= {"forecast": {"model": "lee-carter", "horizon": 5}, "values": {"interest": 0.03}}
+    other = with_other_small_counts(rows)
+    assert_same_release(tmp_path, rows, other, {"kind": "exposures"}, **sections)
+
+
 @pytest.mark.parametrize(
     "more",
     [
