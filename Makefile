@@ -23,6 +23,7 @@ bench: .venv/has-package
 	$(BIN)/python benchmarks/bench_extracts.py
 	$(BIN)/python benchmarks/bench_grid.py
 	$(BIN)/python benchmarks/bench_surface.py
+	$(BIN)/python benchmarks/bench_forecast.py
 
 # Rewrites the reference pages from the code.
 docs: .venv/has-package

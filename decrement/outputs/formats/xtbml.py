@@ -26,17 +26,31 @@ def check(publication: Publication) -> None:
 
 
 def write(publication: Publication, folder: Path) -> None:
-    """One file for each cause and group in `xtbml/`: any select table, then the main one."""
+    """One file for each cause and group in `xtbml/`: any select table, then the main one.
+
+    A forecast has files of its own, by age and year.
+    """
     table = publication.table
     variables = [name for prefix in _PARTS for name in independent_probabilities(table, prefix)]
-    if not variables:
+    _write_files(publication, table[variables], "q", folder)
+    if "forecast_q_independent" in table:
+        forecast = table[["forecast_q_independent"]].rename(
+            forecast_q_independent="q_independent", forecast_year="calendar"
+        )
+        forecast.coords["calendar_width"] = xr.ones_like(forecast["calendar"])
+        first, last = (publication.study.forecast and publication.study.forecast.ages) or (0, None)
+        _write_files(publication, forecast.sel(age=slice(first, last)), "forecast", folder)
+
+
+def _write_files(publication: Publication, table: xr.Dataset, stem: str, folder: Path) -> None:
+    if not table.data_vars:
         return
     names = FileNames()
-    (folder / "xtbml").mkdir()
-    for group in each_group(table[variables]):
+    (folder / "xtbml").mkdir(exist_ok=True)
+    for group in each_group(table):
         for place in range(group.sizes["cause"]):
             series = group.isel(cause=place)
-            name = names.new("q", series["cause"].item(), series["group"].item())
+            name = names.new(stem, series["cause"].item(), series["group"].item())
             document = ElementTree(_document(publication, series, name))
             indent(document)
             # In ASCII, with character references, it reads the same under any locale.

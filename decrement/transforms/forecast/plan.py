@@ -117,8 +117,8 @@ def without_gaps(inputs: xr.Dataset, plan: Plan) -> xr.Dataset:
     calendar, skipped = plan.calendar, plan.settings.skip_years
     if absent := sorted(set(range(calendar[0], calendar[-1])) - {*calendar, *skipped}):
         raise Refusal(_GAP.format(number_ranges(np.array(absent))))
-    seen = (inputs["exposure"] > 0) & inputs["events"].notnull().any("cause")
-    seen = seen.isel(age=plan.ages).any(["age", "group"])
+    seen = (inputs["exposure"] > 0) & inputs["events"].notnull()
+    seen = seen.isel(age=plan.ages).any(["age", "cause", "group"])
     so_far = seen.cumsum("calendar")
     gaps = ~seen & (so_far > 0) & (so_far < seen.sum()) & plan.fitted
     if gaps.chunks:

@@ -64,7 +64,7 @@ def _findings(table: xr.Dataset, plan: Plan) -> Iterator[str]:
             f"{value_range(change.mean('age'), '+.1%')} a year until {year}, on average over "
             f"{axis_name(table)}."
         )
-    if "forecast_ex" in table and table["forecast_ex"][0].notnull().any():
+    if "forecast_ex" in table and table["forecast_cohort_ex"][0, 1].notnull().any():
         first = table.isel({"age": 0, YEAR: 1})
         subject = "Life expectancy" if scale_of(table) == "age" else "The expected stay"
         yield (
@@ -131,11 +131,12 @@ def _doubts(table: xr.Dataset, plan: Plan) -> Iterator[tuple[xr.DataArray, str, 
             "The fit by amounts did not converge, so only lives are forecast.",
         )
     if "forecast_ex" in table:
-        has_ex = table["forecast_ex"].isel({"age": 0, YEAR: 0}, drop=True).notnull()
+        has_ex = table["forecast_cohort_ex"].isel(age=0, drop=True).notnull().all(YEAR)
         yield (
             made.any("cause") & ~has_ex & ~table["withheld"],
             "table",
-            "Some cause or age has no forecast, so life expectancy is missing up to that age.",
+            "Some cause or age has no forecast, or one that no probability fits, so life "
+            "expectancy is missing up to that age.",
         )
         yield (
             has_ex & (table["last_class"].sum("cause") < 1 / _LONG_LAST_CLASS),

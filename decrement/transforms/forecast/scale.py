@@ -7,6 +7,7 @@ import xarray as xr
 
 from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import ALL, MEDIAN_AGE, scale_of
+from decrement.datasets.totals import totals_of
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Integers
 from decrement.transforms.forecast.plan import Plan
@@ -67,7 +68,11 @@ def scale_for(table: xr.Dataset, plan: Plan, given: xr.Dataset | None) -> Scale:
     known = [label for each in (study.labels, *study.columns.values()) for label in each]
     for label in settings.groups:
         require_label(label, known, "[forecast] groups", "a group label of the study")
-    places = match_groups(study, lookup.groups, _KEY, complete=True, rename=settings.groups)
+    try:
+        places = match_groups(study, lookup.groups, _KEY, complete=True, rename=settings.groups)
+    except Refusal as refusal:
+        hint = " If it has rows for the totals, set totals = [] beside its path to read them."
+        raise Refusal(f"{refusal}{hint * bool(totals_of(table).any())}") from None
     ages = np.where(np.isinf(table["age_width"]), table["age"], plan.middle).astype(int)[plan.ages]
     groups = dict(zip(study.labels, places.tolist(), strict=True))
     scale = Scale(lookup, ages, groups, *_base(table, plan))

@@ -7,26 +7,13 @@ import numpy as np
 from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.forecast.fitting import FEWEST_YEARS, MODELS, Fit, deviances, log_linear
 from decrement.models.forecast.projection import Projection, Walk, project, scores, without_change
+from decrement.transforms.forecast.experience import Series
 from decrement.transforms.forecast.plan import Plan
 from decrement.transforms.forecast.scale import Scale
 from decrement.transforms.forecast.variables import SCORES
 
 # Ages beyond those forecast keep the proportion that they had in this many of the last years.
 _RECENT_YEARS = 10
-
-
-@dataclass(frozen=True)
-class Series:
-    """What was seen, on all of the table's ages and years. A cell that is unknown has 0 of both."""
-
-    cause: str
-    group: str
-    events: Array
-    exposure: Array
-    rate: Array
-    """Graduated where it is, and else crude."""
-    used: Mask
-    """The years to fit, which all causes of the group share."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +74,8 @@ def extended(forecast: SeriesForecast, plan: Plan) -> Projection:
 
 
 def observed_improvement(series: Series, plan: Plan) -> Array:
-    """By age, the share by which the log-linear trend of the rate falls each year."""
-    events, exposure = _cells(series, plan, series.used)
+    """At every age, the share by which the log-linear trend of the rate falls each year."""
+    events, exposure = series.events[:, series.used], series.exposure[:, series.used]
     if series.used.sum() < 2:
         return np.full(len(events), np.nan)
     year = plan.calendar[series.used]

@@ -1,8 +1,7 @@
 """Forecasts each cause of each group, and joins the causes into probabilities and expectancies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.competition import Competition
 from decrement.models.forecast.expectancy import life_expectancy
 from decrement.models.forecast.projection import Projection
-from decrement.transforms.by_group import by_group
+from decrement.transforms.by_group import by_group, one_blas_thread
+from decrement.transforms.estimator import LIVES
+from decrement.transforms.forecast.experience import AMOUNTS, Series, inputs_of, series_by_group
 from decrement.transforms.forecast.plan import Plan, plan_of, without_gaps
 from decrement.transforms.forecast.scale import Scale, scale_for
 from decrement.transforms.forecast.series import (
-    Series,
     SeriesForecast,
     backtest,
     by_model,
@@ -33,19 +33,6 @@ from decrement.transforms.rates import competition
 from decrement.transforms.standard.basis import CERTAIN_FORCE
 from decrement.transforms.variables import with_axis
 
-_READ = (
-    "flag",
-    "events",
-    "exposure",
-    "rate",
-    "rate_graduated",
-    "q_independent",
-    "events_amount",
-    "exposure_amount",
-    "exposure_amount_squared",
-    "rate_amount",
-    "rate_amount_graduated",
-)
 _PARAMETERS = {
     "lee-carter": ("a", "b"),
     "cbd": ("k2", "k2_drift", "k2_sd"),
@@ -68,13 +55,18 @@ def forecast(
             'the input, or carry its rates forward with model = "scale" and no backtest.'
         )
     plan = plan_of(table, settings)
-    inputs = table[[name for name in _READ if name in table]]
+    inputs = inputs_of(table)
     if settings.model == "scale":
         scale = scale_for(table, plan, improvement)
     else:
         scale, inputs = None, without_gaps(inputs, plan)
     causes = competition(table["cause"], assumptions_of(table))
-    return by_group(table, partial(_add_forecasts, plan=plan, scale=scale, causes=causes), inputs)
+
+    def step(chunk: xr.Dataset) -> xr.Dataset:
+        with one_blas_thread():
+            return _add_forecasts(chunk, plan, scale, causes)
+
+    return by_group(table, step, inputs)
 
 
 class _Figures:
@@ -137,19 +129,20 @@ def _add_forecasts(
     def forecast_of(series: Series) -> SeriesForecast | None:
         return by_scale(series, plan, scale) if scale else by_model(series, plan)
 
-    for group, each_cause in enumerate(_series(table, plan, "")):
+    for group, each_cause in enumerate(series_by_group(table, plan, LIVES)):
         forecasts = [forecast_of(series) for series in each_cause]
         for cause, (series, found) in enumerate(zip(each_cause, forecasts, strict=True)):
             own = _rates("forecast_rate", found) | (found.figures if found else {})
             if "improvement" in figures.arrays:
-                own["improvement"] = observed_improvement(series, plan)
+                observed = observed_improvement(series, plan)
+                figures.put({"improvement": observed}, age=slice(None), cause=cause, group=group)
             if plan.settings.backtest:
                 own |= backtest(series, plan, scale)
             figures.put(own, calendar=series.used, cause=cause, group=group)
             failed[plan.ages, :, cause, group] = found is None
         if projections := _of_all_causes(each_cause, forecasts, plan):
             _join_causes(figures, group, projections, causes, age, certain[..., group])
-    for group, each_cause in enumerate(_series(table, plan, "_amount")):
+    for group, each_cause in enumerate(series_by_group(table, plan, AMOUNTS)):
         for cause, series in enumerate(each_cause):
             found = forecast_of(series)
             figures.put(_rates("forecast_rate_amount", found), cause=cause, group=group)
@@ -157,34 +150,6 @@ def _add_forecasts(
         figures.arrays[name][np.broadcast_to(failed[:, :1], figures.arrays[name].shape)] = np.nan
     table = VARIABLES.add_to(table, **figures.arrays)
     return with_flag(table, Flag.FORECAST_FAILED, xr.DataArray(failed, dims=table["rate"].dims))
-
-
-def _series(table: xr.Dataset, plan: Plan, by: str) -> Iterator[list[Series]]:
-    """For each group, the series of its causes: by lives, or `by` amounts if there are any."""
-    if f"rate{by}" not in table:
-        return
-    rate = table[f"rate{by}"].values
-    if f"rate{by}_graduated" in table:
-        graduated = table[f"rate{by}_graduated"].values
-        rate = np.where(np.isnan(graduated), rate, graduated)
-    events = exposure = np.zeros_like(rate)
-    if f"events{by}" in table:
-        events, exposure = table[f"events{by}"].values, table[f"exposure{by}"].values[:, :, None]
-        if "exposure_amount_squared" in table and by:
-            # In this unit a sum of amounts has a variance equal to its mean, as a count has.
-            unit = quotient(table["exposure_amount_squared"].values[:, :, None], exposure)
-            events, exposure = quotient(events, unit), quotient(exposure, unit)
-        known = (exposure > 0) & ~np.isnan(events)
-        events, exposure = np.where(known, events, 0), np.where(known, exposure, 0)
-    used = exposure[plan.ages].any(axis=(0, 2)) & plan.fitted[:, None]
-    causes = table["cause"].values
-    for g, group in enumerate(table["group"].values):
-        yield [
-            Series(
-                cause, group, events[..., c, g], exposure[..., c, g], rate[..., c, g], used[:, g]
-            )
-            for c, cause in enumerate(causes)
-        ]
 
 
 def _rates(name: str, found: SeriesForecast | None) -> dict[str, Array | float]:

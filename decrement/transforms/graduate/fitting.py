@@ -6,13 +6,12 @@ place of a cause. Their rates are forces a year, also those of an instant.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import ThreadpoolController
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS
@@ -27,6 +26,7 @@ from decrement.models.graduation.curves import (
     observed,
     upper_without_events,
 )
+from decrement.transforms.by_group import one_blas_thread
 from decrement.transforms.graduate.methods import Details, Observed, graduate_part, series
 from decrement.transforms.graduate.plan import PartPlan, Plan
 from decrement.transforms.graduate.spikes import OwnRates, find_spikes, own_rates
@@ -236,11 +236,5 @@ def fit_lazily(
 
 
 def _on_one_thread(function: Callable[[Chunk], Any], names: list[str], *arrays: Array) -> Any:
-    with _libraries().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return function(Chunk(**dict(zip(names, arrays, strict=True))))
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    """Finding the loaded libraries takes longer than a small fit, so it is done once."""
-    return ThreadpoolController()

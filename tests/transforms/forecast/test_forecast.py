@@ -230,3 +230,43 @@ def test_a_gap_that_is_skipped_is_bridged():
     assert decrement.forecast(table, skip_years=[2004]).forecast_rate[0, 0] == pytest.approx(0.0098)
     with pytest.raises(decrement.Refusal, match="needs every year"):
         decrement.forecast(table.chunk()).compute()
+
+
+def test_a_timed_cause_in_a_growing_book_is_measured_against_those_at_risk():
+    # Each year twice as many join in July, and a fifth of them lapse on their first anniversary.
+    policies = pd.DataFrame(
+        {"issue": f"{year}-07-01", "exit": f"{year + 1}-07-{1 if lapses else 9:02}", "status": code}
+        for year in range(2010, 2015)
+        for lapses, code in [(True, "lapse"), *[(False, "A")] * 4] * 2 ** (year - 2010)
+    )
+    table = decrement.tabulate(
+        policies.assign(entry=policies.issue),
+        kind="records",
+        censored="A",
+        columns={"issue": "issue"},
+        timing={"lapse": "end"},
+        time={"scale": "duration", "end": pd.Timestamp("2014-12-31").date()},
+    )
+    found = decrement.forecast(decrement.estimate(table), horizon=2)
+    np.testing.assert_allclose(found.forecast_q_independent[0], 0.2)
+
+
+def test_a_release_has_the_forecast_as_xtbml_and_a_scale_that_reads_back(tmp_path):
+    CELLS.to_csv(tmp_path / "cells.csv", index=False)
+    study = {
+        "input": {"path": str(tmp_path / "cells.csv"), "kind": "exposures"},
+        "forecast": {"ages": [65, 75], "horizon": 3, "backtest": 2},
+        "publish": {"formats": ["csv", "xtbml", "html"]},
+    }
+    release = decrement.run(study, out=tmp_path / "out", direct=True)
+    written = decrement.tabulate(release / "xtbml/forecast_all_all.xml", kind="probabilities")
+    assert written.calendar.values.tolist() == [2016, 2017, 2018]
+    rates = FALLING[5:16, -1:] * 0.98 ** np.arange(1, 4)
+    np.testing.assert_allclose(written.q_independent.squeeze(), -np.expm1(-rates))
+    compared = decrement.compare_with_standard(
+        table_of(FALLING),
+        table=pd.DataFrame({"age": AGES, "rate": FALLING[:, 0]}),
+        improvement=release / "improvement.csv",
+        base_year=2000,
+    )
+    np.testing.assert_allclose(compared.expected_events, compared.events)
