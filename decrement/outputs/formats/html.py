@@ -12,6 +12,7 @@ from decrement.outputs.report.blocks import worth_showing
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.explorer import explorer
 from decrement.outputs.report.indicators import listings
+from decrement.outputs.report.sections.forecast import forecast
 from decrement.outputs.report.sections.graduation import graduation
 from decrement.outputs.report.sections.headlines import compared_with, headlines, scope
 from decrement.outputs.report.sections.life_table import expectancy, life_table, survival
@@ -42,6 +43,7 @@ SECTIONS = {
     "Independent against dependent": competition,
     "Survivors and causes": life_table,
     "The stationary population": stationary,
+    "The forecast": forecast,
     "The table": listing,
     "Provenance": provenance,
 }

@@ -270,3 +270,6 @@ def test_a_release_has_the_forecast_as_xtbml_and_a_scale_that_reads_back(tmp_pat
         base_year=2000,
     )
     np.testing.assert_allclose(compared.expected_events, compared.events)
+    report = (release / "report.html").read_text()
+    assert "Life expectancy at 65, forecast" in report
+    assert f">{expectancy(FALLING[5:, -1] * 0.98):.1f} (" in report
