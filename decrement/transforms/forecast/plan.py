@@ -12,8 +12,9 @@ from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, axis_name, require
 from decrement.datasets.totals import periods_overlap
 from decrement.errors import Refusal, counted
 from decrement.models.arrays import Array, Integers, Mask
-from decrement.models.forecast.fitting import FEWEST_YEARS
 
+# With fewer, the variance of the walk would rest on two degrees of freedom or less.
+_FEWEST_YEARS = 5
 _FEWEST_AGES = {"lee-carter": 1, "cbd": 2, "apc": 3, "scale": 1}
 _GAP = (
     "[forecast] needs every year, but the table has nothing for {}. Add the rows, or list what is "
@@ -86,7 +87,7 @@ def _require_single_years(table: xr.Dataset, settings: Forecast) -> None:
 
 
 def _require_enough(years: Integers, settings: Forecast) -> None:
-    needed = (1 if settings.model == "scale" else FEWEST_YEARS) + (settings.backtest or 0)
+    needed = (1 if settings.model == "scale" else _FEWEST_YEARS) + (settings.backtest or 0)
     if len(years) < needed:
         mends = ["Add years to the input"]
         mends += ["shorten skip_years"] * bool(settings.skip_years)

@@ -80,11 +80,11 @@ def test_a_steady_fall_goes_on_past_a_skipped_epidemic(model):
 
 
 def test_a_step_over_a_skipped_year_has_twice_the_variance():
-    log_rate = np.array([0, -0.1, 9, -0.1, -0.4]) - 9
-    table = table_of([np.exp(log_rate)], age=[60], calendar=YEARS[:5])
+    log_rate = np.array([0, -0.1, 9, -0.1, -0.4, -0.5]) - 9
+    table = table_of([np.exp(log_rate)], age=[60], calendar=YEARS[:6])
     found = decrement.forecast(table, skip_years=[2002], horizon=2).squeeze()
-    variance = (0**2 + 0.2**2 / 2 + 0.2**2) / 2 * (2 + 2**2 / 4)
-    assert np.log(found.forecast_rate_upper[1]) == pytest.approx(-9.6 + 1.959964 * variance**0.5)
+    variance = (0.2**2 / 2 + 0.2**2) / 3 * (2 + 2**2 / 5)
+    assert np.log(found.forecast_rate_upper[1]) == pytest.approx(-9.7 + 1.959964 * variance**0.5)
 
 
 def test_a_cohort_seen_in_one_cell_is_not_carried_forward():
@@ -209,8 +209,8 @@ CELLS = pd.DataFrame(
 @pytest.mark.parametrize(
     ("cells", "grid", "keys", "message"),
     [
-        (CELLS[CELLS.calendar < 2002], {}, {}, "at least 3 years, but has 2"),
-        (CELLS, {}, {"backtest": 14}, "17 years with this backtest"),
+        (CELLS[CELLS.calendar < 2002], {}, {}, "at least 5 years, but has 2"),
+        (CELLS, {}, {"backtest": 14}, "19 years with this backtest"),
         (CELLS[CELLS.calendar != 2004], {}, {}, "nothing for 2004.*skip_years"),
         (CELLS, {"calendar": "pooled"}, {}, "pooled periods. Take calendar out"),
         (CELLS, {"rolling": 3}, {}, "overlap. Take rolling out"),
