@@ -11,10 +11,10 @@ from decrement.outputs.publication import PROGRAM, Publication
 from decrement.outputs.report.blocks import worth_showing
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.explorer import explorer
-from decrement.outputs.report.indicators import listings
 from decrement.outputs.report.sections.forecast import forecast
 from decrement.outputs.report.sections.graduation import graduation
 from decrement.outputs.report.sections.headlines import compared_with, headlines, scope
+from decrement.outputs.report.sections.indicators import indicators
 from decrement.outputs.report.sections.life_table import expectancy, life_table, survival
 from decrement.outputs.report.sections.probabilities import competition, listing, methods
 from decrement.outputs.report.sections.provenance import provenance, row_counts
@@ -45,8 +45,11 @@ SECTIONS = {
     "The stationary population": stationary,
     "The forecast": forecast,
     "The table": listing,
+    "The figures released": indicators,
     "Provenance": provenance,
 }
+# The others draw along age, which would join classes that lie far apart.
+_OF_SOME_AGES = (actual_against_expected, expectancy, standardised, ranking, indicators, provenance)
 _SCRIPTS = ("unpack.js", "pointer.js", "blocks.js", "pivot.js", "explorer.js")
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("decrement.outputs.report"),
@@ -64,11 +67,13 @@ def write(publication: Publication, folder: Path) -> None:
 
 def render_report(publication: Publication) -> str:
     """The page. It asks for no other file, and depends on the publication alone."""
-    if publication.study.publish.is_of_indicators:
-        return _render_indicators(publication)
     excerpt = Excerpt(publication)
     notes = publication.all_notes
-    sections = {title: worth_showing(blocks(excerpt)) for title, blocks in SECTIONS.items()}
+    sections = {
+        title: worth_showing(blocks(excerpt))
+        for title, blocks in SECTIONS.items()
+        if not publication.study.publish.at_ages or blocks in _OF_SOME_AGES
+    }
     templates = files("decrement.outputs.report") / "templates"
     script = "\n".join((templates / name).read_text("utf-8") for name in _SCRIPTS)
     page = _TEMPLATES.get_template("report.html").render(
@@ -85,18 +90,5 @@ def render_report(publication: Publication) -> str:
         findings=[note for note in notes if not note.warning],
         left_out=excerpt.left_out(),
         sections={title: blocks for title, blocks in sections.items() if blocks},
-    )
-    return xml_text(page)
-
-
-def _render_indicators(publication: Publication) -> str:
-    notes = publication.all_notes
-    page = _TEMPLATES.get_template("indicators.html").render(
-        title=publication.study.title,
-        program=PROGRAM,
-        key=publication.key[:8],
-        warnings=[note for note in notes if note.warning],
-        findings=[note for note in notes if not note.warning],
-        listings=listings(publication),
     )
     return xml_text(page)

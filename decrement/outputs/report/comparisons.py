@@ -74,7 +74,9 @@ def breakdowns(table: xr.Dataset) -> list[Breakdown]:
     return found
 
 
-def comparisons(table: xr.Dataset, study: Study, published: list[Breakdown]) -> list[Comparison]:
+def comparisons(
+    table: xr.Dataset, study: Study, published: list[Breakdown], is_select: bool
+) -> list[Comparison]:
     """Each basis, once for each cause that it compares apart."""
     if not {"smr", "smr_amount", "expected_events", "expected_events_total"} & set(table):
         return []
@@ -95,11 +97,11 @@ def comparisons(table: xr.Dataset, study: Study, published: list[Breakdown]) -> 
         for cause, causes in ({c: [c] for c in apart} if apart[1:] else {"": summed}).items():
             cells = {
                 part: each
-                for part in (_PARTS if "entry_age" in table.dims else ("",))
+                for part in (_PARTS if is_select else ("",))
                 if (each := _cells(own, part, causes, keys, by_cause=bool(apart)))
             }
             whole = own.isel(segment=wholes[cause]) if cause in wholes else xr.Dataset()
-            sound = _agree(table, cells, whole, keys)
+            sound = not study.publish.at_ages and _agree(table, cells, whole, keys)
             found.append(Comparison(basis, causes, cause, full, cells if sound else {}))
     return found
 

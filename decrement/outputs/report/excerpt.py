@@ -10,7 +10,6 @@ import xarray as xr
 
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, TIME_STEP, axis_name, kind_of, scale_of
-from decrement.datasets.totals import totals_of
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
 from decrement.outputs.report.charts import ChartAxis, Mark, Panel, centres
@@ -49,10 +48,11 @@ class Excerpt:
         self.age_axis = ChartAxis(f"{self.scale.title()}, {step}s", whole=True)
 
         self.axis_noun = axis_name(self.table)
+        self.is_select = bool(self.study.time.select_period or "entry_age" in self.table.dims)
         self.figures = headline_figures(self.table)
         self.group_columns = group_columns(self.table)
         self.breakdowns = breakdowns(self.table)
-        self.comparisons = comparisons(self.table, self.study, self.breakdowns)
+        self.comparisons = comparisons(self.table, self.study, self.breakdowns, self.is_select)
 
         weight = self._weight()
         by_period = weight.sum("group").values
@@ -61,9 +61,7 @@ class Excerpt:
         self.causes = largest(self.table["cause"].values, self.cause_weight, MOST_SERIES)
         most = min(MOST_SERIES, MOST_PANELS // len(self.causes))
         self.groups = largest(self.table["group"].values, weight.values[self.period], most)
-        self.main_group = int(
-            np.lexsort([-totals_of(self.table).astype(int), -weight.values[self.period]])[0]
-        )
+        self.main_group = int(weight.values[self.period].argmax())
         """The place of the largest group, which is the whole if the table has it."""
         self._groups = [self._places["group"][group] for group in self.groups]
 
@@ -225,7 +223,9 @@ class Excerpt:
         if "exposure" in self:
             return self.table["exposure"].variable.sum("age").compute()
         dims = ("calendar", "group")
-        weight = xr.Variable(dims, np.zeros([self.table.sizes[dim] for dim in dims]))
+        # Among groups with as many figures, the widest total comes first.
+        summed = np.mean([[x is None for x in each.labels] for each in self.group_columns], axis=0)
+        weight = xr.Variable(dims, np.tile(summed / 2, (len(self.years), 1)))
         for name, values in self.table.data_vars.items():
             if name != "flag" and set(dims) <= set(values.dims):
                 weight = weight + values.variable.count([d for d in values.dims if d not in dims])

@@ -85,6 +85,8 @@ def explorer(excerpt: Excerpt) -> Explorer:
     select = _present(kept, _SELECT)
     if sum(kept[name].size for each in select for name in _names(kept, each)) > MOST_VALUES:
         select = []
+    if excerpt.study.publish.at_ages:
+        by_age, select = ([replace(m, axis=None) for m in each] for each in (by_age, select))
     variables |= _packed(trends, over_time) | _packed(kept, select) | _ratios(excerpt)
 
     ages = excerpt.age_labels, excerpt.ages, excerpt.age_axis
@@ -136,6 +138,7 @@ def _choices(excerpt: Excerpt, causes: list[int]) -> dict[str, Any]:
         "weights": list(_WEIGHTS)[: 1 + amounts],
         "columns": excerpt.group_columns,
         "total": TOTAL,
+        "isSelect": excerpt.is_select,
         "isTotal": totals_of(table).tolist(),
         "overlapping": periods_overlap(table),
         "breakdowns": excerpt.breakdowns,

@@ -38,6 +38,8 @@ def scope(excerpt: Excerpt) -> list[str]:
     if "entry_age" in table.dims:
         first = min(first, table["entry_age"].values[0])
     parts = [_span(excerpt.scale.title(), first, last)]
+    if excerpt.study.publish.at_ages:
+        parts = [f"At {excerpt.axis_noun} {', '.join(excerpt.age_labels)}"]
     if excerpt.dated:
         years = table["calendar"].values
         parts.append(_span("Year", years[0], years[-1] + table["calendar_width"].values[-1] - 1))
@@ -65,6 +67,8 @@ def _span(noun: str, first: object, last: object) -> str:
 
 
 def _size(excerpt: Excerpt) -> Iterator[Headline]:
+    if excerpt.study.publish.is_of_indicators:
+        return
     counts = excerpt.publication.reconciliation.counts
     used, read = total(counts.rows_used), total(counts.rows_read)
     yield Headline("Rows used", used, "" if read == WITHHELD else f"of {read} read")
@@ -116,7 +120,16 @@ def _answers(excerpt: Excerpt) -> Iterator[Headline]:
         elif previous is not None:
             changes.append("not in the last release")
         detail = ", ".join(filter(None, (detail, own.period)))
+        values = [scale * each.value for each in excerpt.figures if _is_like(each, figure)]
+        if len(values) > _MOST_GROUPS:
+            changes.append(
+                f"from {own.text(min(values))} to {own.text(max(values))} in {len(values):,} groups"
+            )
         yield Headline(own.label, own.text(), detail, tuple(changes))
+
+
+def _is_like(one: Figure, other: Figure) -> bool:
+    return (one.title, one.basis, one.cause) == (other.title, other.basis, other.cause)
 
 
 def _times(scale: float, figure: Figure) -> Figure:

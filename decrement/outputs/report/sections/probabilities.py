@@ -111,7 +111,7 @@ def listing(excerpt: Excerpt) -> Iterator[Block]:
         ages = [age + "*" * bool(f.any()) for age, f in zip(excerpt.age_labels, flags, strict=True)]
         columns = [(excerpt.scale, ages), *_columns(excerpt, group)]
         title = (excerpt.name(group=group) or "All lives") + excerpt.when
-        title += ", after the select period" * ("entry_age" in excerpt.table.dims)
+        title += ", after the select period" * excerpt.is_select
         yield Table(
             title, columns, style="long", unfolded=group == excerpt.groups[0], most=len(ages)
         )

@@ -22,6 +22,8 @@ _LONGEST_SETTING = 400
 
 def row_counts(excerpt: Excerpt) -> Iterator[Block]:
     """The reconciliation of rows and events, and the rows set aside."""
+    if excerpt.study.publish.is_of_indicators:
+        return
     reconciliation = excerpt.publication.reconciliation
     header, of_rows, of_events = counts_table(reconciliation.counts)
     columns = [("", [place.capitalize() for place in header[1:]]), ("Rows", of_rows[1:])]
@@ -80,11 +82,7 @@ def provenance(excerpt: Excerpt) -> Iterator[Block]:
 def summed_parts(excerpt: Excerpt, name: str) -> list[xr.Variable]:
     """The main and the select cells of a count, each once; none if the release lacks some."""
     once = summable(excerpt.table)
-    names = [
-        name,
-        *[f"select_{name}"]
-        * bool(excerpt.study.time.select_period or "entry_age" in excerpt.table.dims),
-    ]
+    names = [name, *[f"select_{name}"] * excerpt.is_select]
     if once is None or any(each not in once for each in names):
         return []
     return [once[each].variable for each in names]

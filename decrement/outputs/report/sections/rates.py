@@ -20,10 +20,11 @@ _MOST_AGES = 5
 
 def exposure(excerpt: Excerpt) -> Iterator[Block]:
     """How much was observed, and where."""
-    if "select_exposure" in excerpt:
+    if "exposure" not in excerpt:
+        return
+    if excerpt.is_select:
         yield Paragraph(ultimate_share(excerpt))
-    if "exposure" in excerpt:
-        yield _lexis_plane(excerpt) if len(excerpt.years) > 1 else _exposure_by_age(excerpt)
+    yield _lexis_plane(excerpt) if len(excerpt.years) > 1 else _exposure_by_age(excerpt)
 
 
 def _exposure_by_age(excerpt: Excerpt) -> Figure:
@@ -88,7 +89,7 @@ def _diagonals(ages: Array, years: Array) -> list[Mark]:
 
 def rates(excerpt: Excerpt) -> Iterator[Block]:
     """The rates by age, over time, by amounts, and of a temporary decrement."""
-    if "entry_age" in excerpt.table.dims:
+    if excerpt.is_select:
         yield Paragraph(ultimate_share(excerpt))
     yield _by_age(excerpt)
     if len(excerpt.years) > 2:
@@ -133,7 +134,7 @@ def _by_age(excerpt: Excerpt) -> Figure:
     if "graduated rate" in drawn:
         title = "Crude and graduated rates" if "crude rate" in drawn else "Graduated rates"
         caption += " A sound curve passes through about 19 bars in 20." * ("95% interval" in drawn)
-    title += ", after the select period" * ("entry_age" in excerpt.table.dims)
+    title += ", after the select period" * excerpt.is_select
     return figure(title + excerpt.when, caption, panels, excerpt.age_axis, RATE)
 
 

@@ -167,7 +167,7 @@ function rankingBlock(place) {
 function wordsFor(names, withPeriod, withGroup = true) {
   const all = [names].flat(), has = dim => all.some(name => variables[name].dims.includes(dim));
   const weight = all.some(name => name.includes("_amount")) ? "by amounts" : study.weights.length > 1 && "by lives";
-  const part = has("duration") ? `duration ${view.duration} · all periods` : labels.duration.length && PARTS.ultimate;
+  const part = has("duration") ? `duration ${view.duration} · all periods` : study.isSelect && PARTS.ultimate;
   return joined([has("cause") && told("cause", view.cause), withGroup && told("group", view.group), withPeriod && has("calendar") && view.calendar, has("basis") && `under ${view.basis}`, weight, part]);
 }
 
