@@ -23,6 +23,7 @@ MOST_BYTES = 7_000_000
 """Of the figures by age, which are most of the page."""
 MOST_VALUES = 6_000_000
 MOST_CAUSES = 40
+_SPARE = 3
 _LIMITS = ("", "_lower", "_upper")
 _WEIGHTS = {"lives": "", "amounts": "_amount"}
 _CHANCE = ChartAxis("Chance", include=(0,))
@@ -41,6 +42,7 @@ class Measure:
     shape: Shape = "line"
     scale: float = 1
     weight: str = ""
+    spare: int = 0
 
 
 _CELLS = (
@@ -175,7 +177,7 @@ def _packed(table: xr.Dataset, measures: list[Measure], **places: list[int]) -> 
     named = {name: each for each in measures for name in _names(table, each)}
     read = table[list(named)].isel(places, missing_dims="ignore").compute()
     return {
-        name: Packed(read[name].variable * each.scale, each.decimals, places)
+        name: Packed(read[name].variable * each.scale, each.decimals, places, each.spare)
         for name, each in named.items()
     }
 
@@ -220,7 +222,9 @@ def _trends(excerpt: Excerpt, table: xr.Dataset) -> tuple[xr.Dataset, list[Measu
         for each in (name + end for end in _LIMITS if name + end in table):
             found[f"trend_{each}"] = table[each].variable.isel(at, missing_dims="ignore")
         drawn = axis if len(excerpt.years) > 1 else None
-        measures.append(Measure(f"trend_{name}", heading, decimals, drawn, heading, scale=scale))
+        measures.append(
+            Measure(f"trend_{name}", heading, decimals, drawn, heading, scale=scale, spare=_SPARE)
+        )
     return found, measures
 
 
@@ -282,11 +286,13 @@ def _charts(
 
 def _reach(measure: Measure, variables: dict[str, Packed], at: dict[str, int]) -> Iterator[float]:
     """The least and the greatest value of any group and period, and how far most limits go."""
-    for end, shares in zip(_LIMITS, ((0, 1), (0.25, 0.5), (0.5, 0.9)), strict=True):
+    log = measure.axis is not None and measure.axis.log
+    reaches = ((0, 1), (0.25,), (0.9,)) if log else ((0, 1), (0.02,), (0.98,))
+    for end, shares in zip(_LIMITS, reaches, strict=True):
         if measure.name + end in variables:
             values = variables[measure.name + end].values.isel(at).values
             known = values[np.isfinite(values)]
             # What prints as less than the last decimal has no place on a log scale.
             positive = known[known >= 10.0**-measure.decimals / 2]
-            shown = positive if measure.axis and measure.axis.log and positive.size else known
+            shown = positive if log and positive.size else known
             yield from np.quantile(shown, shares) if shown.size else ()

@@ -28,12 +28,14 @@ class Packed:
     decimals: int
     places: Mapping[str, list[int]] = field(default_factory=dict)
     """The table's places that it holds, along a dimension of which it has only some."""
+    spare: int = 0
+    """Further decimals that are kept, so that figures which print alike can be put in order."""
 
     @cached_property
     def described(self) -> dict[str, Any]:
         """The numbers, and what the script needs to find one of them."""
         values = np.asarray(self.values.values, float).ravel()
-        known, decimals = np.isfinite(values), self.decimals
+        known, decimals = np.isfinite(values), self.decimals + self.spare
         values = np.where(known, values, 0)
         while abs(values).max(initial=0) * 10.0**decimals > _LARGEST:
             decimals -= 1
@@ -47,6 +49,7 @@ class Packed:
             "shape": self.values.shape,
             "places": self.places,
             "decimals": decimals,
+            "printed": min(decimals, self.decimals),
             "bytes": _deflated(ranks.tobytes()),
         }
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import decrement
+from decrement.datasets.table import described
 from decrement.outputs.formats.html import render_report
 from decrement.outputs.report import explorer
 from tests.outputs.report.publications import (
@@ -60,6 +61,22 @@ def test_life_expectancy_has_its_trend_at_the_age_of_the_findings():
     assert page.headlines["Life expectancy at 1, b"].count("+10.00 since 2019") == 1
     assert "Life expectancy at 0" not in page.text
     assert "Deaths in the life table" in page.text
+
+
+def test_a_study_by_duration_opens_with_survival_and_incidence():
+    table = make_table(
+        range(10),
+        causes=("death", "relapse"),
+        groups="abc",
+        events=[100] * 10,
+        exposure=[1000] * 10,
+    )
+    page = page_of(described(table, kind="exposures", scale="duration"), life_table={})
+    assert page.sections[0] == "Survival and incidence"
+    assert page.headlines["Survival at 10 years, a"].startswith(f"{np.exp(-2):.1%}")
+    incidence = page.headlines["Cumulative incidence at 10 years, relapse, c"]
+    assert incidence.startswith(f"{(1 - np.exp(-2)) / 2:.1%}")
+    assert np.ravel(page.drawn("Survival", "line c0")) == pytest.approx([1, np.exp(-0.2)], abs=0.01)
 
 
 def test_a_select_study_draws_all_of_its_exposure():

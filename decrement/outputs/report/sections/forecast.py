@@ -84,7 +84,7 @@ def _rates(excerpt: Excerpt, ages: np.ndarray) -> Figure:
 
 
 def _expectancy(excerpt: Excerpt, age: int) -> Iterator[Block]:
-    noun = "Life expectancy at" if excerpt.scale == "age" else "Expected stay at duration"
+    noun = f"{excerpt.expectancy_noun} at" + " duration" * (excerpt.scale != "age")
     title, years = f"{noun} {excerpt.table['age'].values[age]}", excerpt.table["forecast_year"]
 
     def marks(group: str) -> list[Mark]:

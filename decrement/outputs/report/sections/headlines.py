@@ -100,6 +100,11 @@ def _answers(excerpt: Excerpt) -> Iterator[Headline]:
         and (each.name in RATIOS or each.cause in (None, *excerpt.causes))
         and (each.name != "rate_standardised" or excerpt.table.sizes["cause"] == 1)
     ]
+    if len(shown) > _MOST_ANSWERS:
+        # The longest follow-up of each curve leaves room for the other curves.
+        shown = list(
+            {each.key[: None if each.name == "ex" else -1]: each for each in shown}.values()
+        )
     previous = excerpt.publication.previous
     before = {} if previous is None else {each.key: each for each in headline_figures(previous)}
     for figure in shown[:_MOST_ANSWERS]:

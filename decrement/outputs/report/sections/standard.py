@@ -83,7 +83,8 @@ def _segments(excerpt: Excerpt) -> Iterator[Block]:
         for each in excerpt.comparisons[:_MOST_BREAKDOWNS]:
             if each.basis == basis and "select" in each.cells:
                 yield _select_grid(excerpt, each)
-    if rest := breakdowns[_MOST_BREAKDOWNS:]:
+    unlisted = ["group"] * ("group" in by and "group" not in breakdowns)
+    if rest := [*unlisted, *breakdowns[_MOST_BREAKDOWNS:]]:
         yield Paragraph(f"table.nc also has the breakdowns by {'; '.join(rest)}.")
 
 

@@ -56,7 +56,7 @@ function intervalCells(estimates, reference) {
 
 /** The rule of text.py: a label that a spreadsheet would run goes behind an apostrophe. */
 function csvCell(cell) {
-  if (typeof cell === "number") return Number.isFinite(cell) ? cell === Number.MIN_VALUE ? "" : String(+cell.toPrecision(15)) : "";
+  if (typeof cell === "number") return Number.isFinite(cell) ? cell === Number.MIN_VALUE ? "0" : String(+cell.toPrecision(15)) : "";
   const text = /^(?![+-]\d+(\.\d+)?$)'*(\s*[=+\-@]|[\t\r])/.test(cell) ? `'${cell}` : cell;
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

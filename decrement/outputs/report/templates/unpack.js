@@ -46,6 +46,6 @@ function fixed(value, decimals) {
 const count = value => fixed(value, 2).replace(/\.00$/, "");
 const percent = share => Number.isFinite(share) ? `${fixed(100 * share, 1)}%` : MISSING;
 const between = (lower, upper) => [lower, upper].includes(MISSING) ? MISSING : `${lower} to ${upper}`;
-const printed = (name, value) => name.includes("events") ? count(value) : fixed(value, variables[name]?.decimals);
+const printed = (name, value) => name.includes("events") ? count(value) : fixed(value, variables[name]?.printed);
 const joined = (parts, by = " · ") => parts.filter(Boolean).join(by);
 const capital = text => text[0].toUpperCase() + text.slice(1);
