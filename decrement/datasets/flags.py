@@ -109,7 +109,7 @@ class Flag(Enum):
     # Stored releases have bits 29 and 30 under other meanings.
     FROM_STAND_INS = 0, "publish", (
         "Graduated rates, life tables and sums for these periods and groups are made with "
-        "stand-ins for the withheld counts. Their intervals allow for that."
+        "stand-ins for the withheld counts."
     )
     TOO_LITTLE_EXPOSURE = 1, "publish", (
         "These periods and groups have less exposure than min_exposure, so their life expectancies "

@@ -23,6 +23,8 @@ NO_CALENDAR = 0
 # The attributes in which a table states how its figures are meant.
 INPUT_KIND = "input_kind"
 TIME_SCALE = "time_scale"
+# The attribute of `smr` that lists the bases under `own_total`, whose whole A/E is 1 by definition.
+OWN_BASES = "own_total_bases"
 ASSUMPTIONS = "estimate_settings"
 LAST_REPORTED_AGE = "last_reported_age"
 TEMPORARY_CAUSE = "temporary_cause"

@@ -4,6 +4,7 @@ They are read from the published table alone, so they hold nothing that it withh
 that the table lacks gives no figure.
 """
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from decrement.datasets.table import (
     AT_AGES,
     NO_CALENDAR,
     ONLY_VARIABLES,
+    OWN_BASES,
     TIME_SCALE,
     each_basis,
     steps_per_year,
@@ -169,14 +171,18 @@ def figure_changes(before: xr.Dataset, after: xr.Dataset) -> list[FigureChange]:
 
 
 def overall_ratios(table: xr.Dataset) -> Iterator[Figure]:
-    """A/E of the whole experience, for each basis and each cause that is compared apart."""
+    """A/E of the whole experience, for each basis and each cause that is compared apart.
+
+    A study set against its own total has none.
+    """
     names = [name for name in RATIOS if name in table]
     if not names:
         return
     wholes = table[[name + end for name in names for end in _ENDS if name + end in table]]
     wholes = wholes.isel(segment=table["segment_by"].values == ALL).compute()
+    own = json.loads(table[names[0]].attrs.get(OWN_BASES, "[]"))
     for basis, part in each_basis(wholes, names[0]):
-        for name in names:
+        for name in names * (basis not in own):
             for figure in _figures(part, name, RATIOS[name]):
                 cause = None if figure.segment == ALL else str(figure.segment).partition(" ")[2]
                 yield replace(figure, basis=basis or None, cause=cause)

@@ -14,6 +14,7 @@ from decrement.datasets.populations import named_population
 from decrement.datasets.table import (
     AGE_BASIS,
     ALL,
+    OWN_BASES,
     kind_of,
     last_reported_age,
     scale_of,
@@ -76,6 +77,7 @@ def compare_with_standard(
     table = _with_results(table, found, bool(settings.bases), "smr")
     if columns := next((total.columns for total in totals.values()), []):
         table["smr"].attrs[DIFFERENCES_OVER] = json.dumps(columns)
+        table["smr"].attrs[OWN_BASES] = json.dumps(list(totals))
     apart = any({"population", "ages"} & own.model_fields_set for own in settings.bases.values())
     standardised = {
         name: standardise(

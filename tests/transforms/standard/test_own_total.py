@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import decrement
 from decrement.datasets import table as tables
+from decrement.outputs.summary import headline_figures
 from tests.transforms.standard.book import figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::decrement.TableWarning")
@@ -182,3 +183,9 @@ def test_a_total_that_sums_nothing_is_warned_of():
     rows = cells().query("sex == 'F'").assign(sex=lambda rows: rows.area)
     with pytest.warns(decrement.TableWarning, match="each group against itself"):
         decrement.compare_with_standard(crude(rows), own_total="area")
+
+
+def test_the_whole_against_itself_is_no_headline_figure():
+    table = decrement.compare_with_standard(crude(cells()), own_total="area")
+    assert table.smr.sel(segment="all") == pytest.approx(1)
+    assert "smr" not in {figure.name for figure in headline_figures(table)}
