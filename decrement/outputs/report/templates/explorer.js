@@ -25,6 +25,13 @@ function totalOf(group) {
   return [...wholes, ...above].find(other => other !== null && other !== group) ?? -1;
 }
 
+/** The factor that the rows are crossed with unless the reader picks another: the one that they are published with, if that is all there is. */
+function partnerOf(rows) {
+  if (Object.keys(comparisonPicked().cells).length) return rows === "entry_age" && "duration";
+  const partners = study.breakdowns.filter(({factors}) => factors.includes(rows)).map(({factors}) => factors.find(factor => factor !== rows));
+  return !partners.includes(undefined) && partners[0];
+}
+
 // Each picker's options, as pairs of a value and its words. The first is the default.
 const startingWith = (first, options) => [...options.filter(([value]) => value === first), ...options];
 const factorOptions = () => comparisonPicked() ? factorsOf(comparisonPicked()).map(factor => [factor, factorName(factor)]) : [];
@@ -37,7 +44,7 @@ const OPTIONS = {
   weight: () => named(study.weights),
   duration: () => hasSelect ? named(labels.duration) : [],
   rows: () => factorOptions().length ? [...factorOptions(), ["", "nothing"]] : [],
-  columns: () => factorOptions().length ? startingWith(view.rows === "entry_age" && "duration", [["", "nothing"], ...factorOptions().filter(([factor]) => factor !== view.rows)]) : [],
+  columns: () => factorOptions().length ? startingWith(partnerOf(view.rows), [["", "nothing"], ...factorOptions().filter(([factor]) => factor !== view.rows)]) : [],
   groups: () => study.comparisons.length && labels.group.length > 1 ? [["all", "all groups"], ["picked", "the group picked"]] : [],
   periods: () => study.comparisons.length && labels.calendar.length > 1 ? [["all", "all periods"], ["picked", "the period picked"]] : [],
   measure: () => labels.group.length > 2 ? [...overTime.map(({name, heading}) => [name, heading]), ...(study.comparisons.length ? [["smr", "Actual over expected"]] : [])] : [],
