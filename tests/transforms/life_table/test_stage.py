@@ -34,7 +34,8 @@ def test_chunked_is_lazy_and_equals_unchunked():
         lazy = life_table(table.chunk(group=2).assign_coords(table.coords), EVERYTHING)
     plain = life_table(table, EVERYTHING)
     xr.testing.assert_allclose(lazy.compute(), plain, rtol=1e-10)
-    assert set(plain) - set(table) == set(VARIABLES_BY_STAGE["life table"])
+    beside_totals = {"ex_difference", "ex_difference_lower", "ex_difference_upper"}
+    assert set(plain) - set(table) == set(VARIABLES_BY_STAGE["life table"]) - beside_totals
     assert all(lazy[name].attrs.keys() == plain[name].attrs.keys() for name in plain.variables)
 
 
