@@ -3,15 +3,13 @@
 Each command imports what it needs when it runs, so that --help is quick.
 """
 
-import atexit
-import gc
 import sys
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperArgument
 
-from decrement.cli import releases, studies
+from decrement.cli import process, releases, studies
 from decrement.cli.printing import complain, say
 from decrement.errors import Refusal
 
@@ -82,10 +80,7 @@ def _decrement(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 2 if it is refused and 1 otherwise."""
-    # Sweeping the libraries' objects again and again, and once more at exit, is a tenth of a
-    # small run.
-    gc.set_threshold(500_000)
-    atexit.register(gc.freeze)
+    process.set_up()
     try:
         app(arguments, prog_name="decrement")
     except Refusal as refusal:

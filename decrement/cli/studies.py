@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from decrement.cli.printing import Terminal, complain, live_line, say, say_list
+from decrement.cli.process import postpone_dask_arrays
 from decrement.errors import Held, Refusal, counted
 
 StudyPath = Annotated[
@@ -53,6 +54,7 @@ def check(
         from decrement.flows import runner
         from decrement.flows.publishing import output_folder
 
+        postpone_dask_arrays()
         publication, failed = runner.check(checked, output_folder(study, out), terminal)
     say_reconciliation(publication.reconciliation, publication.notes)
     say_list("Gates that a run would fail", failed, fg="yellow")
@@ -86,6 +88,7 @@ def run(
     from decrement.flows import runner
     from decrement.flows.publishing import output_folder
 
+    postpone_dask_arrays()
     try:
         with Terminal() as terminal:
             folder = output_folder(study, out)

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from decrement.config.section import meaning_of
 from decrement.config.study import Study
 from decrement.config.toml import Place
 from decrement.errors import suggest
@@ -137,7 +138,8 @@ def _missing(place: Place) -> str:
         return f"the section {_heading(place)} is missing. Add it, with the path of its file."
     choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
     offer = f" Set it to one of {', '.join(map(_written, choices))}." if choices else ""
-    return f"{_name(place)} is missing. {field.description or ''}".strip() + offer
+    meaning = meaning_of(sections[place[:-1]], place[-1])
+    return f"{_name(place)} is missing. {meaning}".strip() + offer
 
 
 def _sections(annotation: Any, place: Place) -> Iterator[tuple[Place, type[BaseModel]]]:

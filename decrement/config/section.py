@@ -1,5 +1,10 @@
 """What all sections of the study file have in common."""
 
+import ast
+import inspect
+import sys
+from functools import cache
+from itertools import pairwise
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -8,9 +13,25 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 class Section(BaseModel):
     """A table of the study file. The docstring under a key is its entry in the reference."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def meaning_of(section: type[BaseModel], key: str) -> str:
+    """The docstring under a key. Pydantic could read them all, but would do so in every run."""
+    home = next(each for each in section.__mro__ if key in inspect.get_annotations(each))
+    return _docstrings(home.__module__).get((home.__name__, key), "")
+
+
+@cache
+def _docstrings(module: str) -> dict[tuple[str, str], str]:
+    found = {}
+    for each in ast.parse(inspect.getsource(sys.modules[module])).body:
+        if isinstance(each, ast.ClassDef):
+            for lines in pairwise(each.body):
+                match lines:
+                    case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                        found[each.name, key] = inspect.cleandoc(text)
+    return found
 
 
 # How each boolean may be written, as a status code of the study or in a file.

@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-import dask.array
-import dask.threaded
 import netCDF4
 import numpy as np
 import xarray as xr
@@ -121,6 +119,8 @@ class _Stored:
             self.file.handle.variables[self.name][key] = values
 
     def lazily(self, dims: tuple[str, ...], chunks: dict[Any, tuple[int, ...]]) -> Any:
+        import dask.array
+
         return dask.array.from_array(
             self,
             chunks=tuple(chunks.get(dim, -1) for dim in dims),
@@ -155,6 +155,8 @@ def _write(dataset: xr.Dataset, path: Path, compression: Compression) -> None:
             if name not in lazy:
                 targets[name][...] = dataset.variables[name].values
         if lazy:
+            import dask.array
+
             # One graph for all variables, so that what they share is computed once.
             sources = [dataset.variables[name].data for name in lazy]
             places: list[Any] = [targets[name] for name in lazy]

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from functools import cache, partial
 from typing import Any
 
-import dask.array
 import numpy as np
 import xarray as xr
 from threadpoolctl import ThreadpoolController
@@ -46,6 +45,8 @@ def one_blas_thread() -> AbstractContextManager[object]:
 @cache
 def _libraries() -> ThreadpoolController:
     """Finding the loaded libraries takes longer than a small fit, so it is done once."""
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own
+
     return ThreadpoolController()
 
 
@@ -81,6 +82,8 @@ def _blank(inputs: xr.Dataset) -> xr.Dataset:
 
 def _lazily(step: Step, inputs: xr.Dataset, sample: xr.Dataset, groups: tuple[int, ...]) -> dict:
     """The sample's variables for all groups. `xarray.map_blocks` takes a second to set this up."""
+    import dask.array
+
     places = dask.array.arange(sum(groups), chunks=(groups,))
     arguments: list[object] = [places, ("group",)]
     for values in inputs.values():

@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 import decrement
 from decrement.cli import app
 from decrement.config.input import Columns, TableSource
+from decrement.config.section import meaning_of
 from decrement.config.source import Source
 from decrement.config.study import Study
 from decrement.datasets.flags import Flag
@@ -59,7 +60,7 @@ def study() -> Iterator[str]:
     yield "`[input]` takes these, and so does every other key that names a file."
     yield table(
         ["Key", "Takes", "Default", "Meaning"],
-        [key_row(key, field) for key, field in TableSource.model_fields.items()],
+        [key_row(TableSource, key) for key in TableSource.model_fields],
     )
     yield from section("input.columns", Columns)
 
@@ -70,11 +71,12 @@ def section(name: str, model: type[BaseModel]) -> Iterator[str]:
     fields = {
         key: field
         for key, field in model.model_fields.items()
-        if not (key in common and key in inherited and field.description == common[key].description)
+        if not (key in common and key in inherited)
+        or meaning_of(model, key) != meaning_of(TableSource, key)
     }
     inner = {key: kind for key, field in fields.items() if (kind := subsection(field))}
     yield f"## `[{name}]`\n\n{summary(model)}" if name else "## At the top"
-    rows = [key_row(key, field) for key, field in fields.items() if key not in inner]
+    rows = [key_row(model, key) for key in fields if key not in inner]
     yield table(["Key", "Takes", "Default", "Meaning"], rows)
     for key, kind in inner.items():
         yield from section(f"{name}.{key}".lstrip("."), kind)
@@ -103,7 +105,8 @@ def takes(kind: object) -> str:
     return words.get(origin) or ("date" if origin.__name__ == "date" else "table")
 
 
-def key_row(key: str, field: FieldInfo) -> list[str]:
+def key_row(model: type[BaseModel], key: str) -> list[str]:
+    field, meaning = model.model_fields[key], meaning_of(model, key)
     default = field.default
     if field.is_required():
         shown = "required"
@@ -114,9 +117,9 @@ def key_row(key: str, field: FieldInfo) -> list[str]:
     else:
         shown = ""
     kinds = " or ".join(dict.fromkeys(map(takes, alternatives(field.annotation))))
-    if not field.description:
+    if not meaning:
         raise ValueError(f"The key {key} has no docstring.")
-    return [f"`{key}`", kinds, shown, field.description]
+    return [f"`{key}`", kinds, shown, meaning]
 
 
 def variables() -> Iterator[str]:

@@ -7,11 +7,12 @@ import socket
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Any
-
-import fsspec
+from typing import IO, TYPE_CHECKING, Any
 
 from decrement.errors import InputChanged, Refusal, Unreachable
+
+if TYPE_CHECKING:
+    from fsspec import AbstractFileSystem
 
 # An object store makes these anew at each write. A web server makes its ETag of the time and size.
 _VERSION_KEYS = ("generation", "ETag", "etag")
@@ -30,10 +31,12 @@ def without_secrets(url: str) -> str:
 
 
 @contextmanager
-def reaching(url: str) -> Iterator[tuple[fsspec.AbstractFileSystem, str]]:
+def reaching(url: str) -> Iterator[tuple["AbstractFileSystem", str]]:
     """A URL's file system and path. Whatever its library raises becomes a plain message."""
+    from fsspec.core import url_to_fs
+
     try:
-        system, path = fsspec.core.url_to_fs(url)
+        system, path = url_to_fs(url)
     except (ImportError, ValueError) as error:
         extra = isinstance(error, ImportError) and _EXTRAS.get(url.partition("://")[0])
         mend = f'it needs pip install "decrement[{extra}]".' if extra else error
@@ -121,11 +124,11 @@ class _Stream(io.RawIOBase):
         super().close()
 
 
-def _is_web(system: fsspec.AbstractFileSystem) -> bool:
+def _is_web(system: "AbstractFileSystem") -> bool:
     return "http" in system.protocol
 
 
-def _is_file(system: fsspec.AbstractFileSystem, path: str, url: str) -> bool:
+def _is_file(system: "AbstractFileSystem", path: str, url: str) -> bool:
     """Unlike `isfile`, this does not take a store's fault to mean that there is no such file."""
     try:
         with _explaining(url):

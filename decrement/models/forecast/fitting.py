@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+import scipy
 from scipy.special import xlogy
 
 from decrement.models.arrays import Array, Integers, quotient
@@ -228,11 +228,11 @@ def _newton_step(score: Array, informations: Iterable[Array]) -> Array | None:
     """The step by the first matrix that is positive definite. Only its upper half is read."""
     for information in informations:
         try:
-            factor = cho_factor(information, check_finite=False)
-        except LinAlgError:
+            factor = scipy.linalg.cho_factor(information, check_finite=False)
+        except np.linalg.LinAlgError:
             continue
         if (np.diag(factor[0]) > _SINGULAR * np.sqrt(np.diag(information))).all():
-            step: Array = cho_solve(factor, score, check_finite=False)
+            step: Array = scipy.linalg.cho_solve(factor, score, check_finite=False)
             return step
     return None
 

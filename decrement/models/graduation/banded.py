@@ -6,7 +6,7 @@ LAPACK's storage, so one call serves them all and none changes another's digits.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs, dtrtri
+import scipy
 
 from decrement.models.arrays import Array, Mask
 
@@ -21,7 +21,9 @@ def factor(stack: Array) -> tuple[Array, Mask]:
     definite = np.ones(count, bool)
     first = 0
     while first < count:
-        _, pivot = dpbtrf(factors[first:].reshape(-1, columns).T, lower=1, overwrite_ab=1)
+        _, pivot = scipy.linalg.lapack.dpbtrf(
+            factors[first:].reshape(-1, columns).T, lower=1, overwrite_ab=1
+        )
         if not pivot:
             break
         broken = first + (pivot - 1) // size
@@ -34,7 +36,9 @@ def factor(stack: Array) -> tuple[Array, Mask]:
 
 def solve(factors: Array, right: Array) -> Array:
     """The solution for each matrix and its own right-hand side, which must be finite."""
-    solution, _ = dpbtrs(factors.reshape(-1, factors.shape[-1]).T, right.ravel(), lower=1)
+    solution, _ = scipy.linalg.lapack.dpbtrs(
+        factors.reshape(-1, factors.shape[-1]).T, right.ravel(), lower=1
+    )
     return solution.reshape(right.shape)
 
 
@@ -90,7 +94,7 @@ def _inverse_band_by_blocks(lower: Array) -> Array:
     panels = stored.reshape(blocks, -1)[:, : 2 * width**2].reshape(blocks, width, 2 * width)
     following = np.zeros((width, width))
     for panel in panels[::-1]:
-        root, _ = dtrtri(panel[:, :width])
+        root, _ = scipy.linalg.lapack.dtrtri(panel[:, :width])
         link = root @ panel[:, width:]
         beside = -link @ following
         following = root @ root.T - beside @ link.T

@@ -18,6 +18,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from decrement.config.input import Columns
+from decrement.config.section import meaning_of
 from decrement.config.source import Source
 from decrement.datasets.flags import Flag
 from decrement.datasets.labels import class_labels
@@ -353,7 +354,7 @@ def _settings(section: Any, values: dict[str, Any], prefix: str = "") -> Iterato
         if isinstance(inner, BaseModel):
             yield from _settings(inner, value, f"{prefix}{key}.")
         elif value not in (None, [], {}) or (key in fields and not isinstance(section, _SPARSE)):
-            meaning = (fields[key].description or "") if key in fields else ""
+            meaning = meaning_of(type(section), key) if key in fields else ""
             yield prefix + key, _shown(value), " ".join(meaning.replace("`", "").split())
 
 

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+
+import pytest
+
+SLOW_TO_IMPORT = {
+    "dask.array",
+    "distributed",
+    "fsspec",
+    "matplotlib",
+    "numba",
+    "prefect",
+    "python_calamine",
+    "scipy.integrate",
+    "scipy.linalg",
+    "scipy.optimize",
+    "scipy.sparse",
+    "scipy.stats",
+}
+LIST_MODULES = """
+import atexit, sys
+from decrement.cli import main
+atexit.register(lambda: print(*sys.modules, file=sys.stderr))
+main()
+"""
+
+
+def python(program, *arguments):
+    command = [sys.executable, "-c", program, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True)
+
+
+def test_help_imports_no_library_that_computes():
+    imported = set(python(LIST_MODULES, "--help").stderr.split())
+    assert "decrement.cli.studies" in imported
+    assert not imported & {"numpy", "pandas", "pyarrow", "dask", "prefect"}
+
+
+@pytest.mark.parametrize("command", ["run --direct", "check"])
+def test_a_small_study_imports_no_slow_library_that_it_does_without(tmp_path, command):
+    study = tmp_path / "crude.toml"
+    study.write_text(
+        '[input]\npath = "lives.csv"\nkind = "records"\ncensored = "A"\n[causes]\ndeath = "D"\n'
+        '[publish]\nformats = ["csv", "parquet", "html"]'
+    )
+    (tmp_path / "lives.csv").write_text(
+        "id,birth,entry,exit,status\n"
+        "a,1950-03-01,2010-01-01,2014-06-30,D\nb,1952-08-09,2011-02-01,2015-12-31,A\n"
+    )
+    imported = set(python(LIST_MODULES, *command.split(), study).stderr.split())
+    assert "xarray" in imported
+    assert not imported & SLOW_TO_IMPORT
+
+
+def test_xarray_knows_dask_arrays_that_are_imported_after_all():
+    program = """
+import numpy as np, xarray as xr
+from decrement.cli.process import postpone_dask_arrays
+postpone_dask_arrays()
+xr.DataArray(np.ones(2))
+import dask.array
+masked = dask.array.from_array(np.ma.masked_array([1.0, 2.0], [False, True]))
+print(xr.DataArray(masked).values.tolist())
+"""
+    assert python(program).stdout == "[1.0, nan]\n"
