@@ -1,14 +1,17 @@
-"""A run, and each of its stages, as functions for use from Python.
+"""The public functions' keywords and help. Their work is done in `flows`.
 
 A new key of the study needs a keyword and an entry in the docstring of its function, and no more.
 """
+
+# With this, help() shows a keyword's type by its short name.
+from __future__ import annotations
 
 import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar, get_args, get_type_hints
 
 import pandas as pd
 import xarray as xr
@@ -17,36 +20,19 @@ from decrement.config.estimate import Method, Timing
 from decrement.config.forecast import ForecastModel
 from decrement.config.graduate import LawName
 from decrement.config.grid import Grid
-from decrement.config.input import Input
+from decrement.config.input import Columns
 from decrement.config.life_table import Sex
-from decrement.config.loading import parse_study
 from decrement.config.standard import PopulationName
 from decrement.config.time import Time
-from decrement.datasets import canonical as reshaped
-from decrement.datasets.flags import flag_warnings
-from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import (
-    AGE_BASIS,
-    TIME_SCALE,
-    TIME_STEP,
-    with_assumptions,
-)
-from decrement.datasets.upgrading import restored
-from decrement.errors import Refusal, suggest
+from decrement.errors import Refusal, listing, suggest
 from decrement.flows import runner
-from decrement.flows.compute import Workspace
-from decrement.flows.notebook import Keys, apply_stage, compared, noted, reviewed, warn
-from decrement.flows.stages import VARIABLES, files_of, run_stage
-from decrement.inputs.working_files import temporary_folder
+from decrement.flows.notebook import Keys, apply_stage, review_table, tabulate_data, warn
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.forecast import STAGE as FORECAST
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
-from decrement.transforms.rates import require_cause
 from decrement.transforms.standard import STAGE as STANDARD
 from decrement.transforms.stationary import STAGE as STATIONARY
-from decrement.transforms.tabulate import STAGE as TABULATE
-from decrement.transforms.totals import STAGE as TOTALS
 from decrement.transforms.values import STAGE as VALUES
 
 
@@ -67,27 +53,32 @@ def _public(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Refuse a wrong or missing keyword as a study's key is refused, in place of a `TypeError`."""
     parameters = inspect.signature(function).parameters
     known = [name for name, each in parameters.items() if each.kind != each.POSITIONAL_ONLY]
+    required = [
+        name
+        for name, each in parameters.items()
+        if each.kind == each.KEYWORD_ONLY and each.default is each.empty
+    ]
 
     @functools.wraps(function)
     def call(*arguments: _P.args, **keys: _P.kwargs) -> _R:
         for key in (key for key in keys if key not in known):
-            mend = suggest(key, known)
-            for name, section in (("time", Time), ("grid", Grid)):
-                if key in section.model_fields:
-                    mend = f'It belongs in tabulate, as {name}={{"{key}": ...}}.'
+            mend = _mend_for_keyword(key, known)
             raise Refusal(f'decrement.{function.__name__} has no keyword "{key}". {mend}')
-        if "kind" in known and "kind" not in keys:
-            parse_study({"input": {}}, Path.cwd())
-        for key in known:
-            if (
-                parameters[key].kind == inspect.Parameter.KEYWORD_ONLY
-                and key not in keys
-                and parameters[key].default is inspect.Parameter.empty
-            ):
-                raise Refusal(f'decrement.{function.__name__} needs the keyword "{key}". Add it.')
+        for key in (key for key in required if key not in keys):
+            choices = get_args(get_type_hints(function)[key])
+            mend = f"Set it to one of {listing(choices)}." if choices else "Add it."
+            raise Refusal(f'decrement.{function.__name__} needs the keyword "{key}". {mend}')
         return function(*arguments, **keys)
 
     return call
+
+
+def _mend_for_keyword(key: str, known: list[str]) -> str:
+    sections = {"time": Time, "grid": Grid} | ({"columns": Columns} if "columns" in known else {})
+    for name, section in sections.items():
+        if key in section.model_fields:
+            return f'It belongs in tabulate, as {name}={{"{key}": ...}}.'
+    return suggest(key, known)
 
 
 @_public
@@ -102,11 +93,11 @@ def run(
     Parameters
     ----------
     study
-        A study file, its folder, or a dict with the same keys.
+        A study file, its folder, or a dict with the same keys (docs/reference/study.md).
     out
         The folder for checkpoints and releases; by default ``out`` beside the study.
     direct
-        Run without Prefect.
+        Run without Prefect. The release is the same, and no server has to start.
 
     Returns
     -------
@@ -119,6 +110,8 @@ def run(
         If the study or its input is bad.
     Held
         If the release fails a gate.
+    OSError
+        If a scheduler, server or store does not answer, or a file changes while it is read.
 
     Examples
     --------
@@ -148,7 +141,7 @@ def tabulate(
     terminations: Keys | None = None,
     timing: Mapping[str, Timing] | None = None,
     temporary: str | None = None,
-    standard: Keys | None = None,
+    standard: Data | Keys | None = None,
     compute: Keys | None = None,
     on_bad_row: Literal["refuse", "set-aside"] = "refuse",
     unstated_age: Literal["set-aside", "spread"] = "set-aside",
@@ -179,41 +172,64 @@ def tabulate(
 ) -> xr.Dataset:
     """Put records or cells on a grid of age, calendar time, cause and group.
 
+    This is the first stage. It gives events and exposure (person-years), for `estimate`. Messages
+    name keys as a study file does: "under [grid]" means in ``grid=``, and "under [input.columns]"
+    in ``columns=``.
+
     Parameters
     ----------
     data
         A pandas, Arrow or Polars frame, a Dataset, a path or glob, or a list of them. A table
         that is put on a new grid keeps its time scale.
     kind
-        What a row is: a spell, a cell, a year of age, or a cell of a published table.
+        What a row is. ``"records"``: one life's spell of observation. The other kinds are cells
+        with an ``age``. ``"exposures"`` have ``events`` and ``exposure``; ``"movements"`` have
+        ``events``, ``at_start``, ``entries`` and ``exits``; ``"probabilities"`` have
+        ``q_independent``, ``q_dependent`` or ``rate``.
     columns
         The column for each role, as in ``{"exit": "left", "group": ["sex"]}``. A role that is
-        not listed is looked for under its own name.
+        not listed is looked for under its own name. Records need a ``status``, and enough of
+        ``birth``, ``entry``, ``exit`` (dates or decimal years), ``entry_age``, ``exit_age`` and
+        ``followup`` to fix the spell and the age. They may have an ``id``, a ``count`` and an
+        ``amount``; list ``issue`` if duration starts before entry. Cells may have ``calendar`` and
+        ``cause``. ``group`` lists every column to break the figures down by. The other roles are
+        in docs/reference/study.md.
     censored
-        Status codes for leaving with no event.
+        Status codes for leaving with no event. A blank status is always censored.
     causes
-        Each cause with its codes. By default each code that is not censored is a cause.
+        Each cause with its codes, as in ``{"cancer": ["C"], "other": "*"}``, where ``"*"`` is all
+        the others. By default each code that is not censored is a cause.
     time
-        The window and the clock, as in ``{"start": 2015.0, "scale": "duration"}``.
+        The window and the clock. ``start`` and ``end`` cut the spells. With ``"scale":
+        "duration"``, the dimension ``age`` counts the time since issue or entry, in years or by
+        ``"step": "month"`` or ``"quarter"``. ``followup_unit`` may be ``"days"`` or ``"months"``.
+        The other keys are ``age_basis``, ``age_changes``, ``year``, ``exit_day``,
+        ``select_period`` and ``extracted`` (docs/records.md).
     grid
-        The classes, as in ``{"age": [0, 1, 5], "calendar": "pooled"}``.
+        The classes, which by default are single years. ``age`` lists lower edges, of durations
+        too, and ``open_age`` starts an open class. ``calendar`` lists the edges of periods, or is
+        ``"pooled"``. ``add_totals`` lists group columns to sum over, and ``rolling`` is the length
+        of overlapping periods.
     episodes
-        Events that recur, as in ``{"path": frame, "cause": "sickness"}``.
+        Events that recur, as in ``{"path": frame, "cause": "sickness"}``. The frame has ``id``,
+        ``start`` and perhaps ``end``.
     timing
-        Causes that act at the start or the end of the year, as in ``{"lapse": "end"}``. Records
-        then have the lives at risk counted on each anniversary. `estimate` remembers it.
+        Causes that act on anniversaries, as in ``{"lapse": "end"}``: at the ``"start"`` or the
+        ``"end"`` of the year, or ``"start-and-during"`` or ``"during-and-end"``. Records then have
+        the lives at risk counted on each anniversary. `estimate` remembers it.
     derived
         New columns, as in ``{"band": {"from": "amount", "edges": [0, 1e5]}}``.
     lives
         With the role ``life``, how its policies count once, as in ``{"ended_by": ["death"]}``.
     terminations
-        Exits that are held apart, as in ``{"path": claims, "keep": "earliest"}``.
+        Exits that are held apart, as in ``{"path": claims, "keep": "earliest"}``. The frame has
+        ``id``, ``exit`` and ``status``.
     temporary
         Cells: the cause from which lives return. `estimate` remembers it.
     standard
-        The keys of `compare_with_standard`, to make that comparison here, as in ``{"table":
-        frame, "by": ["duration"]}``. Records need this for a standard on another clock than the
-        table's, and to be exact on wide classes.
+        A standard table, or the keywords of `compare_with_standard` as in ``{"table": frame, "by":
+        ["duration"]}``, to make that comparison here. For records this is the exact way, since it
+        follows each life's age, duration and year. By duration it adds ``relative_survival``.
     compute
         Where records are tabulated, as in ``{"workers": 4}``.
     on_bad_row
@@ -255,8 +271,8 @@ def tabulate(
     Returns
     -------
     xarray.Dataset
-        ``events`` and ``exposure``, or what else the input gives, in memory. The counts of rows
-        and events are in its attributes.
+        ``events`` and ``exposure``, or what else the input gives, in memory. Each group column is
+        a coordinate along ``group``. The counts of rows and events are in the attributes.
 
     Notes
     -----
@@ -269,35 +285,7 @@ def tabulate(
     >>> table.exposure.squeeze().values
     array([1.5, 1. ])
     """
-    keys = _given(tabulate, locals())
-    sections = {key: keys.pop(key) for key in [*keys] if key not in Input.model_fields}
-    sections["estimate"] = {
-        "temporary": sections.pop("temporary", None) or None,
-        "timing": sections.pop("timing", None) or {},
-    }
-    if isinstance(data, xr.Dataset):
-        stated = restored(data).attrs
-        names = {"scale": TIME_SCALE, "step": TIME_STEP, "age_basis": AGE_BASIS}
-        sections["time"] = {k: stated[n] for k, n in names.items() if n in stated} | dict(
-            time or {}
-        )
-    study = parse_study(sections | {"input": keys | {"path": data}}, Path.cwd())
-    settings = study.tabulation()
-    with temporary_folder(study.compute.scratch) as folder:
-        workspace = Workspace(folder, study.compute)
-        table, found = run_stage(TABULATE, settings, None, files_of(settings), workspace)
-        for cause in study.estimate.timing:
-            require_cause(cause, table["cause"], "timing")
-        table = with_assumptions(table.compute(), study.estimate).assign_attrs(vars(found.counts))
-    aside = [
-        Note(TABULATE.name, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
-        for rows in found.set_aside
-    ]
-    if grid_keys := TOTALS.settings(study):
-        table = TOTALS.apply(table, grid_keys)
-        found.notes.extend(TOTALS.review(table, grid_keys))
-    table = noted(table, [*aside, *found.notes, *flag_warnings(table)])
-    return reshaped.with_axes_stated(compared(table, study.standard) if study.standard else table)
+    return tabulate_data(data, _given(tabulate, locals()))
 
 
 @_public
@@ -320,7 +308,11 @@ def estimate(
     table
         A table from `tabulate`.
     method
-        The estimator of ``q_independent``; by default ``"DEG"``, or ``"DMG"`` for movements.
+        The estimator of ``q_independent``, the chance of leaving within a year if no other cause
+        acted. The default, ``"DEG"``, takes it from events over exact exposure; for movements the
+        default is ``"DMG"``. ``"DEA"`` and ``"DMA"`` use initial exposure. The others are
+        ``"nearest"``, ``"DMG-uniform"``, ``"DMG-exact"``, ``"wittstein"`` and
+        ``"balducci-linear"`` (docs/choosing-a-method.md).
     compare
         Methods to set side by side in ``q_compared``.
     assumption
@@ -389,7 +381,9 @@ def graduate(
         A table from `estimate`.
     method
         Whittaker-Henderson along age, or over age and calendar; a smooth ratio to `standard`; a
-        law; or the best of `laws`.
+        law; or the best of `laws`. The laws are ``"exponential"``, ``"gompertz"``, ``"makeham"``,
+        ``"de-moivre"``, ``"achard"``, ``"quadratic"``, ``"kannisto"``, ``"weibull"``, ``"siler"``
+        and ``"heligman-pollard"``.
     select_method
         The method for a select table; by default a Whittaker surface, or the ratio to `standard`.
     standard, basis
@@ -404,7 +398,7 @@ def graduate(
     smoothing, calendar_smoothing, duration_smoothing
         Weight of those differences; by default chosen from the data.
     laws
-        The laws among which ``method="best"`` picks by AIC.
+        The laws among which ``method="best"`` picks by Akaike's information criterion.
     old_age_law, old_age_from, old_age_fit_from
         A law for the oldest ages, the age at which it takes over, and the first age that it is
         fitted on, by default 15 years lower.
@@ -437,17 +431,7 @@ def graduate(
     >>> table.rate_graduated.squeeze().values.round(3)
     array([0.01, 0.02, 0.04, 0.08])
     """
-    return apply_stage(GRADUATE, table, _with_standard(_given(graduate, locals())))
-
-
-def _with_standard(keys: dict[str, Any]) -> dict[str, Any]:
-    """The keys, with a `standard` that is just a table made into the keys of a comparison."""
-    standard = keys.get("standard")
-    if standard is not None and (
-        not isinstance(standard, Mapping) or "path" in standard or isinstance(standard, xr.Dataset)
-    ):
-        return keys | {"standard": {"table": standard}}
-    return keys
+    return apply_stage(GRADUATE, table, _given(graduate, locals()))
 
 
 @_public
@@ -475,14 +459,18 @@ def compare_with_standard(
 ) -> xr.Dataset:
     """Add expected events, actual over expected, and age-standardised rates.
 
+    Actual over expected is ``smr``, the standardised mortality ratio.
+
     Parameters
     ----------
     experience
         A table from `estimate` or `graduate`. Only its cells are used; to follow each life of
         some records, give these keywords to `tabulate` as ``standard``.
     table
-        The standard, with ``age`` and ``rate`` or ``q_independent``: anything that `tabulate`
-        takes, or ``{"path": frame, "columns": {"rate": "mu"}}`` to name its columns.
+        The standard: anything that `tabulate` takes, with ``age`` and either ``rate``,
+        ``q_independent``, or ``events`` and ``exposure``. It may also have ``calendar``, ``cause``
+        and ``group``. To name or relabel its columns, give a dict such as ``{"path": frame,
+        "columns": {"group": "sex"}, "rename": {"age": {99: "99+"}}}``.
     own_total
         In place of `table`: the group columns over which the table's own rates are summed. If it
         has those totals as groups, each group's differences from its total are given too.
@@ -504,7 +492,8 @@ def compare_with_standard(
     year
         Use this year of the standard for every period.
     by
-        The breakdowns, as in ``["age", ["sex", "calendar"]]``.
+        The breakdowns, by group columns, ``"age"``, ``"duration"`` and ``"calendar"``, as in
+        ``["age", ["sex", "calendar"]]``.
     factors
         Group columns and clocks for a Poisson regression, which gives ``relativity``.
     age_band
@@ -517,7 +506,9 @@ def compare_with_standard(
     Returns
     -------
     xarray.Dataset
-        The table with ``expected_events`` and ``smr``, or ``rate_standardised``, or both.
+        Given a standard, the table with ``expected_events`` by cell, and ``smr`` with its limits
+        along ``segment``: ``"all"``, then each breakdown, which ``segment_by`` names. Given a
+        `population`, the table with ``rate_standardised``.
 
     Notes
     -----
@@ -548,7 +539,7 @@ def life_table(
     gap: Keys | None = None,
     survivors: Keys | None = None,
 ) -> xr.Dataset:
-    """Add a life table for each period and group, from graduated rates where there are any.
+    """Add life tables, survival and cumulative incidence, from graduated rates where there are any.
 
     Parameters
     ----------
@@ -559,7 +550,8 @@ def life_table(
     radix
         ``lx`` at the first age.
     sex
-        For ``"hmd"``, where the labels do not tell: the sex of all groups, or of each label.
+        For ``"hmd"``, where the labels do not tell: ``"female"``, ``"male"`` or ``"both"``, for all
+        groups or for each label.
     abridged
         Also give wider classes: ``True`` for 0, 1, 5, 10..., or their lower edges.
     cohorts
@@ -572,7 +564,8 @@ def life_table(
     Returns
     -------
     xarray.Dataset
-        The table with ``nqx``, ``lx``, ``ex`` and the other columns, also by cause.
+        The table with ``nqx``, ``lx``, ``ex`` (life expectancy) and the other columns, for each
+        period and group. ``survival`` and ``cumulative_incidence`` are at the end of each class.
 
     Notes
     -----
@@ -610,7 +603,7 @@ def stationary(
         A table from `estimate` or a later stage. Without life tables, it gets the default ones.
     fertility
         Births per woman and year, with ``age`` and ``rate``: anything that `tabulate` takes, or
-        ``{"path": frame, "columns": {"rate": "asfr"}}`` to name its columns.
+        ``{"path": frame, "columns": {"rate": "births"}}`` to name its columns.
     female_share
         The share of girls in those births.
     mortality_cuts, fertility_changes
@@ -626,8 +619,8 @@ def stationary(
     Returns
     -------
     xarray.Dataset
-        The table with ``stationary_share`` and ``birth_rate``; given fertility, also ``nrr``,
-        ``growth_rate`` and their kin.
+        The table with ``stationary_share`` and ``birth_rate``; given fertility, also the net
+        reproduction rate ``nrr``, ``growth_rate`` and their kin.
 
     Notes
     -----
@@ -641,13 +634,7 @@ def stationary(
     >>> round(decrement.stationary(crude).birth_rate.item(), 6)
     0.02
     """
-    keys = _given(stationary, locals())
-    if project_years and population is None and "calendar_width" not in table:
-        raise Refusal(
-            "The table has lost its period, so its exposure gives no population to project. "
-            "Leave out drop=True, pool years with grid= of tabulate, or give population."
-        )
-    return apply_stage(STATIONARY, table, keys)
+    return apply_stage(STATIONARY, table, _given(stationary, locals()))
 
 
 @_public
@@ -671,8 +658,9 @@ def forecast(
     table
         A table by single calendar years, from `estimate` or a later stage.
     model
-        Lee-Carter, Cairns-Blake-Dowd or age-period-cohort, each fitted by Poisson likelihood; or
-        ``"scale"``, which applies `improvement` to the last year's rates.
+        ``"lee-carter"``, ``"cbd"`` (Cairns-Blake-Dowd) or ``"apc"`` (age-period-cohort), each
+        fitted by Poisson likelihood; or ``"scale"``, which applies `improvement` to the last
+        year's rates.
     ages
         The first and last age to forecast; by default all.
     horizon
@@ -763,7 +751,7 @@ def present_values(
     >>> decrement.present_values(given, interest=0.25).annuity_due.squeeze().values
     array([1.4, 1. ])
     """
-    return apply_stage(VALUES, table, _with_standard(_given(present_values, locals())))
+    return apply_stage(VALUES, table, _given(present_values, locals()))
 
 
 @_public
@@ -787,9 +775,7 @@ def review(table: xr.Dataset) -> xr.Dataset:
     >>> "Events with no exposure" in decrement.review(lazy).attrs["findings"]
     True
     """
-    found = reshaped.canonical(table, VARIABLES)
-    table = reviewed(restored(found.table.compute()), [])
-    return table.isel(dict.fromkeys(found.unlabelled, 0), drop=True)
+    return review_table(table)
 
 
 def _given(function: Callable[..., Any], arguments: Keys) -> dict[str, Any]:

@@ -48,6 +48,14 @@ def test_a_dataframe_serves_as_a_standard_table():
     np.testing.assert_allclose(table.expected_events, 2 * table.events)
 
 
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: {"path": x}, lambda x: {"table": x}])
+def test_tabulate_takes_a_standard_alone_or_among_its_keys(wrap):
+    lives = pd.DataFrame({"entry_age": [60], "exit_age": 61.5, "status": "D"})
+    standard = wrap(pd.DataFrame({"age": [60, 61], "rate": [0.1, 0.2]}))
+    table = decrement.tabulate(lives, kind="records", censored=[], standard=standard)
+    assert table.smr_expected.sel(segment="all") == pytest.approx(0.1 + 0.2 / 2)
+
+
 def test_rows_set_aside_raise_a_warning_and_are_counted():
     lives = pd.DataFrame({"entry_age": [60, 62], "exit_age": [61, 61], "status": "D"})
     with pytest.warns(decrement.TableWarning, match="exit before entry"):
@@ -141,6 +149,7 @@ def literals(kind):
 def test_the_keywords_are_the_keys_of_the_schema_with_their_defaults_and_choices(name):
     parameters = inspect.signature(getattr(decrement, name)).parameters
     keywords = {key: each for key, each in parameters.items() if each.kind == each.KEYWORD_ONLY}
+    kinds = typing.get_type_hints(getattr(decrement, name))
     assert len(parameters) == len(keywords) + 1
     assert keywords.keys() == schema_of(name).keys()
     for key, field in schema_of(name).items():
@@ -150,7 +159,18 @@ def test_the_keywords_are_the_keys_of_the_schema_with_their_defaults_and_choices
         elif default == {} or hasattr(default, "model_dump"):
             default = None
         assert keywords[key].default == default, key
-        assert literals(keywords[key].annotation) == literals(field.annotation), key
+        assert literals(kinds[key]) == literals(field.annotation), key
+
+
+@pytest.mark.parametrize("name", ["tabulate", *SECTIONS])
+def test_the_help_names_every_choice(name):
+    function = getattr(decrement, name)
+    shown = f"{inspect.signature(function)} {function.__doc__}"
+    # `estimate` takes its timing from `tabulate`, and sends the reader there.
+    kinds = typing.get_type_hints(function) | ({"timing": None} if name == "estimate" else {})
+    assert {
+        each for kind in kinds.values() for each in literals(kind) if each not in shown
+    } == set()
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -180,7 +200,8 @@ def test_the_package_has_its_version_and_imports_no_array_library():
     [
         ({"kind": "exposures", "gird": {}}, 'Did you mean "grid"'),
         ({"kind": "exposures", "open_age": 80}, 'grid={"open_age"'),
-        ({}, "kind .* is missing"),
+        ({"kind": "exposures", "group": "cause"}, 'columns={"group"'),
+        ({}, 'needs the keyword "kind". Set it to one of "records"'),
     ],
 )
 def test_a_wrong_or_missing_keyword_of_tabulate_is_refused_with_its_mend(keys, mend):

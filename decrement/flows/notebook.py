@@ -1,4 +1,4 @@
-"""Runs one stage on a table in memory, which a user may have reshaped since the last."""
+"""Runs one stage for the Python functions, on a table that a user may have reshaped."""
 
 import functools
 import inspect
@@ -14,6 +14,7 @@ from typing import Any
 import xarray as xr
 
 from decrement.config.estimate import Estimate
+from decrement.config.input import Input
 from decrement.config.loading import parse_study, sources
 from decrement.config.section import Section
 from decrement.config.standard import Standard
@@ -22,10 +23,12 @@ from decrement.datasets import canonical as reshaped
 from decrement.datasets.flags import Flag, flag_warnings
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import (
+    AGE_BASIS,
     ASSUMPTIONS,
     INPUT_KIND,
     TEMPORARY_CAUSE,
     TIME_SCALE,
+    TIME_STEP,
     assumptions_of,
     chunked_if_large,
     kind_of,
@@ -35,37 +38,59 @@ from decrement.datasets.upgrading import restored, upgraded
 from decrement.errors import Refusal, TableWarning
 from decrement.flows.compute import Workspace
 from decrement.flows.stages import STAGES, VARIABLES, files_of, run_stage
+from decrement.inputs.working_files import temporary_folder
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.estimator import uses_of
 from decrement.transforms.graduate import STAGE as GRADUATE
 from decrement.transforms.graduate.probabilities import implied_figures
 from decrement.transforms.life_table import STAGE as LIFE_TABLE
-from decrement.transforms.rates import (
-    probabilities_from_rates,
-    total_probability,
-)
+from decrement.transforms.rates import probabilities_from_rates, require_cause, total_probability
 from decrement.transforms.stage import Stage
 from decrement.transforms.standard import STAGE as STANDARD
+from decrement.transforms.tabulate import STAGE as TABULATE
+from decrement.transforms.totals import STAGE as TOTALS
 from decrement.transforms.values import STAGE as VALUES
 
 Keys = Mapping[str, Any]
 
 # The attributes in which a table keeps each stage's keys, and the stages yet to be reviewed.
 _SETTINGS = "stage_settings"
-
 _UNREVIEWED = "unreviewed"
 
 _COVARIANCE = "rate_graduated_covariance"
 
 
-def apply_stage(stage: Stage, given: xr.Dataset, keys: dict[str, Any]) -> xr.Dataset:
+def tabulate_data(data: object, keys: Keys) -> xr.Dataset:
+    """Tabulate, add the totals, and compare with the standard if there is one."""
+    study = _study_of(data, _with_standard(keys))
+    settings = study.tabulation()
+    with temporary_folder(study.compute.scratch) as folder:
+        workspace = Workspace(folder, study.compute)
+        table, found = run_stage(TABULATE, settings, None, files_of(settings), workspace)
+        for cause in study.estimate.timing:
+            require_cause(cause, table["cause"], "timing")
+        table = with_assumptions(table.compute(), study.estimate).assign_attrs(vars(found.counts))
+    aside = [
+        Note(TABULATE.name, f"Set aside, from line {rows.runs[0][0]}: {rows.reason}.", True)
+        for rows in found.set_aside
+    ]
+    if grid_keys := TOTALS.settings(study):
+        table = TOTALS.apply(table, grid_keys)
+        found.notes.extend(TOTALS.review(table, grid_keys))
+    table = _noted(table, [*aside, *found.notes, *flag_warnings(table)])
+    return reshaped.with_axes_stated(_compared(table, study.standard) if study.standard else table)
+
+
+def apply_stage(stage: Stage, given: xr.Dataset, keys: Keys) -> xr.Dataset:
     """Run a stage on whatever a user has made of a table."""
     found = reshaped.canonical(given, VARIABLES)
     table, lazy = restored(upgraded(found.table)), reshaped.is_lazy(given)
     _check_order(table, stage)
+    _check_period(found, keys)
+    keys = _with_standard(keys)
     with _refusing_missing_variables(stage):
         if stage is ESTIMATE:
-            table, keys = _with_temporary(table, _remembered_timing(table) | keys, found)
+            table, keys = _with_temporary(table, _remembered_timing(table) | dict(keys), found)
             notes: list[Note] = []
         else:
             table, notes = _up_to_date(table, found)
@@ -79,17 +104,50 @@ def apply_stage(stage: Stage, given: xr.Dataset, keys: dict[str, Any]) -> xr.Dat
             )
             warn([Note(stage.name, text, warning=True)])
         waiting = [*table.attrs.get(_UNREVIEWED, "").splitlines(), stage.name]
-        table = noted(table.assign_attrs({_UNREVIEWED: "\n".join(waiting)}), [*notes, *read.notes])
+        table = _noted(table.assign_attrs({_UNREVIEWED: "\n".join(waiting)}), [*notes, *read.notes])
         if not lazy:
-            table = reviewed(table.compute(), known)
+            table = _reviewed(table.compute(), known)
     return reshaped.with_axes_stated(table, found.unlabelled)
 
 
-def compared(table: xr.Dataset, settings: Standard) -> xr.Dataset:
+def review_table(given: xr.Dataset) -> xr.Dataset:
+    """Compute a lazy table, and review the stages that it has been through."""
+    found = reshaped.canonical(given, VARIABLES)
+    table = _reviewed(restored(found.table.compute()), [])
+    return table.isel(dict.fromkeys(found.unlabelled, 0), drop=True)
+
+
+def _with_standard(keys: Keys) -> Keys:
+    """The keys, with a `standard` that is just a table made into the keys of a comparison."""
+    standard = keys.get("standard")
+    if standard is not None and (
+        not isinstance(standard, Mapping) or "path" in standard or isinstance(standard, xr.Dataset)
+    ):
+        return {**keys, "standard": {"table": standard}}
+    return keys
+
+
+def _study_of(data: object, keys: Keys) -> Study:
+    """The keywords of `tabulate`, each in its section. A table that comes back keeps its clock."""
+    sections = {key: value for key, value in keys.items() if key not in Input.model_fields}
+    sections["input"] = {key: keys[key] for key in keys if key not in sections} | {"path": data}
+    sections["estimate"] = {
+        "temporary": sections.pop("temporary", None) or None,
+        "timing": sections.pop("timing", None) or {},
+    }
+    if isinstance(data, xr.Dataset):
+        stated = restored(data).attrs
+        names = {"scale": TIME_SCALE, "step": TIME_STEP, "age_basis": AGE_BASIS}
+        clock = {key: stated[name] for key, name in names.items() if name in stated}
+        sections["time"] = clock | dict(keys.get("time", {}))
+    return parse_study(sections, Path.cwd())
+
+
+def _compared(table: xr.Dataset, settings: Standard) -> xr.Dataset:
     """A table that has just been tabulated, set against the standard whose sums it carries."""
     known = flag_warnings(table)
     table, read = _run(STANDARD, table, settings)
-    return reviewed(noted(table, read.notes).assign_attrs({_UNREVIEWED: STANDARD.name}), known)
+    return _reviewed(_noted(table, read.notes).assign_attrs({_UNREVIEWED: STANDARD.name}), known)
 
 
 def _settings(stage: Stage, keys: Keys) -> Section:
@@ -166,6 +224,14 @@ def _check_cut(table: xr.Dataset, stage: Stage, keys: Keys) -> None:
         raise Refusal(
             "cohorts, survivors and whittaker-2d need every year, but some were dropped from the "
             "table. Keep an unbroken slice of calendar."
+        )
+
+
+def _check_period(found: reshaped.Canonical, keys: Keys) -> None:
+    if keys.get("project_years") and "population" not in keys and "calendar" in found.unlabelled:
+        raise Refusal(
+            "The table has lost its period, so its exposure gives no population to project. "
+            "Leave out drop=True, pool years with grid= of tabulate, or give population."
         )
 
 
@@ -350,17 +416,17 @@ def _worded(table: xr.Dataset) -> xr.Dataset:
     return table.assign_attrs({TIME_SCALE: "age or duration"} | table.attrs)
 
 
-def reviewed(table: xr.Dataset, known: Sequence[Note]) -> xr.Dataset:
+def _reviewed(table: xr.Dataset, known: Sequence[Note]) -> xr.Dataset:
     """The table with the findings of the stages that wait for their review."""
     waiting, worded = table.attrs.pop(_UNREVIEWED, "").splitlines(), _worded(table)
     notes = [note for note in flag_warnings(worded) if note not in known]
     for stage in STAGES:
         if stage.name in waiting and _has_been_through(table, stage):
             notes += stage.review(worded, _settings(stage, _kept_keys(table)[stage.name]))
-    return noted(table, notes)
+    return _noted(table, notes)
 
 
-def noted(table: xr.Dataset, notes: Sequence[Note]) -> xr.Dataset:
+def _noted(table: xr.Dataset, notes: Sequence[Note]) -> xr.Dataset:
     warn(notes)
     findings = [*table.attrs.get("findings", "").splitlines(), *(note.text for note in notes)]
     return table.assign_attrs(findings="\n".join(dict.fromkeys(findings)))
