@@ -47,11 +47,7 @@ def write(folder: Path, groups: int) -> None:
     mean = (5e-4 + 2e-5 * 1.1**age)[:, None, None, None] * exposure[:, :, None] / CAUSES
     events = random.poisson(mean, (AGES, YEARS, CAUSES, groups)).astype(float)
     table = INPUT_VARIABLES.add_to(table, events=events, exposure=exposure)
-    write_netcdf(
-        chunked(described(table, kind="exposures", scale="age")),
-        folder / "table.nc",
-        compression="zstd",
-    )
+    write_netcdf(chunked(described(table, kind="exposures", scale="age")), folder / "table.nc")
 
 
 def run(folder: Path, groups: int) -> None:

@@ -1,13 +1,15 @@
 """Checkpoints: one netCDF file a stage, holding what the stage added or changed.
 
 A file is named STAGE-KEY-SUM.nc. The key stands for all that went into it, and the sum for its own
-bytes, so neither a stale file nor a damaged one is ever used.
+bytes, so neither a stale file nor a damaged one is ever used. Files are not compressed, which would
+take longer than most stages do.
 """
 
 import hashlib
 import json
 import os
 import re
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +21,6 @@ from pydantic import TypeAdapter
 
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
 from decrement.datasets.reconciliation import Reconciliation
-from decrement.datasets.release_files import sha256
 from decrement.inputs.working_files import keep_to_owner, make_private
 
 # The last run's and the one before, so that undoing a change of settings costs nothing.
@@ -37,6 +38,7 @@ _TOUCH_NO_FIGURE = {
     "uvicorn",
 }
 _DIGITS = 24
+_BLOCK_BYTES = 1 << 20
 _RECORD = "decrement_checkpoint"
 
 
@@ -132,7 +134,7 @@ class Slot:
         )
         make_private(self.folder)
         aside = self.folder / f".{self._name('new')}.part"
-        write_netcdf(own, aside, compression="zstd")
+        write_netcdf(own, aside)
         keep_to_owner(aside)
         return Checkpoint(aside.replace(self.folder / self._name(_checksum(aside))), self.before)
 
@@ -153,7 +155,12 @@ def prune_checkpoints(folder: Path) -> None:
 
 
 def _checksum(path: Path) -> str:
-    return sha256(path)[:_DIGITS]
+    """A CRC, which finds damage several times faster than a hash does."""
+    crc = 0
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(_BLOCK_BYTES):
+            crc = zlib.crc32(block, crc)
+    return f"{crc:08x}"
 
 
 def _untouched(name: object, table: xr.Dataset, given: xr.Dataset) -> bool:

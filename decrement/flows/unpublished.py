@@ -28,7 +28,7 @@ def keep_unpublished(
         make_private(folder)
         table = without_passing_variables(publication.table, publication.variables)
         counts = json.dumps(vars(publication.reconciliation.counts))
-        write_netcdf(table.assign_attrs({_COUNTS: counts}), folder / f"{release.name}.nc", "zstd")
+        write_netcdf(table.assign_attrs({_COUNTS: counts}), folder / f"{release.name}.nc")
         keep_to_owner(folder / f"{release.name}.nc")
 
 

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import PureWindowsPath
 from typing import Any
@@ -22,6 +23,7 @@ from decrement.datasets.reconciliation import Counts, Note, Reconciliation
 from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import Variables
 from decrement.outputs.indicators import indicators_of
+from decrement.outputs.summary import Figure, headline_figures
 from decrement.outputs.text import WITHHELD, first_free
 
 PROGRAM = f"decrement {version('decrement')}"
@@ -66,6 +68,11 @@ class Publication:
     """The hash of everything that decides the release."""
     previous: xr.Dataset | None = None
     """The table of the latest release, with which the report compares its headline figures."""
+
+    @cached_property
+    def figures(self) -> list[Figure]:
+        """The headline figures of the table."""
+        return headline_figures(self.table)
 
     @property
     def all_notes(self) -> list[Note]:

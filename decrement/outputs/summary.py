@@ -154,7 +154,8 @@ def headline_figures(table: xr.Dataset, period: int | None = None) -> list[Figur
     if period is not None:
         table = table.isel(calendar=table["calendar"].values == period)
     summed = np.array([labels.count(TOTAL) for labels in group_labels(table)]) * totals_of(table)
-    table = table.isel(group=np.argsort(-summed, kind="stable"))
+    if (np.diff(summed) > 0).any():
+        table = table.isel(group=np.argsort(-summed, kind="stable"))
     figures = [*_expectancies(table), *_curves(table), *_of_periods(table)]
     if table.attrs.get(TIME_SCALE) == "duration":
         figures.sort(key=lambda figure: figure.name == "ex")
@@ -269,14 +270,15 @@ def overall_sums(table: xr.Dataset) -> Iterator[Figure]:
     if (once := summable(table)) is None:
         return
     causes = table["cause"].values.tolist()
-    if _has_events(table) and "events" in once:
+    has_events = "events" in once and _has_events(table)
+    if has_events:
         for cause, events in zip(causes, _total(once, "events"), strict=True):
             if np.isfinite(events):
                 yield Figure("events", "Events", float(events), cause=cause)
     if "exposure" not in once or not np.isfinite(years := _total(once, "exposure")):
         return
     yield Figure("exposure", "Years of exposure", float(years))
-    if _has_events(table) and "events" in once:
+    if has_events:
         both = _measured(once)
         sums = (_total(both, name) for name in ("events", "exposure"))
         for cause, events, years in zip(causes, *sums, strict=True):

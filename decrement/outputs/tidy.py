@@ -7,6 +7,7 @@ their files by the Frictionless standard.
 import json
 import math
 from collections.abc import Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -27,8 +28,9 @@ from decrement.datasets.variables import (
     Variable,
 )
 from decrement.outputs.publication import Publication
-from decrement.outputs.summary import headline_figures
+from decrement.outputs.summary import Figure
 
+ROWS_PER_BATCH = 125_000
 _ROW_ORDER = ("group", "cause", "calendar")
 _COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
 
@@ -80,16 +82,30 @@ class TidyTable:
         return pa.schema([(column.name, column.type) for column in self.columns])
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        """The rows by group, cause and period, with age running fastest. NaN becomes null."""
+        """The rows by group, cause and period, with age running fastest. NaN becomes null.
+
+        A thread makes the next batch while the caller writes this one.
+        """
+        batches = map(self._batch, self._parts())
+        with ThreadPoolExecutor(1) as thread:
+            coming = thread.submit(next, batches, None)
+            while (batch := coming.result()) is not None:
+                coming = thread.submit(next, batches, None)
+                yield batch
+
+    def _parts(self) -> Iterator[xr.Dataset]:
+        groups = self.data.sizes.get("group", 1)
+        step = max(1, ROWS_PER_BATCH * groups // max(1, self.rows))
+        for read in group_batches(self.data):
+            for first in range(0, read.sizes.get("group", 1), step):
+                yield read.isel(group=slice(first, first + step), missing_dims="ignore")
+
+    def _batch(self, part: xr.Dataset) -> pa.RecordBatch:
         order = [dim for dim in _ROW_ORDER if dim in self.dims]
         order += sorted((dim for dim in self.dims if dim not in order), key=lambda d: d == "age")
-        schema = self.schema
-        for part in group_batches(self.data):
-            sizes = {dim: part.sizes[dim] for dim in order}
-            arrays = [
-                _as_column(f.name, part.variables[f.name], sizes).cast(f.type) for f in schema
-            ]
-            yield pa.record_batch(arrays, schema=schema)
+        sizes = {dim: part.sizes[dim] for dim in order}
+        arrays = [_as_column(each, part.variables[each.name], sizes) for each in self.columns]
+        return pa.record_batch(arrays, schema=self.schema)
 
     def _column(self, name: str) -> TidyColumn:
         values = self.data.variables[name]
@@ -129,9 +145,9 @@ class SummaryTable(TidyTable):
     """The headline figures, a row for each."""
 
     @classmethod
-    def of(cls, table: xr.Dataset) -> Self:
-        """Those of this table."""
-        figures, data = headline_figures(table), xr.Dataset()
+    def of(cls, figures: list[Figure]) -> Self:
+        """A table of these figures."""
+        data = xr.Dataset()
         for column in (*_SUMMARY_LABELS, *_SUMMARY_VALUES):
             field = "name" if column.name == "figure" else column.name
             kind = object if column.type == pa.string() else float
@@ -157,7 +173,7 @@ class SummaryTable(TidyTable):
 
 def tidy_files(publication: Publication) -> list[TidyTable]:
     """The tidy tables and the summary, for a format that has a file for each."""
-    return [*tidy_tables(publication), SummaryTable.of(publication.table)]
+    return [*tidy_tables(publication), SummaryTable.of(publication.figures)]
 
 
 def tidy_tables(publication: Publication) -> list[TidyTable]:
@@ -224,18 +240,29 @@ def _flags(bits: xr.Variable, file: TidyFile, stages: set[str]) -> xr.Variable:
     )
 
 
-def _as_column(name: str, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
+def _as_column(column: TidyColumn, values: xr.Variable, sizes: dict[str, int]) -> pa.Array:
     """The variable as a column, repeated along the dimensions that it lacks."""
-    if name == "flag":
-        kinds, places = np.unique(values.set_dims(sizes).values, return_inverse=True)
-        words = [" ".join(f.reason for f in Flag if bits & f.mask) or None for bits in kinds]
-        return pa.array(words, pa.string()).take(places.ravel())
-    if values.dtype.kind in "OUT":
-        numbered = values.copy(data=np.arange(values.size).reshape(values.shape))
+
+    def in_rows(array: np.ndarray) -> np.ndarray:
+        return xr.Variable(values.dims, array).set_dims(sizes).values.ravel()
+
+    if column.name == "flag":
+        coded = pa.array(in_rows(values.values)).dictionary_encode()
+        return pa.array(map(_reasons, coded.dictionary.to_pylist()), pa.string()).take(
+            coded.indices
+        )
+    if column.type == pa.string():
         labels = [label or None for label in values.values.ravel().tolist()]
-        texts = pa.array(labels, pa.string(), from_pandas=True)
-        return texts.take(numbered.set_dims(sizes).values.ravel())
-    return pa.array(values.set_dims(sizes).values.ravel(), from_pandas=True)
+        places = np.arange(values.size, dtype=np.int32).reshape(values.shape)
+        return pa.array(labels, pa.string(), from_pandas=True).take(in_rows(places))
+    numbers = in_rows(values.values.astype(column.type.to_pandas_dtype(), copy=False))
+    # Several times faster than having pyarrow look for NaN.
+    known = np.packbits(~np.isnan(numbers), bitorder="little")
+    return pa.Array.from_buffers(column.type, len(numbers), [*map(pa.py_buffer, (known, numbers))])
+
+
+def _reasons(bits: int) -> str | None:
+    return " ".join(flag.reason for flag in Flag if bits & flag.mask) or None
 
 
 _TYPES = {pa.float64(): "number", pa.int64(): "integer", pa.string(): "string"}

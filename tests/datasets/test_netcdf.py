@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from decrement.datasets import netcdf
 from decrement.datasets import table as tables
 from decrement.datasets.netcdf import read_netcdf, write_netcdf
 from decrement.datasets.table import chunked
@@ -28,12 +29,23 @@ def table(monkeypatch):
     return with_variables(table, flag=(table.events > 2).astype("int32")).assign_attrs(a="b")
 
 
-@pytest.mark.parametrize("compression", ["zlib", "zstd"])
+@pytest.mark.parametrize("compress", [True, False])
 @pytest.mark.parametrize("prepare", [chunked, lambda table: table])
-def test_a_table_comes_back_as_written(table, tmp_path, compression, prepare):
-    write_netcdf(prepare(table), tmp_path / "t.nc", compression)
+def test_a_table_comes_back_as_written(table, tmp_path, compress, prepare):
+    write_netcdf(prepare(table), tmp_path / "t.nc", compress=compress)
     xr.testing.assert_identical(read_netcdf(tmp_path / "t.nc").compute(), table)
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "t.nc"), table)
+
+
+@pytest.mark.parametrize("prepare", [chunked, lambda table: table])
+def test_a_large_table_has_only_its_counts_compressed(table, tmp_path, monkeypatch, prepare):
+    monkeypatch.setattr(netcdf, "MOST_BYTES_ALL_COMPRESSED", 1000)
+    rates = np.random.default_rng(1).random(table.events.shape)
+    table = with_variables(table, events=table.events // 6, rate=table.events.copy(data=rates))
+    write_netcdf(prepare(table), tmp_path / "t.nc", compress=True)
+    stored = xr.load_dataset(tmp_path / "t.nc")
+    assert (stored.events.encoding["zlib"], stored.rate.encoding["zlib"]) == (True, False)
+    xr.testing.assert_identical(stored, table)
 
 
 def test_reading_is_lazy_on_the_usual_chunks(table, tmp_path):

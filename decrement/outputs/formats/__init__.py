@@ -9,6 +9,7 @@ A module is imported only when a study asks for its format. It has:
   a file besides its columns.
 """
 
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -26,14 +27,15 @@ def check_formats(publication: Publication) -> None:
             module.check(publication)
 
 
-def write_formats(publication: Publication, folder: Path) -> None:
-    """Write each format that the study asks for, and the data package of their tidy files."""
-    check_formats(publication)
+def write_formats(publication: Publication, folder: Path) -> Iterator[None]:
+    """Write each format that the study asks for, and yield whenever the files so far are whole."""
     modules = _modules(publication)
     for module in modules.values():
         module.write(publication, folder)
+        yield
     if tidy := {name: each.RESOURCE for name, each in modules.items() if hasattr(each, "RESOURCE")}:
         write_datapackage(publication, folder, tidy)
+        yield
 
 
 def _modules(publication: Publication) -> dict[str, ModuleType]:

@@ -18,9 +18,11 @@ def write(publication: Publication, folder: Path) -> None:
             pa.field(c.name, c.type, metadata={"long_name": c.meaning, "units": c.units})
             for c in tidy.columns
         )
+        # Figures seldom repeat, and readers pick rows by their labels.
+        options = {"use_dictionary": tidy.labels, "write_statistics": tidy.labels}
         with (
             open(folder / f"{tidy.name}.parquet", "wb") as file,
-            pyarrow.parquet.ParquetWriter(file, schema, use_dictionary=tidy.labels) as writer,
+            pyarrow.parquet.ParquetWriter(file, schema, **options) as writer,
         ):
             for batch in tidy.batches():
                 writer.write(batch)

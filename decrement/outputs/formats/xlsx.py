@@ -25,7 +25,7 @@ from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.errors import Refusal, counted
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
-from decrement.outputs.summary import RATIOS, Figure, headline_figures
+from decrement.outputs.summary import RATIOS, Figure
 from decrement.outputs.text import first_free, total, xml_text
 from decrement.outputs.tidy import (
     TidyColumn,
@@ -169,7 +169,7 @@ def _add_sheets(workbook: Workbook, publication: Publication) -> None:
 
 def _add_summary(workbook: Workbook, publication: Publication) -> _ContentsLine:
     """The headline figures, under a pointer to the warnings."""
-    figures = headline_figures(publication.table)
+    figures = publication.figures
     width = min(max([34, *(len(each.label) + 3 for each in figures)]), 70)
     sheet = _prose_sheet(workbook, "Summary", publication.study.title, [width, 12, 16, 16, 16])
     warnings = sum(note.warning for note in publication.all_notes)

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from decrement.datasets.release_files import MANIFEST, sha256
+from decrement.datasets.release_files import MANIFEST
 from decrement.errors import Refusal
 from decrement.outputs.publication import Publication, public_study
 
@@ -24,8 +24,10 @@ class DamagedManifest(Refusal):
     """The manifest cannot be read as one."""
 
 
-def write_manifest(publication: Publication, folder: Path, name: str, created: datetime) -> None:
-    """Describe the publication and every file that is now in the folder."""
+def write_manifest(
+    publication: Publication, folder: Path, name: str, created: datetime, checksums: dict[str, str]
+) -> None:
+    """Describe the publication, and list the folder's files with their checksums."""
     reconciliation = publication.reconciliation
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -39,7 +41,7 @@ def write_manifest(publication: Publication, folder: Path, name: str, created: d
         },
         "notes": [asdict(note) for note in publication.all_notes],
         "inputs": publication.inputs,
-        "outputs": {file: sha256(folder / file) for file in files_in(folder)},
+        "outputs": checksums,
         "study": public_study(publication.study),
         "detected": reconciliation.detected,
         "set_aside": [vars(rows) for rows in reconciliation.set_aside],

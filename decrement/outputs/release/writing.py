@@ -7,6 +7,7 @@ sees half a release. `latest` is a link to a release or, where links are not all
 import os
 import shutil
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -16,11 +17,11 @@ import numpy as np
 import xarray as xr
 
 from decrement.datasets.netcdf import write_netcdf
-from decrement.datasets.release_files import LATEST, MANIFEST, RELEASES, TABLE
+from decrement.datasets.release_files import LATEST, MANIFEST, RELEASES, TABLE, sha256
 from decrement.errors import Refusal
-from decrement.outputs.formats import write_formats
+from decrement.outputs.formats import check_formats, write_formats
 from decrement.outputs.publication import PROGRAM, Publication, redacted
-from decrement.outputs.release.manifest import FORMAT_VERSION, write_manifest
+from decrement.outputs.release.manifest import FORMAT_VERSION, files_in, write_manifest
 from decrement.outputs.release.reading import (
     OUTGOING,
     is_release,
@@ -46,15 +47,31 @@ def write_release(publication: Publication, out: Path) -> Path:
     folder.mkdir()
     try:
         public = redacted(publication)
-        write_formats(replace(public, previous=_previous_table(publication, out)), folder)
-        write_netcdf(_with_cf_attributes(public, release.name, now), folder / TABLE)
-        write_manifest(public, folder, release.name, now)
+        public = replace(public, previous=_previous_table(publication, out))
+        checksums = _write_files(public, _with_cf_attributes(public, release.name, now), folder)
+        write_manifest(public, folder, release.name, now, checksums)
         _sync_tree(folder)
         folder.rename(release)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     _sync_folder(release.parent)
     return release
+
+
+def _write_files(publication: Publication, table: xr.Dataset, folder: Path) -> dict[str, str]:
+    """Write the table beside the other formats, and give the checksum of each file.
+
+    The formats may take long, so they stay in this thread, where Ctrl-C can stop them.
+    """
+    check_formats(publication)
+    with ThreadPoolExecutor(1) as thread:
+        stored = thread.submit(write_netcdf, table, folder / TABLE, compress=True)
+        checksums = {TABLE: thread.submit(sha256, folder / TABLE)}
+        for _ in write_formats(publication, folder):
+            new = (name for name in files_in(folder) if name not in checksums and name[0] != ".")
+            checksums |= {name: thread.submit(sha256, folder / name) for name in new}
+        stored.result()
+    return {name: checksums[name].result() for name in sorted(checksums)}
 
 
 def _previous_table(publication: Publication, out: Path) -> xr.Dataset | None:

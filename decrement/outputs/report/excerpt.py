@@ -15,7 +15,6 @@ from decrement.outputs.publication import Publication
 from decrement.outputs.report.charts import ChartAxis, Mark, Panel, centres
 from decrement.outputs.report.comparisons import breakdowns, comparisons
 from decrement.outputs.report.peers import group_columns
-from decrement.outputs.summary import headline_figures
 
 MOST_SERIES = 6
 MOST_PANELS = 18
@@ -49,7 +48,7 @@ class Excerpt:
 
         self.axis_noun = axis_name(self.table)
         self.is_select = bool(self.study.time.select_period or "entry_age" in self.table.dims)
-        self.figures = headline_figures(self.table)
+        self.figures = publication.figures
         self.group_columns = group_columns(self.table)
         self.breakdowns = breakdowns(self.table)
         self.comparisons = comparisons(self.table, self.study, self.breakdowns, self.is_select)
