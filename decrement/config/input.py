@@ -100,11 +100,14 @@ class Columns(Section):
     rate: Text | None = None
     """Probabilities and fertility: events per year at risk."""
     nqx: Text | None = None
-    """Probabilities: chance of leaving within the whole age class. It is used only if listed."""
+    """Probabilities or a standard: chance of leaving within the whole age class. It is used only if
+    listed."""
     lx: Text | None = None
-    """Probabilities: survivors at the start of the age class. It is used only if listed."""
+    """Probabilities or a standard: survivors at the start of the age class. It is used only if
+    listed."""
     ex: Text | None = None
-    """Probabilities: life expectancy, which closes the last class. It is used only if listed."""
+    """Probabilities or a standard: life expectancy, which closes the last class. It is used only if
+    listed."""
     population: Text | None = None
     """A standard or starting population: the number or share of people in the cell."""
     factor: Text | None = None
@@ -126,9 +129,6 @@ class Layout(Source):
     """Read only the rows with these labels, by role or column, such as `{geo = ["DK", "SE"]}`."""
     leave_out: dict[str, Texts] = Field(default_factory=dict)
     """Do not read the rows with these labels, such as `{age = "0-4"}`."""
-    rename: dict[str, dict[Text, Text]] = Field(default_factory=dict)
-    """By role or column, new labels for old ones, such as `{age = {Infants = "0"}}`. It reaches the
-    labels in a wide header too. All other keys see the new labels."""
     per: float | None = Field(default=None, gt=0)
     """Cells: what rates and probabilities are divided by, such as 1000. Left out, it is taken
     from a header that says "per 1000" or the like, and is otherwise 1."""
@@ -139,11 +139,6 @@ class Layout(Source):
     then the mean of the counts at its two ends."""
     row_is_event: bool | None = None
     """Cells, in an entry of `tables`: this is a register, with a row for each event."""
-
-    def columns_of(self, name: str) -> tuple[str, ...]:
-        """The columns that a name stands for: those listed for it as a role, or else its own."""
-        listed = getattr(self.columns, name) if name in Columns.model_fields else None
-        return (listed,) if listed and isinstance(listed, str) else tuple(listed or [name])
 
 
 class TableSource(Layout):
@@ -185,6 +180,10 @@ class TableSource(Layout):
     def layouts(self) -> list[Layout]:
         """Each of `tables` with the keys that it takes from here; or else just this source."""
         return [self.model_copy(update=_laid_over(self, table)) for table in self.tables] or [self]
+
+    def listed_roles(self) -> dict[str, Any]:
+        """The roles whose columns are listed, here or for any of `tables`, with those columns."""
+        return {role: name for each in self.layouts() for role, name in each.columns if name}
 
 
 def _is_given(path: object) -> bool:
@@ -256,9 +255,8 @@ class Input(TableSource):
     @model_validator(mode="after")
     def _check_keys_of_cells(self) -> Self:
         if self.kind == "records":
-            of_cells = Input.model_fields.keys() - Source.model_fields.keys()
-            of_cells -= {"columns", "kind", "censored", "on_bad_row"}
-            of_cells -= {"only", "leave_out", "rename", "derived"}
+            of_cells = {"unstated_age", *TableSource.model_fields} - {*Source.model_fields}
+            of_cells -= {"columns", "only", "leave_out"}
             for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
                 raise ValueError(f"{key} is for tables of cells, not for records; take it out")
         return self

@@ -111,6 +111,8 @@ def _choices(findings: list[ErrorDetails]) -> list[str]:
 
 def _unknown(place: Place, value: object) -> str:
     key, within = str(place[-1]), place[:-1]
+    if place == ("grid", "duration"):
+        return 'there is no key "duration" under [grid]. Classes of duration are given as age.'
     sections = dict(_sections(Study, ()))
     known = list(sections[within].model_fields) if within in sections else []
     homes = [where for where, section in sections.items() if key in section.model_fields]

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from decrement.config.section import Section, Texts, as_list
+from decrement.config.section import Section, Text, Texts, as_list
 
 # What tells a table in memory, without importing its library: Arrow's interface, which pandas and
 # Polars have too, an older pandas, a lazy frame, and an xarray Dataset.
@@ -93,6 +93,9 @@ class Source(Section):
     date_numbers: Literal["years", "excel", "excel-1904", "sas", "r"] | None = None
     """What a plain number in a column of times is: a decimal year, or a day as counted by Excel,
     by SAS and Stata (from 1960) or by R (from 1970)."""
+    rename: dict[str, dict[Text, Text]] = Field(default_factory=dict)
+    """By role or column, new labels for old ones in these files, such as `{age = {Infants = "0"}}`.
+    It reaches the labels in a wide header too. All other keys see the new labels."""
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
@@ -141,3 +144,8 @@ class Source(Section):
     def folder(self) -> Path:
         """The folder that relative paths start from."""
         return self._folder
+
+    def columns_of(self, name: str) -> tuple[str, ...]:
+        """The columns that a name stands for: those listed for it as a role, or else its own."""
+        listed = dict(getattr(self, "columns", ())).get(name)
+        return (listed,) if listed and isinstance(listed, str) else tuple(listed or [name])

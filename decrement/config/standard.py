@@ -5,15 +5,23 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from decrement.config.graduate import AgeRange
 from decrement.config.grid import OLDEST_AGE, Year
 from decrement.config.input import TableSource
-from decrement.config.section import Section, Text, Texts
+from decrement.config.section import Section, Text, Texts, as_list
 
 Factor = Annotated[float, Field(gt=0, le=1000, strict=True)]
 Improvement = Annotated[float, Field(gt=-0.5, lt=0.5, strict=True)]
+Breakdowns = Annotated[tuple[Texts, ...], BeforeValidator(as_list)]
 PopulationName = Literal["esp-2013", "who-2000", "us-2000", "segi"]
 
 _SHARED_KEYS = {"table", "population", "ages"}
@@ -54,7 +62,7 @@ class Basis(Section):
     """The standard table's label for each of the study's that differs, as in `{ F = "female" }`."""
     year: Year | None = None
     """Use this year of the standard table for every period. By default each year has its own."""
-    by: tuple[Texts, ...] | None = Field(default=None, max_length=30)
+    by: Breakdowns | None = Field(default=None, max_length=30)
     """What to break the comparison down by: `"age"`, `"calendar"`, `"group"`, a group column,
     `"duration"`, `"entry_age"` (the age at issue), or a list to cross them. By default age,
     calendar, group and, if the study goes by it in any way, duration."""

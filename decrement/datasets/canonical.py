@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, chunked
+from decrement.datasets.table import ALL, DIMS, GROUP_JOINER, NO_CALENDAR, chunked
 from decrement.datasets.totals import SINGLE_YEAR
 from decrement.datasets.variables import PROBABILITIES, Variable
 from decrement.errors import Refusal, listing
@@ -87,6 +87,9 @@ def canonical(
             f"The table must be an xarray Dataset, but is a {type(table).__name__}. "
             "Make one with decrement.tabulate."
         )
+    if "group" in table.indexes and table.indexes["group"].nlevels > 1:  # after `set_index`
+        labels = [GROUP_JOINER.join(map(str, each)) for each in table.indexes["group"]]
+        table = table.reset_index("group").assign_coords(group=np.array(labels, object))
     # `Dataset.chunk` makes even the labels lazy, and no stage can be planned without them.
     table = table.assign_coords(table.coords.to_dataset().compute(scheduler="sync").coords)
     stated, lazy = made_on(table), is_lazy(table)

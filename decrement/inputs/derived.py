@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from decrement.config.input import Derived, Input, Layout
+from decrement.config.source import Source
 from decrement.errors import Refusal, suggest
 from decrement.inputs.causes import CATCH_ALL
 from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels, quotable, text_of
 from decrement.inputs.files.sheet import Part, Rows, Sheet, WrappedPart, folded_name
-from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
+from decrement.inputs.files.values import ValueFormats, decoded, parse_dates, parse_numbers
 from decrement.inputs.selection import keeps
 from decrement.models.arrays import Mask
 
@@ -116,10 +118,21 @@ class _RenamedPart(WrappedPart):
         cells = list(rows.columns)
         for at, place in enumerate(columns):
             if names := self.names.get(place):
-                labels = parse_labels(cells[at])
-                texts = [names.get(text, text) for text in labels.texts]
-                cells[at] = _as_column(labels.renamed(texts))
+                cells[at] = _renamed(cells[at], names)
         return replace(rows, columns=cells)
+
+
+def _renamed(cells: pa.Array, names: dict[str, str]) -> pa.Array:
+    """The other numbers of a typed column stay numbers, since as text 1.234 might be 1234."""
+    labels = parse_labels(cells)
+    texts = _as_column(labels.renamed([names.get(text, text) for text in labels.texts]))
+    typed = cells.field(0) if pa.types.is_union(cells.type) else decoded(cells)
+    if not pa.types.is_floating(typed.type) or not any("." in text for text in labels.texts):
+        return texts
+    numbers = parse_numbers(typed, ValueFormats()).values
+    is_text = labels.where(names) | np.isnan(numbers)
+    fields = [pa.array(numbers, mask=is_text), pc.if_else(is_text, texts, "")]
+    return pa.UnionArray.from_sparse(pa.array(is_text.astype(np.int8)), fields)
 
 
 @dataclass(frozen=True)
@@ -179,7 +192,7 @@ def new_labels(layout: Layout, name: str) -> dict[str, str]:
     }
 
 
-def places_of(sheet: Sheet, layout: Layout, name: str) -> list[int]:
+def places_of(sheet: Sheet, layout: Source, name: str) -> list[int]:
     """The columns of a role, or else those of this name."""
     places = [place for column in layout.columns_of(name) for place in sheet.find_all(column)]
     return places or sheet.find_all(name)
@@ -187,7 +200,7 @@ def places_of(sheet: Sheet, layout: Layout, name: str) -> list[int]:
 
 def with_new_labels(
     sheet: Sheet,
-    layout: Layout,
+    layout: Source,
     relabel: Callable[[str], str] = str,
     is_total: Callable[[str], bool] | None = None,
 ) -> Sheet:
@@ -206,7 +219,7 @@ def with_new_labels(
         for name, rule in derived_of(layout).items()
         if (source := _source_place(sheet, layout, rule.source)) is not None
     )
-    if not columns:
+    if not (columns and isinstance(layout, Input)):
         return sheet
     width = len(sheet.header)
     sheet = replace(sheet, header=[*sheet.header, *(column.name for column in columns)])
@@ -222,12 +235,12 @@ def with_new_labels(
     return replace(sheet, parts=parts)
 
 
-def derived_of(layout: Layout) -> dict[str, Derived]:
+def derived_of(layout: Source) -> dict[str, Derived]:
     """The derived columns, which only the study's own input has."""
     return layout.derived if isinstance(layout, Input) else {}
 
 
-def require_sources(sheets: Sequence[Sheet], layouts: Sequence[Layout], kinds: Set[str]) -> None:
+def require_sources(sheets: Sequence[Sheet], layouts: Sequence[Source], kinds: Set[str]) -> None:
     """Refuse a key of `derived` or `rename` that fits none of these sheets, nor a kind of label."""
     header = [text for sheet in sheets for text in sheet.header]
     for layout in layouts:
@@ -241,14 +254,14 @@ def require_sources(sheets: Sequence[Sheet], layouts: Sequence[Layout], kinds: S
                 )
 
 
-def _source_place(sheet: Sheet, layout: Layout, name: str) -> int | None:
+def _source_place(sheet: Sheet, layout: Source, name: str) -> int | None:
     place, columns = sheet.find(name), layout.columns_of(name)
     return sheet.find(columns[0]) if place is None and len(columns) == 1 else place
 
 
 def _column(
     sheet: Sheet,
-    layout: Layout,
+    layout: Source,
     name: str,
     rule: Derived,
     place: int,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from decrement.config.input import Input, Layout
+from decrement.config.input import Layout
 from decrement.config.source import FILE_KEYS, Source
 from decrement.errors import Refusal
 from decrement.inputs.cells.layouts.column_sets import CellSheet
@@ -88,11 +88,9 @@ READERS: list[RowFormat | CellFormat | Publisher] = [
 def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     """The tables of rows in a file: one, unless the study names several sheets or members."""
     sheets = _own_sheets(file, source)
-    if isinstance(source, Input):
-        for sheet in sheets:
-            require_sources([sheet], [source], set())
-        return [with_new_labels(sheet, source) for sheet in sheets]
-    return sheets
+    for sheet in sheets:
+        require_sources([sheet], [source], set())
+    return [with_new_labels(sheet, source) for sheet in sheets]
 
 
 def _own_sheets(file: InputFile, source: Source) -> list[Sheet]:
@@ -113,7 +111,7 @@ def _own_sheets(file: InputFile, source: Source) -> list[Sheet]:
 def open_cells(file: InputFile, layout: Layout, parsed: ParsedFiles) -> list[CellSheet]:
     """The tables of cells in a file, each with what its format or publisher says of it."""
     if isinstance(file.data, xr.Dataset):
-        return open_dataset(file.name, file.data, layout, parsed.wanted)
+        return open_dataset(file.name, file.data, layout, parsed)
     if file.data is not None:
         return [as_cells(frame_sheet(file.name, file.data), layout, parsed)]
     tables = []

@@ -26,3 +26,13 @@ def test_a_key_set_to_its_default_for_one_cause_is_told_from_one_left_out():
         return study.model_dump(mode="json")["graduate"]["causes"]
 
     assert (dumped(order=2), dumped()) == ({"lapse": {"order": 2}}, {"lapse": {}})
+
+
+def test_one_breakdown_needs_no_list():
+    keys = {"input": {"kind": "records"}, "standard": {"table": "t.csv", "by": "sex"}}
+    assert parse_study(keys, Path()).standard.by == (("sex",),)
+
+
+def test_classes_of_duration_are_asked_for_as_age():
+    with pytest.raises(Refusal, match="duration are given as age"):
+        parse_study({"input": {"kind": "records"}, "grid": {"duration": [0, 5]}}, Path())

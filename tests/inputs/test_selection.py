@@ -146,3 +146,28 @@ def test_cells_that_a_derived_group_puts_together_are_summed():
     assert table["ax"].sel(age=50, group="north") == pytest.approx((0.2 + 3 * 0.6) / 4)
     with pytest.raises(Refusal, match="is repeated"):
         decrement.tabulate(pd.concat([rows, rows[:1]]), **keys)
+
+
+def test_numbers_beside_a_renamed_cell_keep_their_value():
+    frame = pd.DataFrame({"age": [60, 61, 62], "events": 0, "exposure": [1.234, "nil", "2,5"]})
+    keys = {"kind": "exposures", "decimal": ",", "rename": {"exposure": {"nil": "0"}}}
+    assert decrement.tabulate(frame, **keys).exposure.values.ravel().tolist() == [1.234, 0, 2.5]
+
+
+def test_terminations_and_episodes_have_their_own_rename(tmp_path):
+    records = "id,birth,entry,exit,status\n1,1950,2000,2004,D\n2,1950,2000,2010,"
+    (tmp_path / "claims.csv").write_text("id,exit,status\n2,2006,D")
+    (tmp_path / "away.csv").write_text("id,start,end\nP2,2001,2002")
+    rename = {"rename": {"status": {"D": "dead"}}}
+    study = {
+        "input": rename,
+        "causes": {"death": "dead", "other": "*"},
+        "episodes": {"path": "away.csv", "cause": "sick", "rename": {"id": {"P2": "2"}}},
+    }
+    for own, deaths in (({}, 1), (rename, 2)):
+        table, found = tabulated(
+            records, tmp_path, **study, terminations={"path": "claims.csv"} | own
+        )
+        events = table.events.sum(["age", "calendar", "group"])
+        assert (events.sel(cause="death"), events.sel(cause="sick")) == (deaths, 1)
+        assert any("repeat it under [terminations]" in n.text for n in found.notes) == (not own)

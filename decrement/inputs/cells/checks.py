@@ -80,9 +80,12 @@ def check_repeats(rows: LongTable, among: Mask, placement: Placement, codes: Lab
 
     mend = "Give each cell once."
     if unused := rows.parsed.unused_columns:
+        where = "under [input.columns]"
+        if not rows.parsed.wanted.scale:
+            where = f'for this table, as in {{ path = "...", columns.group = "{unused[0]}" }}'
         mend += (
             f" If a column tells the rows apart ({listing(unused)}), name it as calendar, "
-            "cause or group under [input.columns]."
+            f"cause or group {where}."
         )
     rows.reject(repeated, "repeated cell", example, mend)
 

@@ -1,11 +1,29 @@
 """The columns `lx`, `nqx` and `ex` of a published life table, as chances within one year."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from decrement.config.input import TableSource
 from decrement.errors import Refusal
 from decrement.inputs.cells.arrays import CellArrays
-from decrement.inputs.cells.long_table import OVER_CLASS, ParsedFiles
+from decrement.inputs.cells.long_table import OVER_CLASS, FigureRoles, ParsedFiles
 from decrement.models.arrays import Array, quotient
+
+
+def with_life_table_roles(roles: FigureRoles, source: TableSource) -> FigureRoles:
+    """The roles, and those of a life table that the source lists. These are by age alone."""
+    listed = source.listed_roles()
+    over_class = [role for role in OVER_CLASS if role in listed]
+    optional = ["ax"] * bool(over_class) + ["ex"] * ("ex" in listed)
+    if not optional:
+        return roles
+    return replace(
+        roles,
+        one_of=(*roles.one_of, *over_class),
+        optional=tuple(dict.fromkeys([*roles.optional, *optional])),
+        clocks=(),
+    )
 
 
 def convert_life_table(arrays: CellArrays) -> None:

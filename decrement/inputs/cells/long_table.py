@@ -123,6 +123,8 @@ class ParsedFiles:
     notes: list[Note] = field(default_factory=list)
     left_out: dict[str, list[Integers]] = field(default_factory=dict)
     """For each file, the lines that `only` and `leave_out` pass over."""
+    unfiltered: dict[str, str] = field(default_factory=dict)
+    """For each name under those keys, a file that has no such column or label."""
     registers: list[Register] = field(default_factory=list)
     all_rows_split: bool = True
     """False if a row could not be split into its columns, so that its cell is not known."""

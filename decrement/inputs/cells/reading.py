@@ -19,12 +19,11 @@ from decrement.inputs.cells.checks import net_entries
 from decrement.inputs.cells.derived_groups import GroupSums
 from decrement.inputs.cells.head_counts import cells_with_both_ends, years_with_both_ends
 from decrement.inputs.cells.layouts.reading import read_layouts
-from decrement.inputs.cells.life_table_columns import convert_life_table
+from decrement.inputs.cells.life_table_columns import convert_life_table, with_life_table_roles
 from decrement.inputs.cells.long_table import (
     BY_CAUSE,
     EVENT_AMOUNTS,
     EXPOSURE_AMOUNTS,
-    OVER_CLASS,
     FigureRoles,
     ParsedFiles,
     figure,
@@ -102,13 +101,8 @@ def read_cells(settings: Tabulation) -> tuple[Cells, Reconciliation]:
 
 
 def _roles(source: Input) -> FigureRoles:
-    """The roles of the kind, and the amounts if the study lists them."""
-    layouts = source.layouts()
-    listed = [
-        role
-        for role in (*EVENT_AMOUNTS, *EXPOSURE_AMOUNTS)
-        if any(getattr(layout.columns, role) for layout in layouts)
-    ]
+    """The roles of the kind, and those that are read only if the study lists them."""
+    listed = [role for role in (*EVENT_AMOUNTS, *EXPOSURE_AMOUNTS) if role in source.listed_roles()]
     if listed and (source.kind != "exposures" or not {*_AMOUNTS} <= {*listed}):
         raise Refusal(
             f'{listed[0]} under [input.columns] needs kind = "exposures", and both '
@@ -116,9 +110,7 @@ def _roles(source: Input) -> FigureRoles:
         )
     roles = KINDS[source.kind]
     if source.kind == "probabilities":
-        named = {role for each in layouts for role in each.columns.model_dump(exclude_none=True)}
-        one_of = (*roles.one_of, *(role for role in OVER_CLASS if role in named))
-        return replace(roles, one_of=one_of, optional=roles.optional + ("ex",) * ("ex" in named))
+        return with_life_table_roles(roles, source)
     return replace(roles, needed=(*roles.needed, *listed))
 
 

@@ -16,7 +16,15 @@ from decrement.inputs.cells.clocks import select_and_ultimate
 from decrement.inputs.cells.head_counts import warn_of_one_end, years_with_both_ends
 from decrement.inputs.cells.layouts.column_sets import NoColumn
 from decrement.inputs.cells.layouts.reading import read_layouts
-from decrement.inputs.cells.long_table import CLOCKS, NO_AGE, FigureBlock, FigureRoles, ParsedFiles
+from decrement.inputs.cells.life_table_columns import convert_life_table, with_life_table_roles
+from decrement.inputs.cells.long_table import (
+    CLOCKS,
+    NO_AGE,
+    OVER_CLASS,
+    FigureBlock,
+    FigureRoles,
+    ParsedFiles,
+)
 from decrement.inputs.cells.register_spans import review_registers
 from decrement.inputs.plausibility.cells import review_side_table
 
@@ -30,7 +38,8 @@ def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datas
 
     The variable lies on those of `age` and `duration` (from 0) that the files have, and then on
     `calendar`, `cause` and `group`. Figures by issue age and duration are `select_<role>`, on
-    `entry_age` and `duration`. A standard's events and exposure give its `rate`.
+    `entry_age` and `duration`. A standard's events and exposure give its `rate`, and its `lx` or
+    `nqx` give its `q_independent`.
     """
     parsed = _read_figures(source, tuple(roles))
     select, ultimate = select_and_ultimate(parsed)
@@ -55,17 +64,19 @@ def read_side_table(source: TableSource, roles: Sequence[str]) -> tuple[xr.Datas
 def _read_figures(source: TableSource, roles: tuple[str, ...]) -> ParsedFiles:
     """The figures in one of the roles; for a standard that has none, its events and exposure."""
     is_standard = "q_independent" in roles
-    columns = [layout.columns for layout in source.layouts()]
-    groups = {name for each in columns for name in each.group or ()}
+    listed = source.listed_roles().keys()
+    groups = {name for layout in source.layouts() for name in layout.columns.group or ()}
     clocks = tuple(c for c in CLOCKS if c not in groups and (is_standard or "factor" in roles))
     counts = FigureRoles(needed=_COUNTS, clocks=clocks)
-    if is_standard and any(each.events or each.exposure for each in columns):
-        return read_layouts(source, counts)
+    figures = FigureRoles(one_of=roles, clocks=clocks)
+    if not is_standard:
+        return read_layouts(source, figures)
+    figures = with_life_table_roles(figures, source)
+    if listed & {*_COUNTS, *figures.roles}:
+        return read_layouts(source, counts if listed & {*_COUNTS} else figures)
     try:
-        return read_layouts(source, FigureRoles(one_of=roles, clocks=clocks))
+        return read_layouts(source, figures)
     except Refusal as refusal:
-        if not is_standard or any(each.rate or each.q_independent for each in columns):
-            raise
         try:
             return read_layouts(source, counts)
         except Refusal as other:
@@ -77,7 +88,9 @@ def _table(blocks: list[FigureBlock], parsed: ParsedFiles, source: TableSource) 
     """The figures of blocks that have the same clocks."""
     file = blocks[0].file
     arrays = fill_arrays(replace(parsed, blocks=list(blocks)), source, CauseMap(None, None))
+    convert_life_table(arrays)
     role, labels, durations = arrays.rows.by_cause, arrays.rows.labels, arrays.placement.durations
+    role = "q_independent" if role in OVER_CLASS else role
     cube = arrays.cubes[role][:-1, ..., :-1]
     if role == "events":
         if "exposure" not in arrays.cubes:

@@ -13,9 +13,11 @@ from decrement.datasets.window import Cells, Regrouping
 from decrement.errors import Refusal, listing
 from decrement.inputs.causes import CATCH_ALL, CauseMap
 from decrement.inputs.cells.arrays import CellArrays
-from decrement.inputs.cells.classes import age_band
+from decrement.inputs.cells.causes import CENSORED
+from decrement.inputs.cells.classes import age_band, is_total, is_unstated
 from decrement.inputs.cells.long_table import NO_AGE, NO_CAUSE, NOWHERE
 from decrement.inputs.files.labels import plain
+from decrement.inputs.files.sheet import folded_name
 from decrement.inputs.plausibility.keys import idle_keys_of_cells, idle_keys_of_input
 from decrement.inputs.plausibility.rates import (
     fertility_warnings,
@@ -80,6 +82,8 @@ def _review_rows(arrays: CellArrays, source: TableSource, causes: CauseMap) -> N
         *_placeholders(arrays),
         *_marks_among_causes(arrays, causes),
         *_absent_totals(arrays, source),
+        *_unstated_lives(arrays),
+        *_competing_causes(arrays, source),
         *(total_warnings(arrays) if source.totals != () else ()),
         *idle_keys_of_cells(source, rows.files.texts[0], rows.values, bare),
     ):
@@ -168,6 +172,39 @@ def _marks_among_causes(arrays: CellArrays, causes: CauseMap) -> Iterator[str]:
                 f'"{text}" counts as the cause "{cause}". If it stands for no event, add it to '
                 "censored; if for all causes, to totals; and otherwise list it in [causes]."
             )
+
+
+def _unstated_lives(arrays: CellArrays) -> Iterator[str]:
+    """Only events of unstated age can be spread, or counted as set aside."""
+    rows = arrays.rows
+    ages = rows.labels["age"]
+    unstated = ages.where(set(filter(is_unstated, ages.texts)))
+    for role in sorted(rows.values.keys() & {"exposure", "at_start", "population"}):
+        if (lost := unstated & (rows.values[role] > 0)).any():
+            yield (
+                f"{rows.location(int(lost.argmax()))}: the {role} of unstated age is in no class. "
+                "If it is a large share, add it to the ages in the file."
+            )
+
+
+def _competing_causes(arrays: CellArrays, source: TableSource) -> Iterator[str]:
+    """Where each cause's figure depends on the others, none can be passed over."""
+    rows, codes = arrays.rows, arrays.codes
+    is_filtered = any(
+        folded_name(name) in map(folded_name, ("cause", *layout.columns_of("cause")))
+        for layout in source.layouts()
+        for name in (*layout.only, *layout.leave_out)
+    ) and not all(map(is_total, codes.labels.texts))
+    if "at_start" in rows.values and is_filtered:
+        mend = "List them as censored instead, so that they count as exits."
+    elif "q_dependent" in rows.values and (is_filtered or CENSORED in codes.meanings):
+        mend = "Keep them, perhaps as one cause under [causes]."
+    else:
+        return
+    yield (
+        f"{rows.files.texts[0]}: some causes are passed over, so those who leave by them are taken "
+        f"to stay, and q_independent is too low. {mend}"
+    )
 
 
 def _absent_totals(arrays: CellArrays, source: TableSource) -> Iterator[str]:

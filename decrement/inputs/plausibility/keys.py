@@ -9,6 +9,7 @@ from decrement.config.section import Section
 from decrement.config.source import FILE_KEYS, Source
 from decrement.config.study import Study, Tabulation
 from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.sheet import folded_name
 
 _DATE_KEYS = ("date_order", "two_digit_years_until")
 _HELD_BY_FORMAT = {
@@ -59,10 +60,21 @@ def idle_keys_of_records(
         yield from _idle(settings.input, "under [input]", ["date_numbers"], "no date is read")
     if not {"birth", "entry_age", "exit_age", "issue_age"} & set(roles):
         yield from _idle(time, place, ["age_basis", "age_changes"], "the records give no ages")
+    ends = settings.terminations
+    if ends and not ends.cause and _renames_status(settings.input) and not _renames_status(ends):
+        yield (
+            "rename under [input] changes the status codes of the records, but not those of the "
+            "terminations. If both files have the same codes, repeat it under [terminations]."
+        )
     if (episodes := settings.episodes) and not episodes.lag:
         yield from _idle(episodes, "under [episodes]", ["recorded_after"], "there is no lag")
         if not episodes.pause:
             yield from _idle(episodes, "under [episodes]", ["unit"], "there is no lag or pause")
+
+
+def _renames_status(source: Source) -> bool:
+    names = {folded_name(name) for name in ("status", *source.columns_of("status"))}
+    return not names.isdisjoint(map(folded_name, source.rename))
 
 
 def idle_keys_of_cells(
@@ -97,7 +109,7 @@ def idle_keys_of_study(study: Study, table: xr.Dataset) -> Iterator[str]:
     if kind != "probabilities" and table.sizes["cause"] == 1 and not study.episodes:
         yield from _idle(study.estimate, "under [estimate]", ["assumption"], "there is one cause")
     if not study.time.select_period:
-        keys = ["duration_order", "duration_smoothing"]
+        keys = ["select_method", "duration_order", "duration_smoothing"]
         yield from _idle(graduate, "under [graduate]", keys, "[time] has no select_period")
     if graduate and not graduate.causes and graduate.method == graduate.old_age_law == "none":
         keys = ["ages", "min_events", "widen_intervals"]

@@ -267,3 +267,25 @@ def test_a_release_with_suppression_holds_no_count_of_a_registers_rows(tmp_path,
     (study := tmp_path / "s.toml").write_text(f'[input]\nkind = "exposures"\n{REGISTER}{publish}')
     counts = read_manifest(run(load_study(study), tmp_path / "out", direct=True).release)["counts"]
     assert (set(counts.values()) == {None}) == suppress
+
+
+def test_a_filter_that_one_file_cannot_heed_is_questioned(tmp_path):
+    deaths, people = "age,region,cause,events | 60,N,a,1 | 60,S,b,5", "age,exposure | 60,600"
+    found = pair(tmp_path, deaths, people, 'only = {region = "N"}')[1]
+    assert 'p.csv has no "region"' in warnings(found)
+    own = 'tables = [{path = "d.csv", only = {region = "N"}}, {path = "p.csv"}]'
+    for keys in (own, 'only = {cause = "a"}'):
+        assert not warnings(pair(tmp_path, deaths, people, keys)[1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('row_is_event = true, columns.events = "n"', 'its column "n" would not be read'),
+        ('columns = {events = "n", ax = "a"}', 'no column "a"'),
+    ],
+)
+def test_a_column_listed_for_one_table_is_never_passed_over(tmp_path, keys, message):
+    tables = f'tables = [{{path = "d.csv", {keys}}}, {{path = "p.csv"}}]'
+    with pytest.raises(Refusal, match=message):
+        pair(tmp_path, "age,n | 60,4", "age,exposure | 60,600", tables)

@@ -1,11 +1,15 @@
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+import decrement
+from decrement.config.input import TableSource
 from decrement.config.study import Study
 from decrement.errors import Refusal
-from tests.inputs.cells.studies import flat, read_study, study_in
+from decrement.inputs.cells.side_tables import read_side_table
+from tests.inputs.cells.studies import flat, read_study, study_in, warnings
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"]
 
@@ -114,3 +118,29 @@ def test_a_file_that_is_cut_short_is_not_filled_with_zeros(tmp_path, format):
     path.write_bytes(path.read_bytes()[:-4])
     with pytest.raises(Refusal, match="damaged"):
         table_of(tmp_path)
+
+
+def own_table(folder, **time):
+    """One of our own tables, with one death in each of its first three classes."""
+    lives = pd.DataFrame({"entry_age": 0, "exit_age": [0.5, 1.5, 2.5], "status": "dead"})
+    table = decrement.tabulate(lives, kind="records", censored=[], time=time)
+    decrement.estimate(table).to_netcdf(folder / "t.nc")
+    return TableSource(path=str(folder / "t.nc"))
+
+
+def test_the_months_of_one_of_our_own_tables_are_never_read_as_years(tmp_path):
+    source, time = own_table(tmp_path, scale="duration", step="month"), '[time]\nscale = "duration"'
+    with pytest.raises(Refusal, match="counts its durations in months"):
+        read_study(study_in(tmp_path, time, path='"t.nc"'))
+    with pytest.raises(Refusal, match="Give a table by whole years"):
+        read_side_table(source, ("rate", "q_independent"))
+    table, _ = read_study(study_in(tmp_path, f'{time}\nstep = "month"', path='"t.nc"'))
+    assert flat(table.age[table.events.squeeze().values > 0]) == [5, 17, 29]
+
+
+@pytest.mark.parametrize(("key", "value"), [("scale", "duration"), ("age_basis", "nearest")])
+def test_one_of_our_own_tables_says_what_its_ages_are(tmp_path, key, value):
+    source = own_table(tmp_path, **{key: value})
+    assert f'Set {key} = "{value}"' in warnings(read_study(study_in(tmp_path, path='"t.nc"'))[1])
+    standard, _ = read_side_table(source, ("rate", "q_independent"))
+    assert {"scale": standard.rate.dims[0], **standard.attrs}[key] == value

@@ -6,7 +6,7 @@ import pytest
 
 from decrement.errors import Refusal
 from decrement.inputs.cells.side_tables import read_side_table
-from tests.inputs.cells.studies import flat, read_study, study_in, warnings
+from tests.inputs.cells.studies import flat, read, read_study, refused, study_in, warnings
 
 
 def hmd(folder, name, content, header, rows, sex=""):
@@ -106,3 +106,20 @@ def test_the_nested_causes_of_wonder_are_not_summed(tmp_path):
     assert (flat(table.calendar), flat(table.calendar_width)) == ([2001], [10])
     table, _ = read_study(study_in(tmp_path, '[causes]\nlung = ["GR113-001"]\nother = ["*"]'))
     assert flat(table.events) == [20, 41]
+
+
+OPEN_ENDED = """unit,age,geo\\time\t2019 \t2018
+NR,Y_LT1,DK\t.01\t.01
+NR,Y1,DK\t.02\t.02
+NR,Y2,DK\t.03\t:
+NR,Y_OPEN,DK\t.04\t.05"""
+
+
+def test_eurostats_open_class_starts_where_the_other_classes_end(tmp_path):
+    keys = 'columns.rate = "{calendar}"\n'
+    table, _ = read(tmp_path, OPEN_ENDED, keys + "only.calendar = 2019", "probabilities")
+    assert (flat(table.age_width), flat(table.rate)) == ([1, 1, 1, inf], [0.01, 0.02, 0.03, 0.04])
+    for more in ("", 'only.calendar = 2019\nleave_out.age = "Y2"'):
+        assert "starts below 3" in refused(tmp_path, OPEN_ENDED, keys + more, "probabilities")
+    keys += 'only.calendar = 2018\nleave_out.age = "Y2"\nrename.age.Y_OPEN = "2+"'
+    assert flat(read(tmp_path, OPEN_ENDED, keys, "probabilities")[0].rate) == [0.01, 0.02, 0.05]

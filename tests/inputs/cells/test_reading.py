@@ -104,3 +104,17 @@ def test_a_rate_per_million_is_known_by_its_header(tmp_path):
 def test_over_an_age_starts_where_the_class_before_it_stops(tmp_path, label, before, edge):
     table, _ = read(tmp_path, f"age,events,exposure | {before},1,10 | {label},1,10")
     assert (flat(table.age)[1:], flat(table.age_width)[1:]) == ([edge], [float("inf")])
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "is_wrong"),
+    [
+        ("movements", 'only = {cause = "death"}', True),
+        ("movements", 'censored = "lapse"', False),
+        ("probabilities", 'leave_out = {cause = "lapse"}', True),
+        ("probabilities", 'censored = "lapse"', True),
+    ],
+)
+def test_a_competing_cause_is_not_passed_over_in_silence(tmp_path, kind, keys, is_wrong):
+    rows = "age,cause,at_start,events,q_dependent | 60,death,100,5,.05 | 60,lapse,100,40,.4"
+    assert ("taken to stay" in warnings(read(tmp_path, rows, keys, kind)[1])) == is_wrong

@@ -1,6 +1,6 @@
 """Standards, factors and scales in the layouts in which they are published."""
 
-from math import inf
+from math import exp, inf
 
 import pytest
 import xarray as xr
@@ -170,3 +170,31 @@ def test_the_studys_own_input_has_no_such_clocks(tmp_path):
 def test_a_side_table_that_cannot_be_meant_is_refused(tmp_path, rows, roles, words):
     with pytest.raises(Refusal, match=words):
         side(tmp_path, rows, roles)
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "q"),
+    [
+        ("age,l | 60,1000 | 61,900 | 62,450", {"lx": "l"}, [0.1, 0.5, None]),
+        ("age,q | 60-61,.19 | 62-63,.75", {"nqx": "q"}, [0.1, 0.5]),
+        ("age,l,e | 60,1000,9 | 61,900,4", {"lx": "l", "ex": "e"}, [0.1, 1 - exp(-1 / 4)]),
+    ],
+)
+def test_a_published_life_table_serves_as_a_standard(tmp_path, rows, columns, q):
+    table, _ = side(tmp_path, rows, columns=columns)
+    assert flat(table.q_independent) == pytest.approx(q)
+
+
+def test_survivors_are_not_read_along_the_ages_of_a_select_table(tmp_path):
+    with pytest.raises(Refusal, match="repeated"):
+        side(tmp_path, "age,duration,l | 60,0,99 | 60,1,98 | 61,0,97", columns={"lx": "l"})
+
+
+def test_a_repeated_cell_is_mended_under_the_side_tables_own_columns(tmp_path):
+    with pytest.raises(Refusal, match=r'for this table, as in .* columns.group = "sex"'):
+        side(tmp_path, "age,sex,rate | 60,F,.1 | 60,M,.2")
+
+
+def test_a_population_of_unstated_age_is_not_dropped_in_silence(tmp_path):
+    _, found = side(tmp_path, "age,population | 0-59,70 | 60+,20 | unknown,10", ["population"])
+    assert "line 4: the population of unstated age is in no class" in warnings(found)

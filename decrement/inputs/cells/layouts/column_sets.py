@@ -9,6 +9,7 @@ from decrement.config.input import Layout
 from decrement.errors import Refusal, listing, suggest
 from decrement.inputs.cells.classes import age_band, is_total, is_ultimate, is_unstated, period_band
 from decrement.inputs.cells.derived_groups import columns_summed_over
+from decrement.inputs.cells.layouts.eurostat import OPEN_AGE
 from decrement.inputs.cells.long_table import (
     ADJUSTMENTS,
     AXES,
@@ -203,7 +204,7 @@ def _match(
         if not (age_band(labels[clock]) or (clock in durations and is_ultimate(labels[clock]))):
             return None
     age, year = labels.get("age"), labels.get("calendar")
-    if age and not (age_band(age) or is_total(age) or is_unstated(age)):
+    if age and not (age_band(age) or is_total(age) or is_unstated(age) or age in OPEN_AGE):
         return None
     return None if year and not (period_band(year) or is_total(year)) else labels
 

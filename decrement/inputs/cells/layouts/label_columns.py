@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from decrement.config.input import Layout
-from decrement.errors import Refusal
 from decrement.inputs.cells.classes import age_band, period_band
+from decrement.inputs.cells.layouts.eurostat import unpacked
 from decrement.inputs.cells.long_table import ParsedFiles
 from decrement.inputs.files.header import PACKED_NAMES, known_names
-from decrement.inputs.files.labels import as_text, parse_labels, quotable
-from decrement.inputs.files.sheet import Rows, Sheet, WrappedPart, folded_name, read_in_turn
-
-_FLAGGED = r"^\s*([-+\d.eE]+|:) +[a-zA-Z@|]{1,6}\s*$"
+from decrement.inputs.files.labels import parse_labels
+from decrement.inputs.files.sheet import Rows, Sheet, folded_name, read_in_turn
 
 
 def with_label_columns(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> Sheet:
@@ -24,37 +21,8 @@ def with_label_columns(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> She
     if layout.row_is_event or not (sheet.header and sheet.parts):
         return sheet
     if packed := PACKED_NAMES.fullmatch(sheet.header[0]):
-        parsed.note(f"{sheet.name} has Eurostat's layout. Flags after its figures are not read.")
-        names = packed[1].split(",")
-        parts = [_Unpacked(part, len(names), sheet.name) for part in sheet.parts]
-        return replace(sheet, header=[*names, *sheet.header[1:]], parts=[*parts], units=())
+        return unpacked(sheet, packed[1].split(","), parsed)
     return _with_named_ages(_with_periods(sheet, layout, parsed), layout, parsed)
-
-
-@dataclass(frozen=True)
-class _Unpacked(WrappedPart):
-    """A part whose first column holds several labels, and whose figures may have flags."""
-
-    count: int
-    file: str
-
-    def read(self, columns: Sequence[int]) -> Rows:
-        own = sorted({0, *(max(place - self.count + 1, 0) for place in columns)})
-        rows = self.part.read(own)
-        cells = dict(zip(own, map(as_text, rows.columns), strict=True))
-        labels = pc.split_pattern(cells[0], ",")
-        if (wrong := np.flatnonzero(pc.list_value_length(labels).to_numpy() != self.count)).size:
-            raise Refusal(
-                f'{self.file}: "{quotable(cells[0][int(wrong[0])].as_py())}" does not have the '
-                f"{self.count} labels that the header names. Mend it, or fetch the file again."
-            )
-        unpacked = [
-            pc.list_element(labels, place)
-            if place < self.count
-            else pc.replace_substring_regex(cells[place - self.count + 1], _FLAGGED, r"\1")
-            for place in columns
-        ]
-        return replace(rows, columns=unpacked)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,14 @@ import pyarrow as pa
 import xarray as xr
 
 from decrement.config.input import Layout
-from decrement.datasets.table import MOST_CELLS, NO_CALENDAR, group_coordinates
+from decrement.datasets.table import (
+    AGE_BASIS,
+    MOST_CELLS,
+    NO_CALENDAR,
+    TIME_SCALE,
+    TIME_STEP,
+    group_coordinates,
+)
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts import cf
 from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
@@ -40,7 +47,7 @@ def open_netcdf(file: Content, layout: Layout, parsed: ParsedFiles) -> list[Cell
             data = read_netcdf(path, keep_fill=True)
             if (start := first_bytes(file, 4)).startswith(b"CDF"):
                 _check_is_whole(path, data, version=start[3])
-            return open_dataset(file.name, data, layout, parsed.wanted)
+            return open_dataset(file.name, data, layout, parsed)
         except (OSError, RuntimeError):
             raise Refusal(f"{file.name} is damaged, or is not netCDF. Copy it again.") from None
         except (UnicodeError, LookupError):
@@ -62,9 +69,10 @@ def _check_is_whole(path: Path, data: xr.Dataset, version: int) -> None:
 
 
 def open_dataset(
-    name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles
+    name: str, data: xr.Dataset, layout: Layout, parsed: ParsedFiles
 ) -> list[CellSheet]:
     """A row for each cell. Dimensions other than age, calendar and cause make the groups."""
+    wanted = parsed.wanted
     variables = _wanted_variables(name, data, layout, wanted)
     dims = [str(dim) for dim in dict.fromkeys(dim for v in variables.values() for dim in v.dims)]
     sizes = {dim: data.sizes[dim] for dim in dims}
@@ -77,7 +85,7 @@ def open_dataset(
         del labels["calendar"]
     axes = {folded_name(getattr(layout.columns, axis) or axis) for axis in wanted.axes}
     groups = [dim for dim in dims if folded_name(dim) not in axes]
-    named: Columns = {}
+    named = _stated_clock(name, data, layout, parsed)
     times = [dim for dim in groups if dim in data.coords and cf.is_time(data.variables[dim])]
     given = (*map(folded_name, dims), *layout.labels)
     has_calendar = layout.columns.calendar or "calendar" in given
@@ -95,12 +103,41 @@ def open_dataset(
     for each in variables.values():
         columns.append(pa.array(each.set_dims(sizes).values.ravel()))
     sheet = frame_sheet(name, pa.Table.from_arrays(columns, [*labels, *variables]))
-    # The ages of one of our own tables may be months or quarters, which its readers know.
+    # Our own tables may count months or quarters, which `_stated_clock` has checked.
     units = ["" if f"{dim}_width" in data.variables else _unit(data, dim) for dim in labels]
     sheet = replace(sheet, units=[*units, *(_unit(data, variable) for variable in variables)])
     more = [label for label in layout.labels if label not in wanted.axes]
     groups = [dim for dim in groups if labels[dim][1] != ["all"]]
     return [CellSheet(sheet, columns=named | {"group": (*groups, *more)})]
+
+
+def _stated_clock(name: str, data: xr.Dataset, layout: Layout, parsed: ParsedFiles) -> Columns:
+    """Heed what one of our own tables says that its `age` counts. It may then be a duration."""
+    if TIME_SCALE not in data.attrs:
+        return {}
+    wanted, scale = parsed.wanted, data.attrs[TIME_SCALE]
+    step, basis = data.attrs.get(TIME_STEP, "year"), data.attrs.get(AGE_BASIS, "last")
+    if step != wanted.time.step:
+        mend = f'Set scale = "{scale}" and step = "{step}" under [time].'
+        raise Refusal(
+            f"{name} counts its {scale}s in {step}s. "
+            + (mend if wanted.scale else "Give a table by whole years.")
+        )
+    if wanted.scale:
+        for key, stated in (("scale", scale), ("age_basis", basis)):
+            if stated != (used := getattr(wanted.time, key)):
+                parsed.warn(
+                    f'{name} was made with {key} = "{stated}", but is published as "{used}". '
+                    f'Set {key} = "{stated}" under [time].'
+                )
+        return {}
+    if "select_rate" in data and "rate" in wanted.roles:
+        parsed.warn(f"{name} has a select table too, but only its ultimate rates are read.")
+    if scale == "age":
+        parsed.age_bases[name] = basis
+    is_listed = any(getattr(layout.columns, clock) for clock in ("age", *wanted.clocks))
+    by_duration = scale == "duration" and "duration" in wanted.clocks and not is_listed
+    return {"duration": "age"} if by_duration else {}
 
 
 def _wanted_variables(

@@ -19,6 +19,7 @@ from decrement.inputs.cells.layouts.column_sets import (
     find_column_sets,
     no_column,
 )
+from decrement.inputs.cells.layouts.eurostat import with_open_age_named
 from decrement.inputs.cells.layouts.registers import TIME_ROLES, RegisterSheet, whole_ages
 from decrement.inputs.cells.long_table import (
     ADJUSTMENTS,
@@ -35,7 +36,7 @@ from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
 from decrement.inputs.files.labels import Labels, cell_text, parse_labels
-from decrement.inputs.files.sheet import folded_name, read_in_turn
+from decrement.inputs.files.sheet import Sheet, folded_name, read_in_turn
 from decrement.inputs.files.units import multiple, years_in
 from decrement.inputs.files.values import Numbers, ValueFormats, parse_numbers
 from decrement.inputs.readers import open_cells
@@ -84,6 +85,7 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     require_sources(sheets, layouts, kinds | {*map(folded_name, selection.met)})
     for layout in layouts:
         selection.require_all_met(layout)
+    _warn_of_unfiltered(layouts, parsed)
     if not parsed.blocks:
         if parsed.faults:
             raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
@@ -92,13 +94,30 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     drop_unshared(parsed, layouts)
     roles = {role for block in parsed.blocks for role in block.values}
     _require_effect(source, parsed, roles)
-    named = {role: getattr(source.columns, role) for role in wanted.roles}
-    for role in (*wanted.needed, *(role for role in wanted.optional if named[role])):
+    listed = source.listed_roles()
+    for role in (*wanted.needed, *(role for role in wanted.optional if role in listed)):
         if role not in roles:
-            raise no_column(sheets[0], [named[role] or role], role)
+            raise no_column(sheets[0], [listed.get(role, role)], role)
     if len(given := sorted(roles & set(wanted.one_of))) > 1:
         raise Refusal(f"The files give both {given[0]} and {given[1]}. Give one of them in all.")
     return parsed
+
+
+def _warn_of_unfiltered(layouts: list[Layout], parsed: ParsedFiles) -> None:
+    """The deaths of one region must not be set against the population of all in silence."""
+    # A file may rightly lack an axis, as a population lacks the cause.
+    axes = {
+        folded_name(name)
+        for axis in parsed.wanted.axes
+        for layout in layouts
+        for name in (axis, *layout.columns_of(axis))
+    }
+    for name, file in parsed.unfiltered.items():
+        if folded_name(name) not in axes:
+            parsed.warn(
+                f'{file} has no "{name}", so only and leave_out pass over none of its rows. If '
+                "that is meant, set the key in the other file's own entry of tables."
+            )
 
 
 def _new_register(source: TableSource, parsed: ParsedFiles) -> Register:
@@ -130,11 +149,9 @@ def _require_effect(source: TableSource, parsed: ParsedFiles, roles: set[str]) -
             raise faults.refusal(parsed.faults, faults.NO_ROW_LEFT)
         paths = [path for each in source.layouts() if each.row_is_event for path in each.path]
         raise Refusal(f"The register {listing(paths)} has no row to read, and so spans no year.")
-    named = [each.columns.cohort for each in source.layouts() if each.columns.cohort]
-    if named and not any(COHORT in block.labels for block in parsed.blocks):
-        raise Refusal(
-            f'No table of counts has the column "{named[0]}". Check cohort under columns.'
-        )
+    cohort = source.listed_roles().get("cohort")
+    if cohort and not any(COHORT in block.labels for block in parsed.blocks):
+        raise Refusal(f'No table of counts has the column "{cohort}". Check cohort under columns.')
 
 
 def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
@@ -153,6 +170,12 @@ def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
                 f"{role} under columns is no role of this table, whose roles are "
                 f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
             )
+    for table in source.tables:
+        if table.row_is_event and (count := table.columns.events or table.columns.exposure):
+            raise Refusal(
+                f'Each row of a register is one event, so its column "{count}" would not be read. '
+                "If the file holds counts, take out row_is_event."
+            )
 
 
 def _read(
@@ -170,25 +193,13 @@ def _read(
     column_sets = (
         [events.column_set] if events else find_column_sets(sheet, file, layout, parsed.wanted)
     )
-    clocks = ("age", *parsed.wanted.clocks)
-    for at in {each.labels.get(clock) for each in column_sets for clock in clocks}:
-        if isinstance(at, int) and years_in(unit := sheet.unit(at)) != 1:
-            raise Refusal(f'{sheet.name}: {sheet.header[at]} is in "{unit}". Give it in years.')
+    _require_years(sheet, column_sets, parsed.wanted)
     figures = sorted({place for each in column_sets for place in each.figures.values()})
     sources = {at for each in column_sets for at in (*each.labels.values(), *each.filters.values())}
     places = sorted({*figures, *times, *(at for at in sources if isinstance(at, int))})
     formats = infer_formats(sheet, layout, numbers=figures, times=times)
     parsed.detected.setdefault(sheet.name, {}).update(sheet.detected | formats.detected)
-    used = {"", *(sheet.header[at] for at in places)}
-    unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
-    parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
-    for clock in clocks if unused else ():
-        if any(isinstance(each.labels.get(clock), str) for each in column_sets):
-            kind = clock.replace("_", " ")
-            parsed.note(
-                f"{sheet.name}: columns that are no {kind}s are not read: {listing(unused)}."
-            )
-
+    _note_unused(sheet, places, column_sets, parsed)
     blocks = []
     for rows in read_in_turn(sheet, places):
         parsed.add_unsplit(rows.faults, register)
@@ -206,9 +217,33 @@ def _read(
                 events.count(block, columns, kept, formats)
             elif block:
                 blocks.append(block)
-    parsed.blocks += events.blocks() if events else blocks
+    parsed.blocks += events.blocks() if events else with_open_age_named(blocks, parsed)
+    filtered = {name for each in column_sets for name in each.filters}
+    for name in sorted({*layout.only, *layout.leave_out} - filtered):
+        parsed.unfiltered.setdefault(name, sheet.name)
     if cells.publisher:
         parsed.note(f"The layout of {cells.publisher} was recognised.")
+
+
+def _require_years(sheet: Sheet, column_sets: list[ColumnSet], wanted: FigureRoles) -> None:
+    clocks = ("age", *wanted.clocks)
+    for at in {each.labels.get(clock) for each in column_sets for clock in clocks}:
+        if isinstance(at, int) and years_in(unit := sheet.unit(at)) != 1:
+            raise Refusal(f'{sheet.name}: {sheet.header[at]} is in "{unit}". Give it in years.')
+
+
+def _note_unused(
+    sheet: Sheet, places: list[int], column_sets: list[ColumnSet], parsed: ParsedFiles
+) -> None:
+    used = {"", *(sheet.header[at] for at in places)}
+    unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
+    parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
+    for clock in ("age", *parsed.wanted.clocks) if unused else ():
+        if any(isinstance(each.labels.get(clock), str) for each in column_sets):
+            kind = clock.replace("_", " ")
+            parsed.note(
+                f"{sheet.name}: columns that are no {kind}s are not read: {listing(unused)}."
+            )
 
 
 @dataclass(frozen=True)
