@@ -16,7 +16,7 @@ BY_SINGLE_YEAR = (
     *(
         f"{name}{by}"
         for by in ("", "_amount", "_amount_squared")
-        for name in ("events", "exposure")
+        for name in ("events", "exposure", "events_timed", "at_risk_start", "at_risk_end")
     ),
     *("stand_ins", "stand_in_variance"),
 )

@@ -9,6 +9,7 @@ from decrement.inputs.cells.long_table import (
     BY_CAUSE,
     NO_CAUSE,
     NOWHERE,
+    FigureRoles,
     LongTable,
     figure,
     sums_at,
@@ -78,16 +79,24 @@ def check_repeats(rows: LongTable, among: Mask, placement: Placement, codes: Lab
         other = others[others != row][0]
         return f"the cell {rows.cell(row)} is repeated on {rows.location(other, row)}"
 
-    mend = "Give each cell once."
-    if unused := rows.parsed.unused_columns:
-        where = "under [input.columns]"
-        if not rows.parsed.wanted.scale:
-            where = f'for this table, as in {{ path = "...", columns.group = "{unused[0]}" }}'
-        mend += (
-            f" If a column tells the rows apart ({listing(unused)}), name it as calendar, "
-            f"cause or group {where}."
+    for file, _ in rows.by_file(repeated):
+        mend = "Give each cell once." + _naming(
+            rows.parsed.unused_columns[file], rows.parsed.wanted
         )
-    rows.reject(repeated, "repeated cell", example, mend)
+        rows.reject(repeated & rows.files.where({file}), "repeated cell", example, mend)
+
+
+def _naming(unused: list[str], wanted: FigureRoles) -> str:
+    """How to read the columns that may tell repeated cells apart."""
+    if not unused:
+        return ""
+    naming = (
+        f" If a column tells the rows apart ({listing(unused)}), name it as calendar, cause or "
+        "group"
+    )
+    if wanted.scale:
+        return f"{naming} under [input.columns]. add_totals under [grid] then adds groups up."
+    return f'{naming} for this table, as in {{ path = "...", columns.group = "{unused[0]}" }}.'
 
 
 def check_register_causes(rows: LongTable, codes: CauseLabels) -> None:

@@ -130,7 +130,8 @@ class ParsedFiles:
     """False if a row could not be split into its columns, so that its cell is not known."""
     is_abridged: bool = False
     """Whether a file says that its chances span their classes, so that they were converted."""
-    unused_columns: list[str] = field(default_factory=list)
+    unused_columns: dict[str, list[str]] = field(default_factory=dict)
+    """For each file, the columns that are not read."""
     cause_codes: dict[str, str] = field(default_factory=dict)
     """The code of a cause's label, where the file gives both."""
     age_bases: dict[str, str] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Reads the study's own input, where that is a table of cells."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -128,7 +129,7 @@ def _require_movements(parsed: ParsedFiles) -> None:
             "exits. Name them under [input.columns]."
         )
     if not roles & {"net_entries", "entries"}:
-        unused = parsed.unused_columns
+        unused = list(dict.fromkeys(chain(*parsed.unused_columns.values())))
         parsed.note(
             "There are no entries or exits, so at_start is read as initial exposure."
             + f" If {listing(unused)} holds any, name it under [input.columns]." * bool(unused),

@@ -142,11 +142,13 @@ def register_columns(
 def no_column(sheet: Sheet, names: list[str], role: str) -> NoColumn:
     """The refusal of a sheet that has none of these columns."""
     header = [text for text in sheet.header if text]
-    wide = "{duration}" if sheet.find_all("issue_age") else "{age}"
+    wide = '"{age}"'
+    if sheet.find_all("issue_age"):
+        wide = '"{duration}" (from 0) or "{policy_year}" (from 1)'
     return NoColumn(
         f"{sheet.name} has no column {' or '.join(listing([name]) for name in names)}. "
         f"Its columns are {listing(header, most=20)}. Name the column under columns, as in "
-        f'{role} = "...", or give a pattern such as "{wide}" if the table is wide.'
+        f'{role} = "...", or give a pattern such as {wide} if the table is wide.'
         + " If each row is one event, set row_is_event = true in its entry of tables."
         * (role == "events")
     )

@@ -237,7 +237,7 @@ def _note_unused(
 ) -> None:
     used = {"", *(sheet.header[at] for at in places)}
     unused = [text for text in dict.fromkeys(sheet.header) if text not in used]
-    parsed.unused_columns += [text for text in unused if text not in parsed.unused_columns]
+    parsed.unused_columns[sheet.name] = unused
     for clock in ("age", *parsed.wanted.clocks) if unused else ():
         if any(isinstance(each.labels.get(clock), str) for each in column_sets):
             kind = clock.replace("_", " ")
