@@ -83,6 +83,10 @@ def run(
 
     checked = load_study(study)
     say(checked.title, bold=True)
+    if not direct:
+        from decrement.flows.orchestration.launch import launch_ahead
+
+        launch_ahead()
 
     from decrement.cli.tables import say_outcome
     from decrement.flows import runner

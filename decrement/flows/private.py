@@ -34,12 +34,12 @@ def kept_secret(file: Path, prefix: str = "") -> str:
             return secret
         file.unlink(missing_ok=True)
         secret = prefix + secrets.token_hex(24)
-        with open(file, "x", opener=for_owner) as stream:
+        with open(file, "x", opener=_for_owner) as stream:
             stream.write(secret)
         return secret
 
 
-def for_owner(path: str, flags: int) -> int:
+def _for_owner(path: str, flags: int) -> int:
     """An `opener` whose new files are the owner's alone."""
     return os.open(path, flags, 0o600)
 

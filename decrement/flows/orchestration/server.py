@@ -2,14 +2,11 @@
 
 import os
 import re
-import subprocess
-import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import httpx
 from prefect.client.orchestration import get_client
@@ -25,26 +22,21 @@ from prefect.settings import (
 )
 
 from decrement.errors import Unreachable
-from decrement.flows.orchestration.access import (
-    SECRET_VARIABLE,
-    authorization,
-    takes_events_from_anyone,
-)
-from decrement.flows.private import for_owner, kept_secret
+from decrement.flows.orchestration.access import authorization, takes_events_from_anyone
+from decrement.flows.orchestration.launch import STOP_SECONDS, ServerProcess, launched_ahead
+from decrement.flows.orchestration.server_process import LOG_FILE
+from decrement.flows.private import kept_secret
 from decrement.flows.progress import ProgressListener
 
 STARTING = "prefect"
 
-# A first start builds the database, which takes minutes on a busy machine.
-_START_SECONDS = 600
-_STOP_SECONDS = 20
 _SECRET_FILE = "decrement-server.secret"
 _INSTEAD = "`decrement run --direct` needs no server."
 
 
 @dataclass(frozen=True)
 class Server:
-    """The address of a server's API and, if the server is ours, the file that holds its secret."""
+    """The address of a server's API and, for a full one of ours, the file that has its secret."""
 
     url: str
     secret_file: Path | None = None
@@ -65,16 +57,9 @@ def prefect_server(listener: ProgressListener, *, port: int | None = None) -> It
             yield server
     else:
         listener.started(STARTING)
-        settings.home.mkdir(0o700, parents=True, exist_ok=True)
-        secret = kept_secret(settings.home / _SECRET_FILE, prefix="decrement:")
-        with _own_server(port, secret) as url, temporary_settings(_as_client(url, secret)):
+        with _own_server(port) as server:
             listener.finished(STARTING, reused=False)
-            try:
-                yield Server(url, settings.home / _SECRET_FILE)
-            finally:
-                # Logs and events are sent in the background, and must go before the server does.
-                APILogWorker.drain_all(timeout=_STOP_SECONDS)
-                EventsWorker.drain_all(timeout=_STOP_SECONDS)
+            yield server
 
 
 def child_environment() -> dict[str, str]:
@@ -124,45 +109,31 @@ def _as_client(url: str, secret: str) -> dict[Any, Any]:
 
 
 @contextmanager
-def _own_server(port: int | None, secret: str) -> Iterator[str]:
-    settings = get_current_settings()
-    log = settings.home / "decrement-server.log"
+def _own_server(port: int | None) -> Iterator[Server]:
+    home = get_current_settings().home
+    home.mkdir(0o700, parents=True, exist_ok=True)
     _keep_loopback_off_proxies()
-    # In a session of its own, the server outlives a Ctrl-C for long enough to record it.
-    with (
-        open(log, "a", opener=for_owner) as errors,
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.server_process", str(settings.home)]
-            + ([] if port is None else [str(port)]),
-            env=child_environment() | {SECRET_VARIABLE: secret},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            text=True,
-            start_new_session=True,
-        ) as process,
-        ThreadPoolExecutor(1) as reader,
-    ):
-        assert process.stdin
-        assert process.stdout
-        try:
-            yield _address(reader, process.stdout, log)
-        finally:
-            process.stdin.close()
-            try:
-                process.wait(_STOP_SECONDS)
-            except subprocess.TimeoutExpired:
-                process.kill()
-
-
-def _address(reader: ThreadPoolExecutor, output: IO[str], log: Path) -> str:
+    if port is None:
+        secret_file, process = None, launched_ahead() or ServerProcess(child_environment())
+    else:
+        # By default the interface is unpacked inside Prefect's own folder, which may be read-only.
+        environment = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")} | child_environment()
+        secret_file = home / _SECRET_FILE
+        process = ServerProcess(environment, port, kept_secret(secret_file, prefix="decrement:"))
     try:
-        url = reader.submit(output.readline).result(_START_SECONDS).strip()
-    except TimeoutError:
-        url = ""
-    if not url.startswith("http"):
-        raise Unreachable(f"The Prefect server did not start. {url or f'See {log}.'} {_INSTEAD}")
-    return url
+        url = process.announcement()
+        if not url.startswith("http"):
+            reason = url or f"See {home / LOG_FILE}."
+            raise Unreachable(f"The Prefect server did not start. {reason} {_INSTEAD}")
+        with temporary_settings(_as_client(url, process.secret)):
+            try:
+                yield Server(url, secret_file)
+            finally:
+                # Logs and events are sent in the background, and must go before the server does.
+                APILogWorker.drain_all(timeout=STOP_SECONDS)
+                EventsWorker.drain_all(timeout=STOP_SECONDS)
+    finally:
+        process.stop()
 
 
 def _keep_loopback_off_proxies() -> None:

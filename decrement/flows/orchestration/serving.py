@@ -21,12 +21,11 @@ from decrement.flows.orchestration.deployments import (
     next_run,
     repeat_unfinished_run,
 )
+from decrement.flows.orchestration.launch import STOP_SECONDS
 from decrement.flows.orchestration.runner_process import kill_group
 from decrement.flows.orchestration.server import Server, child_environment, prefect_server
 from decrement.flows.progress import ProgressListener
 from decrement.flows.schedule import ScheduledStudy
-
-_STOP_SECONDS = 20
 
 
 def serve_studies(
@@ -88,6 +87,6 @@ def _runner(scheduled: Sequence[ScheduledStudy]) -> Iterator[subprocess.Popen]:
                 if sys.platform != "win32":
                     process.terminate()
                     with suppress(subprocess.TimeoutExpired):
-                        process.wait(_STOP_SECONDS)
+                        process.wait(STOP_SECONDS)
             finally:
                 kill_group(process.pid)

@@ -4,6 +4,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import psutil
+
 from decrement.outputs.release.reading import list_releases
 from tests.flows.studies import events, write_study
 
@@ -23,6 +25,25 @@ def flaky(file):
 
 InputFile.sha256 = flaky
 main(sys.argv[1:])
+"""
+# The command, which asks its server with the secret, without it, and as a foreign page.
+ASKING = """
+import httpx, psutil
+from decrement.cli import main
+from decrement.cli.printing import Terminal
+
+def ask(terminal, stage, reused):
+    if stage == "publish":
+        from prefect.settings import get_current_settings
+
+        api, (server,) = get_current_settings().api, psutil.Process().children()
+        login = tuple(api.auth_string.get_secret_value().split(":"))
+        ways = [{"auth": login}, {}, {"auth": login, "headers": {"Origin": "http://localhost:1"}}]
+        answers = [httpx.post(f"{api.url}/flows/count", timeout=300, **way) for way in ways]
+        print("answers", [answer.status_code for answer in answers], "from", server.pid)
+
+Terminal.finished = ask
+main()
 """
 LOAD = """
 import sys
@@ -76,6 +97,28 @@ def test_a_server_that_does_not_answer_is_named(tmp_path, python):
             _, said = process.communicate(timeout=300)
     assert process.returncode == 1
     assert said.startswith(f"The Prefect server at {url} does not answer")
+
+
+def test_a_server_that_a_profile_names_leaves_our_own_unstarted(tmp_path, python):
+    home = tmp_path / "home"
+    home.mkdir()
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/api"
+        profile = f'active = "own"\n[profiles.own]\nPREFECT_API_URL = "{url}"\n'
+        (home / "profiles.toml").write_text(profile)
+        with python(*RUN, write_study(tmp_path), PREFECT_HOME=str(home)) as process:
+            _, said = process.communicate(timeout=300)
+    assert said.startswith(f"The Prefect server at {url} does not answer")
+    assert not [*home.glob("prefect.db"), *home.glob("decrement-server*")]
+
+
+def test_the_embedded_server_asks_for_its_secret_and_ends_with_the_run(tmp_path, python):
+    with python("-c", ASKING, "run", write_study(tmp_path)) as process:
+        said, _ = process.communicate(timeout=900)
+    statuses, server = re.search(r"answers (.*) from (\d+)", said).groups()
+    assert (process.returncode, statuses) == (0, "[200, 401, 403]")
+    assert not psutil.pid_exists(int(server))
 
 
 def test_the_entry_point_in_the_manual_is_a_flow_with_its_parameters(python):
