@@ -51,6 +51,8 @@ ROUNDING = 1e-9
 """How far rounding alone may take a probability, or a sum of them, past 1."""
 NEARLY_ONE = 1 - 1e-14
 """0.7 + 0.2 + 0.1 falls short of 1, and a root of that shortfall would be far from 0."""
+CERTAIN_FORCE = 2.0
+"""The rate where all leave, evenly through the year. A constant force would be infinite."""
 _MOST_STEPS = 100
 
 

@@ -6,6 +6,8 @@ from scipy.special import betaincinv, gammaincinv, ndtri
 from decrement.models.arrays import Array, Integers, occurring, quotient
 
 LEVEL = 0.95
+# How many standard errors lie between an estimate and each of its limits.
+Z = float(ndtri((1 + LEVEL) / 2))
 _MOST_LOOKED_UP = 1 << 20
 
 
@@ -68,6 +70,20 @@ def actual_over_expected(
     ratio = actual / expected
     credibility = np.minimum(1, np.sqrt(actual / typical / full))
     return ratio, lower / expected, upper / expected, credibility, 1 + credibility * (ratio - 1)
+
+
+def relative_survival(
+    events: Array, expected: Array, exposure: Array, width: Array
+) -> tuple[Array, Array, Array]:
+    """Ederer II at the end of each class of duration (the last axis), with 95% limits.
+
+    It is ``exp(-sum of width (d - e) / E)``, and the variance of its log is the sum of
+    ``width^2 d / E^2``. It is missing from an open class, or one with no exposure, on.
+    """
+    per_event = quotient(np.where(np.isfinite(width), width, np.nan), exposure)
+    log = -np.cumsum(per_event * (events - expected), axis=-1)
+    margin = Z * np.sqrt(np.cumsum(per_event**2 * events, axis=-1))
+    return np.exp(log), np.exp(log - margin), np.exp(log + margin)
 
 
 def standardised_rate(

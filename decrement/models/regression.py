@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri, xlogy
+from scipy.special import xlogy
 
 from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.poisson import Z
 
-_Z = float(ndtri(0.975))
 _MOST_STEPS = 100
 _SINGULAR = 1e-10
 # A log multiplier this uncertain is running off to infinity.
@@ -38,8 +38,8 @@ def relativities(
         estimate[free], error[free] = _fit(
             columns[:, fitted], actual[fitted], expected[fitted], free
         )
-    lower = np.where(np.isneginf(estimate), -np.inf, estimate - _Z * error)
-    return np.exp(estimate), np.exp(lower), np.exp(estimate + _Z * error)
+    lower = np.where(np.isneginf(estimate), -np.inf, estimate - Z * error)
+    return np.exp(estimate), np.exp(lower), np.exp(estimate + Z * error)
 
 
 def _by_level(columns: Integers, values: Array, size: int) -> Array:
@@ -80,19 +80,3 @@ def _fit(columns: Integers, actual: Array, expected: Array, free: Mask) -> tuple
     error = np.sqrt(abs(np.diag(covariance)))
     unknown = aliased | (error > _WILD_ERROR)
     return np.where(unknown, np.nan, logs[free]), np.where(unknown, np.nan, error)
-
-
-def relative_survival(
-    events: Array, expected: Array, exposure: Array, width: Array
-) -> tuple[Array, Array, Array]:
-    """Ederer II at the end of each class of duration (the last axis), with 95% limits.
-
-    It is ``exp(-sum of width (d - e) / E)``, and the variance of its log is the sum of
-    ``width^2 d / E^2``. It is missing from an open class, or one with no exposure, on.
-    """
-    per_event = np.where(np.isfinite(width), width, np.nan) / np.where(
-        exposure > 0, exposure, np.nan
-    )
-    log = -np.cumsum(per_event * (events - expected), axis=-1)
-    margin = _Z * np.sqrt(np.cumsum(per_event**2 * events, axis=-1))
-    return np.exp(log), np.exp(log - margin), np.exp(log + margin)

@@ -7,10 +7,10 @@ from decrement.transforms.matching import (
     ABSENT,
     Classes,
     Groups,
-    find_sexes,
     match_groups,
     match_years,
 )
+from decrement.transforms.sexes import find_sexes
 
 KEY = "[standard] table"
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import exprel
 
 from decrement.models.arrays import Array, quotient
-from decrement.models.forecast.projection import Projection, Z
+from decrement.models.forecast.projection import Projection
+from decrement.models.poisson import Z
 
 
 def life_expectancy(

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.forecast.fitting import Fit
+from decrement.models.poisson import Z
 
-Z = float(ndtri(0.975))
 # A cohort seen in fewer cells is projected, as one not yet born is.
 FEWEST_CELLS = 5
 _FEWEST_COHORTS = 6

@@ -5,12 +5,9 @@ delta method, with the classes independent (Aalen and Johansen 1978; Greenwood's
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from decrement.models.arrays import Array, quotient
-from decrement.models.poisson import LEVEL
-
-_Z = ndtri((1 + LEVEL) / 2)
+from decrement.models.poisson import LEVEL, Z
 
 
 def incidence(hazard: Array, share: Array) -> tuple[Array, Array]:
@@ -49,9 +46,9 @@ def limits(left: Array, variance: Array, lives: Array) -> tuple[Array, Array]:
     inner = np.where(none | everybody, np.nan, left)
     hazard = -np.log1p(-inner)
     spread = np.sqrt(variance) / ((1 - inner) * hazard)
-    factor = np.exp(np.minimum(_Z * spread, 50))
+    factor = np.exp(np.minimum(Z * spread, 50))
     # The hazard is worth 1 / spread**2 events.
-    upward = np.minimum(factor, np.exp(_Z) * np.maximum(spread, 1) ** 2)
+    upward = np.minimum(factor, np.exp(Z) * np.maximum(spread, 1) ** 2)
     bound = ((1 - LEVEL) / 2) ** quotient(1, lives)
     lower = np.select([none, everybody], [0, bound], -np.expm1(-hazard / factor))
     upper = np.select([none, everybody], [1 - bound, 1], -np.expm1(-hazard * upward))

@@ -1,14 +1,11 @@
 """Sampling error of life expectancy, by the delta method."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.graduation.curves import limits
 from decrement.models.life_table.survival import Survival, accumulate, in_next_class
-from decrement.models.poisson import LEVEL
-
-_Z = ndtri((1 + LEVEL) / 2)
+from decrement.models.poisson import Z
 
 
 def slopes(survival: Survival, constant_force: Mask) -> Array:
@@ -82,7 +79,7 @@ def margin_of_difference(one: Array, other: Array, correlation: Array) -> Array:
 
 def symmetric_interval(ex: Array, variance: Array) -> tuple[Array, Array]:
     """``ex -+ z se``, stopping at 0."""
-    margin = _Z * np.sqrt(variance)
+    margin = Z * np.sqrt(variance)
     return np.maximum(ex - margin, 0), ex + margin
 
 

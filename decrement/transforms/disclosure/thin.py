@@ -11,7 +11,7 @@ from decrement.datasets.labels import tables_named
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import TEMPORARY_CAUSE, assumptions_of, kind_of, scale_of
 from decrement.transforms.disclosure.withholding import without
-from decrement.transforms.life_table.gap import base_of
+from decrement.transforms.life_table.comparisons import base_of
 from decrement.transforms.life_table.variables import VARIABLES as LIFE_TABLE
 from decrement.transforms.stationary.variables import VARIABLES as STATIONARY
 from decrement.transforms.values.variables import VARIABLES as VALUES
@@ -20,7 +20,7 @@ USUAL_FLOOR = 5_000
 _ROUNDING = 1e-9
 # These say who leaves and when. Any other figure of a life table holds the years lived.
 _KEPT = ("nmx", "nqx", "lx", "ndx", "survival", "cumulative_incidence", "eventual_", "grr")
-_FORECAST = ("forecast_ex", "forecast_cohort_ex")
+_FORECAST = ("forecast_ex", "forecast_cohort_ex", *(x for x in VALUES if x.startswith("forecast_")))
 _OF_COHORTS = ("cohort_ex", "cohort_ex_observed")
 
 

@@ -12,7 +12,7 @@ from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.table import assumptions_of
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Mask, quotient
-from decrement.models.competition import Competition
+from decrement.models.competition import CERTAIN_FORCE, Competition
 from decrement.models.forecast.expectancy import life_expectancy
 from decrement.models.forecast.projection import Projection
 from decrement.transforms.by_group import by_group, one_blas_thread
@@ -30,8 +30,7 @@ from decrement.transforms.forecast.series import (
 )
 from decrement.transforms.forecast.variables import COHORT, SCORES, VARIABLES, YEAR
 from decrement.transforms.rates import competition
-from decrement.transforms.standard.basis import CERTAIN_FORCE
-from decrement.transforms.variables import with_axis
+from decrement.transforms.variables import ENDS, named_with_limits, with_axis
 
 _PARAMETERS = {
     "lee-carter": ("a", "b"),
@@ -39,7 +38,6 @@ _PARAMETERS = {
     "apc": ("a", "g"),
 }
 _OF_EVERY_FIT = ("fitted", "residual", "deviance", "degrees_of_freedom", "k", "k_drift", "k_sd")
-_ENDS = ("", "_lower", "_upper")
 
 
 def forecast(
@@ -95,7 +93,7 @@ class _Figures:
 def _names(table: xr.Dataset, settings: Forecast, causes: Competition) -> list[str]:
     """The variables that a study has."""
     fitted = settings.model != "scale"
-    ends = _ENDS if fitted else _ENDS[:1]
+    ends = ENDS if fitted else ENDS[:1]
     stems = ["rate", *["rate_amount"] * ("rate_amount" in table)]
     own = ["rate_extended"]
     # A central rate does not say how a cause parts between its instant and the rest of the year.
@@ -155,8 +153,7 @@ def _add_forecasts(
 def _rates(name: str, found: SeriesForecast | None) -> dict[str, Array | float]:
     if found is None:
         return {}
-    values = found.projection.rate, *found.projection.limits
-    return {name + end: each for end, each in zip(_ENDS, values, strict=True)}
+    return named_with_limits(name, (found.projection.rate, *found.projection.limits))
 
 
 def _of_all_causes(
@@ -219,5 +216,5 @@ def _join_causes(
     shown = age[: min(count, last + 1)] - age[0]
     for name, cohort in (("forecast_ex", False), ("forecast_cohort_ex", True)):
         found = life_expectancy(projections, staying, len(plan.years), cohort=cohort)
-        own = {name + end: each[shown] for end, each in zip(_ENDS, found, strict=True)}
+        own = named_with_limits(name, (each[shown] for each in found))
         figures.put(own, age=slice(onwards.start, onwards.start + len(shown)), group=group)

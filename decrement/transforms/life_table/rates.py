@@ -1,7 +1,6 @@
-"""The rates that a life table is built from, their sampling error, and the HMD's use of sex."""
+"""The rates that a life table is built from, and their sampling error."""
 
 from dataclasses import dataclass, fields
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,36 +8,26 @@ import xarray as xr
 
 from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, with_flag
-from decrement.datasets.table import ALL, DIMS, kind_of
+from decrement.datasets.table import DIMS, kind_of
 from decrement.datasets.variables import CELL
-from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
+from decrement.models.competition import CERTAIN_FORCE
 from decrement.models.life_table.phases import Phases
 from decrement.models.life_table.rules import (
     FITTED_FROM,
     RULES,
-    first_smoothed_age,
     possible_nax,
     smooth_old_ages,
     survival_from_rates,
 )
-from decrement.models.life_table.survival import EMPTYING, Survival, along_age, last_of
-from decrement.transforms.by_group import apply_lazily
-from decrement.transforms.estimator import timing_of
-from decrement.transforms.matching import Sexes, find_sexes, require_label
+from decrement.models.life_table.survival import EMPTYING, Survival, along_age
+from decrement.transforms.life_table.hmd import MALE_SHARE, SMOOTH_FROM
 from decrement.transforms.rates import acting_rates
 from decrement.transforms.variables import require_variables
 
-# Those who are certain to leave within a year stay half of it.
-_RATE_IF_CERTAIN = 2.0
 # Stands for the time lived where all leave at the very start, so that the rate stays finite.
 _NO_TIME = 1e-12
 _NOT_FITTED = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION_HAS_NO_RATE)
-_CURVE = ("nmx", "nax", "nqx", "ex")
-_EMPTIED = "emptied"
-MALE_SHARE = "male_share"
-SMOOTH_FROM = "smooth_from"
-_MALE_SHARE_OF = {"female": 0.0, "male": 1.0, "both": 0.5}
 
 
 @dataclass(frozen=True)
@@ -176,7 +165,7 @@ def _from_probabilities(
     q = table["q_total"].values
     certain = q >= 1 - 1e-12
     given = certain | (~np.isnan(q) & (settings.rules == "constant-force"))
-    rate = np.where(certain, _RATE_IF_CERTAIN, -np.log1p(-np.where(certain, 0, q)))
+    rate = np.where(certain, CERTAIN_FORCE, -np.log1p(-np.where(certain, 0, q)))
     dependent = _shares(table["q_dependent"].values)
     return np.where(given, rate, total), np.where(given[:, :, None], dependent, share), certain
 
@@ -230,58 +219,6 @@ def _vacant(table: xr.Dataset, total: Array) -> Mask:
     return (events == 0) & ((exposure == 0) | (np.isnan(exposure) & ragged))
 
 
-def hmd_inputs(table: xr.Dataset, settings: LifeTable) -> dict[str, xr.DataArray]:
-    """Each group's share of males, and by year the age from which its rates are smoothed.
-
-    That age is the lowest among the sexes of a population, so it is found before groups part.
-    """
-    sexes = _sexes(table, settings)
-    share = [_MALE_SHARE_OF[str(sex)] for sex in sexes.sexes]
-    inputs = {MALE_SHARE: xr.DataArray(share, dims="group")}
-    if kind_of(table) != "probabilities":
-        strata = {stratum: at for at, stratum in enumerate(dict.fromkeys(sexes.strata))}
-        least = partial(_least_in_stratum, stratum=np.array([strata[s] for s in sexes.strata]))
-        deaths = table["events"].sum("cause", skipna=False)
-        age, width = table["age"].values, table["age_width"].values
-        own = apply_lazily(
-            lambda d: first_smoothed_age(age, width, np.moveaxis(d, -1, 0)), deaths, takes=["age"]
-        )
-        own = own.chunk(group=-1) if own.chunks else own
-        inputs[SMOOTH_FROM] = apply_lazily(least, own, takes=["group"], gives=["group"])
-    return inputs
-
-
-def _least_in_stratum(age: np.ndarray, stratum: np.ndarray) -> np.ndarray:
-    least = np.full(age.shape, np.inf)
-    np.minimum.at(least.T, stratum, age.T)
-    return least[..., stratum]
-
-
-def _sexes(table: xr.Dataset, settings: LifeTable) -> Sexes:
-    groups = list(table["group"].values)
-    if isinstance(settings.sex, str):
-        return Sexes(groups, [settings.sex] * len(groups), [(group,) for group in groups])
-    found = find_sexes(table, settings.sex)
-    for label in settings.sex or {}:
-        require_label(label, found.labels, "[life_table] sex", "a group's label")
-    unknown = dict.fromkeys(
-        label for label, sex in zip(found.labels, found.sexes, strict=True) if sex is None
-    )
-    if not unknown:
-        return found
-    whole = 'sex = "female", "male" or "both"'
-    if groups == [ALL]:
-        raise Refusal(
-            'rules = "hmd" needs to know the sex, and the input has no groups. Under [life_table] '
-            f"set {whole}, or name the column of sexes as group under [input.columns]."
-        )
-    raise Refusal(
-        f'rules = "hmd" needs to know the sex of each group, and cannot tell it from '
-        f"{listing(unknown)}. Under [life_table] give each label's, as in "
-        f'sex = {{ "{next(iter(unknown))}" = "male" }}, or that of all: {whole}.'
-    )
-
-
 def causes_second(values: Array) -> Array:
     """Swap between the table's order of axes and that of the models, which have causes second."""
     return values.swapaxes(1, 2)
@@ -295,25 +232,3 @@ def with_cell_flags(table: xr.Dataset, flags: dict[Flag, Mask]) -> xr.Dataset:
                 table, flag, xr.DataArray(where, dims=DIMS if where.ndim == 4 else CELL)
             )
     return table
-
-
-def survival_of(table: xr.Dataset) -> Survival:
-    """The curves of the closed life tables that a computed table holds, from `curve_inputs`."""
-    nmx, nax, nqx, ex = (table[name].values for name in _CURVE)
-    nqx = np.where(np.isnan(ex), np.nan, nqx)
-    last = last_of(~np.isnan(nqx))
-    width = along_age(table["age_width"].values, nqx)
-    # Only a constant force can round nqx to 1 in a closed class.
-    steep = nqx == 1
-    hazard = np.where(steep, np.where(last, 1, width) * nmx, -np.log1p(-np.where(steep, 0, nqx)))
-    hazard = np.where(last, np.where(table[_EMPTIED].values, EMPTYING, np.inf), hazard)
-    age = table["age"].values.astype(float)
-    return Survival(age, table["age_width"].values, hazard, np.where(np.isnan(ex), np.nan, nax))
-
-
-def curve_inputs(table: xr.Dataset) -> xr.Dataset:
-    """The variables that `survival_of` reads."""
-    emptied = xr.zeros_like(table["nqx"], bool)
-    if timing_of(table) and "survival" in table:
-        emptied = (table["survival"] == 0) & np.isfinite(table["age_width"])
-    return table[list(_CURVE)].assign({_EMPTIED: emptied})

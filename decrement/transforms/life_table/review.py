@@ -13,7 +13,7 @@ from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, kind_of
 from decrement.errors import listing
 from decrement.transforms.estimator import timing_of
-from decrement.transforms.life_table.gap import base_of
+from decrement.transforms.life_table.comparisons import base_of
 
 _finding = partial(Note, "life table")
 _warning = partial(_finding, warning=True)

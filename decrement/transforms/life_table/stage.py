@@ -27,15 +27,14 @@ from decrement.transforms.by_group import by_group
 from decrement.transforms.estimate.variables import VARIABLES as ESTIMATED
 from decrement.transforms.graduate.variables import VARIABLES as GRADUATED
 from decrement.transforms.life_table.cohorts import add_cohorts, add_survivors
-from decrement.transforms.life_table.difference import add_difference
-from decrement.transforms.life_table.gap import add_gap
+from decrement.transforms.life_table.comparisons import add_difference, add_gap
+from decrement.transforms.life_table.hmd import hmd_inputs
 from decrement.transforms.life_table.incidence import add_incidence
 from decrement.transforms.life_table.rates import (
     Rates,
     SamplingError,
     causes_second,
     choose_rates,
-    hmd_inputs,
     inputs_of,
     timed_rates,
     with_cell_flags,

@@ -10,7 +10,7 @@ from decrement.transforms.estimator import LIVES, competition_of, timing_of
 from decrement.transforms.rates import across_causes, per
 from decrement.transforms.variables import require_variables
 
-_LEAVING = ("leaving at start", "leaving during", "leaving at end")
+LEAVING = ("leaving at start", "leaving during", "leaving at end")
 _AT_RISK = ("lives at start", "lives at end")
 
 
@@ -31,7 +31,7 @@ def phase_inputs(table: xr.Dataset) -> dict[str, xr.DataArray]:
         for name, causes in zip(_AT_RISK, (model.at_start, model.at_end), strict=True):
             found[name] = seen.at_risk.isel(cause=int(causes.argmax()), drop=True) * causes.any()
     leaving = across_causes(model.by_phase, dependent, chance, force, results=3)
-    found |= dict(zip(_LEAVING, leaving, strict=True))
+    found |= dict(zip(LEAVING, leaving, strict=True))
     return {name: each.transpose("age", "calendar", ..., "group") for name, each in found.items()}
 
 
@@ -49,9 +49,9 @@ def _dependent(table: xr.Dataset) -> xr.DataArray:
 
 def phases_of(inputs: xr.Dataset) -> Phases | None:
     """The phases of each cell, from what `phase_inputs` gave."""
-    if _LEAVING[0] not in inputs:
+    if LEAVING[0] not in inputs:
         return None
-    return Phases.of(np.array([inputs[name].values for name in _LEAVING]))
+    return Phases.of(np.array([inputs[name].values for name in LEAVING]))
 
 
 def exposed_by_phase(inputs: xr.Dataset) -> Array:

@@ -12,10 +12,12 @@ from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import ALL, NO_CALENDAR
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Integers
+from decrement.models.competition import CERTAIN_FORCE
 from decrement.transforms.matching import (
     ABSENT,
     Classes,
     Groups,
+    match_causes,
     match_groups,
     match_years,
     require_label,
@@ -28,9 +30,10 @@ SIDE_TABLES = {
     "factor": ("factor",),
     "improvement": ("improvement",),
 }
-# Everyone leaves, evenly through the year. A constant force would be infinite.
-CERTAIN_FORCE = 2.0
-
+# A basis's tables as they were read, by key.
+SideTables = Mapping[str, xr.Dataset]
+# The causes of the study that are set against each cause of the standard.
+Compared = dict[str, list[str]]
 
 _YEARS_IMPROVED = 200
 _OLDEST_OPEN_DURATION = 60
@@ -122,6 +125,19 @@ class ExpectedRates:
             for label in named:
                 require_label(label, known, self.key("groups"), f"a group label of {owner}")
 
+    def compared(self, causes: list[str]) -> Compared:
+        """Which of the study's causes are set against each of the basis's."""
+        listed = self.settings.causes
+        for cause in listed or ():
+            require_label(cause, causes, self.key("causes"), "a cause")
+        split = [each for each in self.lookups if each.causes != [ALL]]
+        # Each table must have them, though the first tells which they are.
+        chosen, *_ = [
+            match_causes(causes, each.causes, self.key(each.key), listed)
+            for each in split or self.lookups
+        ]
+        return {cause: [cause] for cause in chosen} if split else {ALL: list(chosen)}
+
     def forces(self, clocks: Clocks, cause: str, groups: GroupPlaces) -> Array:
         """The force of leaving for each life, constant within the table's year."""
         figure = self._figure(clocks, cause, groups)
@@ -166,19 +182,20 @@ class ExpectedRates:
         whom = [f"cause {listing(sorted({c for c, *_ in mine}))}"] * (lookup.causes != [ALL])
         if list(lookup.groups.labels) != [ALL]:
             whom.append(f"group {listing(lookup.groups.labels[n] for n in values['group'])}")
-        noun = (
-            "select rate"
-            if lookup is self.select
-            else "rate"
-            if lookup.key == "table"
-            else "figure"
-        )
+        noun = "select " * (lookup is self.select) + "rate" if lookup.key == "table" else "figure"
+        hints, own = "", self.own_classes
+        if self.ages_are_durations:
+            hints = " Its ages are read as durations, as they cannot be the lives' ages."
+        elif lookup is self.ultimate and "age" in at and at["age"].min() >= own["age"].end:
+            last = own["age"].lower[-1]
+            hints = (
+                f" If its last age is an open class, write it {last}+, or set "
+                f'rename = {{ age = {{ {last} = "{last}+" }} }} beside its path.'
+            )
         raise Refusal(
             f"{key} has no {noun}{' at ' * bool(where)}{', '.join(where)}"
             f"{' for ' * bool(whom)}{', '.join(whom)}. Add what is missing to it, or leave those "
-            "ages out with ages = [first, last] under [standard]."
-            + " Its ages are read as durations, as they cannot be the lives' ages."
-            * self.ages_are_durations
+            f"ages out with ages = [first, last] under [standard].{hints}"
         )
 
     def _match_adjustment(self, study: Groups, table: Lookup) -> Integers:
@@ -210,7 +227,7 @@ class ExpectedRates:
 
 
 def expected_rates(
-    name: str, settings: Basis, tables: Mapping[str, xr.Dataset], axis: StudyAxis
+    name: str, settings: Basis, tables: SideTables, axis: StudyAxis
 ) -> ExpectedRates:
     """The rates of a basis, from its tables as they were read."""
     table = tables["table"]
@@ -271,7 +288,7 @@ def _renamed(classes: dict[str, Classes]) -> dict[str, Classes]:
     return {"duration" if clock == "age" else clock: each for clock, each in classes.items()}
 
 
-def _number_or_table(key: str, settings: Basis, tables: Mapping[str, xr.Dataset]) -> Lookup:
+def _number_or_table(key: str, settings: Basis, tables: SideTables) -> Lookup:
     value = getattr(settings, key)
     return (
         Lookup.constant(key, value)

@@ -1,14 +1,12 @@
-"""Expected events from a table's own cells, for input that holds nothing finer."""
+"""A basis's forces in the cells of a table, for all that has no records to go by."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from decrement.config.estimate import Estimate
 from decrement.config.grid import OLDEST_AGE
+from decrement.config.standard import Basis
 from decrement.datasets.table import (
     DIMS,
     MEDIAN_AGE,
@@ -17,22 +15,16 @@ from decrement.datasets.table import (
     scale_of,
     steps_per_year,
 )
-from decrement.datasets.tally import STRATUM
 from decrement.datasets.totals import totals_of
 from decrement.datasets.variables import SELECT_BY_CAUSE
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation.curves import stationary_shares
-from decrement.transforms.estimator import Experience, Use, timing_of, uses_of
 from decrement.transforms.matching import Classes, Groups
 from decrement.transforms.standard.basis import ExpectedRates, StudyAxis
 from decrement.transforms.standard.lookup import Clocks
-from decrement.transforms.standard.own_total import OwnTotal
-from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, WEIGHTS, Strata
-from decrement.transforms.totals.stage import with_totals
-
-# The causes of the study that are set against each cause of the standard.
-Compared = dict[str, list[str]]
+from decrement.transforms.totals.stage import with_totals, without_totals
+from decrement.transforms.variables import unlabelled
 
 _LEAST_WEIGHT = 1e-12
 
@@ -53,13 +45,6 @@ def rates_in_cells(
     Where the standard is the finer, its ages are weighted as in its own stationary population,
     and its years equally. A select standard gives its ultimate rates.
     """
-    if (totals := totals_of(table)).any():
-        parts = table.isel(group=np.flatnonzero(~totals))
-        of_parts, inexact = rates_in_cells(parts, rates, causes, ages)
-        # A total has its parts' rates, weighted by their exposure or, with none, equally.
-        weight = xr.DataArray(parts["exposure"].variable.fillna(0)) + _LEAST_WEIGHT
-        mean = with_totals(of_parts * weight, table) / with_totals(weight, table)
-        return mean.transpose(*DIMS), inexact
     scale, per_year = scale_of(table), steps_per_year(table)
     if rates.select and rates.ultimate and scale == "age":
         rates = replace(rates, select=None)
@@ -85,61 +70,36 @@ def rates_in_cells(
     over_ages = np.zeros(len(ages), bool)
     over_ages[ages] = _varies(rates, scale, spans)
     averaged = over_ages[:, None] | _varies(rates, "calendar", _periods(table))
-    return xr.DataArray(forces[..., groups], dims=DIMS), xr.DataArray(averaged, dims=DIMS[:2])
+    of_parts = xr.DataArray(forces[..., groups], dims=DIMS)
+    return _with_means(of_parts, table, "exposure"), xr.DataArray(averaged, dims=DIMS[:2])
 
 
-def strata_of_cells(
-    table: xr.Dataset, rates: ExpectedRates, compared: Compared, ages: Mask
-) -> tuple[Strata, xr.DataArray, xr.DataArray]:
-    """The strata, the expected events of each cell, and where these are approximate."""
-    forces, averaged = rates_in_cells(table, rates, list(compared), ages)
-    sums = _sums(table, "", forces, compared, rates)
-    parts = [_as_strata(sums, table, compared, ("age", "calendar"))]
-    if "select_events" in table:
-        select = _sums(
-            table, "select_", select_forces(table, rates, list(compared)), compared, rates
-        )
-        parts.append(_as_strata(select, table, compared, ("entry_age", "duration")))
-    return _joined(parts), sums["expected"], averaged
+def select_forces(table: xr.Dataset, rates: ExpectedRates, causes: list[str]) -> xr.DataArray:
+    """The forces in the select cells. These have no year, so they take the mean over all years."""
+    entry_age, duration = np.meshgrid(table["entry_age"], table["duration"], indexing="ij")
+    cells = {"entry_age": entry_age.ravel(), "duration": duration.ravel()}
+    cells["age"] = cells["entry_age"] + cells["duration"]
+    chosen = select_ages(table, rates.settings).values.ravel()
+    forces, groups = _forces(table, rates, causes, cells, chosen, [np.concatenate(_periods(table))])
+    forces = np.where(chosen[:, None, None], forces[:, 0], np.nan)[..., groups]
+    forces = forces.reshape(*entry_age.shape, *forces.shape[1:])
+    return _with_means(xr.DataArray(forces, dims=SELECT_BY_CAUSE), table, "select_exposure")
 
 
-def strata_under_own_total(
-    table: xr.Dataset, total: OwnTotal, estimate: Estimate, ages: Mask
-) -> Strata:
-    """The strata of each cause, against the total's rates in the same cells."""
-    compared = {cause: [cause] for cause in total.causes}
-    parts = []
-    for select in (False, True) if "select_events" in table else (False,):
-        sums = sums_under_own_total(table, total, estimate, ages, select=select)
-        dims = ("entry_age", "duration") if select else ("age", "calendar")
-        parts.append(_as_strata(sums, table, compared, dims))
-    return _joined(parts)
+def select_ages(table: xr.Dataset, keys: Basis) -> xr.DataArray:
+    """The select cells whose attained age is within `ages`."""
+    first, last = keys.ages or (0, np.inf)
+    age = unlabelled(table["entry_age"]) + unlabelled(table["duration"])
+    return (age >= first) & (age <= last)
 
 
-def sums_under_own_total(
-    table: xr.Dataset, total: OwnTotal, estimate: Estimate, ages: Mask, *, select: bool
-) -> xr.Dataset:
-    """The quantities of each cell. Amounts are set against the total's rates by amounts."""
-    prefix, sums = "select_" * select, {}
-    for use in (use for use in uses_of(table) if use.select == select):
-        endings = ("_amount", "_amount_squared") if use.amount else ("",)
-        for ending, expected in zip(endings, total.expected(table, use, estimate), strict=False):
-            sums[WEIGHTS[ending].format("actual")] = table[f"{prefix}events{ending}"]
-            sums[WEIGHTS[ending].format("expected")] = expected
-    if (added := table.get(f"{prefix}stand_in_variance")) is not None:
-        sums["actual_variance"] = added
-    sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
-    found = xr.Dataset(sums).reset_coords(drop=True).sel(cause=total.causes).drop_vars("cause")
-    if not select:
-        return found.where(xr.DataArray(ages, dims="age"))
-    first, last = total.settings.ages or (0, np.inf)
-    age = table["entry_age"].variable + table["duration"].variable
-    return found.where(xr.DataArray((age >= first) & (age <= last)))
-
-
-def _joined(parts: list[Strata]) -> Strata:
-    labels = pd.concat([part.labels for part in parts], ignore_index=True)
-    return Strata(labels, xr.concat([part.sums for part in parts], STRATUM))
+def _with_means(of_parts: xr.DataArray, table: xr.Dataset, exposure: str) -> xr.DataArray:
+    """A total has its parts' rates, weighted by their exposure or, with none, equally."""
+    if not totals_of(table).any():
+        return of_parts
+    weight = unlabelled(without_totals(table)[exposure]).fillna(0) + _LEAST_WEIGHT
+    mean = with_totals(of_parts * weight, table) / with_totals(weight, table)
+    return mean.transpose(*of_parts.dims)
 
 
 def _periods(table: xr.Dataset) -> list[Integers]:
@@ -165,8 +125,8 @@ def _forces(
     needed: Mask,
     periods: list[Integers],
 ) -> tuple[Array, Integers]:
-    """Forces on cell, period, cause and the standard's groups; and each group's place there."""
-    places = rates.match_groups(Groups.of(table))
+    """Forces on cell, period, cause and the standard's groups; and each part's place there."""
+    places = rates.match_groups(Groups.of(without_totals(table)))
     kinds, groups = np.unique(np.array(list(places.values())), axis=1, return_inverse=True)
     by_key = dict(zip(places, kinds, strict=True))
     forces = np.empty((len(needed), len(periods), len(causes), kinds.shape[1]))
@@ -182,92 +142,3 @@ def _forces(
                 lacking += rates.lacking(wanted | {"calendar": years[:, None]}, cause, by_key)
     rates.refuse_lacking(lacking)
     return forces, groups.ravel()
-
-
-def select_forces(table: xr.Dataset, rates: ExpectedRates, causes: list[str]) -> xr.DataArray:
-    """Select cells have no year and no birthday, so they take the mean over the study's years."""
-    entry_age, duration = np.meshgrid(table["entry_age"], table["duration"], indexing="ij")
-    cells = {"entry_age": entry_age.ravel(), "duration": duration.ravel()}
-    cells["age"] = cells["entry_age"] + cells["duration"]
-    first, last = rates.settings.ages or (0, np.inf)
-    chosen = (cells["age"] >= first) & (cells["age"] <= last)
-    forces, groups = _forces(table, rates, causes, cells, chosen, [np.concatenate(_periods(table))])
-    forces = np.where(chosen[:, None, None], forces[:, 0], np.nan)[..., groups]
-    return xr.DataArray(forces.reshape(*entry_age.shape, *forces.shape[1:]), dims=SELECT_BY_CAUSE)
-
-
-def _sums(
-    table: xr.Dataset, prefix: str, force: xr.DataArray, compared: Compared, rates: ExpectedRates
-) -> xr.Dataset:
-    """The quantities of each cell, by the standard's causes."""
-    sums: dict[str, xr.DataArray] = {}
-    for ending, name in WEIGHTS.items():
-        if f"{prefix}events{ending}" in table:
-            events = table[f"{prefix}events{ending}"]
-            each = [events.sel(cause=own).sum("cause", skipna=False) for own in compared.values()]
-            actual, exposure = xr.concat(each, "cause"), table[f"{prefix}exposure{ending}"]
-            expected = exposure * force
-            if rates.settings.exposure == "initial":
-                # An event leaves half of its year, on average.
-                expected = (exposure + actual / 2) * -np.expm1(-force)
-            if settings := timing_of(table):
-                use = Use(select=bool(prefix), amount=bool(ending))
-                experience = use.squares if ending == "_amount_squared" else use.experience
-                lives = _lives(table, experience(table, settings), compared, settings.timing)
-                timed = [bool(settings.timing.keys() & own) for own in compared.values()]
-                by_lives = lives * -np.expm1(-force)
-                expected = expected.where(~xr.DataArray(timed, dims="cause"), by_lives)
-            sums |= {name.format("actual"): actual, name.format("expected"): expected}
-    if (added := table.get(f"{prefix}stand_in_variance")) is not None:
-        sums["actual_variance"] = xr.concat(
-            [added.sel(cause=own).sum("cause") for own in compared.values()], "cause"
-        )
-    sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
-    return xr.Dataset(sums).reset_coords(drop=True)
-
-
-def _lives(
-    table: xr.Dataset, seen: Experience, compared: Compared, timing: Mapping[str, str]
-) -> xr.DataArray:
-    """What the standard's q is for: the lives at the causes' one instant, else initial exposure."""
-    each = []
-    for own in compared.values():
-        first, *others = {timing.get(cause) for cause in own}
-        if steps_per_year(table) > 1 and (first or others):
-            raise Refusal(
-                "A standard's q is for a whole year, and the cells of a table by shorter steps "
-                "do not show who was at risk of a timed cause in each year. Give the records with "
-                "the standard (in Python, as standard= of decrement.tabulate), or take step out."
-            )
-        if first in ("start", "end") and not others:
-            each.append(seen.at_risk.sel(cause=own[0], drop=True))
-            continue
-        opening = [cause for cause in own if timing.get(cause, "").startswith("start")]
-        rest = seen.events.sel(cause=own).sum("cause", skipna=False) / 2
-        each.append(
-            seen.exposure + rest + seen.timed_events.sel(cause=opening).sum("cause", skipna=False)
-        )
-    return xr.concat(each, "cause")
-
-
-def _as_strata(
-    sums: xr.Dataset, table: xr.Dataset, compared: Compared, dims: tuple[str, str]
-) -> Strata:
-    """A cell whose actual or expected events are missing counts on neither side."""
-    known = sums["actual"].notnull() & sums["expected"].notnull()
-    values = (
-        sums.where(known, 0).to_dataarray("quantity").transpose("quantity", "cause", *dims, "group")
-    )
-    values = values.chunk(quantity=-1, cause=-1) if values.chunks else values
-    is_select = dims[0] == "entry_age"
-    names = ("cause", *(dims if is_select else ("cell", "period")))
-    index = pd.MultiIndex.from_product(
-        [compared, *(table[dim].values for dim in dims)], names=names
-    )
-    labels = index.to_frame(index=False).assign(select=int(is_select))
-    labels = labels.reindex(columns=["cause", *COLUMNS], fill_value=NOT_IN_MARGIN)
-    flat = values.data.reshape(values.shape[0], -1, values.shape[-1])
-    return Strata(
-        labels,
-        xr.DataArray(flat, {"quantity": values["quantity"].values}, ("quantity", STRATUM, "group")),
-    )

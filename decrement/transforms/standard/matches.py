@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from decrement.datasets.table import AGE_BASIS, ALL, scale_of
+from decrement.datasets.table import AGE_BASIS, ALL, kind_of, scale_of
 from decrement.errors import listing
 from decrement.transforms.estimator import timing_of
 from decrement.transforms.matching import Groups
-from decrement.transforms.standard.basis import ExpectedRates
-from decrement.transforms.standard.cells import Compared
+from decrement.transforms.standard.basis import Compared, ExpectedRates
 
 # Labels that many different columns have, unlike the names of places or of the sexes.
 _CODE = re.compile(r"[-+.\d]+|[^fm]|yes|no|true|false", re.IGNORECASE)
@@ -32,9 +31,9 @@ def remarks_on(
 
 
 def warnings_on(
-    table: xr.Dataset, rates: ExpectedRates, age_basis: str | None, exact: bool
+    table: xr.Dataset, rates: ExpectedRates, age_basis: str | None, *, from_records: bool
 ) -> Iterator[str]:
-    """Signs that the basis is not read as its user means it. `exact` unless records were lost."""
+    """Signs that the basis is not read as its user means it."""
     key, own = rates.key("table"), table.attrs.get(AGE_BASIS, "last")
     if age_basis not in (None, own) and rates.clocks & {"age", "entry_age"}:
         yield (
@@ -46,7 +45,8 @@ def warnings_on(
             f"The ages of {key} cannot be the lives' attained ages, so they are read as durations. "
             'If they are, say so beside its path: columns = { duration = "age" }.'
         )
-    if not exact and ("select_events" in table or (rates.select and scale_of(table) == "age")):
+    summed_first = kind_of(table) == "records" and not from_records
+    if summed_first and ("select_events" in table or (rates.select and scale_of(table) == "age")):
         yield (
             "The table's cells do not keep every clock of its records, so the expected events are "
             "approximate. Give the standard to decrement.tabulate, as standard=, for exact ones."

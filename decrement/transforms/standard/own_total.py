@@ -22,6 +22,7 @@ from decrement.transforms.by_group import sum_by
 from decrement.transforms.estimator import Use
 from decrement.transforms.matching import labels_of
 from decrement.transforms.rates import per, require_cause
+from decrement.transforms.variables import unlabelled
 
 # The attribute of `smr` that lists the group columns over which differences are taken.
 DIFFERENCES_OVER = "differences_over"
@@ -57,7 +58,7 @@ class OwnTotal:
         known = events.notnull() & exposure.notnull()
 
         def summed(values: xr.DataArray) -> xr.DataArray:
-            own = xr.DataArray(values.where(known, 0).transpose(*events.dims).variable)
+            own = unlabelled(values.where(known, 0).transpose(*events.dims))
             each = sum_by(own, "group", parts, total, total.max() + 1)
             sums = sum_by(each, "group", pairs[0], pairs[1], table.sizes["group"])
             sums = sums.chunk(own.chunksizes) if own.chunks else sums

@@ -17,8 +17,8 @@ from decrement.transforms.matching import (
     require_unsplit,
 )
 from decrement.transforms.standard.own_total import beside_totals
+from decrement.transforms.variables import named_with_limits
 
-_ENDS = ("", "_lower", "_upper")
 _COUNTS = ("events", "variance", "exposure")
 
 
@@ -46,12 +46,11 @@ def standardise(
                 model,
                 *xr.broadcast(*(side[name] for side in sides for name in _COUNTS)),
                 takes=["age"],
-                results=len(_ENDS),
+                results=3,
                 firsts=firsts,
                 population=population,
             )
-            names = (f"rate_standardised{kind}{what}{ending}" for ending in _ENDS)
-            found = found.assign(dict(zip(names, results, strict=True)))
+            found = found.assign(named_with_limits(f"rate_standardised{kind}{what}", results))
     share = population.sum() / float(standard["population"].sum())
     comment = (
         f"Standardised over ages {lower[0]}{'+' if np.isinf(end) else f' to {end - 1:.0f}'}, in "

@@ -12,6 +12,7 @@ from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, each_basis
 from decrement.errors import listing
 from decrement.transforms.standard.own_total import beside_totals, columns_of_differences
+from decrement.transforms.variables import ENDS
 
 _STAGE = "standard"
 _MOST_LISTED = 6
@@ -96,7 +97,7 @@ def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
 def _with_late_reports(segment: xr.Dataset, label: str) -> str:
     parts = [
         "{:.1%} by {by} (95% interval {:.1%} to {:.1%})".format(
-            *(float(segment[f"{name}_completed{end}"]) for end in ("", "_lower", "_upper")), by=by
+            *(float(segment[f"{name}_completed{end}"]) for end in ENDS), by=by
         )
         for name, by in (("smr", "lives"), ("smr_amount", "amounts"))
         if name in segment and np.isfinite(segment[name])
@@ -110,7 +111,7 @@ def _with_late_reports(segment: xr.Dataset, label: str) -> str:
 def _relativities(table: xr.Dataset, basis: str) -> Iterator[Note]:
     if "relativity" not in table:
         return
-    value, lower, upper = (table[f"relativity{end}"].values for end in ("", "_lower", "_upper"))
+    value, lower, upper = (table[f"relativity{end}"].values for end in ENDS)
     levels = table["level"].values
     if np.isnan(value).all() and basis:
         return
@@ -132,7 +133,7 @@ def _relativities(table: xr.Dataset, basis: str) -> Iterator[Note]:
 
 def _ratio(segment: xr.Dataset, name: str, basis: str) -> str:
     ratio, lower, upper, credibility = (
-        float(segment[name + end]) for end in ("", "_lower", "_upper", "_credibility")
+        float(segment[name + end]) for end in (*ENDS, "_credibility")
     )
     if np.isnan(ratio):
         return f"none by {basis}"

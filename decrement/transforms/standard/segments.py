@@ -22,6 +22,7 @@ from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import labels_of
 from decrement.transforms.standard.strata import COMPLETED, COMPLETED_AMOUNTS, Strata
 from decrement.transforms.standard.variables import FINER_THAN_CELLS
+from decrement.transforms.variables import ENDS, named_with_limits
 
 MOST_SEGMENTS = 200_000
 MOST_REGRESSION_CELLS = 5_000_000
@@ -30,7 +31,7 @@ MOST_LEVELS = 2_000
 _DEFAULT_BREAKDOWNS = ("age", "calendar", "group", "duration")
 _CLOCKS = ("age", "calendar", "duration", "entry_age")
 _NOUNS = {"calendar": "year", "entry_age": "entry age"}
-_RATIOS = ("", "_lower", "_upper", "_credibility", "_blended")
+_RATIOS = (*ENDS, "_credibility", "_blended")
 # The columns of the strata that can stand for each clock, the best first: in the whole
 # experience, and in the two parts of one with a select period.
 _SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -65,7 +66,7 @@ class Breakdown:
 
 
 @dataclass(frozen=True)
-class Experience:
+class Segments:
     """The strata of one basis, beside the table whose classes and groups they are named by."""
 
     table: xr.Dataset
@@ -96,7 +97,7 @@ class Experience:
             if sums[0] in total:
                 late = _ratios(name, [total[each] for each in sums], full)
                 results[f"{name}_unreported"] = total[sums[0]] - results[f"{name}_actual"]
-                results |= {f"{name}_completed{end}": late[name + end] for end in _RATIOS[:3]}
+                results |= {f"{name}_completed{end}": late[name + end] for end in ENDS}
         coords = {
             "segment": _labels(
                 "segment", [x for each in labels for x in each], "part of the experience"
@@ -165,7 +166,7 @@ class Experience:
                 dask_gufunc_kwargs={"output_sizes": {"level": len(names)}},
             )
             labels = [", ".join(filter(None, (cause, name))) for name in names]
-            values = {f"relativity{end}": each for end, each in zip(_RATIOS, results, strict=False)}
+            values = named_with_limits("relativity", results)
             fits.append(
                 xr.Dataset(values, {"level": _labels("level", labels, "level of a factor")})
             )
@@ -200,7 +201,8 @@ class Experience:
             if name not in known:
                 raise Refusal(
                     f'{self.key} {key} names "{name}", which this table does not have. '
-                    + suggest(name, known)
+                    f"{suggest(name, known)} A column of the input must be listed as group under "
+                    "[input.columns]."
                 )
 
     def _uncrossed(self, key: str, names: tuple[str, ...]) -> Refusal:

@@ -3,51 +3,53 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from math import prod
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from decrement.config.estimate import Estimate
 from decrement.config.standard import Basis, Standard, key_of
 from decrement.datasets.flags import Flag, with_flag
 from decrement.datasets.populations import named_population
 from decrement.datasets.table import (
     AGE_BASIS,
-    ALL,
     OWN_BASES,
-    kind_of,
     last_reported_age,
     scale_of,
     steps_per_year,
     with_name_free,
 )
 from decrement.datasets.tally import STRATUM
-from decrement.datasets.totals import counted_once, periods_overlap, totals_of, years_in_periods
+from decrement.datasets.totals import counted_once, periods_overlap, years_in_periods
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Mask
-from decrement.models.regression import relative_survival
+from decrement.models.poisson import relative_survival
 from decrement.transforms.by_group import apply_lazily, sum_by
-from decrement.transforms.estimator import timing_of
-from decrement.transforms.matching import Classes, Groups, labels_of, match_causes
-from decrement.transforms.rates import require_cause
-from decrement.transforms.standard.basis import ExpectedRates, expected_rates
-from decrement.transforms.standard.cells import (
-    Compared,
-    axis_of,
-    strata_of_cells,
-    strata_under_own_total,
+from decrement.transforms.estimator import uses_of
+from decrement.transforms.matching import Classes, Groups, labels_of
+from decrement.transforms.standard.basis import Compared, ExpectedRates, SideTables, expected_rates
+from decrement.transforms.standard.cell_sums import (
+    strata_of,
     sums_under_own_total,
+    sums_under_table,
 )
+from decrement.transforms.standard.cells import axis_of, rates_in_cells, select_forces
 from decrement.transforms.standard.matches import remarks_on, warnings_on
 from decrement.transforms.standard.own_total import DIFFERENCES_OVER, OwnTotal
 from decrement.transforms.standard.population import standardise
-from decrement.transforms.standard.segments import Experience
+from decrement.transforms.standard.segments import Segments
 from decrement.transforms.standard.stand_ins import with_stand_ins
-from decrement.transforms.standard.strata import BY_LIVES, Strata, take_strata
+from decrement.transforms.standard.strata import (
+    BY_LIVES,
+    CELL_COLUMNS,
+    Strata,
+    cells_of,
+    take_strata,
+)
 from decrement.transforms.standard.variables import FINER_THAN_CELLS, VARIABLES
-from decrement.transforms.totals.stage import in_periods, with_totals
-
-SideTables = Mapping[str, xr.Dataset]
+from decrement.transforms.totals.stage import in_periods, with_totals, without_totals
+from decrement.transforms.variables import named_with_limits, unlabelled
 
 
 def compare_with_standard(
@@ -58,22 +60,20 @@ def compare_with_standard(
     **shared: xr.Dataset,
 ) -> xr.Dataset:
     """The experience set against each standard table, and standardised to a population."""
-    table, strata = take_strata(experience)
+    table, of_records = take_strata(experience)
     each = settings.each_basis()
-    tables = {name: shared | dict((bases or {}).get(name, {})) for name in each}
-    for name, wanted in (
-        ("basis", settings.bases),
-        ("level", any(k.factors for k in each.values())),
-    ):
-        table = with_name_free(table, name) if wanted else table
+    tables = {name: {**shared, **(bases or {}).get(name, {})} for name in each}
+    if settings.bases:
+        table = with_name_free(table, "basis")
+    if any(keys.factors for keys in each.values()):
+        table = with_name_free(table, "level")
     found = {}
     totals = {name: OwnTotal.of(table, name, keys) for name, keys in each.items() if keys.own_total}
     for name, keys in each.items():
         if keys.own_total:
-            found[name] = _compare_with_own_total(table, totals[name])
+            found[name] = _against_own_total(table, totals[name])
         elif keys.table is not None:
-            rates = expected_rates(name, keys, tables[name], axis_of(table))
-            table, found[name] = _compare(table, rates, tables[name], strata)
+            table, found[name] = _against_table(table, name, keys, tables[name], of_records)
     table = _with_results(table, found, bool(settings.bases), "smr")
     if columns := next((total.columns for total in totals.values()), []):
         table["smr"].attrs[DIFFERENCES_OVER] = json.dumps(columns)
@@ -177,90 +177,115 @@ def _chosen_ages(table: xr.Dataset, keys: Basis) -> Mask:
     return chosen
 
 
-def _compare(
-    table: xr.Dataset, rates: ExpectedRates, tables: SideTables, handed: dict[str, Strata] | None
+def _against_table(
+    table: xr.Dataset,
+    name: str,
+    keys: Basis,
+    tables: SideTables,
+    of_records: dict[str, Strata] | None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The table with any flags, and the results of one basis."""
-    keys, compared = rates.settings, compared_causes(table, rates)
-    once = counted_once(table)
+    """The table with any flags, and the results of a basis that has a standard table."""
+    rates = expected_rates(name, keys, tables, axis_of(table))
+    compared, once = rates.compared(labels_of(table, "cause")), counted_once(table)
     rates.require_labels(Groups.of(once))
-    found = xr.Dataset()
-    if handed is None:
-        strata, expected, averaged = strata_of_cells(
-            once, rates, compared, _chosen_ages(table, keys)
-        )
-        strata = replace(strata, sums=with_totals(strata.sums, table))
-        expected = with_totals(in_periods(expected, once, table), table)
-        averaged = in_periods(averaged, once, table) > 0
-        causes = table["cause"].isin([cause for each in compared.values() for cause in each])
-        table = with_flag(
-            table, Flag.STANDARD_AVERAGED, averaged & causes & (expected.sum("cause") > 0)
-        )
+    from_records = of_records is not None
+    if of_records is None:
+        table, found = _from_cells(table, rates, compared)
     else:
-        strata = _own_strata(handed.get(rates.name), compared, rates)
-        if "stand_ins" in table:
-            strata = with_stand_ins(strata, table, rates, compared)
-        cells = _in_cells(table, strata, compared, select=False)
-        expected = cells["expected"].where(_within_ages(table, rates, cells))
-        if scale_of(table) == "duration" and rates.clocks & {"age", "entry_age"}:
-            found = _relative_survival(table, cells.sum("cause"))
-        if "select_events" in table:
-            select = _in_cells(table, strata, compared, select=True)["expected"]
-            found = found.assign(_by_cause(table, select, compared, "select_"))
-    found = _with_ratios(
-        found.assign(_by_cause(table, expected, compared, "")), table, strata, rates.name, keys
-    )
-    exact = handed is not None or kind_of(table) != "records"
-    own_basis = tables["table"].attrs.get(AGE_BASIS)
+        found = _from_records(table, rates, compared, of_records.get(name))
+    age_basis = tables["table"].attrs.get(AGE_BASIS)
     return table, found.assign_attrs(
-        {FINER_THAN_CELLS: found.attrs.get(FINER_THAN_CELLS, "") * (handed is not None)},
-        comment="\n".join(remarks_on(table, rates, compared, from_records=handed is not None)),
-        warnings="\n".join(warnings_on(once, rates, own_basis, exact)),
+        comment="\n".join(remarks_on(table, rates, compared, from_records=from_records)),
+        warnings="\n".join(warnings_on(once, rates, age_basis, from_records=from_records)),
     )
 
 
-def _compare_with_own_total(table: xr.Dataset, total: OwnTotal) -> xr.Dataset:
-    """The results of a basis under `own_total`, whose rates are those of the table's own cells."""
-    once, ages = counted_once(table), _chosen_ages(table, total.settings)
-    estimate = timing_of(table) or Estimate()
-    # The single years behind rolling periods keep their exposure, but no lives at risk.
-    strata = strata_under_own_total(
-        once, total, Estimate() if periods_overlap(table) else estimate, ages
-    )
-    strata = replace(strata, sums=with_totals(strata.sums, table))
-    parts = table.isel(group=np.flatnonzero(~totals_of(table)))
-    compared, found = {cause: [cause] for cause in total.causes}, xr.Dataset()
-    for select in (False, True) if "select_events" in table else (False,):
-        expected = sums_under_own_total(parts, total, estimate, ages, select=select)["expected"]
-        expected = with_totals(xr.DataArray(expected.variable), table)
-        found = found.assign(_by_cause(table, expected, compared, "select_" * select))
-    return _with_ratios(found, table, strata, total.name, total.settings).assign_attrs(
-        {FINER_THAN_CELLS: ""},
-        comment="\n".join(total.remarks()),
-        warnings="\n".join(total.warnings(table)),
-    )
-
-
-def _with_ratios(
-    found: xr.Dataset, table: xr.Dataset, strata: Strata, name: str, keys: Basis
+def _from_records(
+    table: xr.Dataset, rates: ExpectedRates, compared: Compared, strata: Strata | None
 ) -> xr.Dataset:
-    experience = Experience(table, strata, keys, key_of(name, "").strip())
-    parts = [experience.ratios(), found, *([experience.regression()] if keys.factors else [])]
+    """The results from the strata that tabulation summed."""
+    strata = _own_strata(strata, compared, rates)
+    if "stand_ins" in table:
+        strata = with_stand_ins(strata, table, rates, compared)
+    cells = _in_cells(table, strata, compared, select=False)
+    expected = {False: cells["expected"].where(_within_ages(table, rates, cells))}
+    if "select_events" in table:
+        expected[True] = _in_cells(table, strata, compared, select=True)["expected"]
+    found = _results(table, strata, expected, compared, rates)
+    if scale_of(table) == "duration" and rates.clocks & {"age", "entry_age"}:
+        return found.assign(_relative_survival(table, cells.sum("cause")))
+    return found
+
+
+def _from_cells(
+    table: xr.Dataset, rates: ExpectedRates, compared: Compared
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The table, flagged where the standard is finer than its cells, and the results from those."""
+    once, causes = _in_single_years(table), list(compared)
+    force, averaged = rates_in_cells(once, rates, causes, _chosen_ages(table, rates.settings))
+    sums = {False: sums_under_table(once, force, rates, compared, select=False)}
+    if "select_events" in table:
+        force = select_forces(once, rates, causes)
+        sums[True] = sums_under_table(once, force, rates, compared, select=True)
+    expected = with_totals(in_periods(sums[False]["expected"], once, table), table)
+    inexact = (in_periods(averaged, once, table) > 0) & (expected.sum("cause") > 0)
+    inexact = inexact & table["cause"].isin([cause for own in compared.values() for cause in own])
+    table = with_flag(table, Flag.STANDARD_AVERAGED, inexact)
+    strata = _with_total_groups(strata_of(sums, once, compared), table)
+    return table, _results(table, strata, {False: expected}, compared, rates)
+
+
+def _against_own_total(table: xr.Dataset, total: OwnTotal) -> xr.Dataset:
+    """The results of a basis under `own_total`, whose rates are those of the table's own cells."""
+    once, ages = _in_single_years(table), _chosen_ages(table, total.settings)
+    compared = {cause: [cause] for cause in total.causes}
+    sums = {
+        select: sums_under_own_total(once, total, ages, select=select)
+        for select in dict.fromkeys(use.select for use in uses_of(table))
+    }
+    strata = _with_total_groups(strata_of(sums, once, compared), table)
+    if periods_overlap(table):
+        # The cells of a period are set against the total's rates in that same period.
+        sums[False] = sums_under_own_total(without_totals(table), total, ages, select=False)
+    expected = {
+        select: with_totals(unlabelled(each["expected"]), table) for select, each in sums.items()
+    }
+    found = _results(table, strata, expected, compared, total)
+    return found.assign_attrs(
+        comment="\n".join(total.remarks()), warnings="\n".join(total.warnings(table))
+    )
+
+
+def _in_single_years(table: xr.Dataset) -> xr.Dataset:
+    """The cells that count each event once, with their exposure."""
+    if "exposure" not in (once := counted_once(table)):
+        raise Refusal(
+            "[standard] needs the exposure of each year, but movements give one only for the "
+            "table's periods, which overlap. Take rolling out of [grid], or give the input as "
+            'kind = "exposures".'
+        )
+    return once
+
+
+def _with_total_groups(strata: Strata, table: xr.Dataset) -> Strata:
+    return replace(strata, sums=with_totals(strata.sums, table))
+
+
+def _results(
+    table: xr.Dataset,
+    strata: Strata,
+    expected: dict[bool, xr.DataArray],
+    compared: Compared,
+    basis: ExpectedRates | OwnTotal,
+) -> xr.Dataset:
+    """The ratios, any regression, and the `expected` events of the main and the select cells."""
+    segments = Segments(table, strata, basis.settings, key_of(basis.name, "").strip())
+    cells: dict[str, xr.DataArray] = {}
+    for select, each in expected.items():
+        cells |= _by_cause(table, each, compared, "select_" * select)
+    parts = [segments.ratios(), xr.Dataset(cells)]
+    parts += [segments.regression()] if basis.settings.factors else []
     return xr.merge(parts, join="exact", compat="override", combine_attrs="override")
-
-
-def compared_causes(table: xr.Dataset, rates: ExpectedRates) -> Compared:
-    """The study's causes that are set against each of the basis's."""
-    listed, own = rates.settings.causes, labels_of(table, "cause")
-    for cause in listed or ():
-        require_cause(cause, table["cause"], rates.key("causes"))
-    split = [each for each in rates.lookups if each.causes != [ALL]]
-    matches = [
-        match_causes(own, each.causes, rates.key(each.key), listed)
-        for each in split or rates.lookups
-    ]
-    causes = list(matches[0])
-    return {cause: [cause] for cause in causes} if split else {ALL: causes}
 
 
 def _own_strata(strata: Strata | None, compared: Compared, rates: ExpectedRates) -> Strata:
@@ -278,10 +303,8 @@ def _own_strata(strata: Strata | None, compared: Compared, rates: ExpectedRates)
 
 def _in_cells(table: xr.Dataset, strata: Strata, compared: Compared, *, select: bool) -> xr.Dataset:
     """The sums on the cells of the main table or of the select one, by the standard's causes."""
-    dims, columns = ("entry_age", "duration"), ("entry_age", "duration")
-    if not select:
-        dims, columns = ("age", "calendar"), ("cell", "period")
-    margin = strata.margin(set(columns), (strata.labels["select"] == select).to_numpy())
+    dims = CELL_COLUMNS[select]
+    margin = strata.margin(set(dims.values()), (strata.labels["select"] == select).to_numpy())
     assert margin is not None
     rows = np.flatnonzero(margin)
     labels = strata.labels.iloc[rows]
@@ -292,13 +315,9 @@ def _in_cells(table: xr.Dataset, strata: Strata, compared: Compared, *, select: 
             labels.iloc[each].assign(period=table["calendar"].values[periods]),
         )
     shape = [*(table.sizes[dim] for dim in dims), len(compared)]
-    places = [
-        np.maximum(np.searchsorted(table[dim].values, labels[column], "right") - 1, 0)
-        for dim, column in zip(dims, columns, strict=True)
-    ]
-    places.append(np.array([list(compared).index(cause) for cause in labels["cause"]], np.int64))
-    lives = strata.sums.sel(quantity=list(BY_LIVES))
-    sums = sum_by(lives, STRATUM, rows, np.ravel_multi_index(places, shape), int(np.prod(shape)))
+    cause = pd.Index(list(compared)).get_indexer(labels["cause"])
+    places = cells_of(labels, table, select=select) * len(compared) + cause
+    sums = sum_by(strata.sums.sel(quantity=list(BY_LIVES)), STRATUM, rows, places, prod(shape))
     values = sums.transpose("quantity", STRATUM, "group").data.reshape(len(BY_LIVES), *shape, -1)
     return xr.Dataset(
         {name: ((*dims, "cause", "group"), values[n]) for n, name in enumerate(BY_LIVES)}
@@ -327,7 +346,7 @@ def _by_cause(
     return found
 
 
-def _relative_survival(table: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+def _relative_survival(table: xr.Dataset, cells: xr.Dataset) -> dict[str, xr.DataArray]:
     results = apply_lazily(
         relative_survival,
         *(cells[name] for name in BY_LIVES),
@@ -336,5 +355,4 @@ def _relative_survival(table: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
         results=3,
         width=table["age_width"].values / steps_per_year(table),
     )
-    names = (f"relative_survival{end}" for end in ("", "_lower", "_upper"))
-    return xr.Dataset(dict(zip(names, results, strict=True)))
+    return named_with_limits("relative_survival", results)

@@ -4,21 +4,19 @@ Each stratum then lies in one cell of the table. A cell with a stand-in has its 
 its strata as its expected events are, so that nothing shows where the true ones fell.
 """
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decrement.datasets.table import TIMING
+from decrement.datasets.table import tabulated_timing
 from decrement.datasets.tally import STRATUM
 from decrement.datasets.totals import counted_once, totals_of
 from decrement.transforms.by_group import sum_by
 from decrement.transforms.rates import per
-from decrement.transforms.standard.basis import ExpectedRates
-from decrement.transforms.standard.cells import Compared
-from decrement.transforms.standard.strata import COLUMNS, NOT_IN_MARGIN, WEIGHTS, Strata
+from decrement.transforms.standard.basis import Compared, ExpectedRates
+from decrement.transforms.standard.strata import COLUMNS, WEIGHTS, Strata, cells_of
 from decrement.transforms.totals.stage import with_totals
 
 
@@ -29,8 +27,7 @@ def with_stand_ins(
     once, labels = counted_once(table), strata.labels
     own = strata.sums.isel(group=np.flatnonzero(~totals_of(table))).to_dataset("quantity")
     cell = _cell_of(labels, once, compared)
-    margin = (labels[list(COLUMNS)] != NOT_IN_MARGIN).to_numpy() @ (1 << np.arange(len(COLUMNS)))
-    in_margin, _ = pd.factorize(cell * (1 << len(COLUMNS)) + margin)
+    in_margin, _ = pd.factorize(cell * (1 << len(COLUMNS)) + strata.margin_codes)
     rows = np.arange(len(labels))
 
     def of_cell(name: str) -> xr.DataArray:
@@ -45,7 +42,7 @@ def with_stand_ins(
         per(exposure, of_cell("exposure")).clip(max=1).fillna(1) if rates.settings.ages else 1
     )
     share = per(own["expected"], summed(own["expected"], in_margin)).fillna(0) * compared_share
-    timing = json.loads(table.attrs.get(TIMING, "{}"))
+    timing = tabulated_timing(table)
     runs_on = labels["cause"].map(
         {c: rates.runs_on({timing.get(n) for n in each}) for c, each in compared.items()}
     )
@@ -67,21 +64,9 @@ def with_stand_ins(
 
 def _cell_of(labels: pd.DataFrame, table: xr.Dataset, compared: Compared) -> np.ndarray:
     """The place of each stratum's cell: by cause, the main table's and then the select one's."""
-
-    def place(dims: tuple[str, str], columns: tuple[str, str]) -> np.ndarray:
-        first, second = (
-            np.maximum(np.searchsorted(table[dim].values, labels[column], "right") - 1, 0)
-            for dim, column in zip(dims, columns, strict=True)
-        )
-        return first * table.sizes[dims[1]] + second
-
-    cell, size = (
-        place(("age", "calendar"), ("cell", "period")),
-        table.sizes["age"] * table.sizes["calendar"],
-    )
+    cell, size = cells_of(labels, table, select=False), table.sizes["age"] * table.sizes["calendar"]
     if "select_events" in table:
-        dims = ("entry_age", "duration")
-        cell = np.where(labels["select"] == 1, size + place(dims, dims), cell)
+        cell = np.where(labels["select"] == 1, size + cells_of(labels, table, select=True), cell)
         size += table.sizes["entry_age"] * table.sizes["duration"]
     return pd.Index(list(compared)).get_indexer(labels["cause"]) * size + cell
 

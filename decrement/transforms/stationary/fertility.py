@@ -10,11 +10,11 @@ from decrement.transforms.matching import (
     ABSENT,
     Classes,
     Groups,
-    find_sexes,
     match_groups,
     match_years,
     require_unsplit,
 )
+from decrement.transforms.sexes import find_sexes
 from decrement.transforms.variables import require_variables
 
 DAUGHTERS = "daughters"

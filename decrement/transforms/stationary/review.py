@@ -8,7 +8,7 @@ import xarray as xr
 from decrement.config.stationary import Stationary
 from decrement.datasets.labels import tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.transforms.matching import find_sexes
+from decrement.transforms.sexes import find_sexes
 from decrement.transforms.stationary.fertility import men
 from decrement.transforms.stationary.variables import VARIABLES
 

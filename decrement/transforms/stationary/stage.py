@@ -19,7 +19,7 @@ from decrement.models.population import (
 )
 from decrement.transforms.by_group import by_group
 from decrement.transforms.life_table import life_table
-from decrement.transforms.life_table.rates import curve_inputs, survival_of
+from decrement.transforms.life_table.curves import curve_inputs, survival_of
 from decrement.transforms.stationary.fertility import (
     DAUGHTERS,
     WOMEN,

@@ -85,6 +85,12 @@ def review_totals(table: xr.Dataset, grid: Grid) -> list[Note]:
     return notes
 
 
+def without_totals(table: xr.Dataset) -> xr.Dataset:
+    """The table with only those groups that are no totals."""
+    totals = totals_of(table)
+    return table.isel(group=np.flatnonzero(~totals)) if totals.any() else table
+
+
 def with_totals(values: xr.DataArray, table: xr.Dataset) -> xr.DataArray:
     """Sums for each of the table's groups, from those of its groups that are no totals."""
     if not totals_of(table).any():

@@ -12,24 +12,21 @@ from decrement.models.life_table.phases import Phases
 from decrement.models.life_table.survival import EMPTYING
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimator import LIVES, Use, competition_of, timing_of
-from decrement.transforms.life_table.timing import phase_inputs
+from decrement.transforms.life_table.timing import LEAVING, phase_inputs
 from decrement.transforms.rates import across_causes, acting_rates, per
+from decrement.transforms.variables import unlabelled
 
 PHASE = "phase"
 # A select table is read as if its ages at entry were ages, and its durations periods.
 _AS_MAIN = {"entry_age": "age", "duration": "calendar"}
 
 
-def bare(values: xr.DataArray) -> xr.DataArray:
-    """The figures without labels, which would only be aligned again and again."""
-    return xr.DataArray(values.variable)
-
-
 def hazards_of(table: xr.Dataset, use: Use) -> xr.DataArray:
     """Those of one use's figures, graduated where they are."""
     own = _as_main(table, use)
     if timing_of(table):
-        hazard = _from_leaving(*list(phase_inputs(own).values())[-3:])
+        by_phase = phase_inputs(own)
+        hazard = _from_leaving(*(by_phase[name] for name in LEAVING))
     elif kind_of(table) == "probabilities":
         leaving = own["q_dependent"]
         hazard = _from_leaving(xr.zeros_like(leaving), leaving, xr.zeros_like(leaving))
@@ -39,7 +36,7 @@ def hazards_of(table: xr.Dataset, use: Use) -> xr.DataArray:
         if "rate_graduated" in own:
             rate = acting_rates(own["rate_graduated"], own["events"], own["exposure"], "age")
         hazard = _through_the_step(rate / steps_per_year(table))
-    return bare(hazard.rename({v: k for k, v in _AS_MAIN.items()}) if use.select else hazard)
+    return unlabelled(hazard.rename({v: k for k, v in _AS_MAIN.items()}) if use.select else hazard)
 
 
 def life_table_hazards(table: xr.Dataset) -> xr.DataArray:
@@ -56,7 +53,7 @@ def life_table_hazards(table: xr.Dataset) -> xr.DataArray:
     hazard = _through_the_step(total * share)
     usable = hazard.notnull().all([PHASE, "cause"])
     if kind_of(table) == "probabilities":
-        usable = usable & bare(table["q_total"] < NEARLY_ONE)
+        usable = usable & unlabelled(table["q_total"] < NEARLY_ONE)
     return hazard.where(usable, plain)
 
 
@@ -69,13 +66,14 @@ def forecast_hazards(table: xr.Dataset, use: Use) -> xr.DataArray:
         rate = (rate * ratio).where(rate != 0, 0)
     if not (settings := timing_of(table)):
         return _through_the_step(rate)
-    model = competition_of(table, _with_one_phase_each(settings))
+    _require_one_phase_each(settings)
+    model = competition_of(table, settings)
     dependent = across_causes(model.probabilities, rate, results=2)[1]
     none = xr.zeros_like(dependent)
     return _from_leaving(*across_causes(model.by_phase, dependent, none, none, results=3))
 
 
-def _with_one_phase_each(settings: Estimate) -> Estimate:
+def _require_one_phase_each(settings: Estimate) -> None:
     for cause, timing in settings.timing.items():
         if "during" in timing:
             raise Refusal(
@@ -83,7 +81,6 @@ def _with_one_phase_each(settings: Estimate) -> Estimate:
                 "timing, since the forecast does not part a cause between its instant and the "
                 "rest of the year. Give the two kinds of event as two causes, or remove cohort."
             )
-    return settings
 
 
 def _as_main(table: xr.Dataset, use: Use) -> xr.Dataset:
@@ -91,7 +88,7 @@ def _as_main(table: xr.Dataset, use: Use) -> xr.Dataset:
     if use == LIVES:
         return table
     variables = {
-        name.removeprefix("select_").replace("_amount", ""): bare(table[name])
+        name.removeprefix("select_").replace("_amount", ""): unlabelled(table[name])
         for name in map(str, table)
         if name.startswith("select_") == use.select and ("_amount" in name) == use.amount
     }
@@ -103,7 +100,7 @@ def _as_main(table: xr.Dataset, use: Use) -> xr.Dataset:
 
 
 def _through_the_step(force: xr.DataArray) -> xr.DataArray:
-    return bare(force) * xr.DataArray([0.0, 1.0, 0.0], dims=PHASE)
+    return unlabelled(force) * xr.DataArray([0.0, 1.0, 0.0], dims=PHASE)
 
 
 def _from_leaving(*leaving: xr.DataArray) -> xr.DataArray:
@@ -115,7 +112,7 @@ def _from_leaving(*leaving: xr.DataArray) -> xr.DataArray:
 
     return xr.apply_ufunc(
         convert,
-        *map(bare, leaving),
+        *map(unlabelled, leaving),
         input_core_dims=[["cause"]] * 3,
         output_core_dims=[["cause", PHASE]],
         dask="parallelized",

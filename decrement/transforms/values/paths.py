@@ -12,8 +12,8 @@ from decrement.errors import Refusal
 from decrement.models.arrays import Array, Integers, Mask, quotient
 from decrement.models.life_table import within_class
 from decrement.transforms.forecast.variables import YEAR
+from decrement.transforms.matching import ABSENT
 
-_NONE = -1
 # Beyond this hazard of a class, the survivors within it are too few to take ratios of.
 _STEEP = 20.0
 
@@ -154,4 +154,4 @@ def _years(table: xr.Dataset) -> tuple[Integers, Integers]:
     first, last = np.append(first, ahead), np.append(last, ahead)
     years = np.append(np.arange(last[0], last[-1] + 1), last[-1])
     period = np.searchsorted(last, years)
-    return np.where(first[period] <= years, period, _NONE), last - last[0]
+    return np.where(first[period] <= years, period, ABSENT), last - last[0]

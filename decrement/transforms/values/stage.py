@@ -18,17 +18,17 @@ from decrement.transforms.by_group import by_group
 from decrement.transforms.estimator import LIVES, Use, timing_of
 from decrement.transforms.forecast.variables import YEAR
 from decrement.transforms.life_table import life_table
+from decrement.transforms.standard.basis import SideTables
 from decrement.transforms.values.hazards import (
     PHASE,
-    bare,
     forecast_hazards,
     hazards_of,
     life_table_hazards,
 )
 from decrement.transforms.values.paths import Paths
-from decrement.transforms.values.standard import Replacement, SideTables, standard_hazards
+from decrement.transforms.values.standard import Replacement, standard_hazards
 from decrement.transforms.values.variables import VARIABLES
-from decrement.transforms.variables import with_axis
+from decrement.transforms.variables import unlabelled, with_axis
 
 _AXES = {"": ("age", "calendar"), "select_": ("entry_age", "duration"), "forecast_": ("age", YEAR)}
 _CELLS_AT_ONCE = 200_000
@@ -103,9 +103,11 @@ def _check_size(table: xr.Dataset, paths: Paths) -> None:
 
 def _inputs(table: xr.Dataset, uses: list[Use], paths: Paths) -> dict[str, xr.DataArray]:
     """The hazards of each use, and what tells where each life table ends."""
-    inputs = {name: bare(table[name]) for name in ("nqx", "ex")}
+    inputs = {name: unlabelled(table[name]) for name in ("nqx", "ex")}
     if not timing_of(table):
-        inputs["share_lived"] = bare(table["nax"] * steps_per_year(table) / table["age_width"])
+        inputs["share_lived"] = unlabelled(
+            table["nax"] * steps_per_year(table) / table["age_width"]
+        )
     for use in uses:
         name = use.name("hazard")
         inputs[name] = hazards_of(table, use) if use.amount else life_table_hazards(table)

@@ -10,20 +10,20 @@ import xarray as xr
 from decrement.config.standard import Standard
 from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import axis_name, scale_of, steps_per_year
-from decrement.datasets.totals import counted_once, totals_of
+from decrement.datasets.totals import counted_once
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
+from decrement.models.competition import CERTAIN_FORCE
 from decrement.models.life_table.survival import EMPTYING
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.estimator import LIVES, Use, timing_of
 from decrement.transforms.forecast.variables import YEAR
 from decrement.transforms.matching import ABSENT, Groups, labels_of
 from decrement.transforms.rates import per
-from decrement.transforms.standard.basis import CERTAIN_FORCE, ExpectedRates, expected_rates
-from decrement.transforms.standard.cells import Compared, axis_of, rates_in_cells, select_forces
-from decrement.transforms.standard.stage import SideTables, compared_causes
-from decrement.transforms.totals.stage import with_totals
-from decrement.transforms.values.hazards import PHASE, bare, hazards_of
+from decrement.transforms.standard.basis import Compared, ExpectedRates, SideTables, expected_rates
+from decrement.transforms.standard.cells import axis_of, rates_in_cells, select_forces
+from decrement.transforms.values.hazards import PHASE, hazards_of
+from decrement.transforms.variables import unlabelled
 
 _PHASES = {"start": 0, "end": 2}
 _DURING = 1
@@ -86,7 +86,8 @@ def standard_hazards(
 def _of_basis(
     table: xr.Dataset, rates: ExpectedRates, select: bool, cohort: bool
 ) -> StandardHazards:
-    compared, causes = compared_causes(table, rates), labels_of(table, "cause")
+    causes = labels_of(table, "cause")
+    compared = rates.compared(causes)
     timing = settings.timing if (settings := timing_of(table)) else {}
     masks = [np.isin(causes, own) for own in compared.values()]
     phase = [_PHASES.get(timing.get(cause, ""), _DURING) for cause in causes]
@@ -118,7 +119,9 @@ def _of_basis(
         main = main * _shape_of_the_year(table, compared, timing)
     hazards = {"": main}
     if select:
-        hazards["select_"] = looked_up(Use(select=True), lambda: _select(table, rates, compared))[0]
+        hazards["select_"] = looked_up(
+            Use(select=True), lambda: select_forces(table, rates, list(compared))
+        )[0]
     if cohort:
         last = np.full(table.sizes[YEAR], -1)
         ahead, held = main.isel(calendar=last), "calendar" in rates.clocks
@@ -171,20 +174,10 @@ def _ages_covered(table: xr.Dataset, rates: ExpectedRates) -> Mask:
     return covered if covered.any() else ~covered
 
 
-def _select(table: xr.Dataset, rates: ExpectedRates, compared: Compared) -> xr.DataArray:
-    """A total has its parts' rates, weighted by their exposure or, with none, equally."""
-    if not (totals := totals_of(table)).any():
-        return select_forces(table, rates, list(compared))
-    parts = table.isel(group=np.flatnonzero(~totals))
-    weight = bare(parts["select_exposure"]).fillna(0) + np.finfo(float).eps
-    forces = select_forces(parts, rates, list(compared))
-    return with_totals(forces * weight, table) / with_totals(weight, table)
-
-
 def _in_a_step(force: xr.DataArray, table: xr.Dataset, rates: ExpectedRates) -> xr.DataArray:
     """A probability of 1 closes the standard."""
     certain = (abs(force - CERTAIN_FORCE) < 1e-12) & rates.are_probabilities
-    return bare((force / steps_per_year(table)).where(~certain, EMPTYING))
+    return unlabelled((force / steps_per_year(table)).where(~certain, EMPTYING))
 
 
 def _from_expected(
@@ -207,7 +200,7 @@ def _from_expected(
             hazard = _hazard_of(per(expected, at_risk))
         else:
             hazard = per(expected, exposure) / steps
-        found.append(bare(hazard))
+        found.append(unlabelled(hazard))
     return xr.concat(found, "cause")
 
 

@@ -1,27 +1,41 @@
-"""Arriaga's split of the gap in life expectancy between each table and a chosen one."""
+"""Life expectancy beside another table's: Arriaga's split of the gap, and the group's own total."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from decrement.config.life_table import Gap
+from decrement.config.life_table import Gap, LifeTable
 from decrement.datasets.table import GROUP_JOINER, NO_CALENDAR, group_coordinates
 from decrement.errors import Refusal, listing, suggest
 from decrement.models.arrays import Array, Integers, quotient
+from decrement.models.life_table import precision
 from decrement.models.life_table.causes import arriaga
 from decrement.transforms.by_group import by_group
-from decrement.transforms.life_table.rates import causes_second, curve_inputs, survival_of
+from decrement.transforms.life_table.curves import curve_inputs, survival_of
+from decrement.transforms.life_table.rates import causes_second
 from decrement.transforms.life_table.variables import VARIABLES
 from decrement.transforms.matching import ABSENT, Classes
+from decrement.transforms.standard.own_total import beside_totals, columns_of_differences
 
-_BASE = "base_"
+_OTHER = "other_"
 
 
 def add_gap(table: xr.Dataset, gap: Gap) -> xr.Dataset:
     """The table with `ex_gap`, which sums over ages and causes to ex less that of the base."""
     inputs = curve_inputs(table).assign(table[["nLx", "ndx_cause"]])
-    base = inputs.isel(base_of(table, gap))
-    renamed = {f"{_BASE}{name}": base[name].variable for name in inputs}
-    return by_group(table, _split, inputs.assign(renamed))
+    return _compared(table, _split, inputs, inputs.isel(base_of(table, gap)))
+
+
+def add_difference(table: xr.Dataset, settings: LifeTable) -> xr.Dataset:
+    """The table with `ex_difference`, if it was set against a total that is one of its groups."""
+    if not (columns := columns_of_differences(table)) or "ex_upper" not in table:
+        return table
+    inputs = curve_inputs(table).assign(table[["ex_upper", "exposure"]])
+    if (total := beside_totals(inputs, columns)) is None:
+        return table
+    return _compared(table, partial(_difference, settings=settings), inputs, total)
 
 
 def base_of(table: xr.Dataset, gap: Gap) -> dict[str, Integers]:
@@ -66,9 +80,19 @@ def _base_groups(table: xr.Dataset, label: str) -> Integers:
     return np.array([index[partner] for partner in partners])
 
 
-def _split(table: xr.Dataset) -> xr.Dataset:
-    names = {f"{_BASE}{name}": name for name in table if f"{_BASE}{name}" in table}
-    base = table[list(names)].rename(names)
+def _compared(
+    table: xr.Dataset,
+    compare: Callable[[xr.Dataset, xr.Dataset], xr.Dataset],
+    own: xr.Dataset,
+    other: xr.Dataset,
+) -> xr.Dataset:
+    """The table with what `compare` adds. The other figures travel in the chunks of its own."""
+    names = {f"{_OTHER}{name}": name for name in own}
+    both = own.assign({new: other[name].variable for new, name in names.items()})
+    return by_group(table, lambda chunk: compare(chunk, chunk[list(names)].rename(names)), both)
+
+
+def _split(table: xr.Dataset, base: xr.Dataset) -> xr.Dataset:
     split = arriaga(survival_of(base), _rates(base), survival_of(table), _rates(table))
     return VARIABLES.add_to(table, ex_gap=causes_second(split))
 
@@ -77,3 +101,29 @@ def _rates(table: xr.Dataset) -> Array:
     """The rates by cause; 0 in classes that so few reach that they live no time there."""
     years = table["nLx"].values[:, None]
     return np.where(years == 0, 0, quotient(causes_second(table["ndx_cause"].values), years))
+
+
+def _difference(table: xr.Dataset, total: xr.Dataset, settings: LifeTable) -> xr.Dataset:
+    own, whole = survival_of(table), survival_of(total)
+    correlation = precision.correlation_with_total(
+        own,
+        whole,
+        *(each[name].values for name in ("nmx", "exposure") for each in (table, total)),
+        constant_force=settings.rules == "constant-force",
+    )
+    difference = table["ex"].values - total["ex"].values
+    margin = precision.margin_of_difference(
+        _margin(table, settings), _margin(total, settings), correlation
+    )
+    return VARIABLES.add_to(
+        table,
+        ex_difference=difference,
+        ex_difference_lower=difference - margin,
+        ex_difference_upper=difference + margin,
+    )
+
+
+def _margin(table: xr.Dataset, settings: LifeTable) -> Array:
+    """``z se``, from the limits: they allow for graduation, timing and stand-ins already."""
+    ex, upper = table["ex"].values, table["ex_upper"].values
+    return upper - ex if settings.rules == "chiang" else ex * np.log(quotient(upper, ex))
