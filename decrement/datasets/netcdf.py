@@ -8,8 +8,7 @@ import errno
 import os
 import threading
 import uuid
-import zlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -22,12 +21,9 @@ from decrement.datasets.table import DIMS, chunked, is_one_chunk
 
 # Re-entrant, since the garbage collector may close one file while its thread reads another.
 _LOCK = threading.RLock()
-_SMALLEST_COMPRESSED = 4096
-# zlib takes a second for about 60 MB of rates, and only halves them. So in a larger table than
-# this, it is kept for the variables that it shrinks far more, and therefore quickly.
-MOST_BYTES_ALL_COMPRESSED = 32_000_000
-_LEAST_SHRINKAGE = 8
-_VALUES_TRIED = 20_000
+_SMALLEST_CHUNKED = 4096
+# zlib takes a second for about 70 MB of rates, and only halves them.
+MOST_BYTES_COMPRESSED = 32_000_000
 # Chunks are read and written whole. The default cache would hold 16 MB for each variable.
 _CHUNK_CACHE = 1024
 
@@ -35,11 +31,11 @@ _CHUNK_CACHE = 1024
 def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool = False) -> None:
     """Write a dataset aside and rename it. Lazy variables are computed together, chunk by chunk.
 
-    `compress` uses zlib, which every reader has, where it is worth its time.
+    `compress` uses zlib, which every reader has, unless the dataset is so large as to take long.
     """
     aside = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
-        _write(dataset, aside, _worth_compressing(dataset) if compress else [])
+        _write(dataset, aside, compress and dataset.nbytes <= MOST_BYTES_COMPRESSED)
         os.replace(aside, path)
     finally:
         aside.unlink(missing_ok=True)
@@ -145,32 +141,13 @@ def _usual_chunks(axes: xr.Dataset) -> dict[Any, tuple[int, ...]]:
     return dict(chunked(probe).chunksizes)
 
 
-def _worth_compressing(dataset: xr.Dataset) -> list[Hashable]:
-    numeric = {
-        name: variable
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "fiu" and variable.nbytes >= _SMALLEST_COMPRESSED
-    }
-    if dataset.nbytes <= MOST_BYTES_ALL_COMPRESSED:
-        return list(numeric)
-    return [name for name, variable in numeric.items() if _shrinks_far(variable)]
-
-
-def _shrinks_far(variable: xr.Variable) -> bool:
-    """Judged by some values of its first chunk, with their bytes shuffled as in the file."""
-    values = np.asarray(variable.data.blocks[(0,) * variable.ndim] if variable.chunks else variable)
-    tried = values.flat[:: max(1, values.size // _VALUES_TRIED)]
-    shuffled = tried.view(np.uint8).reshape(-1, tried.itemsize).T.tobytes()
-    return _LEAST_SHRINKAGE * len(zlib.compress(shuffled, 1)) <= len(shuffled)
-
-
-def _write(dataset: xr.Dataset, path: Path, compressed: list[Hashable]) -> None:
+def _write(dataset: xr.Dataset, path: Path, compress: bool) -> None:
     path.touch()
     with _writing(path):
         file = _File(path, "w")
     try:
         with _writing(path):
-            targets = _lay_out(file, dataset, compressed)
+            targets = _lay_out(file, dataset, compress)
         lazy = [name for name in targets if dataset.variables[name].chunks is not None]
         for name in targets:
             if name not in lazy:
@@ -187,7 +164,7 @@ def _write(dataset: xr.Dataset, path: Path, compressed: list[Hashable]) -> None:
             file.close()
 
 
-def _lay_out(file: _File, dataset: xr.Dataset, compressed: list[Hashable]) -> dict[Any, _Stored]:
+def _lay_out(file: _File, dataset: xr.Dataset, compress: bool) -> dict[Any, _Stored]:
     """Create the dimensions and the empty variables. The caller holds the lock."""
     variables, attrs = xr.conventions.encode_dataset_coordinates(dataset.drop_encoding())
     file.handle.setncatts(attrs)
@@ -200,18 +177,19 @@ def _lay_out(file: _File, dataset: xr.Dataset, compressed: list[Hashable]) -> di
             str if kind in "OUT" else variable.dtype,
             variable.dims,
             fill_value=np.nan if kind == "f" and name in dataset.data_vars else None,
-            **_storage(variable, name in compressed),
+            **_storage(variable, compress),
         )
         created.setncatts(variable.attrs)
     return {name: _Stored(file, name) for name in variables}
 
 
 def _storage(variable: xr.Variable, compress: bool) -> dict[str, Any]:
-    is_chunked = bool(variable.size and variable.chunks) and variable.dtype.kind in "fiu"
+    if variable.dtype.kind not in "fiu" or variable.nbytes < _SMALLEST_CHUNKED:
+        return {}
     return {
         "compression": "zlib" if compress else None,
         "complevel": 1,
-        "chunksizes": [sizes[0] for sizes in variable.chunks or ()] if is_chunked else None,
+        "chunksizes": [sizes[0] for sizes in variable.chunks] if variable.chunks else None,
         "chunk_cache": _CHUNK_CACHE,
     }
 

@@ -6,6 +6,7 @@ that the table lacks gives no figure.
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.flags import Flag, flagged
+from decrement.datasets.flags import Flag
 from decrement.datasets.labels import class_label
 from decrement.datasets.table import (
     ALL,
@@ -23,6 +24,7 @@ from decrement.datasets.table import (
     OWN_BASES,
     TIME_SCALE,
     each_basis,
+    group_batches,
     steps_per_year,
 )
 from decrement.datasets.totals import (
@@ -54,6 +56,7 @@ _OF_PERIODS = {
 }
 _PENSION_AGE = 65
 _YEARS_FOLLOWED = (1, 5, 10)
+_SUMMED = ("events", "exposure")
 _ENDS = ("", "_lower", "_upper")
 
 
@@ -269,23 +272,19 @@ def overall_sums(table: xr.Dataset) -> Iterator[Figure]:
     """The events, exposure and crude rate of all ages, years and groups, select period included."""
     if (once := summable(table)) is None:
         return
-    causes = table["cause"].values.tolist()
-    has_events = "events" in once and _has_events(table)
-    if has_events:
-        for cause, events in zip(causes, _total(once, "events"), strict=True):
-            if np.isfinite(events):
-                yield Figure("events", "Events", float(events), cause=cause)
-    if "exposure" not in once or not np.isfinite(years := _total(once, "exposure")):
+    causes, sums = table["cause"].values.tolist(), _sums(once)
+    has_events = "events" in sums and _has_events(table)
+    for cause, events in zip(causes, sums["events"], strict=True) if has_events else ():
+        if np.isfinite(events):
+            yield Figure("events", "Events", float(events), cause=cause)
+    if not np.isfinite(sums.get("exposure", np.nan)):
         return
-    yield Figure("exposure", "Years of exposure", float(years))
-    if has_events:
-        both = _measured(once)
-        sums = (_total(both, name) for name in ("events", "exposure"))
-        for cause, events, years in zip(causes, *sums, strict=True):
-            if years > 0:
-                limits = (float(each / years) for each in (events, *poisson_interval(events)))
-                value, lower, upper = limits
-                yield Figure("rate", "Crude rate", value, lower, upper, cause=cause)
+    yield Figure("exposure", "Years of exposure", float(sums["exposure"]))
+    measured = (sums[f"measured_{name}"] for name in ("events", "exposure"))
+    for cause, events, years in zip(causes, *measured, strict=True) if has_events else ():
+        if years > 0:
+            value, lower, upper = (float(n / years) for n in (events, *poisson_interval(events)))
+            yield Figure("rate", "Crude rate", value, lower, upper, cause=cause)
 
 
 def summable(table: xr.Dataset) -> xr.Dataset | None:
@@ -305,25 +304,26 @@ def _has_events(table: xr.Dataset) -> bool:
     """Whether the table has events and withholds none, so that their sums are the true ones."""
     if "events" not in table or ("select_events" in table and table.select_events.isnull().any()):
         return False
-    return not (flagged(table, Flag.SUPPRESSED) | flagged(table, Flag.FROM_STAND_INS)).any()
+    withheld = Flag.SUPPRESSED.mask | Flag.FROM_STAND_INS.mask
+    return "flag" not in table or not (table.variables["flag"] & withheld).any()
 
 
-def _measured(table: xr.Dataset) -> xr.Dataset:
-    """Events and exposure by cause, in the cells that have both."""
-    found = xr.Dataset()
-    for prefix in ("", "select_"):
-        names = [f"{prefix}events", f"{prefix}exposure"]
-        if all(name in table for name in names):
-            known = table[names[0]].notnull() & table[names[1]].notnull()
-            found = found.assign({name: table[name].where(known) for name in names})
-    return found
+def _sums(table: xr.Dataset) -> dict[str, np.ndarray]:
+    """The sums of the main and the select table, by cause where there are causes; NaN if all is.
 
-
-def _total(table: xr.Dataset, name: str) -> np.ndarray:
-    """The sum of the main and the select table, by cause if it has causes; NaN if all is."""
-    main, *select = (
-        table[each].sum([dim for dim in table[each].dims if dim != "cause"], min_count=1).values
-        for each in (name, f"select_{name}")
-        if each in table
-    )
-    return np.nan_to_num(main) + np.nan_to_num(select[0]) if select else main
+    The `measured_` events and exposure are those of the cells that have both.
+    """
+    names = [each for name in _SUMMED if name in table for each in (name, f"select_{name}")]
+    parts = defaultdict(list)
+    for batch in group_batches(table[[name for name in names if name in table]]) if names else ():
+        for prefix in ("", "select_"):
+            cells = {n: batch.variables[prefix + n] for n in _SUMMED if prefix + n in batch}
+            if len(cells) == len(_SUMMED):
+                known = cells["events"].notnull() & cells["exposure"].notnull()
+                cells |= {f"measured_{name}": cells[name].where(known) for name in _SUMMED}
+            for name, values in cells.items():
+                parts[name].append(values.sum(set(values.dims) - {"cause"}, min_count=1).values)
+    return {
+        name: np.where(np.isnan(sums).all(axis=0), np.nan, np.nansum(sums, axis=0))
+        for name, sums in parts.items()
+    }

@@ -37,15 +37,11 @@ def test_a_table_comes_back_as_written(table, tmp_path, compress, prepare):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "t.nc"), table)
 
 
-@pytest.mark.parametrize("prepare", [chunked, lambda table: table])
-def test_a_large_table_has_only_its_counts_compressed(table, tmp_path, monkeypatch, prepare):
-    monkeypatch.setattr(netcdf, "MOST_BYTES_ALL_COMPRESSED", 1000)
-    rates = np.random.default_rng(1).random(table.events.shape)
-    table = with_variables(table, events=table.events // 6, rate=table.events.copy(data=rates))
-    write_netcdf(prepare(table), tmp_path / "t.nc", compress=True)
-    stored = xr.load_dataset(tmp_path / "t.nc")
-    assert (stored.events.encoding["zlib"], stored.rate.encoding["zlib"]) == (True, False)
-    xr.testing.assert_identical(stored, table)
+@pytest.mark.parametrize("is_small", [True, False])
+def test_only_a_small_table_is_compressed(table, tmp_path, monkeypatch, is_small):
+    monkeypatch.setattr(netcdf, "MOST_BYTES_COMPRESSED", table.nbytes - (not is_small))
+    write_netcdf(table, tmp_path / "t.nc", compress=True)
+    assert xr.load_dataset(tmp_path / "t.nc").events.encoding["zlib"] == is_small
 
 
 def test_reading_is_lazy_on_the_usual_chunks(table, tmp_path):

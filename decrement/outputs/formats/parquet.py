@@ -1,5 +1,6 @@
 """Tidy Parquet files."""
 
+import os
 from pathlib import Path
 
 import pyarrow as pa
@@ -21,7 +22,8 @@ def write(publication: Publication, folder: Path) -> None:
         # Figures seldom repeat, and readers pick rows by their labels.
         options = {"use_dictionary": tidy.labels, "write_statistics": tidy.labels}
         with (
-            open(folder / f"{tidy.name}.parquet", "wb") as file,
+            # A Python file would have the writer wait for the interpreter at every page.
+            pa.OSFile(os.fsencode(folder.absolute() / f"{tidy.name}.parquet"), "wb") as file,
             pyarrow.parquet.ParquetWriter(file, schema, **options) as writer,
         ):
             for batch in tidy.batches():

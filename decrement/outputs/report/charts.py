@@ -151,14 +151,14 @@ class Mark:
         """Each place with what the mark shows there, in words."""
         if self.shape in ("guide", "stems"):
             return
-        for at in np.flatnonzero(self.known):
-            y, base = self.y[at], 0 if self.base is None else self.base[at]
+        bases = np.zeros_like(self.y) if self.base is None else self.base
+        for x, y, base in np.column_stack([self.x, self.y, bases])[self.known].tolist():
             if self.shape in ("bars", "band"):
                 limits = between(significant(min(y, base), 4), significant(max(y, base), 4))
-                yield self.x[at], f"{self.label or 'shaded'}: {limits}"
+                yield x, f"{self.label or 'shaded'}: {limits}"
             else:
                 value = significant(y - base, 4)
-                yield self.x[at], f"{self.label}: {value}" if self.label else value
+                yield x, f"{self.label}: {value}" if self.label else value
 
     def extent(self) -> tuple[Array, Array]:
         """The x and the y that the axes must reach. A few wide intervals do not stretch them."""
@@ -237,7 +237,7 @@ class Chart:
         # An axis of whole numbers up the side is that of a map, whose tiles are told by the key.
         for mark in () if self.y.whole else self.marks:
             for x, line in mark.figures():
-                lines[float(x)].append(line)
+                lines[x].append(line)
         stops = [[x, f"{self.x.label}: {x:g}", *each] for x, each in sorted(lines.items())]
         return json.dumps(stops, separators=(",", ":"), ensure_ascii=False) if stops else ""
 

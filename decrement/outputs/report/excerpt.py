@@ -1,7 +1,7 @@
 """The part of the table that the report shows: one period, and a few groups and causes."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +32,7 @@ class Excerpt:
 
     def __init__(self, publication: Publication) -> None:
         self.publication, self.study, self.table = publication, publication.study, publication.table
-        self._histories: dict[str, xr.Variable] = {}
+        self._read: dict[str, xr.Variable] = {}
         self._places = {
             dim: {label: at for at, label in enumerate(self.table[dim].values)}
             for dim in ("cause", "group")
@@ -89,7 +89,8 @@ class Excerpt:
     def at(self, name: str, group: str, cause: str | None = None) -> Array:
         """A variable in the period shown, for one of the groups shown and perhaps one cause."""
         if name in self:
-            values = self._shown[name].isel(group=self.groups.index(group))
+            places = {"calendar": self.period, "group": self.groups.index(group)}
+            values = self._of_groups_shown(name).isel(places, missing_dims="ignore")
         else:
             values = self.variable(name).isel(calendar=0, group=0, missing_dims="ignore")
         if cause is not None:
@@ -108,11 +109,9 @@ class Excerpt:
 
     def over_time(self, name: str, cause: str | None = None, **places: object) -> Array:
         """A variable in all periods, with the groups shown along its first axis."""
-        if name not in self._histories:
-            self._histories[name] = self.variable(name).isel(group=self._groups).compute()
         if cause is not None:
             places["cause"] = self._places["cause"][cause]
-        return self._histories[name].isel(places).transpose("group", ...).values
+        return self._of_groups_shown(name).isel(places).transpose("group", ...).values
 
     def every_group(self, name: str, **places: int) -> Array:
         """A variable with no cause in the period shown, with all groups along its last axis."""
@@ -208,14 +207,10 @@ class Excerpt:
             return ""
         return f"Unless they say otherwise, figures and tables show {'; '.join(parts)}."
 
-    # Variables are read together, since those of a suppressed table share their masks.
-    @cached_property
-    def _shown(self) -> Mapping[Hashable, xr.Variable]:
-        names = [name for name, values in self.table.items() if "group" in values.dims]
-        return self._in_period(names).isel(group=self._groups).compute().variables
-
-    def _in_period(self, names: list[Hashable]) -> xr.Dataset:
-        return self.table[names].isel(calendar=self.period, missing_dims="ignore")
+    def _of_groups_shown(self, name: str) -> xr.Variable:
+        if name not in self._read:
+            self._read[name] = self.variable(name).isel(group=self._groups).compute()
+        return self._read[name]
 
     def _weight(self) -> xr.Variable:
         """How much there is to show of each period and group."""

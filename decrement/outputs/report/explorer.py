@@ -6,6 +6,7 @@ script only places the points, and what is picked in turn can be compared by eye
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -76,7 +77,7 @@ def explorer(excerpt: Excerpt) -> Explorer:
     """The figures of every group, or as many periods and causes of them as the page can carry."""
     table = excerpt.table
     causes = _causes(excerpt)
-    kept = table.isel(cause=causes)
+    kept = table.isel(cause=causes) if len(causes) < table.sizes["cause"] else table
     years = ChartAxis("Years", include=(0,))
     ex = Measure("ex", excerpt.expectancy_noun.lower(), 2, years, excerpt.expectancy_noun)
     # With one cause, incidence only repeats survival.
@@ -175,7 +176,9 @@ def _names(table: xr.Dataset, measure: Measure) -> list[str]:
 
 def _packed(table: xr.Dataset, measures: list[Measure], **places: list[int]) -> dict[str, Packed]:
     named = {name: each for each in measures for name in _names(table, each)}
-    read = table[list(named)].isel(places, missing_dims="ignore").compute()
+    # The places lie in a row, and a slice reads only them from the file.
+    spans = {dim: slice(each[0], each[-1] + 1) for dim, each in places.items()}
+    read = table[list(named)].isel(spans, missing_dims="ignore").compute()
     return {
         name: Packed(read[name].variable * each.scale, each.decimals, places, each.spare)
         for name, each in named.items()
@@ -196,7 +199,8 @@ def _by_age(
     while count and measures:
         periods = sorted(nearest[:count].tolist())
         variables = _packed(table, measures, calendar=periods)
-        size = sum(len(each.described["bytes"]) for each in variables.values())
+        with ThreadPoolExecutor(excerpt.study.compute.worker_count) as threads:
+            size = sum(threads.map(lambda each: len(each.described["bytes"]), variables.values()))
         if size <= MOST_BYTES:
             return variables, periods
         count = count * MOST_BYTES // size
