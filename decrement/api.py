@@ -74,9 +74,11 @@ def _public(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def _mend_for_keyword(key: str, known: list[str]) -> str:
-    sections = {"time": Time, "grid": Grid} | ({"columns": Columns} if "columns" in known else {})
-    for name, section in sections.items():
-        if key in section.model_fields:
+    sections = {"time": Time.model_fields, "grid": Grid.model_fields}
+    if "columns" in known:
+        sections["columns"] = Columns.model_fields
+    for name, fields in sections.items():
+        if key in fields:
             return f'It belongs in tabulate, as {name}={{"{key}": ...}}.'
     return suggest(key, known)
 
