@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from decrement.config.section import Codes, Section, Text, Texts, as_list
 from decrement.config.source import Source, named_paths
+from decrement.config.time import UNITS_PER_YEAR
 
 
 class Columns(Section):
@@ -115,6 +116,10 @@ class Columns(Section):
     improvement: Text | None = None
     """An improvement scale: the share by which the figures fall in a year; negative for a rise."""
 
+    def name_of(self, role: str) -> str:
+        """The column that is listed for a role, or else the role's own name."""
+        return getattr(self, role) or role
+
 
 class Layout(Source):
     """Files, and where in them the figures and their labels are."""
@@ -166,7 +171,7 @@ class TableSource(Layout):
         tables = [table if isinstance(table, dict) else {"path": table} for table in tables]
         shared = as_list(value.get("path", ()))
         paths = [as_list(table.get("path", ())) for table in tables]
-        paths = [own if any(map(_is_given, own)) else shared for own in paths]
+        paths = [shared if all(map(_is_blank, own)) else own for own in paths]
         every = named_paths([path for own in paths for path in own], info.context)
         named = iter(every)
         tables = [
@@ -179,18 +184,19 @@ class TableSource(Layout):
 
     def layouts(self) -> list[Layout]:
         """Each of `tables` with the keys that it takes from here; or else just this source."""
-        return [self.model_copy(update=_laid_over(self, table)) for table in self.tables] or [self]
+        return [self.model_copy(update=_own_keys(table, self)) for table in self.tables] or [self]
 
     def listed_roles(self) -> dict[str, Any]:
         """The roles whose columns are listed, here or for any of `tables`, with those columns."""
         return {role: name for each in self.layouts() for role, name in each.columns if name}
 
 
-def _is_given(path: object) -> bool:
-    return bool(path) if isinstance(path, str | None) else True
+def _is_blank(path: object) -> bool:
+    return isinstance(path, str | None) and not path  # a frame has no truth value
 
 
-def _laid_over(source: Layout, table: Layout) -> dict[str, Any]:
+def _own_keys(table: Layout, source: Layout) -> dict[str, Any]:
+    """The keys that an entry of `tables` sets. Its mappings add to those of the source."""
     keys = {key: getattr(table, key) for key in table.model_dump(exclude_defaults=True)}
     keys["columns"] = source.columns.model_copy(update=table.columns.model_dump(exclude_none=True))
     for key in ("labels", "only", "leave_out", "rename"):
@@ -257,8 +263,8 @@ class Input(TableSource):
         if self.kind == "records":
             of_cells = {"unstated_age", *TableSource.model_fields} - {*Source.model_fields}
             of_cells -= {"columns", "only", "leave_out"}
-            for key in sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
-                raise ValueError(f"{key} is for tables of cells, not for records; take it out")
+            if given := sorted(of_cells & self.model_dump(exclude_defaults=True).keys()):
+                raise ValueError(f"{given[0]} is for tables of cells, not for records; take it out")
         return self
 
 
@@ -308,7 +314,6 @@ class Lives(Section):
     """Which of the policies in force gives the life its duration and its age at issue."""
 
 
-_PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 _LONGEST_YEARS = 50
 
 
@@ -351,9 +356,9 @@ class Episodes(Source):
     @property
     def lag_years(self) -> float:
         """The lag in years."""
-        return self.lag / _PER_YEAR[self.unit]
+        return self.lag / UNITS_PER_YEAR[self.unit]
 
     @property
     def pause_years(self) -> float:
         """The pause in years."""
-        return self.pause / _PER_YEAR[self.unit]
+        return self.pause / UNITS_PER_YEAR[self.unit]

@@ -8,6 +8,7 @@ from pydantic import Field, StrictFloat, model_validator
 from decrement.config.section import Section
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+UNITS_PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 
 
 class Time(Section):

@@ -44,6 +44,7 @@ MOST_GROUPS = 10_000
 MOST_CAUSES = 1_000
 MOST_CELLS = 50_000_000
 CELLS_PER_CHUNK = 500_000
+VALUES_PER_BATCH = 4_000_000
 
 
 def empty_table(
@@ -264,9 +265,6 @@ def _stated(table: xr.Dataset, name: str) -> Any:
             "Copy the attributes back from the table that it was made from, with assign_attrs."
         )
     return table.attrs[name]
-
-
-VALUES_PER_BATCH = 4_000_000
 
 
 def each_basis(table: xr.Dataset, name: str) -> list[tuple[str, xr.Dataset]]:

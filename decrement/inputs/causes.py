@@ -113,6 +113,11 @@ class CauseMap:
             return self._listed[CATCH_ALL]
         raise KeyError(code)
 
+    @property
+    def catch_all(self) -> str | None:
+        """The cause that lists `"*"`, if one does."""
+        return self._listed.get(CATCH_ALL)
+
     def lists(self, code: str) -> bool:
         """Whether the study has the code just as it is written."""
         return code.strip() in self._listed

@@ -47,7 +47,7 @@ class RowFormat:
     """A regular expression for the first bytes of such a file."""
     open: Callable[[Content, Source], list[Sheet]]
     keys: tuple[str, ...] = ()
-    """The study keys that only some formats heed. A file of any other format refuses them."""
+    """Those of the study's `FILE_KEYS` and of `_LAYOUT_KEYS` that it heeds."""
 
 
 @dataclass(frozen=True)
@@ -59,30 +59,27 @@ class CellFormat:
     name: str
     kind: str
     """The kind of input that such a file usually is."""
+    keys: tuple[str, ...] = ("member", "encoding")
 
 
-@dataclass(frozen=True)
-class Publisher:
-    """One whose sheets of cells, in any format of rows, are read with no columns named."""
-
-    recognise: Callable[[Sheet, Layout, ParsedFiles], CellSheet | None]
-
+# A file whose format does not heed one of these is refused. An idle file key is only warned of.
+_LAYOUT_KEYS = ("range", "column_names")
+_SHEET_KEYS = ("encoding", "title_rows", "footer_rows", "column_names")
 
 # The first format that fits is used, so text, which any file fits, is the last of them.
-READERS: list[RowFormat | CellFormat | Publisher] = [
+READERS: list[RowFormat | CellFormat] = [
     CellFormat(rb"\x89HDF|CDF[\x01\x02\x05]", open_netcdf, "netCDF", "exposures"),
     CellFormat(rb"(?s)[\0\s\xbb-\xff]*<.*X\0*T\0*b\0*M\0*L", open_xtbml, "XTbML", "probabilities"),
     RowFormat(rb"PAR1[\0-\x1f]", open_parquet),
-    RowFormat(rb"PK\x03\x04|\xd0\xcf\x11\xe0", open_workbook, ("range", "column_names")),
-    RowFormat(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", open_stata),
-    RowFormat(rb"\0{12}\xc2\xea\x81\x60", open_sas),
-    RowFormat(rb"HEADER RECORD\*{7}LIB", open_sas_transport),
+    RowFormat(rb"PK\x03\x04|\xd0\xcf\x11\xe0", open_workbook, (*_SHEET_KEYS, "sheet", "range")),
+    RowFormat(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", open_stata, ("encoding",)),
+    RowFormat(rb"\0{12}\xc2\xea\x81\x60", open_sas, ("encoding",)),
+    RowFormat(rb"HEADER RECORD\*{7}LIB", open_sas_transport, ("encoding", "sheet")),
     RowFormat(rb"\*\*COMPRESSED\*\* ", refuse_cport),
-    RowFormat(rb"", open_text, ("column_names",)),
-    Publisher(recognise_hmd),
-    Publisher(recognise_hfd),
-    Publisher(recognise_wonder),
+    RowFormat(rb"", open_text, (*_SHEET_KEYS, "separator")),
 ]
+# Each tells one publisher's sheets of cells, in any format of rows, and names their columns.
+PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
 
 
 def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
@@ -129,8 +126,7 @@ def open_cells(file: InputFile, layout: Layout, parsed: ParsedFiles) -> list[Cel
 
 def as_cells(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellSheet:
     """A sheet with the keys of the first publisher that recognises it, or else with none."""
-    publishers = (reader for reader in READERS if isinstance(reader, Publisher))
-    found = (publisher.recognise(sheet, layout, parsed) for publisher in publishers)
+    found = (recognise(sheet, layout, parsed) for recognise in PUBLISHERS)
     return next(filter(None, found), None) or CellSheet(with_label_columns(sheet, layout, parsed))
 
 
@@ -140,14 +136,7 @@ def keys_heeded(file: InputFile) -> set[str]:
         return set()
     if decompressed(file) is not file or _is_archive(file):
         return set(FILE_KEYS)
-    reader = _format_of(file)
-    if isinstance(reader, CellFormat):
-        return {"member", "encoding"}
-    if reader.open is open_text:
-        return set(FILE_KEYS) - {"sheet", "member"}
-    if reader.open is open_workbook:
-        return set(FILE_KEYS) - {"separator", "member"}
-    return set() if reader.open is open_parquet else {"encoding"}
+    return set(_format_of(file).keys)
 
 
 def _contents(
@@ -166,12 +155,11 @@ def _contents(
 
 def _format_of(content: Content) -> RowFormat | CellFormat:
     start = first_bytes(content)
-    formats = (reader for reader in READERS if not isinstance(reader, Publisher))
-    return next(reader for reader in formats if re.match(reader.start, start))
+    return next(reader for reader in READERS if re.match(reader.start, start))
 
 
 def _open_rows(reader: RowFormat, content: Content, source: Source) -> list[Sheet]:
-    for key in (key for other in READERS if isinstance(other, RowFormat) for key in other.keys):
+    for key in _LAYOUT_KEYS:
         if getattr(source, key) and key not in reader.keys:
             raise Refusal(f"{key} does not apply to a file such as {content.name}. Remove it.")
     return [with_folder_columns(sheet, path_of(content)) for sheet in reader.open(content, source)]

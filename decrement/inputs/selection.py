@@ -49,7 +49,8 @@ class Selection:
             for name, texts in getattr(layout, key).items():
                 if name not in self.met:
                     raise Refusal(f'{key} names "{name}", but no file has such a column or label.')
-                for text in sorted(set(texts) - self.met[name]):
+                if absent := set(texts) - self.met[name]:
+                    text = min(absent)
                     nearest = suggest(text, sorted(self.others.get(name, ())))
                     said = f'{key} names the {name} "{text}", which no row has. {nearest}'
                     raise Refusal(said.strip())

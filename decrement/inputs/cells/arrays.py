@@ -75,10 +75,11 @@ def _by_cause(
     suspect: Mask,
     zero_if_absent: Mask,
 ) -> Array:
+    """The sum of each cause's rows in each cell. It is NaN if one is bad, or may be lost."""
     live = (assigned.cause != NOWHERE) & (placement.cell != NOWHERE) & assigned.needed
     slots = placement.cell * suspect.shape[-1]
     slots += assigned.cause
-    spoilt, live = slots[live & rows.bad & ~rows.from_register()], live & ~rows.bad
+    of_bad_rows, live = slots[live & rows.bad & ~rows.from_register()], live & ~rows.bad
     slots, figures = slots[live], assigned.own[live]
     terms = np.bincount(slots, minlength=suspect.size).astype(np.int32).reshape(suspect.shape)
     if terms.max() > 1:
@@ -86,7 +87,7 @@ def _by_cause(
     else:
         cube = np.zeros(suspect.size)
         cube[slots] = figures
-    cube[spoilt] = np.nan
+    cube[of_bad_rows] = np.nan
     cube = cube.reshape(suspect.shape)
     short = terms < terms.max(axis=(0, 1, 2))
     cube[short & suspect] = np.nan

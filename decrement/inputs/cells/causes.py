@@ -144,7 +144,6 @@ def _meanings(
     names: list[str], total: int | None, nesting: Nesting, causes: CauseMap, beside: dict[str, str]
 ) -> list[str]:
     """The cause of each label. A part goes with the label that holds it, unless it is named."""
-    rest = causes.cause_of(CATCH_ALL) if causes.lists(CATCH_ALL) else None
     listed = [_listed(name, beside.get(name), causes) for name in names]
     parts: dict[int, list[int]] = {}
     for label, holders in enumerate(nesting.ancestors):
@@ -153,7 +152,7 @@ def _meanings(
 
     def meaning(label: int) -> str:
         if label == total:
-            return rest or REMAINDER
+            return causes.catch_all or REMAINDER
         if names[label] == NO_CAUSE:
             return ALL
         line = [label, *(up for up in nesting.ancestors[label] if up != total)]
@@ -164,7 +163,7 @@ def _meanings(
         own = without(nesting.spans[label], covered)
         if covered and not own:
             return inherited or meaning(parts[label][0])
-        return causes.cause_of_spans(own, names[label]) or inherited or rest or UNKNOWN
+        return causes.cause_of_spans(own, names[label]) or inherited or causes.catch_all or UNKNOWN
 
     return [meaning(label) if name else UNKNOWN for label, name in enumerate(names)]
 

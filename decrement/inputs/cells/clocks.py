@@ -22,7 +22,7 @@ def select_and_ultimate(parsed: ParsedFiles) -> tuple[Blocks, Blocks]:
     Each has the label `age`, which in the first is the age at issue, and at most one of `duration`
     and `policy_year`.
     """
-    blocks, clocks = _without_stray_clocks(parsed), parsed.wanted.clocks
+    blocks, clocks = _without_unneeded_clocks(parsed), parsed.wanted.clocks
     if "policy_year" in clocks and "duration" in clocks:
         blocks = [_without(b, "duration") if "policy_year" in b.labels else b for b in blocks]
     select = [block for block in blocks if "issue_age" in block.labels.keys() & clocks]
@@ -48,8 +48,8 @@ def select_and_ultimate(parsed: ParsedFiles) -> tuple[Blocks, Blocks]:
     return [], [b if "age" in b.labels else _labelled(b, "age", NO_AGE) for b in others]
 
 
-def _without_stray_clocks(parsed: ParsedFiles) -> Blocks:
-    """Beside ages, a column that only has a clock's name is one if it tells rows apart."""
+def _without_unneeded_clocks(parsed: ParsedFiles) -> Blocks:
+    """Beside ages, an unlisted column such as `duration` is read only if it tells rows apart."""
     doubtful: dict[tuple, Blocks] = {}
     for block in parsed.blocks:
         if block.unlisted and "age" in block.labels:
@@ -62,9 +62,7 @@ def _without_stray_clocks(parsed: ParsedFiles) -> Blocks:
         )
         named = cells["age"].isin([text for text in cells["age"].unique() if age_band(text)])
         # A listed duration needs its issue ages, whatever other ages stand beside them.
-        is_select = "issue_age" in blocks[0].unlisted and len(
-            set(cells) & set(parsed.wanted.clocks)
-        )
+        is_select = "issue_age" in blocks[0].unlisted and set(cells) & set(parsed.wanted.clocks)
         if not is_select and not cells[named].duplicated().any():
             stray |= set(map(id, blocks))
             for clock in blocks[0].unlisted:
@@ -98,15 +96,15 @@ def _with_open_duration(blocks: Blocks, clock: str) -> Blocks:
 
 def _split(select: Blocks, others: Blocks, clock: str) -> tuple[Blocks, Blocks]:
     """Move the figures of an open last duration to the ultimate ones."""
-    for block in (block for block in select if clock not in block.labels):
+    if lacking := [block.file for block in select if clock not in block.labels]:
         raise Refusal(
-            f"{block.file} has issue ages, but no duration or policy_year. Name that column under "
+            f"{lacking[0]} has issue ages, but no duration or policy_year. Name that column under "
             'columns, or give a pattern such as q_independent = "{duration}" if the table is wide.'
         )
-    for block in (block for block in others if clock in block.labels):
+    if having := [block.file for block in others if clock in block.labels]:
         raise Refusal(
             f"{select[0].file} is by issue age, so the rest of the table must be by age alone, "
-            f"but {block.file} has a {clock} and no issue_age."
+            f"but {having[0]} has a {clock} and no issue_age."
         )
     _, starts = _select_period(select, clock)
     has_ultimate = any(map(is_ultimate, starts))
@@ -149,7 +147,7 @@ def _at_attained_age(block: FigureBlock, clock: str, years: dict[str, int]) -> F
     labels = Labels(np.arange(len(ages)), ages).renamed(ages)
     block = _without(replace(block, labels=block.labels | {"age": labels}), "issue_age", clock)
     # The column of ultimate figures is blank where it would pass the table's last age.
-    given = block.unreadable | ~np.isnan(list(block.values.values())).all(axis=0)
+    given = block.unreadable | block.has_figure()
     return _rows(block, given) if given.any() else block
 
 

@@ -51,15 +51,15 @@ def gather(
 
     gathered, one_ended = {}, None
     for role, cube in cubes.items():
-        spoken_of = np.asarray(ages.present(role).any(axis=(0, *range(2, cube.ndim))))
+        years_given = np.asarray(ages.present(role).any(axis=(0, *range(2, cube.ndim))))
         if role in ("exposure", *EXPOSURE_AMOUNTS) and (own.forms >= Form.AT_START).any():
             sums, lacking = head_counts.exposure(ages.sums, role, cube, years, rows)
             one_ended = lacking if role == "exposure" else one_ended
-            spoken_of |= (years.width == 1) & ~np.isnan(sums[:-1]).all(axis=(0, 2))
+            years_given |= (years.width == 1) & ~np.isnan(sums[:-1]).all(axis=(0, 2))
         else:
             sums, _ = ages.sums(role, cube, tuple(Form))
-            spoken_of |= zeros.any(axis=(1, 2)) & (role in BY_CAUSE)
-        gathered[role] = _over_years(sums, years, periods, year_target, spoken_of)
+            years_given |= zeros.any(axis=(1, 2)) & (role in BY_CAUSE)
+        gathered[role] = _over_years(sums, years, periods, year_target, years_given)
     if "ax" in gathered:
         events = np.nansum(gathered["events"][..., :-1], axis=-1)
         gathered["ax"] = np.where(events > 0, quotient(gathered["ax"], events), np.nan)
@@ -163,13 +163,13 @@ class _AgeSums:
 
 
 def _over_years(
-    sums: Array, own: ClassAxis, shared: ClassAxis, target: Integers, spoken_of: Mask
+    sums: Array, own: ClassAxis, shared: ClassAxis, target: Integers, years_given: Mask
 ) -> Array:
     if len(own.lower) == len(shared.lower):
         return sums
     periods = []
     for place, width in enumerate(shared.width):
-        parts = (target == place) & (own.width < width) & spoken_of
+        parts = (target == place) & (own.width < width) & years_given
         if not parts.any():
             parts = (target == place) & (own.width == width)
         periods.append(
@@ -210,5 +210,5 @@ def _note_classes(rows: LongTable, placement: Placement, periods: ClassAxis) -> 
     for register in parsed.registers:
         if register.years and rows.from_register(register).any():
             years = number_ranges(np.arange(min(register.years), max(register.years) + 1))
-            file = rows.files.texts[rows.files.codes[rows.from_register(register).argmax()]]
+            file = rows.first_file(rows.from_register(register))
             parsed.note(f"{file} is a register of {years}, in which a cell with no row is 0.")

@@ -9,6 +9,7 @@ import xarray as xr
 from decrement.config.grid import Grid
 from decrement.config.time import Time
 from decrement.datasets.labels import number_ranges
+from decrement.datasets.table import GROUP_JOINER
 from decrement.datasets.window import OUTSIDE, Cells, cells_in_window
 from decrement.errors import Refusal, counted
 from decrement.inputs.cells.classes import ClassAxis
@@ -17,8 +18,8 @@ from decrement.inputs.cells.own_classes import Form
 from decrement.inputs.cells.placing import Placement
 from decrement.models.arrays import Array, Integers, Mask
 
-# The counts that serve a year's end, with the year of their label less that year. A year's own
-# count comes first, so that an end of one year and a different start of the next both hold.
+# The forms of count that can open or close a year, each with how many years later it is labelled:
+# 31 December 2018 opens 2019. A year's own count comes first, in case the two differ.
 _OPENING = {(Form.AT_START, Form.AT_START_AFTER): 0, (Form.AT_END, Form.AT_END_AFTER): -1}
 _CLOSING = {(Form.AT_END, Form.AT_END_BEFORE): 0, (Form.AT_START, Form.AT_START_BEFORE): 1}
 _YEARS_LIVED = (Form.WHOLE, Form.LOWER_TRIANGLE, Form.UPPER_TRIANGLE)
@@ -51,7 +52,7 @@ def exposure(
     if (stated & opens & closes)[:-1].any():
         twice = years.lower[(stated & opens & closes)[:-1].any(axis=(0, 2))]
         raise Refusal(
-            f"{rows.location(int(rows.head_counts().argmax()))}: the head counts give the {role} "
+            f"{rows.first_location(rows.head_counts())}: the head counts give the {role} "
             f"of {number_ranges(twice)}, and so does another table. Pass over one with leave_out."
         )
     return np.where(stated, lived, mean), (opens != closes) & ~stated
@@ -82,7 +83,7 @@ def years_with_both_ends(rows: LongTable, exposure: Array) -> slice:
     known = np.flatnonzero(~np.isnan(exposure[:-1]).all(axis=(0, 2)))
     if not known.size:
         raise Refusal(
-            f"{rows.location(int(rows.head_counts().argmax()))}: no period has a head count at "
+            f"{rows.first_location(rows.head_counts())}: no period has a head count at "
             f"both ends of each of its years. Add the counts of the years beside it. {_MID_YEAR}"
         )
     return slice(known[0], known[-1] + 1)
@@ -96,7 +97,7 @@ def cells_with_both_ends(
     if not asked.years.inside[kept].any():
         known = number_ranges(table["calendar"].values[kept])
         raise Refusal(
-            f"{rows.location(int(rows.head_counts().argmax()))}: only {known} can have a head "
+            f"{rows.first_location(rows.head_counts())}: only {known} can have a head "
             f"count at both ends, outside the window. Add counts, or widen [time]. {_MID_YEAR}"
         )
     years = cells_in_window(table.isel(calendar=kept), grid, time).years
@@ -140,7 +141,7 @@ def warn_of_one_end(
         )
     if (cells := one_ended & inside[:, None]).any():
         _, year, group = np.nonzero(cells)
-        name = " / ".join(placement.groups[group[0]])
+        name = GROUP_JOINER.join(placement.groups[group[0]])
         where = number_ranges(lower[year]) + f', first in the group "{name}"' * bool(name)
         parsed.warn(
             f"{place(cells)}: a head count is at only one end of the year in "

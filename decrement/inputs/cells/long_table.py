@@ -1,7 +1,8 @@
 """The long table that every layout is read into: figures, each with the labels of its cell."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -111,6 +112,16 @@ class FigureBlock:
     lines_of: Callable[[Integers], Iterator[Integers]] | None = None
     """For a register: all the lines that some rows count."""
 
+    def without_rows(self) -> "FigureBlock":
+        """What is known of the block as a whole, which keeps none of its arrays in memory."""
+        none = np.zeros(0, np.int64)
+        values = dict.fromkeys(self.values, np.zeros(0))
+        return replace(self, lines=none, labels={}, values=values, unreadable=none > 0)
+
+    def has_figure(self) -> Mask:
+        """The rows that have a figure in any role."""
+        return np.logical_or.reduce([~np.isnan(values) for values in self.values.values()])
+
 
 @dataclass
 class ParsedFiles:
@@ -168,12 +179,7 @@ class LongTable(CheckedRows):
             Labels(np.repeat(of_block, self._sizes), files) if len(files) > 1 else files[0],
             _joined([block.lines for block in blocks]),
         )
-        self._columns = [block.columns for block in blocks]
-        self._roles = [set(block.values) for block in blocks]
-        self._files = [block.file for block in blocks]
-        self._population_at = [block.population_at for block in blocks]
-        self._registers = [block.register for block in blocks]
-        self._lines_of = [block.lines_of for block in blocks]
+        self._blocks = [block.without_rows() for block in blocks]
         self.labels = {name: _joined_labels(blocks, name) for name in label_names(blocks)}
         self.values: dict[str, Array] = {
             role: _joined([_figures(block, role) for block in blocks])
@@ -185,25 +191,23 @@ class LongTable(CheckedRows):
 
     def having(self, role: str) -> Mask:
         """The rows whose block has this role, be the figure there or not."""
-        return np.repeat([role in roles for roles in self._roles], self._sizes)
+        return np.repeat([role in block.values for block in self._blocks], self._sizes)
 
     def from_register(self, register: Register | None = None) -> Mask:
-        """The rows that count those of this register, or of any."""
-        chosen = [each is not None and register in (None, each) for each in self._registers]
+        """The rows that hold the counts of this register, or of any."""
+        chosen = [bool(b.register) and register in (None, b.register) for b in self._blocks]
         return np.repeat(chosen, self._sizes)
 
     def head_counts(self, at: str | None = None) -> Mask:
         """The rows of head counts at this end of the year, or at either."""
-        chosen = [each is not None and at in (None, each) for each in self._population_at]
+        chosen = [bool(b.population_at) and at in (None, b.population_at) for b in self._blocks]
         return np.repeat(chosen, self._sizes)
 
     def sources(self) -> dict[tuple[str, ...], Integers]:
         """The rows of each file that have the same roles, under that file and those roles."""
         found: dict[tuple[str, ...], list[Integers]] = {}
-        for at, (file, roles) in enumerate(zip(self._files, self._roles, strict=True)):
-            found.setdefault((file, *sorted(roles)), []).append(
-                np.arange(*self._starts[at : at + 2])
-            )
+        for block, ends in zip(self._blocks, pairwise(self._starts), strict=True):
+            found.setdefault((block.file, *sorted(block.values)), []).append(np.arange(*ends))
         return {key: _joined(pieces) for key, pieces in found.items()}
 
     def lines_of(self, rows: Integers) -> Integers:
@@ -212,12 +216,12 @@ class LongTable(CheckedRows):
 
     def lines_in_turn(self, rows: Integers) -> Iterator[Integers]:
         """The same lines, some at a time."""
-        if not any(self._lines_of):
+        if not any(block.lines_of for block in self._blocks):
             yield self.lines[rows]
             return
         block = np.searchsorted(self._starts, rows, side="right") - 1
         for at in np.unique(block).tolist():
-            some, listed = rows[block == at], self._lines_of[at]
+            some, listed = rows[block == at], self._blocks[at].lines_of
             yield from listed(some - self._starts[at]) if listed else [self.lines[some]]
 
     def reject_overlaps(self, name: str, among: Mask, overlaps: dict[str, str]) -> None:
@@ -229,13 +233,22 @@ class LongTable(CheckedRows):
             f'Use one set of classes, or pass over some with leave_out = {{{name} = ["..."]}}.',
         )
 
+    def first_location(self, rows: Mask) -> str:
+        """The file and line of the first of these rows."""
+        return self.location(int(rows.argmax()))
+
+    def first_file(self, rows: Mask) -> str:
+        """The file of the first of these rows."""
+        return self.files.texts[self.files.codes[rows.argmax()]]
+
     def label(self, name: str, row: int) -> str:
         labels = self.labels[name]
         return labels.texts[labels.codes[row]]
 
     def column(self, role: str, row: int) -> str:
         """The role as the row's file names it."""
-        column = self._columns[np.searchsorted(self._starts, row, side="right") - 1].get(role, role)
+        block = self._blocks[np.searchsorted(self._starts, row, side="right") - 1]
+        column = block.columns.get(role, role)
         return role if column == role else f'{role} (column "{column}")'
 
     def quoted(self, name: str, row: int) -> str:
@@ -270,7 +283,7 @@ def label_names(blocks: list[FigureBlock]) -> list[str]:
     """The kinds of label. Only the cause and the cohort may be absent from some blocks."""
     names = list(dict.fromkeys(name for block in blocks for name in block.labels))
     for name in (name for name in names if name not in ("cause", COHORT)):
-        for lacking in (block for block in blocks if name not in block.labels):
+        if lacking := next((block for block in blocks if name not in block.labels), None):
             having = next(block for block in blocks if name in block.labels)
             raise Refusal(
                 f"{having.file} has a {name}, but {lacking.file} has none. Add the column, or "

@@ -81,6 +81,7 @@ def place_on_own_ages(
     is_plain = not (forms.any() or periods_differ)
     if is_plain and len(rows.sources()) < 2:
         return None
+    # The notes on each file's ages are kept aside until it is known that they are read apart.
     noted = ParsedFiles(rows.parsed.wanted)
     readings = _readings(rows, parts, bands, read_axis, sparse, noted)
     classes = {_band(axis, place) for _, axis in readings for place in axis.places.values()}
@@ -174,6 +175,7 @@ def _readings(
         for among, own in files:
             is_few = len({band.lower for band in own.values()}) < _FEWEST_EDGES
             is_wide = (pooled.width > 1).sum() > 2
+            # A file with few ages, or without its zeros, takes its classes from the others.
             if (
                 pooled.overlaps
                 or len(own) == len(pooled.places)
@@ -244,9 +246,9 @@ def own_periods(rows: LongTable, parts: Mask, bands: dict[str, Band]) -> ClassAx
     spans = {Band(band.lower, band.end) for band in bands.values()}
     if axis_of({str(band): band for band in _outermost(spans)}).overlaps:
         return None
-    # Head counts and registers speak of years for which they have no row.
-    speaking = parts & (rows.from_register() | rows.head_counts())
-    years = [bands[text] for text in labels.used(speaking) if text in bands]
+    # Head counts and registers also give years in which they have no row.
+    yearly = parts & (rows.from_register() | rows.head_counts())
+    years = [bands[text] for text in labels.used(yearly) if text in bands]
     if years and all(band.end == band.lower + 1 for band in years):
         every = range(min(band.lower for band in years), max(band.lower for band in years))
         spans |= {Band(year, year + 1) for year in every}

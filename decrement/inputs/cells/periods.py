@@ -32,7 +32,7 @@ def read_periods(rows: LongTable, parts: Mask) -> tuple[dict[str, Band], Mask]:
     """The years of each label that names some, and the rows rejected for a label of head counts."""
     labels, counted = rows.labels["calendar"], rows.head_counts()
     bands = {text: band for text in labels.used(parts) if (band := period_band(text))}
-    bands = _stopping_short(bands, rows)
+    bands = _without_shared_ends(bands, rows)
     wrong = np.zeros(len(rows), bool)
     for when in _DAYS:
         among = parts & rows.head_counts(when)
@@ -71,7 +71,7 @@ def _year_of_count(label: str, when: str, periods: dict[str, Band]) -> Band | No
     return band if band and band.end == band.lower + 1 else None
 
 
-def _stopping_short(bands: dict[str, Band], rows: LongTable) -> dict[str, Band]:
+def _without_shared_ends(bands: dict[str, Band], rows: LongTable) -> dict[str, Band]:
     """Periods such as 2018/19 or 2005-2010, each taken to stop short of its last year."""
     spans = {text: band for text, band in bands.items() if band.end > band.lower + 1}
     ordered = sorted(set(spans.values()))

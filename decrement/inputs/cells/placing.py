@@ -83,16 +83,20 @@ class Placement:
         return self.rows_in(cells) | np.append(cells.ravel(), False)[other]
 
 
+def marks_total(label: str, source: TableSource) -> bool:
+    """Whether a label is one of the source's `totals`, or else a usual word for a total."""
+    if label == TOTAL_LABEL:
+        return True
+    if source.totals is None:
+        return classes.is_total(label)
+    return plain(label) in map(plain, source.totals)
+
+
 def total_labels(names: list[str], source: TableSource) -> set[str]:
     """The labels of a column that stand for totals. One with nothing beside it is no total."""
-    if source.totals is None:
-        found = {name for name in names if classes.is_total(name)}
-        if {"F", "M", "T"} <= set(names) <= {"F", "M", "T", "UNK"}:
-            found.add("T")
-    else:
-        words = set(map(plain, source.totals))
-        found = {name for name in names if plain(name) in words}
-    found |= {TOTAL_LABEL} & set(names)
+    found = {name for name in names if marks_total(name, source)}
+    if source.totals is None and {"F", "M", "T"} <= set(names) <= {"F", "M", "T", "UNK"}:
+        found.add("T")
     return found if set(names) - found - {""} else set()
 
 
@@ -137,12 +141,12 @@ def _check_registers_and_counts(rows: LongTable, in_total: Mask) -> None:
     register, counts = rows.from_register(), rows.head_counts()
     if (register | counts).any() and not can_be_gathered(rows):
         raise Refusal(
-            f"{rows.location(int((register | counts).argmax()))}: row_is_event and population_at "
+            f"{rows.first_location(register | counts)}: row_is_event and population_at "
             "are for tables with no duration or policy_year. Give events and exposure."
         )
     if counts.any() and "calendar" not in rows.labels:
         raise Refusal(
-            f"{rows.location(int(counts.argmax()))}: population_at needs the year of each head "
+            f"{rows.first_location(counts)}: population_at needs the year of each head "
             "count. Name it as calendar under columns, or take population_at out."
         )
     rows.reject(
@@ -213,10 +217,8 @@ def _place_ages(
 
 
 def _age_axis(bands: dict[str, Band], source: TableSource, parsed: ParsedFiles) -> ClassAxis:
-    bands = classes.with_over_joined(bands)
     bare = any(band.upper is None for band in bands.values())
-    if classes.share_their_ends(bands):
-        bands = _stopping_short(bands, parsed)
+    bands = _read_together(bands, parsed)
     if source.bare_ages:
         return classes.axis_of(classes.with_widths(bands, source.bare_ages == "lower-edges"))
     lower_edges = bare and classes.are_lower_edges(bands)
@@ -237,9 +239,7 @@ def _place_durations(rows: LongTable, name: str, parts: Mask) -> tuple[ClassAxis
     """Durations or policy years, as classes of whole years from 0."""
     labels, first = rows.labels[name], int(name == "policy_year")
     bands = {text: band for text in labels.used(parts) if (band := _possible_age(text))}
-    bands = classes.with_over_joined(bands)
-    if classes.share_their_ends(bands):
-        bands = _stopping_short(bands, rows.parsed)
+    bands = _read_together(bands, rows.parsed)
     early = {text for text, band in bands.items() if band.lower < first}
     rows.reject(
         parts & labels.where(early),
@@ -294,8 +294,11 @@ def _place_years(rows: LongTable, parts: Mask) -> tuple[ClassAxis, Places, bool]
     return years, np.where(rejected, NOWHERE, _places(rows, "calendar", parts, years, {})), False
 
 
-def _stopping_short(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Band]:
-    """Classes such as 0-5 and 5-10, each taken to stop short of its last number."""
+def _read_together(bands: dict[str, Band], parsed: ParsedFiles) -> dict[str, Band]:
+    """The classes as their neighbours show them to be meant: "over 85", or 0-5 before 5-10."""
+    bands = classes.with_over_joined(bands)
+    if not classes.share_their_ends(bands):
+        return bands
     first, second = sorted(bands, key=lambda text: bands[text].lower)[:2]
     parsed.warn(
         f"The classes {listing([first, second])} and so on share their ends, so each is read as "

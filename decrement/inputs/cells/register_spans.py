@@ -1,4 +1,4 @@
-"""Which cells a register speaks for, and warnings where it may not be whole."""
+"""Which cells a register covers, and warnings where it may be incomplete."""
 
 import numpy as np
 import xarray as xr
@@ -63,7 +63,7 @@ def review_registers(rows: LongTable, table: xr.Dataset) -> None:
     for register in rows.parsed.registers:
         own = rows.from_register(register)
         if register.years and own.any():
-            file = rows.files.texts[rows.files.codes[own.argmax()]]
+            file = rows.first_file(own)
             _warn_of_years_left_out(rows, register, own, file, years_in_table)
             _warn_of_part_years(rows, register, own, file, years_in_table)
 
@@ -106,7 +106,7 @@ def warn_of_unexposed_ages(rows: LongTable, table: xr.Dataset) -> None:
     if unexposed.any() and not unexposed.all():
         ages, first = table["age"].values, table["age"].values[~unexposed][0]
         rows.parsed.warn(
-            f"{rows.location(int(rows.having('exposure').argmax()))}: there is no exposure at the "
+            f"{rows.first_location(rows.having('exposure'))}: there is no exposure at the "
             f"ages {number_ranges(ages[unexposed])}, which the register reaches. Add it"
             + (
                 f", or start age under [grid] at {first}."

@@ -74,3 +74,14 @@ def multiple(unit: str) -> float:
         ):
             return 1 / size if found[1] else size
     return 1.0
+
+
+def per_in_header(header: str) -> float:
+    """The 1,000 of a column's name such as "qx per 1000" or "1000 qx", or 1 if it has none."""
+    text = header.replace("_", " ").casefold()
+    for words, size in _MULTIPLES.items():
+        if re.search(rf"(?:\b(?:per|pro|pour|por|x)|[×/]) ?(?:{words})\b(?![ ,.]\d)", text):
+            return size
+    if re.search(r"‰|\b(?:per|por) ?mil\b|^1[ ,.]?000 ?[qm]", text):
+        return 1e3
+    return 1e2 if "%" in text else 1.0

@@ -9,9 +9,10 @@ import xarray as xr
 from decrement.config.input import TableSource
 from decrement.config.study import Tabulation
 from decrement.datasets.labels import class_label
+from decrement.datasets.table import GROUP_JOINER
 from decrement.datasets.window import Cells, Regrouping
 from decrement.errors import Refusal, listing
-from decrement.inputs.causes import CATCH_ALL, CauseMap
+from decrement.inputs.causes import CauseMap
 from decrement.inputs.cells.arrays import CellArrays
 from decrement.inputs.cells.causes import CENSORED
 from decrement.inputs.cells.classes import age_band, is_total, is_unstated
@@ -164,11 +165,10 @@ def _is_out_of_line(
 
 def _marks_among_causes(arrays: CellArrays, causes: CauseMap) -> Iterator[str]:
     labels = arrays.codes.labels
-    rest = causes.cause_of(CATCH_ALL) if causes.lists(CATCH_ALL) else None
     for text, cause in zip(labels.texts, arrays.codes.meanings, strict=True):
-        if cause in (rest, text) and means_no_event(text) and not causes.lists(text):
+        if cause in (causes.catch_all, text) and means_no_event(text) and not causes.lists(text):
             yield (
-                f"{arrays.rows.location(int(labels.where({text}).argmax()))}: the label "
+                f"{arrays.rows.first_location(labels.where({text}))}: the label "
                 f'"{text}" counts as the cause "{cause}". If it stands for no event, add it to '
                 "censored; if for all causes, to totals; and otherwise list it in [causes]."
             )
@@ -182,7 +182,7 @@ def _unstated_lives(arrays: CellArrays) -> Iterator[str]:
     for role in sorted(rows.values.keys() & {"exposure", "at_start", "population"}):
         if (lost := unstated & (rows.values[role] > 0)).any():
             yield (
-                f"{rows.location(int(lost.argmax()))}: the {role} of unstated age is in no class. "
+                f"{rows.first_location(lost)}: the {role} of unstated age is in no class. "
                 "If it is a large share, add it to the ages in the file."
             )
 
@@ -251,9 +251,10 @@ def _review_lacking(arrays: CellArrays, years: Regrouping, absent_is_zero: bool)
         names = [class_label(lower[year], width[year]) for year in periods]
         place = f" for {listing(names)}" * ("calendar" in rows.labels)
         if given[role][periods[0]].any():
-            place += f' in the group "{" / ".join(placement.groups[where[periods[0]].argmax()])}"'
+            group = placement.groups[where[periods[0]].argmax()]
+            place += f' in the group "{GROUP_JOINER.join(group)}"'
         having = rows.having(role)
-        file, other = (rows.files.texts[rows.files.codes[x.argmax()]] for x in (having, ~having))
+        file, other = (rows.first_file(x) for x in (having, ~having))
         text = f"{file} has no rows{place}, though {other} has."
         mend = "Add the rows, or leave those years or groups out with [time] or leave_out."
         is_merged = (years.parts[years.target[periods]] > 1).any()

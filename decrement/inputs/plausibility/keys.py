@@ -23,8 +23,8 @@ _COUNTS = {"events", "population"}
 
 def _idle(section: Section | None, place: str, keys: Collection[str], reason: str) -> Iterator[str]:
     """A warning for each of these keys that is not at its default."""
-    for key in keys if section else ():
-        if getattr(section, key) != type(section).model_fields[key].default:  # type: ignore[union-attr]
+    for key in keys:
+        if section and getattr(section, key) != type(section).model_fields[key].default:
             yield f"{key} {place} has no effect, since {reason}. Check that, or take the key out."
 
 
@@ -82,9 +82,10 @@ def idle_keys_of_cells(
 ) -> Iterator[str]:
     """The keys beside the path of a table of cells that its figures and labels give no use."""
     place = f"for {file}"
+    has_register = any(layout.row_is_event for layout in source.layouts())
     for layout in source.layouts():
-        keys = [*_DATE_KEYS, "date_numbers"]
-        if not any(each.row_is_event for each in source.layouts()):
+        if not has_register:
+            keys = [*_DATE_KEYS, "date_numbers"]
             yield from _idle(layout, place, keys, "a table of cells has no dates")
         if _COUNTS & set(roles):
             yield from _idle(layout, place, ["per"], "it divides rates, and these are counts")

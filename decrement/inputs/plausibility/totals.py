@@ -49,16 +49,16 @@ def total_warnings(arrays: CellArrays) -> Iterator[str]:
         found = _by_figures(figures, texts, 0.5 * is_count, in_part=not is_axis)
         if not found and not is_axis:
             found = _by_name(figures, texts)
-            for part in [t for t in texts if _PART.search(plain(t))][: not found]:
+            if not found and (part := next((t for t in texts if _PART.search(plain(t))), None)):
                 yield (
-                    f"{rows.location(int(labels.where({part}).argmax()))}: the {name} "
+                    f"{rows.first_location(labels.where({part}))}: the {name} "
                     f'"{part}" is named as a part of another, but is added to it. Pass over it '
                     f"with {_leaving_out(name, part)}."
                 )
         if found:
             whole, parts = labels.texts[found[0]], [labels.texts[part] for part in found[1]]
             yield (
-                f"{rows.location(int((labels.codes == found[0]).argmax()))}: the {name} "
+                f"{rows.first_location(labels.codes == found[0])}: the {name} "
                 f'"{whole}" looks as if it held {listing(parts, most=4)}, which then count twice. '
                 f"If so, pass over it with {_leaving_out(name, whole)}; if not, set totals = []."
             )
@@ -137,9 +137,7 @@ def _by_figures(
         if len(parts := filled[within & (filled != whole)]) < 2:
             continue
         scale = np.sqrt(sample[:, [whole]] + rounding + 1e-12)
-        shares = np.linalg.lstsq(sample[:, parts] / scale, sample[:, [whole]] / scale, rcond=None)[
-            0
-        ]
+        shares, *_ = np.linalg.lstsq(sample[:, parts] / scale, sample[:, [whole]] / scale, None)
         chosen = parts[shares[:, 0] > 0.5]
         # Among many sets of labels, one will agree by chance more easily.
         needed = _SURE + len(parts) * np.log(2)

@@ -22,7 +22,7 @@ from decrement.inputs.derived import derived_of, new_labels
 from decrement.inputs.files.labels import is_error
 from decrement.inputs.files.sheet import Sheet, folded_name
 
-Columns = dict[str, str | tuple[str, ...]]
+ColumnNames = dict[str, str | tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class CellSheet:
 
     sheet: Sheet
     publisher: str = ""
-    columns: Columns = field(default_factory=dict)
+    columns: ColumnNames = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     only: dict[str, tuple[str, ...]] = field(default_factory=dict)
     relabel: Callable[[str], str] = str
@@ -51,7 +51,6 @@ class CellSheet:
 ABOVE = "{above}"
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
-Constants = tuple[tuple[str, str], ...]
 # For each role, the places of its columns, each with the labels that its header gives.
 FigureColumns = dict[str, list[tuple[int, dict[str, str]]]]
 
@@ -78,9 +77,9 @@ def find_column_sets(
     sheet: Sheet, file: str, layout: Layout, wanted: FigureRoles
 ) -> list[ColumnSet]:
     """The sets of columns in a sheet, of which there is at least one."""
-    names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
+    names = {role: layout.columns.name_of(role) for role in wanted.roles}
     label_columns = [
-        *(getattr(layout.columns, axis) or axis for axis in wanted.axes),
+        *(layout.columns.name_of(axis) for axis in wanted.axes),
         *(layout.columns.group or ["group"]),
         *filter(None, [layout.columns.cohort]),
         *layout.only,
@@ -99,13 +98,11 @@ def find_column_sets(
         raise no_column(sheet, [names[role] for role in roles], roles[0])
 
     above = _headings(sheet, found) if ABOVE in layout.labels.values() else []
-    column_sets: dict[Constants, ColumnSet] = {}
+    column_sets: dict[tuple, ColumnSet] = {}
     for role, matches in found.items():
         for place, in_header in matches:
-            special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
-            special[ABOVE] = above[place] if above else ""
-            constants = {name: special.get(text, text) for name, text in layout.labels.items()}
-            key = tuple((_renamed(constants, layout) | in_header).items())
+            fixed = _fixed_labels(sheet, file, layout, above[place] if above else "")
+            key = tuple((fixed | in_header).items())
             if role in column_sets.setdefault(key, ColumnSet()).figures:
                 raise Refusal(
                     f'{sheet.name}: two columns are called "{sheet.header[place]}". If headings '
@@ -123,16 +120,13 @@ def register_columns(
     """The labels and amounts of a register, but for the kinds of label that its dates give."""
     column_set = ColumnSet()
     for role in (role for role in EVENT_AMOUNTS if role in wanted.roles):
-        name = getattr(layout.columns, role) or role
+        name = layout.columns.name_of(role)
         if (place := sheet.find(name)) is not None:
             column_set.figures[role] = place
         elif role == "events_amount":
             raise no_column(sheet, [name], role)
-    special = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem}
-    constants = {name: special.get(text, text) for name, text in layout.labels.items()}
-    _add_labels(
-        column_set, _renamed(constants, layout) | dict.fromkeys(dated, ""), sheet, layout, wanted
-    )
+    fixed = _fixed_labels(sheet, file, layout, ABOVE) | dict.fromkeys(dated, "")
+    _add_labels(column_set, fixed, sheet, layout, wanted)
     for kind in dated:
         del column_set.labels[kind]
         column_set.filters.pop(kind, None)
@@ -211,6 +205,12 @@ def _match(
     return None if year and not (period_band(year) or is_total(year)) else labels
 
 
+def _fixed_labels(sheet: Sheet, file: str, layout: Layout, above: str) -> dict[str, str]:
+    """The study's `labels`, with their placeholders filled in."""
+    filled = {"{sheet}": sheet.tab, "{file}": PurePosixPath(file).stem, ABOVE: above}
+    return _renamed({kind: filled.get(text, text) for kind, text in layout.labels.items()}, layout)
+
+
 def _renamed(labels: dict[str, str], layout: Layout) -> dict[str, str]:
     return {kind: new_labels(layout, kind).get(text, text) for kind, text in labels.items()}
 
@@ -234,13 +234,13 @@ def _headings(sheet: Sheet, found: FigureColumns) -> list[str]:
 
 def _add_labels(
     column_set: ColumnSet,
-    constants: dict[str, str],
+    fixed: dict[str, str],
     sheet: Sheet,
     layout: Layout,
     wanted: FigureRoles,
 ) -> None:
     def locate(name: str, column: str, needed: bool) -> int | str | None:
-        for known, text in constants.items():
+        for known, text in fixed.items():
             if folded_name(known) == folded_name(name):
                 return text
         if ABOVE in layout.labels.values() and (places := sheet.find_all(column)):
@@ -272,17 +272,17 @@ def _add_labels(
     needs_age = bool(given.age) or not (clocks or set(wanted.roles) & set(ADJUSTMENTS))
     age_is_free = needs_age or "age" not in taken
     located = {
-        "age": locate("age", given.age or "age", needs_age) if age_is_free else None,
+        "age": locate("age", given.name_of("age"), needs_age) if age_is_free else None,
         **clocks,
-        "calendar": locate("calendar", given.calendar or "calendar", bool(given.calendar)),
-        "cause": locate("cause", given.cause or "cause", bool(given.cause) and has_events),
+        "calendar": locate("calendar", given.name_of("calendar"), bool(given.calendar)),
+        "cause": locate("cause", given.name_of("cause"), bool(given.cause) and has_events),
     }
     if given.cohort and not layout.row_is_event:
         located[COHORT] = locate("cohort", given.cohort, False)
     groups = given.group
     if groups is None:
         located["group"] = locate("group", "group", False)
-        groups = tuple(name for name in constants if name not in axes)
+        groups = tuple(name for name in fixed if name not in axes)
     for name in groups:
         located[f"group {name}" if name in AXES else name] = locate(name, name, True)
     if "events" in wanted.needed:

@@ -89,7 +89,7 @@ def with_open_age_named(blocks: list[FigureBlock], parsed: ParsedFiles) -> list[
 
 def _given(block: FigureBlock, ages: set[str]) -> Mask:
     """The rows of these ages that have a figure."""
-    return block.labels["age"].where(ages) & ~np.isnan(list(block.values.values())).all(axis=0)
+    return block.labels["age"].where(ages) & block.has_figure()
 
 
 def _cells(block: FigureBlock, rows: Mask) -> list[tuple[str, ...]]:

@@ -22,7 +22,7 @@ from decrement.datasets.table import (
 )
 from decrement.errors import Refusal, listing
 from decrement.inputs.cells.layouts import cf
-from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
+from decrement.inputs.cells.layouts.column_sets import CellSheet, ColumnNames
 from decrement.inputs.cells.long_table import FigureRoles, ParsedFiles
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.frames import frame_sheet
@@ -83,7 +83,7 @@ def open_dataset(
     labels = {dim: (dim, _texts(name, data, dim)) for dim in dims}
     if labels.get("calendar") == ("calendar", [f"{NO_CALENDAR}-{NO_CALENDAR}"]):
         del labels["calendar"]
-    axes = {folded_name(getattr(layout.columns, axis) or axis) for axis in wanted.axes}
+    axes = {folded_name(layout.columns.name_of(axis)) for axis in wanted.axes}
     groups = [dim for dim in dims if folded_name(dim) not in axes]
     named = _stated_clock(name, data, layout, parsed)
     times = [dim for dim in groups if dim in data.coords and cf.is_time(data.variables[dim])]
@@ -111,7 +111,7 @@ def open_dataset(
     return [CellSheet(sheet, columns=named | {"group": (*groups, *more)})]
 
 
-def _stated_clock(name: str, data: xr.Dataset, layout: Layout, parsed: ParsedFiles) -> Columns:
+def _stated_clock(name: str, data: xr.Dataset, layout: Layout, parsed: ParsedFiles) -> ColumnNames:
     """Heed what one of our own tables says that its `age` counts. It may then be a duration."""
     if TIME_SCALE not in data.attrs:
         return {}
@@ -144,7 +144,7 @@ def _wanted_variables(
     name: str, data: xr.Dataset, layout: Layout, wanted: FigureRoles
 ) -> dict[str, xr.Variable]:
     known = {folded_name(str(variable)): str(variable) for variable in data.data_vars}
-    names = {role: getattr(layout.columns, role) or role for role in wanted.roles}
+    names = {role: layout.columns.name_of(role) for role in wanted.roles}
     found = {
         role: known[key] for role, text in names.items() if (key := folded_name(text)) in known
     }
@@ -163,8 +163,7 @@ def _as_figures(variables: dict[str, xr.Variable], layout: Layout) -> dict[str, 
             figures[name] = variable.copy(data=variable.values / np.timedelta64(1, "D"))
     known = {folded_name(name): name for name in figures}
     net, events = (
-        known.get(folded_name(getattr(layout.columns, role) or role))
-        for role in ("net_entries", "events")
+        known.get(folded_name(layout.columns.name_of(role))) for role in ("net_entries", "events")
     )
     if net and events and "cause" in figures[net].dims:
         # A release counts the other causes' events as exits; an input does not.

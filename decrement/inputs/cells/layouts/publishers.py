@@ -4,13 +4,13 @@ import re
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
-from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
+from decrement.inputs.cells.layouts.column_sets import CellSheet, ColumnNames
 from decrement.inputs.cells.long_table import TOTAL_LABEL, FigureRoles, ParsedFiles
 from decrement.inputs.files.labels import parse_labels
 from decrement.inputs.files.sheet import Sheet, read_whole
 
 _HMD, _HFD = "the Human Mortality Database", "the Human Fertility Database"
-_HMD_AXES: Columns = {"age": "Age", "calendar": "Year"}
+_HMD_AXES: ColumnNames = {"age": "Age", "calendar": "Year"}
 _BY_SEX = {
     "deaths": ("events",),
     "exposure to risk": ("exposure", "population"),
@@ -110,7 +110,11 @@ def recognise_wonder(sheet: Sheet, layout: Layout, parsed: ParsedFiles) -> CellS
     grouped_by = [name for name in header if f"{name} Code" in header]
     if not (grouped_by and "Deaths" in header and {"Notes", "Crude Rate"} & set(header)):
         return None
-    columns: Columns = {"events": "Deaths", "exposure": "Population", "population": "Population"}
+    columns: ColumnNames = {
+        "events": "Deaths",
+        "exposure": "Population",
+        "population": "Population",
+    }
     for axis, pattern in _WONDER_AXES.items():
         if names := [name for name in grouped_by if re.search(pattern, name)]:
             _refuse_double_counts(sheet, axis, names)

@@ -1,17 +1,13 @@
 """Reading the files of a table of cells, long or wide, into blocks of labelled figures."""
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from decrement.config.input import Layout, TableSource
-from decrement.datasets.table import check_size
-from decrement.datasets.variables import PROBABILITIES
 from decrement.errors import Refusal, listing
 from decrement.inputs import faults
-from decrement.inputs.cells.classes import is_total
 from decrement.inputs.cells.derived_groups import drop_unshared
 from decrement.inputs.cells.layouts.column_sets import (
     CellSheet,
@@ -20,41 +16,22 @@ from decrement.inputs.cells.layouts.column_sets import (
     no_column,
 )
 from decrement.inputs.cells.layouts.eurostat import with_open_age_named
-from decrement.inputs.cells.layouts.registers import TIME_ROLES, RegisterSheet, whole_ages
+from decrement.inputs.cells.layouts.figures import PartColumns
+from decrement.inputs.cells.layouts.registers import TIME_ROLES, RegisterSheet
 from decrement.inputs.cells.long_table import (
-    ADJUSTMENTS,
     COHORT,
-    EXPOSURE_AMOUNTS,
-    TOTAL_LABEL,
-    FigureBlock,
     FigureRoles,
     ParsedFiles,
     Register,
 )
+from decrement.inputs.cells.placing import marks_total
 from decrement.inputs.derived import require_sources, with_new_labels
-from decrement.inputs.faults import CheckedRows
 from decrement.inputs.files.find import find_files
-from decrement.inputs.files.inference import infer_formats, reject_mixed_formats
-from decrement.inputs.files.labels import Labels, cell_text, parse_labels
+from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import Sheet, folded_name, read_in_turn
-from decrement.inputs.files.units import multiple, years_in
-from decrement.inputs.files.values import Numbers, ValueFormats, parse_numbers
+from decrement.inputs.files.units import years_in
 from decrement.inputs.readers import open_cells
 from decrement.inputs.selection import Selection
-from decrement.models.arrays import Integers, Mask
-
-MOST_CLASS_LABELS = 2_000
-
-_SCALED = (*PROBABILITIES, "nqx", *ADJUSTMENTS)
-_TIMES = ("exposure", *EXPOSURE_AMOUNTS, "ax", "ex", "time_away")
-_PER = r"(?:\b(?:per|pro|pour|por|x)|[×/]) ?(?:{})\b(?![ ,.]\d)"
-_SCALES = {
-    _PER.format("1[ ,.]?000[ ,.]?000|million"): 1_000_000,
-    _PER.format("100[ ,.]?000|100k|hundred thousand"): 100_000,
-    _PER.format("10[ ,.]?000"): 10_000,
-    _PER.format("1[ ,.]?000|thousand|mille|mil") + "|‰|^1[ ,.]?000 ?[qm]": 1_000,
-    _PER.format("100|cent") + "|%": 100,
-}
 
 
 def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
@@ -62,11 +39,8 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
     _refuse_other_roles(source, wanted)
     parsed, selection = ParsedFiles(wanted), Selection()
     alone = len(find_files(source)) == 1
+    is_total = partial(marks_total, source=source)
     sheets, layouts = [], []
-
-    def marks_total(label: str) -> bool:
-        usual = is_total(label) if source.totals is None else label in source.totals
-        return usual or label == TOTAL_LABEL
 
     for layout in source.layouts():
         register = _new_register(source, parsed) if layout.row_is_event else None
@@ -78,7 +52,7 @@ def read_layouts(source: TableSource, wanted: FigureRoles) -> ParsedFiles:
                     cells = replace(cells, labels={"group": cells.title})
                 keys = cells.under(layout)
                 layouts.append(keys)
-                sheet = with_new_labels(cells.sheet, keys, cells.relabel, marks_total)
+                sheet = with_new_labels(cells.sheet, keys, cells.relabel, is_total)
                 _read(replace(cells, sheet=sheet), file.name, keys, selection, parsed, register)
                 sheets.append(replace(cells.sheet, parts=[]))
     kinds = {folded_name(kind) for block in parsed.blocks for kind in ("group", *block.labels)}
@@ -165,9 +139,9 @@ def _refuse_other_roles(source: TableSource, wanted: FigureRoles) -> None:
                 raise Refusal(
                     f'{key} is for events with exposure, as of kind = "exposures". Take it out.'
                 )
-        for role in layout.columns.model_dump(exclude_none=True, exclude=set(roles)):
+        if others := [*layout.columns.model_dump(exclude_none=True, exclude=set(roles))]:
             raise Refusal(
-                f"{role} under columns is no role of this table, whose roles are "
+                f"{others[0]} under columns is no role of this table, whose roles are "
                 f"{listing(roles, most=20)}. Take it out, or check kind under [input]."
             )
     for table in source.tables:
@@ -204,7 +178,7 @@ def _read(
     for rows in read_in_turn(sheet, places):
         parsed.add_unsplit(rows.faults, register)
         columns = dict(zip(places, rows.columns, strict=True))
-        part = _PartColumns(cells, rows.lines, columns, formats)
+        part = PartColumns(cells, rows.lines, columns, formats)
         for column_set in column_sets if len(rows.lines) else ():
             kept = np.ones(len(rows.lines), bool)
             for name, at in column_set.filters.items():
@@ -243,122 +217,4 @@ def _note_unused(
             kind = clock.replace("_", " ")
             parsed.note(
                 f"{sheet.name}: columns that are no {kind}s are not read: {listing(unused)}."
-            )
-
-
-@dataclass(frozen=True)
-class _PartColumns:
-    """Some rows of a sheet. A column of labels is parsed once, however many sets share it."""
-
-    cells: CellSheet
-    lines: Integers
-    columns: dict[int, pa.Array]
-    formats: ValueFormats
-    _labels: dict[int, Labels] = field(default_factory=dict)
-
-    def labels(self, at: int | str) -> Labels:
-        if isinstance(at, str):
-            return Labels.same(at, len(self.lines))
-        if at not in self._labels:
-            written = parse_labels(self.columns[at])
-            texts = list(map(self.cells.relabel, written.texts))
-            self._labels[at] = Labels(written.codes.astype(np.int32), texts)
-        return self._labels[at]
-
-    def block(
-        self, column_set: ColumnSet, kept: Mask, layout: Layout, parsed: ParsedFiles
-    ) -> FigureBlock:
-        rows = slice(None) if kept.all() else kept
-        header, name = self.cells.sheet.header, self.cells.sheet.name
-        values, checked = {}, CheckedRows(name, self.lines)
-        for kind, at in (column_set.labels | column_set.filters).items():
-            checked.reject_labels(
-                self.labels(at), header[at] if isinstance(at, int) else kind, kept
-            )
-        for role, place in column_set.figures.items():
-            numbers = parse_numbers(self.columns[place], self.formats)
-            if layout.zero_marks:
-                zero = parse_labels(self.columns[place]).where(layout.zero_marks)
-                figures = np.where(zero, 0, numbers.values)
-                numbers = Numbers(figures, numbers.blank & ~zero, numbers.unreadable & ~zero)
-            values[role] = numbers.values[rows]
-            unit = self.cells.sheet.unit(place)
-            if role in _SCALED:
-                is_fraction = place in self.cells.sheet.percentages
-                stated = ("", "") if is_fraction else (header[place], unit)
-                per = layout.per or _scale(*stated, parsed.detected[name])
-                values[role] = values[role] / per
-            if (factor := _factor(role, unit, name)) != 1:
-                values[role] = values[role] * factor
-                parsed.note(f'{name}: {role} is in "{unit}", so it is multiplied by {factor:,.6g}.')
-            self._reject_unreadable(checked, role, place, numbers.unreadable & kept)
-        labels = {kind: self.labels(at) for kind, at in column_set.labels.items()}
-        for kind, each in labels.items():
-            if kind not in column_set.unlisted:
-                checked.reject_long(each, kind, kept)
-        parsed.faults += checked.faults
-        labels = {kind: Labels(each.codes[rows], each.texts) for kind, each in labels.items()}
-        places = column_set.labels | column_set.figures
-        columns = {role: header[at] for role, at in places.items() if isinstance(at, int)}
-        block = FigureBlock(
-            name, self.lines[rows], labels, values, columns, checked.bad[rows], column_set.unlisted
-        )
-        if "exposure" in values:
-            block = replace(block, population_at=layout.population_at)
-        if layout.row_is_event and "age" in labels:
-            block.labels["age"] = whole_ages(labels["age"])
-        _refuse_identifiers(block, parsed.wanted)
-        return block
-
-    def _reject_unreadable(self, rows: CheckedRows, role: str, place: int, where: Mask) -> None:
-        cells, name = self.columns[place], self.cells.sheet.header[place]
-        rows.reject(
-            where,
-            f"unreadable {role}",
-            lambda row: f'{name} "{cell_text(cells, row)}" is no number',
-            "Write a number, or leave it blank if it is not known.",
-        )
-        reject_mixed_formats(rows, "decimal", self.formats, name, cells, where)
-
-
-def _factor(role: str, unit: str, file: str) -> float:
-    """What brings figures to years and to single lives. A rate's scale is left to `per`."""
-    if not unit:
-        return 1
-    if role == "rate":
-        return 1 / years_in(unit)
-    if role not in _SCALED:
-        if multiple(unit) < 1:
-            raise Refusal(f'{file}: {role} is in "{unit}", as a rate is. Check kind and columns.')
-        return multiple(unit) * (years_in(unit) if role in _TIMES else 1)
-    if years_in(unit) != 1:
-        raise Refusal(f'{file}: {role} is in "{unit}". Give it for a whole year.')
-    return 1
-
-
-def _scale(header: str, unit: str, detected: dict[str, str]) -> float:
-    if (size := multiple(unit)) != 1:
-        # No rate comes in thousands, so "x 1000" says what has been done to it.
-        detected["per"] = f"{max(size, 1 / size):.0f}"
-        return float(detected["per"])
-    for pattern, scale in _SCALES.items():
-        if re.search(pattern, header.replace("_", " "), re.IGNORECASE):
-            detected["per"] = str(scale)
-            return scale
-    return 1
-
-
-def _refuse_identifiers(block: FigureBlock, wanted: FigureRoles) -> None:
-    """Stop at the first part that shows a column to have far too many labels."""
-    for name, labels in block.labels.items():
-        if len(labels.texts) <= MOST_CLASS_LABELS or name in ("cause", *block.unlisted):
-            continue
-        count = len(np.unique(labels.codes))
-        if name not in wanted.axes:
-            check_size(1, 1, 1, count)
-        elif count > MOST_CLASS_LABELS:
-            raise Refusal(
-                f'{block.file}: the column "{block.columns[name]}" has more than '
-                f"{MOST_CLASS_LABELS:,} different labels, too many for the classes of a table. "
-                'If a row is one person or policy, set kind = "records" under [input].'
             )

@@ -243,7 +243,7 @@ def _time_columns(sheet: Sheet, layout: Layout, wanted: FigureRoles) -> dict[str
         )
 
     def has_label(label: str) -> bool:
-        return label in layout.labels or sheet.find(getattr(given, label) or label) is not None
+        return label in layout.labels or sheet.find(given.name_of(label)) is not None
 
     def is_used(role: str, label: str) -> bool:
         return bool(getattr(given, role)) or (not has_label(label) and sheet.find(role) is not None)
@@ -261,7 +261,7 @@ def _time_columns(sheet: Sheet, layout: Layout, wanted: FigureRoles) -> dict[str
         )
     places = {}
     for role in roles:
-        name = getattr(given, role) or role
+        name = given.name_of(role)
         if (place := sheet.find(name)) is None:
             raise Refusal(
                 f'{sheet.name} has no column "{name}". {suggest(name, filter(None, sheet.header))} '

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal, listing
-from decrement.inputs.cells.layouts.column_sets import CellSheet, Columns
+from decrement.inputs.cells.layouts.column_sets import CellSheet, ColumnNames
 from decrement.inputs.cells.layouts.xtbml_contents import (
     FIRST_CALENDAR_YEAR,
     age_basis,
@@ -37,7 +37,7 @@ _AND_OVER = r"(?: ?\+| (?:and|&|or) (?:over|older|above|up|later))"
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Subtable:
     """A table whose axes are understood."""
 
     table: Table
@@ -73,7 +73,7 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
     if parsed.wanted.scale:
         parts = _as_input(document, parts, parsed)
     is_named = layout.columns.q_dependent or layout.columns.rate or layout.columns.nqx
-    columns: Columns = {} if is_named else {role: "q"}
+    columns: ColumnNames = {} if is_named else {role: "q"}
     sheets = []
     for part in parts:
         labels = _labels(document, part, parts, layout, parsed)
@@ -81,13 +81,13 @@ def open_xtbml(file: Content, layout: Layout, parsed: ParsedFiles) -> list[CellS
             part, labels = _from_abridged(document, part, labels, layout, parsed)
         if parsed.wanted.scale == "duration" and "duration" in labels:
             labels["age"] = labels.pop("duration")
-        for clock in sorted(labels.keys() - set(parsed.wanted.axes)):
-            raise Refusal(f"{file.name} is by {clock}, but a table by age is needed here.")
+        if others := sorted(labels.keys() - set(parsed.wanted.axes)):
+            raise Refusal(f"{file.name} is by {others[0]}, but a table by age is needed here.")
         texts = [pa.array(each, pa.string()) for each in (*labels.values(), part.table.values)]
         rows = TableRows(pa.table(texts, header := [*labels, "q"]), part.table.lines)
         sheet = Sheet(file.name, header, [rows], conventions={"decimal": "."})
         title = document.title if is_one_table else part.table.description
-        named: Columns = {clock: clock for clock in labels}
+        named: ColumnNames = {clock: clock for clock in labels}
         if any(getattr(layout.columns, clock) for clock in parsed.wanted.clocks):
             named = {}
         sheets.append(CellSheet(sheet, "XTbML", columns | named, title=title or file.name))
@@ -128,7 +128,7 @@ def _several_tables(document: Document) -> Refusal:
     )
 
 
-def _part(document: Document, table: Table) -> _Part:
+def _part(document: Document, table: Table) -> _Subtable:
     """The table on its clocks, with durations as the file counts them."""
     by = f"{document.file} has a table by {listing(map(quotable, table.axes)) or 'no axis'}"
     clocks: dict[str, list[int]] = {}
@@ -153,10 +153,10 @@ def _part(document: Document, table: Table) -> _Part:
         clocks[clock] = years
     if "" in clocks or not 0 < len(clocks) == len(table.axes):
         raise Refusal(f"{by}. Only tables by age, duration and calendar year can be read.")
-    return _Part(table, clocks)
+    return _Subtable(table, clocks)
 
 
-def _with_select_periods(document: Document, parts: list[_Part]) -> list[_Part]:
+def _with_select_periods(document: Document, parts: list[_Subtable]) -> list[_Subtable]:
     """The parts with durations from 0, the select ones by issue age and the ultimate by age."""
     if len(parts) == 2 and all(list(part.clocks) == ["age"] for part in parts):
         one, other = (part.table.description.casefold() for part in parts)
@@ -177,11 +177,11 @@ def _with_select_periods(document: Document, parts: list[_Part]) -> list[_Part]:
                 clocks["issue_age"] = [age - duration for age, duration in pairs]
             else:
                 clocks["issue_age"] = clocks.pop("age")
-        understood.append(_from_first_issue_age(_Part(part.table, clocks), part))
+        understood.append(_from_first_issue_age(_Subtable(part.table, clocks), part))
     return understood
 
 
-def _is_ultimate(part: _Part, parts: list[_Part]) -> bool:
+def _is_ultimate(part: _Subtable, parts: list[_Subtable]) -> bool:
     """Whether the table has just the duration after those of the others, as the CMI's have."""
     own = set(part.clocks["duration"])
     others = {
@@ -203,7 +203,7 @@ def _is_by_attained_age(document: Document, table: Table) -> bool:
     )
 
 
-def _from_first_issue_age(part: _Part, written: _Part) -> _Part:
+def _from_first_issue_age(part: _Subtable, written: _Subtable) -> _Subtable:
     """Without the corner of a table by attained age that lies before its first age at issue."""
     if not part.is_select or "age" not in written.clocks:
         return part
@@ -211,10 +211,10 @@ def _from_first_issue_age(part: _Part, written: _Part) -> _Part:
     kept = [row for row, age in enumerate(part.clocks["issue_age"]) if age >= youngest]
     values, lines = [table.values[row] for row in kept], [table.lines[row] for row in kept]
     clocks = {clock: [years[row] for row in kept] for clock, years in part.clocks.items()}
-    return _Part(replace(table, values=values, lines=lines), clocks)
+    return _Subtable(replace(table, values=values, lines=lines), clocks)
 
 
-def _joined(document: Document, parts: list[_Part]) -> list[_Part]:
+def _joined(document: Document, parts: list[_Subtable]) -> list[_Subtable]:
     """One part for those whose ages follow on, and whose descriptions differ only in numbers."""
     if len(parts) < 2 or any("age" not in part.clocks for part in parts):
         return parts
@@ -229,16 +229,16 @@ def _joined(document: Document, parts: list[_Part]) -> list[_Part]:
     values = [value for part in ordered for value in part.table.values]
     lines = [line for part in ordered for line in part.table.lines]
     clocks = {c: [year for part in ordered for year in part.clocks[c]] for c in parts[0].clocks}
-    return [_Part(replace(ordered[-1].table, values=values, lines=lines), clocks)]
+    return [_Subtable(replace(ordered[-1].table, values=values, lines=lines), clocks)]
 
 
 def _from_abridged(
     document: Document,
-    part: _Part,
+    part: _Subtable,
     labels: dict[str, list[str]],
     layout: Layout,
     parsed: ParsedFiles,
-) -> tuple[_Part, dict[str, list[str]]]:
+) -> tuple[_Subtable, dict[str, list[str]]]:
     """Classes from each age to the next, with their chances brought to one year."""
     ages, edges = part.clocks["age"], sorted(set(part.clocks["age"]))
     steps = [upper - lower for lower, upper in pairwise(edges)]
@@ -260,13 +260,13 @@ def _from_abridged(
     return replace(part, table=table), labels | {"age": [names[age] for age in ages]}
 
 
-def _are_one_table(parts: list[_Part]) -> bool:
+def _are_one_table(parts: list[_Subtable]) -> bool:
     """Whether there is one ultimate table at most, and the select ones share no issue age."""
     ages = [age for part in parts for age in set(part.clocks.get("issue_age", ()))]
     return sum(not part.is_select for part in parts) <= 1 and len(ages) == len(set(ages))
 
 
-def _as_input(document: Document, parts: list[_Part], parsed: ParsedFiles) -> list[_Part]:
+def _as_input(document: Document, parts: list[_Subtable], parsed: ParsedFiles) -> list[_Subtable]:
     """The parts that the study's own axis can hold."""
     name, scale = document.file, parsed.wanted.scale
     main = [part for part in parts if not part.is_select]
@@ -289,7 +289,7 @@ def _as_input(document: Document, parts: list[_Part], parsed: ParsedFiles) -> li
 
 
 def _labels(
-    document: Document, part: _Part, parts: list[_Part], layout: Layout, parsed: ParsedFiles
+    document: Document, part: _Subtable, parts: list[_Subtable], layout: Layout, parsed: ParsedFiles
 ) -> dict[str, list[str]]:
     """The class of each value on each clock."""
     labels = {}
