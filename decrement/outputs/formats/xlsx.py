@@ -1,21 +1,16 @@
 """`table.xlsx`: the summary and A/E, contents, method, variables, and the tables."""
 
 import json
-import math
 import re
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from textwrap import wrap
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import xarray as xr
 from pydantic import BaseModel
-from xlsxwriter import Workbook
-from xlsxwriter.exceptions import FileCreateError
 
 from decrement.config.input import Columns
 from decrement.config.section import meaning_of
@@ -26,7 +21,7 @@ from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.errors import Refusal, counted
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
 from decrement.outputs.summary import RATIOS, Figure
-from decrement.outputs.text import first_free, total, xml_text
+from decrement.outputs.text import first_free, total
 from decrement.outputs.tidy import (
     TidyColumn,
     TidyTable,
@@ -34,106 +29,25 @@ from decrement.outputs.tidy import (
     independent_probabilities,
     tidy_tables,
 )
+from decrement.outputs.workbook import LINE_HEIGHT, Sheet, Workbook, new_workbook
 
 MOST_VALUES = 50_000_000
 ROWS_PER_SHEET = 1_048_575
 _LONGEST_SHEET_NAME = 31
 _MOST_SERIES = 200
-_ROWS_AT_ONCE = 10_000
 # Most of their keys are for other kinds of file, so those not set are left out.
 _SPARSE = (Source, Columns)
 _UNITS = {"1": "", "year": "years", "year-1": "per year"}
-
-_INK = "#1F3A5F"
-_STYLES: dict[str, dict[str, Any]] = {
-    "title": {"bold": True, "font_size": 16, "font_color": _INK},
-    "heading": {"bold": True, "font_size": 12, "font_color": _INK, "bottom": 1},
-    "header": {"bold": True, "font_color": "white", "bg_color": _INK, "valign": "top"},
-    "link": {"font_color": "#0B57D0", "underline": 1, "valign": "top"},
-    "prose": {"text_wrap": True, "valign": "top", "align": "left"},
-    "label": {"num_format": "@"},
-    "integer": {"num_format": "0", "align": "right"},
-    "count": {"num_format": "#,##0", "align": "right"},
-    "quantity": {"num_format": "#,##0.00"},
-    "percent": {"num_format": "0.0%"},
-    "share": {"num_format": "0.000000"},
-}
-_STYLES["wrapped header"] = _STYLES["header"] | {"text_wrap": True, "align": "right"}
-_LINE_HEIGHT = 15
-# The share of a column's width, in digits, that prose fills in the widest common font.
-_FILL = 0.8
 
 _ContentsLine = tuple[str, str]
 """A sheet's name and its description."""
 
 
-class SheetWriter:
-    """A worksheet that is written from top to bottom. Widths are in characters."""
-
-    def __init__(self, workbook: Workbook, name: str, widths: Sequence[float]) -> None:
-        self.name = name
-        self.cells = workbook.add_worksheet(name)
-        self.styles = {kind: workbook.add_format(style) for kind, style in _STYLES.items()}
-        self.row = 0
-        self._widths = widths
-        self.cells.set_landscape()
-        for column, width in enumerate(widths):
-            self.cells.set_column(column, column, width)
-
-    def add_row(self, values: Sequence[object], styles: Sequence[str]) -> None:
-        """Write the next row. A missing value leaves its cell empty."""
-        for column, (value, style) in enumerate(zip(values, styles, strict=True)):
-            if isinstance(value, str):
-                self._write_text(column, value, self.styles[style])
-            elif isinstance(value, int | float) and math.isfinite(value):
-                self.cells.write_number(self.row, column, value, self.styles[style])
-            elif value == math.inf:
-                self._write_text(column, "open", self.styles[style])
-        self.row += 1
-
-    def add_prose(self, *texts: str, link: str | None = None) -> None:
-        """Write a row of wrapped texts, the last of which runs to the sheet's right edge."""
-        last, edge = len(texts) - 1, len(self._widths) - 1
-        widths = [*self._widths[:last], sum(self._widths[last:])]
-        # Excel does not fit the height of a row to merged cells.
-        lines = max(len(wrap(text, int(_FILL * n))) for text, n in zip(texts, widths, strict=True))
-        self.cells.set_row(self.row, _LINE_HEIGHT * max(1, lines))
-        if last < edge:
-            self.cells.merge_range(self.row, last, self.row, edge, "", self.styles["prose"])
-        if link:
-            self.cells.write_url(self.row, 0, f"internal:'{link}'!A1")
-        self.add_row(texts, ["link" if link else "prose", *["prose"] * last])
-
-    def add_heading(self, text: str) -> None:
-        """Start a part of the sheet, after an empty row."""
-        self.row += 1
-        self.add_row([text, *[""] * (len(self._widths) - 1)], ["heading"] * len(self._widths))
-
-    def _write_text(self, column: int, text: str, style: Any) -> None:
-        text = xml_text(text)
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would take this for rich text, and put it in the file as markup.
-            self.cells.write_rich_string(
-                self.row, column, text[:1], self.styles["label"], text[1:], style
-            )
-        elif text:
-            self.cells.write_string(self.row, column, text, style)
-        else:
-            self.cells.write_blank(self.row, column, None, style)
-
-
 def write(publication: Publication, folder: Path) -> None:
-    """Write `table.xlsx`, a row at a time."""
-    # XlsxWriter buffers rows in files. In this folder, those of a killed run are cleared later.
-    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
-        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
-        workbook = Workbook(folder / "table.xlsx", options)
-        workbook.set_properties({"title": xml_text(publication.study.title)})
+    """Write `table.xlsx`."""
+    study = publication.study
+    with new_workbook(folder / "table.xlsx", study.title, study.compute.worker_count) as workbook:
         _add_sheets(workbook, publication)
-        try:
-            workbook.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
 
 
 def _add_sheets(workbook: Workbook, publication: Publication) -> None:
@@ -215,10 +129,10 @@ def _add_probabilities(workbook: Workbook, table: xr.Dataset) -> Iterator[_Conte
     heads, columns = zip(*_series(table[names].compute()), strict=True)
     lines = [head.split("\n") for head in heads]
     widths = [12] * len(labels) + [min(max(9, *map(len, each)) + 5, 40) for each in lines]
-    sheet = SheetWriter(workbook, "q", widths)
+    sheet = workbook.add_sheet("q", widths)
     sheet.cells.freeze_panes(1, len(labels))
     sheet.cells.repeat_rows(0)
-    sheet.cells.set_row(0, _LINE_HEIGHT * max(map(len, lines)) + 2)
+    sheet.cells.set_row(0, LINE_HEIGHT * max(map(len, lines)) + 2)
     sheet.add_row([*labels, *heads], ["wrapped header"] * (len(labels) + len(heads)))
     styles = ["integer"] * len(labels) + ["share"] * len(heads)
     for cell, row in zip(product(*labels.values()), np.transpose(columns), strict=True):
@@ -239,26 +153,25 @@ def _series(table: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
 def _add_tidy_table(workbook: Workbook, tidy: TidyTable) -> Iterator[_ContentsLine]:
     """A sheet for the table, continued on further sheets past Excel's last row."""
     styles = [_style(column, tidy) for column in tidy.columns]
-    rows = _rows(tidy)
     for first in range(0, tidy.rows, ROWS_PER_SHEET):
         length = min(ROWS_PER_SHEET, tidy.rows - first)
         sheet = _start_sheet(workbook, tidy, length)
-        for _ in range(length):
-            sheet.add_row(next(rows), styles)
+        sheet.end_with(_rows(tidy, first, first + length), length, styles)
         part = f"rows {first + 1:,} to {first + length:,} of " if length < tidy.rows else ""
         yield sheet.name, f"{tidy.title} ({part}{tidy.rows:,}{' rows' * (not part)})"
 
 
-def _rows(tidy: TidyTable) -> Iterator[tuple[object, ...]]:
+def _rows(tidy: TidyTable, first: int, end: int) -> Iterator[pa.RecordBatch]:
+    passed = 0
     for batch in tidy.batches():
-        for first in range(0, len(batch), _ROWS_AT_ONCE):
-            columns = batch.slice(first, _ROWS_AT_ONCE).columns
-            yield from zip(*(column.to_pylist() for column in columns), strict=True)
+        yield batch[max(0, first - passed) : end - passed]
+        if (passed := passed + len(batch)) >= end:
+            return
 
 
-def _start_sheet(workbook: Workbook, tidy: TidyTable, length: int) -> SheetWriter:
-    name = first_free(tidy.name, workbook.sheetnames, longest=_LONGEST_SHEET_NAME)
-    sheet = SheetWriter(workbook, name, [_width(column, tidy) for column in tidy.columns])
+def _start_sheet(workbook: Workbook, tidy: TidyTable, length: int) -> Sheet:
+    name = first_free(tidy.name, workbook.sheets, longest=_LONGEST_SHEET_NAME)
+    sheet = workbook.add_sheet(name, [_width(column, tidy) for column in tidy.columns])
     sheet.cells.freeze_panes(1, 1)
     sheet.cells.repeat_rows(0)
     sheet.cells.autofilter(0, 0, length, len(tidy.columns) - 1)
@@ -278,7 +191,7 @@ def _style(column: TidyColumn, tidy: TidyTable) -> str:
     sizes = np.abs(values[~np.isnan(values)])
     if column.units == "year-1":
         return "share"
-    if (sizes % 1 == 0).all():
+    if (sizes == np.floor(sizes)).all():
         return "count"
     return "share" if sizes.max() < 10 else "quantity"
 
@@ -293,9 +206,7 @@ def _width(column: TidyColumn, tidy: TidyTable) -> int:
     return min(max(len(column.name) + 4, longest + 2), 50)
 
 
-def _write_contents(
-    sheet: SheetWriter, publication: Publication, lines: list[_ContentsLine]
-) -> None:
+def _write_contents(sheet: Sheet, publication: Publication, lines: list[_ContentsLine]) -> None:
     """The sheets, the warnings and where every row went."""
     sheet.add_prose(
         f"Release {publication.key[:8]}, made by {PROGRAM}. "
@@ -314,7 +225,7 @@ def _write_contents(
         sheet.add_prose(name.replace("_", " "), total(n))
 
 
-def _write_method(sheet: SheetWriter, publication: Publication) -> None:
+def _write_method(sheet: Sheet, publication: Publication) -> None:
     """Every setting in force with its meaning, and the input files."""
     for section, values in method_settings(publication.study).items():
         if section != "gates":
@@ -326,7 +237,7 @@ def _write_method(sheet: SheetWriter, publication: Publication) -> None:
         sheet.add_prose(name, checksum)
 
 
-def _write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
+def _write_variables(sheet: Sheet, tables: list[TidyTable]) -> None:
     """The meaning of every column, and of every flag."""
     for tidy in tables:
         sheet.add_heading(tidy.name)
@@ -337,8 +248,8 @@ def _write_variables(sheet: SheetWriter, tables: list[TidyTable]) -> None:
         sheet.add_prose(flag.reason, flag.stage, flag.warning)
 
 
-def _prose_sheet(workbook: Workbook, name: str, title: str, widths: list[int]) -> SheetWriter:
-    sheet = SheetWriter(workbook, name, widths)
+def _prose_sheet(workbook: Workbook, name: str, title: str, widths: list[int]) -> Sheet:
+    sheet = workbook.add_sheet(name, widths)
     sheet.cells.hide_gridlines(2)
     sheet.cells.fit_to_pages(1, 0)
     sheet.cells.set_row(0, 26)

@@ -34,16 +34,17 @@ def release(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batches, "VALUES_PER_BATCH", 1)
         patch.setattr("decrement.outputs.formats.csv.ROWS_AT_ONCE", 7)
+        patch.setattr("decrement.outputs.workbook.ROWS_AT_ONCE", 7)
         formats = ("csv", "parquet", "xlsx", "xtbml")
         return publish(tmp_path_factory.mktemp("out"), *formats, table=TABLE, notes=notes)
 
 
-def assert_same_numbers(rows, rtol=0.0):
+def assert_same_numbers(rows):
     expected = TABLE.to_dataframe(DIMS)
     rows = rows.astype({"age": int, "calendar": int}).set_index(list(DIMS))
     assert len(rows) == len(expected)
     found = rows.loc[expected.index, NUMBERS].astype(float)
-    np.testing.assert_allclose(found, expected[NUMBERS], rtol=rtol)
+    np.testing.assert_array_equal(found, expected[NUMBERS])
     assert list(rows["flag"].dropna()) == ["events_without_exposure"] * 2
 
 
@@ -82,7 +83,7 @@ def test_frictionless_finds_the_package_valid_and_reads_the_same_numbers(release
 def test_openpyxl_reads_the_same_numbers(release):
     workbook = openpyxl.load_workbook(release / "table.xlsx")
     assert workbook.sheetnames == ["Summary", "Contents", "Method", "Variables", "q", "decrements"]
-    assert_same_numbers(sheet_rows(workbook["decrements"]), rtol=1e-15)
+    assert_same_numbers(sheet_rows(workbook["decrements"]))
     side_by_side = sheet_rows(workbook["q"]).set_index(["period", "age"])
     expected = TABLE["q_independent"].sel(age=62, calendar=2021, cause="lapse", group="F")
     assert side_by_side.loc[(2021, "62-64"), "F\nlapse"] == pytest.approx(float(expected), 1e-15)
@@ -103,7 +104,7 @@ def test_rows_past_the_last_of_a_sheet_go_on_to_the_next(tmp_path, monkeypatch):
     monkeypatch.setattr(xlsx, "ROWS_PER_SHEET", 15)
     workbook = openpyxl.load_workbook(publish(tmp_path, "xlsx") / "table.xlsx")
     parts = [sheet_rows(workbook[f"decrements{n}"]) for n in ("", " (2)", " (3)")]
-    assert_same_numbers(pd.concat(parts), rtol=1e-15)
+    assert_same_numbers(pd.concat(parts))
     assert "rows 31 to 32 of 32" in str(list(workbook["Contents"].values))
 
 
