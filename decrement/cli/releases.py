@@ -21,9 +21,17 @@ def show(
     variable: Annotated[
         list[str] | None, Option("--variable", "-v", metavar="NAME", help="A column to print.")
     ] = None,
-    year: Annotated[list[int] | None, Option(metavar="N", help="By default the last.")] = None,
+    year: Annotated[
+        list[int] | None, Option(metavar="N", help="By default the last, and all of a forecast.")
+    ] = None,
     cause: Annotated[list[str] | None, Option(help="By default the first.")] = None,
-    group: Annotated[list[str] | None, Option(help="By default the first.")] = None,
+    group: Annotated[
+        list[str] | None,
+        Option(
+            help='A group, or some of its labels, such as "North / F". By default the widest '
+            "total, or else the first."
+        ),
+    ] = None,
     ages: Annotated[str, Option(metavar="RANGE", help="Such as 65, 60-69 or 90+.")] = "0+",
     everything: Annotated[
         bool, Option("--all", help="Print every year, cause and group that is not narrowed.")
@@ -31,13 +39,17 @@ def show(
     life_table: Annotated[
         bool, Option("--life-table", help="Print the columns of the life table.")
     ] = False,
+    by: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Print actual over expected in this breakdown, such as sex."),
+    ] = None,
     names: Annotated[bool, Option("--list", help="List the variables instead.")] = False,
 ) -> None:
     """Print a table from a release.
 
     --variable, --year, --cause and --group may each be given more than once.
     """
-    from decrement.cli.tables import LIFE_TABLE_COLUMNS, say_cells, say_variables
+    from decrement.cli import tables
     from decrement.outputs.release.reading import open_release
 
     table = open_release(path)
@@ -46,11 +58,14 @@ def show(
     say(table.attrs["title"], bold=True)
     say(f"release {table.attrs['release']}", dim=True)
     if names:
-        say_variables(table)
+        tables.say_variables(table)
         return
-    variables = [*(LIFE_TABLE_COLUMNS if life_table else ()), *(variable or ())]
+    variables = [*(tables.LIFE_TABLE_COLUMNS if life_table else ()), *(variable or ())]
+    if by is not None:
+        table = tables.in_breakdown(table, by)
+        variables = variables or [name for name in tables.RATIO_COLUMNS if name in table]
     labels: dict[str, list[Any] | None] = {"calendar": year, "cause": cause, "group": group}
-    say_cells(table, variables, labels, _age_range(ages), everything)
+    tables.say_cells(table, variables, labels, _age_range(ages), everything)
 
 
 def diff(
@@ -60,6 +75,10 @@ def diff(
         Argument(metavar="[B]", help="Left out, A is compared with the release before it."),
     ] = None,
     cells: Annotated[int, Option(min=1, metavar="N", help="Cells to name for each variable.")] = 3,
+    held: Annotated[
+        bool,
+        Option("--held", help="In place of B, the newest release beside A: one that a gate held."),
+    ] = False,
 ) -> None:
     """Say what changed between two releases: the headline figures, why, and in which cells."""
     from decrement.flows.publishing import release_before
@@ -67,7 +86,10 @@ def diff(
     from decrement.outputs.difference import difference, headline_tables
     from decrement.outputs.release.reading import locate_release, open_release, read_manifest
 
+    if held and after:
+        raise Refusal("Give either B or --held.")
     old = locate_release(before)
+    after = _newest_after(old) if held else after
     old, new = (old, locate_release(after)) if after else (release_before(old), old)
     both = open_release(old), read_manifest(old), open_release(new), read_manifest(new)
     found = difference(*both, most=cells)
@@ -115,6 +137,15 @@ def prune(
     with Terminal() as terminal:
         removed = publishing.prune(out, keep, terminal)
     say("\n".join(f"Removed {release}" for release in removed) or "There is nothing to remove.")
+
+
+def _newest_after(release: Path) -> Path:
+    from decrement.outputs.release.reading import list_releases
+
+    later = [each for each in list_releases(release.parent.parent) if each.name > release.name]
+    if not later:
+        raise Refusal(f"No release is newer than {release.name}. Leave out --held.")
+    return later[-1]
 
 
 def _age_range(text: str) -> tuple[float, float]:

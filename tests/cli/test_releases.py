@@ -59,6 +59,57 @@ def test_show_refuses_what_the_release_lacks(decrement, out, option, value, mend
     assert (done.status, mend in done.err) == (2, True)
 
 
+@pytest.fixture(scope="module")
+def areas(tmp_path_factory):
+    """Women and men of two areas, with totals. The north has three times the south's rate."""
+    folder = tmp_path_factory.mktemp("areas")
+    rows = (
+        f"{area},{sex},{age},{events},1000\n"
+        for area, events in (("north", 30), ("south", 10))
+        for sex in "FM"
+        for age in (60, 61)
+    )
+    (folder / "cells.csv").write_text("area,sex,age,events,exposure\n" + "".join(rows))
+    study = {
+        "input": {
+            "path": str(folder / "cells.csv"),
+            "kind": "exposures",
+            "columns": {"group": ["area", "sex"]},
+        },
+        "grid": {"add_totals": ["area", "sex"]},
+        "standard": {"own_total": ["area"], "by": ["area", ["area", "sex"]]},
+        "publish": {"formats": []},
+    }
+    return run(study, folder / "out", direct=True).release
+
+
+def test_show_starts_from_the_widest_total(decrement, areas):
+    said = words(decrement("show", areas, "-v", "events"))
+    assert "group Total / Total age events 60 80 61 80" in said
+
+
+def test_a_group_is_found_by_some_of_its_labels_and_one_age_makes_one_table(decrement, areas):
+    groups = ["--group", "north", "--group", "F", "--group", "M / south"]
+    said = words(decrement("show", areas, "-v", "events", "--ages", 60, *groups))
+    assert said.endswith("age group events 60 north / Total 60 60 Total / F 40 60 south / M 10")
+    assert 'Did you mean "north"?' in decrement("show", areas, "--group", "nort / F").err
+
+
+def test_show_prints_one_breakdown_of_actual_over_expected(decrement, areas, out):
+    said = words(decrement("show", areas, "--by", "area"))
+    assert ("area north 120 80 1.5000" in said, "sex F" in said) == (True, False)
+    assert "sex F 20 40 0.5" in words(decrement("show", areas, "--by", "area,sex"))
+    assert "by under [standard]" in decrement("show", areas, "--by", "age").err
+    assert "Add [standard]" in decrement("show", out, "--by", "age").err
+
+
+def test_diff_held_looks_from_a_release_to_the_newest(decrement, out):
+    old, new = list_releases(out)
+    assert decrement("diff", out, "--held").status == 2
+    decrement("accept", old)
+    assert words(decrement("diff", out, "--held")) == words(decrement("diff", old, new))
+
+
 def test_diff_of_one_folder_compares_its_latest_release_with_the_one_before(decrement, out):
     said = words(decrement("diff", out))
     assert said == words(decrement("diff", *list_releases(out)))
