@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import openpyxl
@@ -131,6 +132,22 @@ def test_policies_are_joined_to_their_claims(tmp_path):
     assert table["exposure"].sum() == pytest.approx(1 + 182 / 366)
     assert cells(table["events"]) == {(64, 2024, "D", "all"): 1}
     assert "# Not read: empty.csv" in text
+    assert "# The terminations are dated 2024-06-30 to 2024-06-30." in text
+
+
+@pytest.mark.parametrize(
+    ("names", "glob"),
+    [
+        (("book-2023-12.csv", "book-2024-03.csv"), "book-*.csv"),
+        (("2023.csv", "2024.csv"), None),
+        (("life1.csv", "pensions2.csv"), None),
+    ],
+)
+def test_files_named_by_their_dates_get_a_glob_that_takes_no_others(tmp_path, names, glob):
+    for name in names:
+        (tmp_path / name).write_text(POLICIES, encoding="utf-8")
+    offered = re.findall(r'later files.*path = "(.*)"', draft_study([tmp_path], tmp_path))
+    assert offered == [glob] * bool(glob)
 
 
 def test_snapshots_in_several_files_are_joined_to_their_claims(tmp_path):
@@ -171,6 +188,18 @@ def test_deaths_or_a_register_are_joined_to_their_population(tmp_path, deaths):
     _, table, _ = joined(tmp_path, {"deaths.csv": deaths, "people_1_january.csv": HEAD_COUNTS})
     assert cells(table["exposure"]) == {(60, 2020, "f / N"): 150, (60, 2020, "f / S"): 150}
     assert table["events"].squeeze().values.tolist() == [3, 1]
+
+
+def test_any_number_of_areas_that_both_files_have_make_groups(tmp_path):
+    deaths = "birth,date of death,district\n1960-01-01,2020-06-13,107\n"
+    people = "year,age,district,Population on 1 January\n" + "".join(
+        f"{year},60,{district},{year - 2000}\n"
+        for year in (2020, 2021)
+        for district in range(101, 161)
+    )
+    table = joined(tmp_path, {"a.csv": deaths, "b.csv": people})[1].squeeze()
+    assert table["exposure"].values.tolist() == [20.5] * 60
+    assert table["events"].sel(group="107") == table["events"].sum() == 1
 
 
 def test_wide_tables_are_known_by_the_names_of_their_files(tmp_path):

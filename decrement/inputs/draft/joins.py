@@ -203,16 +203,17 @@ def _with_shared_groups(events: Table, exposure: Table) -> list[Table]:
 
 def _groups_of(table: Table) -> dict[str, str]:
     labels = table.keys.get("labels")
-    names = [*table.groups, *_coded(table), *["sex"] * ("{sex}" in table.columns.values())]
+    names = [*table.groups, *_varied(table), *["sex"] * ("{sex}" in table.columns.values())]
     names += [name for name in labels if name not in AXES] if isinstance(labels, dict) else []
     return {folded_name(name): name for name in names}
 
 
-def _coded(table: Table) -> list[str]:
+def _varied(table: Table) -> list[str]:
+    """The columns that may be groups. In a wide table, those of many labels hold its figures."""
     if not (table.sheet and table.guess):
         return []
-    names = (table.sheet.header[at] for at, texts in table.guess.coded.items() if len(texts) > 1)
-    figures = any(name in ("{age}", "{calendar}") for name in table.columns.values())
-    return [
-        n for n in names if n not in table.columns.values() and not (figures and n[:1].isdigit())
-    ]
+    places = table.guess.varied
+    if wide := any(name.startswith("{") for name in table.columns.values()):
+        places = [at for at in places if at in table.guess.coded]
+    names = (table.sheet.header[at] for at in places)
+    return [n for n in names if n not in table.columns.values() and not (wide and n[:1].isdigit())]

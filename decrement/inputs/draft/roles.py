@@ -20,6 +20,10 @@ _START = f"(?:{_ENTRY}|{_ISSUE})"
 _LEAVING = "(?:claim|death|lapse|surrender|decrement|event|sterbe|todes|deces)"
 _SNAPSHOT = "(?:as(?:at|of)|snapshot|valuation|extract|census|stichtag)"
 _END = "(?:exit|end|stop|termination|lastseen|lastcontact|censor|event|austritts?|ende)"
+_POPULATION = (
+    r"(?:mid(?:year)?|total)?(?:pop(?:ulation)?|bevolkerung|inhabitants|residents)"
+    r"(?:(?:on|at|am)?(?:\d|jan|de[cz]|mid|count|size|est).*)?"
+)
 # The names that each role goes by, without case, accents or spacing. The first to fit wins.
 _NAMES = {
     "id": "id|(?:policy|pol|member|person|patient|subject|contract)(?:id|no|nr|number|num)?",
@@ -43,7 +47,7 @@ _NAMES = {
     "calendar": "calendar(?:year)?|year|period|timeperiod|jahr|annee|anno|ano",
     "cause": "(?:underlying)?cause.*|icd.*|decrement",
     "events": "events|deaths?(?:count)?|claims|cases|d|dx|sterbefalle|gestorbene|deces|decessi",
-    "exposure": "exposures?.*|exposed.*|personyears|pyears|pyrs|py|pop(?:ulation)?|bevolkerung",
+    "exposure": f"exposures?.*|exposed.*|personyears|pyears|pyrs|py|{_POPULATION}",
     "ax": "n?ax",
     "at_start": "atstart|inforce(?:atstart)?",
     "net_entries": "netentries",
@@ -79,8 +83,8 @@ class Guess:
     groups: list[int]
     coded: dict[int, list[str]]
     """The other columns that have few distinct labels, with those labels."""
-    missing: list[str]
-    """The roles that the kind needs and no column was found for."""
+    varied: list[int]
+    """The other columns whose labels differ and repeat, however many, as those of areas do."""
     time: dict[str, str]
     """The keys of `[time]` that the columns call for."""
     named: dict[str, list[int]]
@@ -115,9 +119,8 @@ def guess_roles(sheet: Sheet) -> Guess:
         roles["status"], _ = coded.popitem()
     ordered = {role: roles[role] for role in ROLES[kind] if role in roles}
     time = _time_keys(sheet, sample, roles) if kind == "records" else {}
-    return Guess(
-        kind, ordered, groups, coded, missing_roles(kind, set(roles)), time, named, [*dates]
-    )
+    varied = [i for i in others if sheet.header[i] and _is_varied(rows.columns[i])]
+    return Guess(kind, ordered, groups, coded, varied, time, named, [*dates])
 
 
 def _is_one_day_beside_exits(sample: list[pa.Array], roles: dict[str, int]) -> bool:
@@ -204,3 +207,7 @@ def _few_labels(column: pa.Array) -> list[str]:
     texts = sorted(filter(None, parse_labels(column).texts))
     words = parse_numbers(column, ValueFormats(None)).unreadable.any()
     return texts if len(texts) <= min(_FEW_LABELS if words else 5, len(column) / 2) else []
+
+
+def _is_varied(column: pa.Array) -> bool:
+    return 1 < len(list(filter(None, parse_labels(column).texts))) <= len(column) / 2

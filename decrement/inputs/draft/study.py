@@ -1,12 +1,14 @@
 """Writes the draft: the files that were joined, their columns, and the choices that are left."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from decrement.config.input import Layout
 from decrement.errors import Refusal
@@ -18,6 +20,8 @@ from decrement.inputs.draft.toml import comment, key_lines, quoted, some_of
 from decrement.inputs.files.find import find_files
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.labels import parse_labels
+from decrement.inputs.files.sheet import Sheet
+from decrement.inputs.files.values import parse_dates
 from decrement.inputs.readers import open_sheets
 
 MOST_FILES = 500
@@ -29,11 +33,16 @@ _ROWS_OF_KINDS = {
     "movements": "a year of age, with those present at its start",
     "probabilities": "a cell of a published table",
 }
-_STAGES = """
-# Each of these runs if its section is there.
-# [graduate]
+_FURTHER_SECTIONS = """
+# Each of these is optional. `decrement example` lists whole studies that use them.
+# [grid]
+# open_age = 90           # one class for this age and over
+# add_totals = ["..."]    # group columns to sum over
+# [graduate]              # smooth rates
+# [standard]              # actual over expected
+# table = "..."           # a file of rates or probabilities, such as a basis
 # [life_table]
-# [stationary]
+# [stationary]            # the population that the life table implies
 """
 
 
@@ -68,7 +77,8 @@ def draft_study(paths: Sequence[Path], folder: Path) -> str:
         lines += comment(f"Not used: {some_of(unused, 40)}. To draft from others, name them alone.")
     for reason in list(unread.values())[:10]:
         lines += comment(f"Not read: {reason}")
-    return "\n".join([*lines, f"title = {quoted(title)}", "", *_sections(join, folder), _STAGES])
+    lines += [f"title = {quoted(title)}", "", *_sections(join, folder), _FURTHER_SECTIONS]
+    return "\n".join(lines)
 
 
 def _files_at(path: Path) -> list[Path]:
@@ -120,8 +130,8 @@ def _sections(join: Join, folder: Path) -> list[str]:
 
 def _source(table: Table, folder: Path) -> list[str]:
     paths = [Path(os.path.relpath(path, folder)).as_posix() for path in table.paths]
-    lines = [*key_lines({"path": paths if len(paths) > 1 else paths[0]}), *table.remarks]
-    lines += key_lines(table.keys)
+    lines = [*key_lines({"path": paths if len(paths) > 1 else paths[0]}), *_glob_hint(paths)]
+    lines += [*table.remarks, *key_lines(table.keys)]
     if table.publisher:
         lines.append(f"# Read by the layout of {table.publisher}.")
     counts_heads = "exposure" in table.columns and not any(
@@ -133,6 +143,14 @@ def _source(table: Table, folder: Path) -> list[str]:
             '31 December, set population_at = "start" or "end".'
         )
     return lines
+
+
+def _glob_hint(paths: list[str]) -> list[str]:
+    """For files that are named by their dates, the glob that will take in the next one."""
+    globs = {re.sub(r"\d[^/]*?(?=(\.[a-z]\w*)*$)", "*", path, count=1) for path in paths}
+    if len(paths) == 1 or len(globs) > 1 or Path(glob := globs.pop()).name.startswith("*"):
+        return []
+    return [f"# To take in later files as they come: path = {quoted(glob)}"]
 
 
 def _detected(table: Table) -> list[str]:
@@ -162,11 +180,9 @@ def _codes(join: Join) -> list[str]:
         return []
     lines = ["", "# To do: list each status code under censored (left with no event) or [causes]."]
     counts: Counter[str] = Counter()
-    for table, path in [(each, file) for each in coded for file in each.paths]:
-        source = Layout.model_validate({**table.keys, "path": os.path.abspath(path)})
-        sheet = open_sheets(find_files(source)[0], source)[0]
-        for part in sheet.parts:
-            labels = parse_labels(part.read(sheet.find_all(table.columns["status"])[:1]).columns[0])
+    for table in coded:
+        for column, _ in _whole_column(table, "status"):
+            labels = parse_labels(column)
             rows = np.bincount(labels.codes, minlength=len(labels.texts)).tolist()
             counts.update(dict(zip(labels.texts, rows, strict=True)))
             if len(counts) > 100 * _MOST_CODES:
@@ -177,6 +193,15 @@ def _codes(join: Join) -> list[str]:
     if len(counts) > _MOST_CODES:
         lines.append(f"#   and {len(counts) - _MOST_CODES:,} rarer codes")
     return [*lines, "# censored = []"]
+
+
+def _whole_column(table: Table, role: str) -> Iterator[tuple[pa.Array, Sheet]]:
+    """A role's column in each part of each of the table's files, with the file's sheet."""
+    for path in table.paths:
+        source = Layout.model_validate({**table.keys, "path": os.path.abspath(path)})
+        sheet = open_sheets(find_files(source)[0], source)[0]
+        for part in sheet.parts:
+            yield part.read(sheet.find_all(table.columns[role])[:1]).columns[0], sheet
 
 
 def _columns(table: Table, section: str, missing: list[str]) -> list[str]:
@@ -203,6 +228,10 @@ def _time(join: Join) -> list[str]:
     lines += [f"{key} = {quoted(it)}  # as guessed" for key, it in guessed.items()]
     if table.columns.get("followup") and "followup_unit" not in guessed:
         lines.append('followup_unit = "years"  # to do: or "months", "days"')
+    if table.columns.get("issue") and "scale" not in guessed:
+        lines.append('# scale = "duration"      # by years since issue, in place of age')
+    if join.terminations:
+        lines += _dates_of(join.terminations)
     why = "a blank or far-future exit needs it"
     if join.terminations or "as_at" in table.columns:
         why = "to do: the last day up to which all exits are known"
@@ -211,3 +240,18 @@ def _time(join: Join) -> list[str]:
         "# start = 2015-01-01      # the window; decimal years if the file has those",
         f"# end = 2024-12-31        # {why}",
     ]
+
+
+def _dates_of(terminations: Table) -> list[str]:
+    """What the terminations cover: a window that runs past them adds exposure but no events."""
+    source, ends = Layout.model_validate(terminations.keys), []
+    try:
+        for column, sheet in _whole_column(terminations, "exit"):
+            places = sheet.find_all(terminations.columns["exit"])[:1]
+            dates = parse_dates(column, infer_formats(sheet, source, times=places))
+            if (days := dates.days[~dates.blank & ~dates.unreadable]).size:
+                ends += [int(days.min()), int(days.max())]
+    except Refusal:
+        return []
+    first, last = (np.datetime64(end(ends, default=0), "D") for end in (min, max))
+    return [f"# The terminations are dated {first} to {last}."] if ends else []
