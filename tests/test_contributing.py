@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from decrement import open_release
-from tests.test_docs import BLOCK, ROOT
+from tests.pages import BLOCK, ROOT
 
 STUDY = """
 input = { path = "cells.arrow", kind = "exposures" }

@@ -1,61 +1,28 @@
-"""Runs what the docs show.
-
-On each page, in order and in one empty folder: a block with `title="NAME"` is saved under that
-name, a `toml` block must be a valid part of a study, a `python` block is run, and so is each
-`decrement` command of a `sh` block, but those that never end or that start a Prefect server.
-"""
+"""Runs what the docs show, each page in an empty folder, and checks their links."""
 
 import re
 import runpy
-import shlex
-import tomllib
-from pathlib import Path
 
-import matplotlib
 import pytest
 
-from decrement.cli import main
-from decrement.config.loading import parse_study
+from tests.pages import BLOCK, ROOT, follow
+from tests.test_examples import TUTORIALS
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
-by_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-def run_commands(text):
-    for line in text.replace("\\\n", " ").splitlines():
-        program, *arguments = shlex.split(line, comments=True) or [""]
-        through_prefect = arguments[:1] == ["run"] and "--direct" not in arguments
-        if program == "decrement" and arguments[0] != "serve" and not through_prefect:
-            try:
-                main(arguments)
-            except SystemExit as ending:
-                if ending.code:
-                    pytest.fail(f"{line} ended with status {ending.code}")
+def name(page):
+    return str(page.relative_to(ROOT))
 
 
-@by_page
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in TUTORIALS], ids=name)
 @pytest.mark.filterwarnings("ignore::decrement.TableWarning")
 def test_what_a_page_shows_works(page, tmp_path, monkeypatch):
-    matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "docs"}
-    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if title:
-            Path(title).parent.mkdir(parents=True, exist_ok=True)
-            Path(title).write_text(text, encoding="utf-8")
-        if language == "toml":
-            keys = tomllib.loads(text)
-            keys["input"] = {"path": "input.csv", "kind": "records"} | keys.get("input", {})
-            parse_study(keys, tmp_path, page.name)
-        elif language == "python" and not title:
-            exec(compile(text, page.name, "exec"), names)
-        elif language == "sh":
-            run_commands(text)
+    follow(page)
 
 
-@by_page
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):

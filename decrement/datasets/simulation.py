@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from datetime import date
 from itertools import chain, groupby, product
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -55,7 +55,8 @@ def write_cohort(
     folder.mkdir(parents=True, exist_ok=True)
     unfinished = records.with_name(f".{records.name}.part")
     try:
-        _WRITERS[file_format](unfinished, _blocks(_portfolio(plain), lives, seed, progress))
+        with unfinished.open("wb") as file:
+            _WRITERS[file_format](file, _blocks(_portfolio(plain), lives, seed, progress))
         unfinished.replace(records)
     finally:
         unfinished.unlink(missing_ok=True)
@@ -108,24 +109,24 @@ def _rows(cohort: Cohort, first_id: int) -> pa.RecordBatch:
     return pa.record_batch(columns)
 
 
-def _write_csv(path: Path, blocks: Iterator[pa.RecordBatch]) -> None:
+def write_csv(file: BinaryIO, blocks: Iterator[pa.RecordBatch]) -> None:
+    """Write simulated rows, whose labels need no quotes."""
     # Arrow would put the header in quotes.
     options = csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
     first = next(blocks)
-    with path.open("wb") as file:
-        file.write(",".join(first.column_names).encode() + b"\n")
-        for block in chain([first], blocks):
-            csv.write_csv(block, file, options)
+    file.write(",".join(first.column_names).encode() + b"\n")
+    for block in chain([first], blocks):
+        csv.write_csv(block, file, options)
 
 
-def _write_parquet(path: Path, blocks: Iterator[pa.RecordBatch]) -> None:
+def _write_parquet(file: BinaryIO, blocks: Iterator[pa.RecordBatch]) -> None:
     first = next(blocks)
-    with parquet.ParquetWriter(path, first.schema, use_dictionary=first.column_names[1:]) as writer:
+    with parquet.ParquetWriter(file, first.schema, use_dictionary=first.column_names[1:]) as writer:
         for block in chain([first], blocks):
             writer.write_batch(block)
 
 
-_WRITERS = {"csv": _write_csv, "parquet": _write_parquet}
+_WRITERS = {"csv": write_csv, "parquet": _write_parquet}
 
 
 def _true_tables() -> dict[str, str]:

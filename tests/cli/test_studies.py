@@ -50,6 +50,13 @@ def test_an_edited_example_is_never_overwritten(decrement, tmp_path):
     assert 'Did you mean "gini"?' in decrement("example", "../gini").err
 
 
+def test_a_simulated_example_is_the_same_each_time_and_keeps_an_edited_file(decrement, tmp_path):
+    assert [decrement("example", "areas").status for _ in range(2)] == [0, 0]
+    (tmp_path / "areas" / "deaths.csv").write_text("mine")
+    assert 'its own "deaths.csv"' in decrement("example", "areas").err
+    assert (tmp_path / "areas" / "deaths.csv").read_text() == "mine"
+
+
 def test_a_draft_passes_the_check_which_writes_nothing(decrement, tmp_path):
     write_cells(tmp_path)
     assert decrement("init", "cells.csv").out == (tmp_path / "study.toml").read_text()
