@@ -118,3 +118,11 @@ def test_a_forecast_from_a_thin_period_has_no_life_expectancy(tmp_path):
     known = outcome.table.forecast_ex.notnull().any(["age", "forecast_year"])
     assert list(known.group[~known]) == ["isle"]
     assert not any("has no forecast" in note.text for note in outcome.notes)
+
+
+def test_the_values_along_a_forecast_are_withheld_with_its_life_expectancy(tmp_path):
+    forecast = {"model": "scale", "improvement": 0.0, "horizon": 2}
+    values = {"interest": 0.0, "cohort": True}
+    table = released(tmp_path, {"min_exposure": 5000}, forecast=forecast, values=values).table
+    assert table.forecast_annuity_due.sel(group="isle").isnull().all()
+    assert table.forecast_annuity_due.sel(group="town").notnull().all()

@@ -5,7 +5,7 @@ where the likelihood has no maximum, or the data do not fix the parameters.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -117,6 +117,19 @@ def _lee_carter_start(events: Array, exposure: Array) -> Array:
     b = left[:, 0] / weight
     length = np.linalg.norm(b)
     return np.concatenate([np.log(mean), b / length, right[0] * size[0] * length])
+
+
+def with_oldest_pooled(fit: Fit, events: Array, year: Integers, error: float) -> Fit:
+    """The fit with one response for all ages: the mean of the oldest, weighted by their events.
+
+    They are the fewest whose log-linear trend has this standard error, which is about
+    ``1 / sqrt(events var(year))``.
+    """
+    weight = np.where(np.isfinite(fit.level), events.sum(axis=1), 0)
+    older = np.cumsum(weight[::-1])[::-1] - weight
+    weight = np.where(older * year.var() < error**-2, weight, 0)
+    mean = np.average(fit.response, axis=0, weights=weight)
+    return replace(fit, response=np.broadcast_to(mean, fit.response.shape))
 
 
 def cairns_blake_dowd(events: Array, exposure: Array, age: Array, year: Integers) -> Fit | None:

@@ -67,6 +67,15 @@ class Projection:
             rate = np.where(self.rate > 0, self.rate, np.nan)
             return rate / factor, _finite(rate * factor)
 
+    def then(self, other: Self) -> Self:
+        """These ages, and after them those of another projection along the same walk."""
+        return replace(
+            self,
+            rate=np.concatenate([self.rate, other.rate]),
+            shocks=np.concatenate([self.shocks, other.shocks]),
+            cohort_error=np.concatenate([self.cohort_error, other.cohort_error]),
+        )
+
     def at_ages(self, places: Integers, factor: Array) -> Self:
         """The projection on other ages, each of which moves as a multiple of one of these."""
         return replace(

@@ -22,6 +22,7 @@ MODEL_NAMES = {
 }
 _FEW_YEARS = 10
 _FAST_CHANGE = 0.1
+_FASTER_IN_LAST_CLASS = 0.015
 _POOR_FIT = 3
 _LOW_COVERAGE = 0.8
 # With more years than this left in the last class, a table stops young.
@@ -34,7 +35,7 @@ _warning = partial(_finding, warning=True)
 def review_forecast(table: xr.Dataset, settings: Forecast) -> list[Note]:
     """The headline figures, the back-test, and the reason for every doubt."""
     plan = plan_of(table, settings)
-    last_class = table["forecast_rate_extended"].isel({"age": -1, YEAR: 0}, drop=True)
+    last_class = table["forecast_rate_extended"].isel({"age": -1, YEAR: [0, -1]}, drop=True)
     table = table.assign(withheld=under_a_floor(table).isel(calendar=-1, drop=True))
     table = table.isel({"age": plan.ages, YEAR: [0, -1]}).assign(last_class=last_class)
     own = ("forecast_", "backtest_", "last_class", "withheld")
@@ -50,14 +51,15 @@ def review_forecast(table: xr.Dataset, settings: Forecast) -> list[Note]:
     return notes
 
 
-def _yearly_change(table: xr.Dataset, plan: Plan) -> xr.DataArray:
-    rate = table["forecast_rate"].where(table["forecast_rate"] > 0)
+def _yearly_change(rate: xr.DataArray, plan: Plan) -> xr.DataArray:
+    """From the rates of the first and the last year."""
+    rate = rate.where(rate > 0)
     ratio = rate.isel({YEAR: 1}, drop=True) / rate.isel({YEAR: 0}, drop=True)
     return ratio ** (1 / (len(plan.years) - 1)) - 1 if len(plan.years) > 1 else ratio * np.nan
 
 
 def _findings(table: xr.Dataset, plan: Plan) -> Iterator[str]:
-    change, year = _yearly_change(table, plan), plan.years[-1]
+    change, year = _yearly_change(table["forecast_rate"], plan), plan.years[-1]
     if change.notnull().any():
         yield (
             f"By {MODEL_NAMES[plan.settings.model]}, rates change by "
@@ -119,7 +121,7 @@ def _doubts(table: xr.Dataset, plan: Plan) -> Iterator[tuple[xr.DataArray, str, 
     else:
         yield from _doubts_of_fits(table, plan, rate, made)
     yield (
-        abs(_yearly_change(table, plan)) > _FAST_CHANGE,
+        abs(_yearly_change(table["forecast_rate"], plan)) > _FAST_CHANGE,
         "rate",
         f"The forecast changes by more than {_FAST_CHANGE:.0%} a year, which seldom lasts. With "
         "few events, use wider classes under [grid] or narrower ages under [forecast].",
@@ -132,6 +134,7 @@ def _doubts(table: xr.Dataset, plan: Plan) -> Iterator[tuple[xr.DataArray, str, 
         )
     if "forecast_ex" in table:
         has_ex = table["forecast_cohort_ex"].isel(age=0, drop=True).notnull().all(YEAR)
+        last_class = table["last_class"].sum("cause")
         yield (
             made.any("cause") & ~has_ex & ~table["withheld"],
             "table",
@@ -139,10 +142,18 @@ def _doubts(table: xr.Dataset, plan: Plan) -> Iterator[tuple[xr.DataArray, str, 
             "expectancy is missing up to that age.",
         )
         yield (
-            has_ex & (table["last_class"].sum("cause") < 1 / _LONG_LAST_CLASS),
+            has_ex & (last_class.isel({YEAR: 0}, drop=True) < 1 / _LONG_LAST_CLASS),
             "table",
             "The table stops young, so the forecast life expectancy rests on the last class's rate "
             "holding for ever. Add older ages, or extend the rates with [graduate].",
+        )
+        usual = _yearly_change(table["forecast_rate"].sum("cause"), plan).mean("age")
+        yield (
+            has_ex & (_yearly_change(last_class, plan) < usual - _FASTER_IN_LAST_CLASS),
+            "table",
+            "The last class improves much faster than the others, and does so for ever, so life "
+            "expectancy may be far too high. If it has few events, end ages under [forecast] "
+            "before it.",
         )
     if "backtest_error" in table:
         yield (

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from decrement.models.arrays import Array, Integers, Mask, quotient
-from decrement.models.forecast.fitting import FEWEST_YEARS, MODELS, Fit, deviances, log_linear
+from decrement.models.forecast.fitting import (
+    FEWEST_YEARS,
+    MODELS,
+    Fit,
+    deviances,
+    log_linear,
+    with_oldest_pooled,
+)
 from decrement.models.forecast.projection import Projection, Walk, project, scores, without_change
 from decrement.transforms.forecast.experience import Series
 from decrement.transforms.forecast.plan import Plan
@@ -14,6 +21,8 @@ from decrement.transforms.forecast.variables import SCORES
 
 # Ages beyond those forecast keep the proportion that they had in this many of the last years.
 _RECENT_YEARS = 10
+# They follow as many of the last ages as give a yearly improvement with this standard error.
+_TREND_ERROR = 0.0025
 
 
 @dataclass(frozen=True)
@@ -21,10 +30,12 @@ class SeriesForecast:
     """The projection of the ages forecast, and the variables that describe it."""
 
     projection: Projection
-    older: Array
-    """By every age: its rate as a multiple of that at the `anchor`."""
     anchor: int
     """The place among the ages forecast of the last that has a positive rate."""
+    trend: Projection
+    """The ages after the `anchor` move as it does in this."""
+    older: Array
+    """By every age: its rate as a multiple of the anchor's in `trend`."""
     figures: dict[str, Array | float] = field(default_factory=dict)
     """Those by age are on the ages forecast, and those by year on the years used."""
 
@@ -45,6 +56,11 @@ def by_model(series: Series, plan: Plan) -> SeriesForecast | None:
         "forecast_deviance": float(np.nansum(parts)),
     }
     anchor = _last_positive(projection)
+    trend = projection
+    if plan.settings.model == "lee-carter":
+        year = plan.calendar[series.used]
+        pooled = with_oldest_pooled(fit, events, year, _TREND_ERROR)
+        rate, trend = pooled.rate, project(pooled, year, exposure > 0, plan.later) or projection
     recent = np.flatnonzero(series.used)[np.isfinite(rate[anchor])][-_RECENT_YEARS:]
     at_anchor = rate[anchor, np.isfinite(rate[anchor])][-_RECENT_YEARS:]
     observed = quotient(
@@ -52,7 +68,7 @@ def by_model(series: Series, plan: Plan) -> SeriesForecast | None:
     )
     extrapolated = quotient(series.rate[:, recent].sum(axis=1), at_anchor.sum())
     older = np.where(np.isnan(observed), extrapolated, observed)
-    return SeriesForecast(projection, older, anchor, figures)
+    return SeriesForecast(projection, anchor, trend, older, figures)
 
 
 def by_scale(series: Series, plan: Plan, scale: Scale) -> SeriesForecast:
@@ -60,7 +76,7 @@ def by_scale(series: Series, plan: Plan, scale: Scale) -> SeriesForecast:
     base = series.rate[:, scale.base]
     projection = _improved(series, plan, scale, scale.base, scale.base_year, plan.later)
     anchor = _last_positive(projection)
-    return SeriesForecast(projection, quotient(base, base[plan.ages][anchor]), anchor)
+    return SeriesForecast(projection, anchor, projection, quotient(base, base[plan.ages][anchor]))
 
 
 def extended(forecast: SeriesForecast, plan: Plan) -> Projection:
@@ -70,7 +86,8 @@ def extended(forecast: SeriesForecast, plan: Plan) -> Projection:
     own = np.zeros(len(older), bool)
     own[: len(projection.rate)] = ~np.isnan(projection.rate[:, 0])
     own |= places <= forecast.anchor
-    return projection.at_ages(np.where(own, places, forecast.anchor), np.where(own, 1, older))
+    rows = np.where(own, places, len(projection.rate) + forecast.anchor)
+    return projection.then(forecast.trend).at_ages(rows, np.where(own, 1, older))
 
 
 def observed_improvement(series: Series, plan: Plan) -> Array:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from decrement.config.standard import Standard
 from decrement.datasets.flags import under_a_floor
-from decrement.datasets.labels import tables_named, value_range
+from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
 from decrement.datasets.table import ALL, each_basis
 from decrement.errors import listing
@@ -53,11 +53,13 @@ def _differences(table: xr.Dataset, columns: list[str]) -> Iterator[Note]:
     for name, words in figures.items():
         if f"{name}_difference" in table:
             limits = table[[f"{name}_difference_lower", f"{name}_difference_upper"]]
-            lower, upper = limits.isel(age=0, missing_dims="ignore").compute().values()
+            limits = limits.isel(age=0, missing_dims="ignore").compute()
+            period, when = _last_period(table, limits[f"{name}_difference_lower"])
+            lower, upper = limits.isel(calendar=period).values()
             at = f" at {table['age'].values[0]}" * (name == "ex")
             yield Note(
                 _STAGE,
-                f"Of {int(lower.count()):,} {words}{at}, the limits put "
+                f"Of {int(lower.count()):,} {words}{at}{when}, the limits put "
                 f"{int((lower > 0).sum()):,} above their total's and "
                 f"{int((upper < 0).sum()):,} below.",
             )
@@ -67,6 +69,13 @@ def _differences(table: xr.Dataset, columns: list[str]) -> Iterator[Note]:
                 "To have each group's difference from its total, with limits, list "
                 f"{listing(columns)} as add_totals under [grid].",
             )
+
+
+def _last_period(table: xr.Dataset, values: xr.DataArray) -> tuple[int, str]:
+    """The place of the last period that has a figure and, if there are several, words for it."""
+    known = values.notnull().any([dim for dim in values.dims if dim != "calendar"])
+    period = int(np.flatnonzero(known).max(initial=0))
+    return period, f" in {period_name(table, period)}" * (len(known) > 1)
 
 
 def _comparison(table: xr.Dataset, basis: str) -> Iterator[Note]:
@@ -154,8 +163,9 @@ def _standardised(table: xr.Dataset) -> Iterator[Note]:
     for name, part in given or bases[:1]:
         total, basis = part["rate_standardised_total"], f' under "{name}"' * bool(name)
         if given:
-            rates = f"{value_range(total * _PER, ',.1f')} per {_PER:,} a year"
-            yield Note(_STAGE, f"Standardised rate of all causes{basis}: {rates}.")
+            period, when = _last_period(table, total)
+            rates = f"{value_range(total.isel(calendar=period) * _PER, ',.1f')} per {_PER:,} a year"
+            yield Note(_STAGE, f"Standardised rate of all causes{basis}{when}: {rates}.")
         if (missing := total.isnull() & ~under_a_floor(table)).any():
             yield Note(
                 _STAGE,

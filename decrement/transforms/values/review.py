@@ -10,7 +10,7 @@ from decrement.config.values import Values
 from decrement.datasets.flags import Flag
 from decrement.datasets.labels import cells_named, class_labels, tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import axis_name, each_basis, scale_of
+from decrement.datasets.table import axis_name, each_basis, last_reported_age, scale_of
 from decrement.errors import counted
 from decrement.transforms.forecast.variables import YEAR
 
@@ -31,7 +31,8 @@ def review_values(table: xr.Dataset, settings: Values) -> list[Note]:
     ]
     own = table[known].compute()
     notes = [*_findings(own, settings), *_missing(own, settings)]
-    if (where := own["annuity_share_beyond"] > _MOST_BEYOND).any():
+    reported = own["age"] <= last_reported_age(table)
+    if (where := (own["annuity_share_beyond"] > _MOST_BEYOND) & reported).any():
         # Every table that ends in a class of finite width has such cells; few lives may be in them.
         lives = own.get("exposure", xr.zeros_like(where))
         matters = lives.where(where).sum() >= _MOST_BEYOND * lives.sum()

@@ -273,3 +273,17 @@ def test_a_release_has_the_forecast_as_xtbml_and_a_scale_that_reads_back(tmp_pat
     report = (release / "report.html").read_text()
     assert "Life expectancy at 65, forecast" in report
     assert f">{expectancy(FALLING[5:, -1] * 0.98):.1f} (" in report
+
+
+def test_a_chance_trend_at_a_last_age_with_few_events_is_not_carried_to_older_ones():
+    exposure = np.where(AGES[:, None] < 78, 1e6, 300.0) * np.ones(len(YEARS))
+    rates = FALLING * np.where(AGES[:, None] == 78, 0.92 ** (YEARS - 2015), 1)
+    found = decrement.forecast(table_of(rates, exposure), ages=(60, 78)).squeeze()
+    last = found.forecast_rate_extended.sel(age=79)
+    np.testing.assert_allclose(last, FALLING[-1, -1] * 0.98 ** np.arange(1, 31), rtol=0.01)
+
+
+def test_a_last_class_that_improves_much_faster_than_the_others_is_warned_of():
+    rates = FALLING * np.where(AGES[:, None] == 79, 0.95 ** (YEARS - 2015), 1)
+    with pytest.warns(decrement.TableWarning, match="last class improves much faster"):
+        decrement.forecast(table_of(rates))

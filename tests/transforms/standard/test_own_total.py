@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import decrement
 from decrement.datasets import table as tables
 from decrement.outputs.summary import headline_figures
-from tests.transforms.standard.book import figures
+from tests.transforms.standard.book import figures, policies, tabulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::decrement.TableWarning")
 
@@ -189,3 +189,17 @@ def test_the_whole_against_itself_is_no_headline_figure():
     table = decrement.compare_with_standard(crude(cells()), own_total="area")
     assert table.smr.sel(segment="all") == pytest.approx(1)
     assert "smr" not in {figure.name for figure in headline_figures(table)}
+
+
+def test_rolling_periods_leave_the_ratios_of_a_timed_cause_as_they_are():
+    keys = {"timing": {"lapse": "end"}, "time": {"scale": "duration"}}
+    single, rolled = (
+        decrement.compare_with_standard(
+            decrement.estimate(tabulated(policies(1, 300), grid=grid, **keys)), own_total="sex"
+        )
+        for grid in ({}, {"rolling": 2})
+    )
+    segments = ["cause lapse, group F", "cause lapse, group M"]
+    assert_allclose(
+        rolled.smr_expected.sel(segment=segments), single.smr_expected.sel(segment=segments)
+    )
