@@ -1,7 +1,8 @@
 """A chart of one series of the table, for notebooks."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from decrement.datasets.canonical import canonical, checked, made_on, rates_checked
 from decrement.datasets.labels import class_label, number_ranges
 from decrement.datasets.table import ALL, INPUT_KIND, NO_CALENDAR, TIME_SCALE, TIME_STEP
+from decrement.datasets.totals import SINGLE_YEAR, group_column, group_labels
 from decrement.datasets.upgrading import restored
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal, listing, suggest
@@ -28,7 +30,7 @@ _DRAWN = {
     "survival": ("survival", "life_table"),
     "cumulative_incidence": ("cumulative incidence", "life_table"),
     "ex": ("life expectancy", "life_table"),
-    "relative_survival": ("relative survival", "compare_with_standard"),
+    "relative_survival": ("relative survival", "tabulate"),
     **{name: (title, "compare_with_standard") for name, title in RATIOS.items()},
 }
 _BY_CAUSE = ("rate", "cumulative_incidence")
@@ -42,6 +44,7 @@ _CLOCKS = {
 _LEGEND_DROP = 0.45
 _ROW_INCHES = 0.22
 _MOST_INCHES = 60
+_FARTHEST_LIMIT = 5
 
 
 def plot(
@@ -50,7 +53,7 @@ def plot(
     *,
     cause: str | None = None,
     calendar: int | None = None,
-    group: str | None = None,
+    group: str | Mapping[str, str] | None = None,
     basis: str | None = None,
     age: int | None = None,
     by: str | Sequence[str] | None = None,
@@ -69,9 +72,10 @@ def plot(
         ``"relative_survival"``, ``"cumulative_incidence"`` or ``"ex"``; ``"smr"`` or
         ``"smr_amount"`` for actual over expected, and each with ``_completed`` for late reports.
     cause, group, basis
-        The series to draw. Each may be left out if the table has only one.
+        The series to draw. Each may be left out if the table has only one. A group is its
+        label, or its label in each group column, as in ``{"sex": "F", "area": "Total"}``.
     calendar
-        Any year of a period; by default the last.
+        The year that a period starts in, or else any that it holds; by default the last period.
     age
         For ``"ex"``: draw its trend over the years at this age, in place of one period's by age.
     by
@@ -94,9 +98,10 @@ def plot(
         raise Refusal(f'plot cannot draw "{variable}". {suggest(str(variable), list(_DRAWN))}')
     title, stage = _DRAWN[variable]
     if variable not in getattr(table, "data_vars", ()):
-        raise Refusal(
-            f"The table has no {variable} to plot. Pass it through decrement.{stage} first."
-        )
+        mend = f"Pass it through decrement.{stage} first."
+        if stage == "tabulate":
+            mend = 'Give decrement.tabulate a standard= by age, and time={"scale": "duration"}.'
+        raise Refusal(f"The table has no {variable} to plot. {mend}")
     is_ratio = variable in RATIOS
     unused: dict[str, object] = {"calendar": calendar, "group": group} if is_ratio else {"by": by}
     unused |= {"age": age} if variable != "ex" else {} if age is None else {"calendar": calendar}
@@ -106,6 +111,8 @@ def plot(
         raise Refusal(f"{given[0]}= has no meaning in this chart of {variable}.{mend}")
 
     names = _READ if variable == "rate" else [variable + end for end in _ENDS]
+    # Periods may overlap only in a table that has this dimension.
+    names = [*names, SINGLE_YEAR]
     table, basis = _one_basis(table[[name for name in names if name in table]], basis)
     if is_ratio:
         series, cause = _one_breakdown(table, variable, cause, by)
@@ -223,6 +230,9 @@ def _draw_ratios(ax: "Axes", series: xr.Dataset, name: str, label: str, earlier:
     from matplotlib.ticker import MaxNLocator
 
     value, lower, upper = _with_limits(series, name)
+    # The limit of an almost empty segment would flatten all the others, so it runs off the chart.
+    usual = np.nanmedian(upper) if np.isfinite(upper).any() else np.nan
+    reach = np.r_[lower, np.minimum(upper, _FARTHEST_LIMIT * usual)]
     labels, aside = series["segment"].values.tolist(), min(0.12 * earlier, 0.48)
     guide: dict[str, Any] = {"color": "0.5", "lw": 0.8, "zorder": 0}
     if clock := _by_clock(series):
@@ -230,7 +240,8 @@ def _draw_ratios(ax: "Axes", series: xr.Dataset, name: str, label: str, earlier:
         x = np.array([np.mean(list(map(int, span))) for span in spans])
         x += aside * np.diff(x).min(initial=np.inf if len(x) > 1 else 1)
         (dots,) = ax.plot(x, value, "o", ms=4, label=label)
-        ax.vlines(x, lower, upper, color=dots.get_color(), lw=0.8)
+        with _axes_fitted_to(ax, np.tile(x, 2), reach):
+            ax.vlines(x, lower, upper, color=dots.get_color(), lw=0.8)
         ax.axhline(1, **guide)
         ax.set(xlabel=clock, ylabel="Actual over expected")
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
@@ -239,12 +250,23 @@ def _draw_ratios(ax: "Axes", series: xr.Dataset, name: str, label: str, earlier:
     ax.yaxis.update_units(labels)
     y = np.array(ax.yaxis.convert_units(labels)) + aside
     (dots,) = ax.plot(value, y, "o", ms=4, label=label)
-    ax.hlines(y, lower, upper, color=dots.get_color(), lw=0.8)
+    with _axes_fitted_to(ax, reach, np.tile(y, 2)):
+        ax.hlines(y, lower, upper, color=dots.get_color(), lw=0.8)
     ax.axvline(1, **guide)
     ax.set(xlabel="Actual over expected", ylim=(len(ax.get_yticks()) - 0.3, -0.7))
     ax.xaxis.set_major_formatter(_per_cent)
     for text in ax.get_yticklabels():
         text.set_parse_math(False)
+
+
+@contextmanager
+def _axes_fitted_to(ax: "Axes", x: np.ndarray, y: np.ndarray) -> Iterator[None]:
+    """Stretch the axes to these points, in place of what is drawn in the block."""
+    before = ax.dataLim.frozen()
+    yield
+    ax.dataLim.set(before)
+    ax.update_datalim(np.column_stack([x, y]))
+    ax.autoscale_view()
 
 
 def _draw_rates(ax: "Axes", series: xr.Dataset, name: str) -> None:
@@ -316,7 +338,7 @@ def _one_series(
     name: str,
     cause: str | None,
     calendar: int | None,
-    group: str | None,
+    group: str | Mapping[str, str] | None,
     age: int | None,
 ) -> xr.Dataset:
     """The figures by age, or by period at one `age`, of a table that may have been reshaped."""
@@ -325,7 +347,9 @@ def _one_series(
     table = canonical(table, drawn, gaps=True).table
     places = {"calendar": _period(table, calendar)} if age is None else {"age": _age(table, age)}
     places["cause"] = _place(table, "cause", cause) if name in _BY_CAUSE else 0
-    places["group"] = _place(table, "group", group)
+    places["group"] = (
+        _group(table, group) if isinstance(group, Mapping) else _place(table, "group", group)
+    )
     series = table.isel(places).compute()
     if name not in _BY_CAUSE:
         series = series.assign_coords(cause=ALL)
@@ -350,6 +374,19 @@ def _place(table: xr.Dataset, dim: str, label: str | None) -> int:
     return 0 if label is None else labels.index(str(label))
 
 
+def _group(table: xr.Dataset, labels: Mapping[str, str]) -> int:
+    wanted = {group_column(table, name, "group="): str(label) for name, label in labels.items()}
+    found = [
+        place
+        for place, own in enumerate(group_labels(table))
+        if all(own[column] == label for column, label in wanted.items())
+    ]
+    if len(found) != 1:
+        fits = listing(table["group"].values[found].tolist()) if found else "no group"
+        raise Refusal(f"group={dict(labels)} must pick one group, but fits {fits}.")
+    return found[0]
+
+
 def _period(table: xr.Dataset, year: int | None) -> int:
     first = table["calendar"].values
     end = first + table["calendar_width"].values
@@ -358,7 +395,7 @@ def _period(table: xr.Dataset, year: int | None) -> int:
     if not (holds := (first <= year) & (year < end)).any():
         has = "no dates" if first[0] == NO_CALENDAR else f"{first[0]} to {end[-1] - 1}"
         raise Refusal(f"The table has no year {year}. It has {has}.")
-    return int(holds.argmax())
+    return int(np.flatnonzero(holds)[-1])
 
 
 def _name(series: xr.Dataset) -> str:

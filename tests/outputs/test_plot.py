@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -174,3 +175,28 @@ def test_the_legend_is_on_the_page_and_below_the_axis_label(table, layout):
     ax.figure.draw_without_rendering()
     legend = ax.get_legend().get_window_extent()
     assert 0 <= legend.y0 < legend.y1 <= ax.xaxis.label.get_window_extent().y0
+
+
+def test_a_rolling_period_is_picked_by_its_first_year_and_a_group_by_its_columns(ax):
+    cells = pd.DataFrame(
+        [(60, year, sex, area) for year in range(2000, 2005) for sex in "FM" for area in "ab"],
+        columns=["age", "calendar", "sex", "area"],
+    ).assign(events=range(1, 21), exposure=100)
+    keys = {"columns": {"group": ["sex", "area"]}, "grid": {"rolling": 3}}
+    crude = decrement.estimate(decrement.tabulate(cells, kind="exposures", **keys))
+    plot(crude, calendar=2001, group={"area": "b", "sex": "F"}, ax=ax)
+    assert ax.get_title() == "F / b, 2001-2003"
+    assert lines(ax)["crude"].get_ydata() == pytest.approx([(6 + 10 + 14) / 300])
+    with pytest.raises(Refusal, match='but fits "F / a"'):
+        plot(crude, group={"sex": "F"}, ax=ax)
+
+
+@pytest.mark.parametrize("by", ["age", "sex"])
+def test_the_limit_of_an_almost_empty_segment_does_not_stretch_the_axis(ax, by):
+    figures = {"smr": [0, 1, 1.1], "smr_lower": [0, 0.8, 0.9], "smr_upper": [250, 1.2, 1.3]}
+    table = xr.Dataset(
+        {name: ("segment", np.array(own, float)) for name, own in figures.items()},
+        {"segment": [f"{by} {n}" for n in range(3)], "segment_by": ("segment", [by] * 3)},
+    )
+    plot(table, "smr", ax=ax)
+    assert 1.3 < max(ax.get_ylim() if by == "age" else ax.get_xlim()) < 10
