@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decrement.datasets.labels import class_labels
-from decrement.datasets.table import axis_name, group_batches
+from decrement.datasets.labels import class_label, class_labels
+from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, axis_name, group_batches
 from decrement.errors import counted, listing
 from decrement.outputs.attribution import ReleasePair
+from decrement.outputs.release.manifest import settings_of
 from decrement.outputs.summary import RATIOS, Figure, FigureChange, figure_changes
-from decrement.outputs.text import MISSING
+from decrement.outputs.text import MISSING, total
 
 # A difference this small, relative to the value, comes from the order of a sum.
 _ROUNDING = 1e-9
@@ -91,8 +92,8 @@ def difference(
     cells += f" and {len(changed) - len(named)} more" * (named != changed)
     return Difference(
         inputs=_changed_inputs(old["inputs"], new["inputs"]),
-        settings=_changed_values(_settings(old), _settings(new)),
-        counts=_changed_values(old["counts"], new["counts"], absent="withheld"),
+        settings=_changed_settings(settings_of(old), settings_of(new)),
+        counts=_changed_counts(old["counts"], new["counts"]),
         axes=list(_changed_axes(before, after)),
         variables=[
             *_added_and_removed("variables", list(before.data_vars), list(after.data_vars)),
@@ -120,7 +121,9 @@ def headline_tables(releases: ReleasePair) -> dict[str, list[list[str]]]:
         figures.append([figure.label, _dated(each.before), _dated(each.after), change, interval])
     if not any(row[-1] for row in reasons[1:]):
         reasons = [row[:-1] for row in reasons]
-    of = f" ({len(shown):,} of {len(changes):,}: those that moved most)"
+    moved = any(not abs(each.change) <= _ROUNDING * abs(each.figure.value) for each in shown)
+    which = "those that moved most" if moved else "none moved"
+    of = f" ({len(shown):,} of {len(changes):,}: {which})"
     tables = {"Headline figures" + of * (len(shown) < len(changes)): figures}
     tables["Why they moved"] = reasons
     return {heading: rows for heading, rows in tables.items() if len(rows) > 1}
@@ -170,6 +173,8 @@ def common_cells(before: xr.Dataset, after: xr.Dataset) -> tuple[xr.Dataset, xr.
 def paired(before: xr.Dataset, after: xr.Dataset, name: str) -> xr.Dataset:
     """One variable of two tables on their common cells, as `before` and `after`."""
     labels = {dim: after[dim].variable for dim in after[name].dims}
+    if "calendar" in labels:
+        labels["calendar_width"] = after["calendar_width"].variable
     values = {"before": before[name].variable, "after": after[name].variable}
     return xr.Dataset(values, labels, after.attrs)
 
@@ -248,14 +253,17 @@ def _rank(cell: CellChange) -> tuple[float, bool, float]:
 
 
 def _cell_name(cell: xr.Dataset, dims: list[str]) -> str:
-    labels = {dim: cell[dim].item() for dim in dims}
-    unsaid = {("calendar", 0), ("cause", "all"), ("group", "all")}
-    words = [
-        f'{dim} "{label}"' if isinstance(label, str) else f"{_axis_name(cell, dim)} {label}"
-        for dim, label in labels.items()
-        if (dim, label) not in unsaid
-    ]
-    return ", ".join(words).replace("calendar ", "year ", 1) or "the whole table"
+    words = []
+    for dim in dims:
+        label = cell[dim].item()
+        if dim == "calendar":
+            if label != NO_CALENDAR:
+                words.append(f"year {class_label(label, cell['calendar_width'].item())}")
+        elif not isinstance(label, str):
+            words.append(f"{_axis_name(cell, dim)} {label}")
+        elif label != ALL or dim not in DIMS:
+            words.append(f'{dim} "{label}"')
+    return ", ".join(words) or "the whole table"
 
 
 def _axis_name(table: xr.Dataset, dim: str) -> str:
@@ -274,29 +282,33 @@ def _changed_inputs(before: Mapping[str, str], after: Mapping[str, str]) -> list
     ]
 
 
-def _settings(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    return {"decrement version": manifest.get("package_version"), **manifest["study"]}
+def _changed_counts(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    def said(n: float | None) -> str:
+        return total(math.nan if n is None else n)
+
+    return [
+        f"{name.replace('_', ' ')}: {said(before[name])} -> {said(n)}"
+        for name, n in after.items()
+        if before.get(name, n) != n
+    ]
 
 
-def _changed_values(before: Any, after: Any, key: str = "", absent: str = "not set") -> list[str]:
+def _changed_settings(before: Any, after: Any, key: str = "") -> list[str]:
     if isinstance(before, Mapping) and isinstance(after, Mapping):
         return [
             line
             for name in dict.fromkeys([*after, *before])
-            for line in _changed_values(
-                before.get(name), after.get(name), f"{key}.{name}" if key else name, absent
+            for line in _changed_settings(
+                before.get(name), after.get(name), f"{key}.{name}" if key else name
             )
         ]
-    # A key that an earlier version lacked is no change while it is empty.
-    if before == after or (before is None and after in ([], {})):
-        return []
-    return [f"{key}: {_setting(before, absent)} -> {_setting(after, absent)}"]
+    return [] if before == after else [f"{key}: {_setting(before)} -> {_setting(after)}"]
 
 
-def _setting(value: Any, absent: str) -> str:
+def _setting(value: Any) -> str:
     if isinstance(value, Mapping):
         value = {name: each for name, each in value.items() if each not in (None, [], {})}
-    return absent if value is None else json.dumps(value, ensure_ascii=False)
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def _changed_axes(before: xr.Dataset, after: xr.Dataset) -> Iterator[str]:

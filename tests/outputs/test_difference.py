@@ -1,9 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from decrement.config.loading import parse_study
 from decrement.datasets import table as batches
 from decrement.datasets.table import chunked, described
 from decrement.outputs.difference import difference
+from decrement.outputs.publication import public_study
+from decrement.outputs.release.reading import read_manifest
 from tests.tables import make_table
 
 MANIFEST = {
@@ -27,16 +32,17 @@ def test_a_release_does_not_differ_from_itself_or_by_rounding():
 def test_inputs_settings_and_counts_that_changed_are_named():
     found = compare(
         inputs={"feb.csv": "c", "mar.csv": "d"},
-        study={"estimate": {"method": "DEA"}, "graduate": {"method": "gompertz", "ages": None}},
+        study={"estimate": {"method": "DEA"}, "values": {"interest": 0.1}},
         counts={"rows_read": 1200},
     )
     assert found.sections() == {
         "Inputs": ["feb.csv: changed", "jan.csv: removed", "mar.csv: added"],
         "Settings": [
             'estimate.method: "DEG" -> "DEA"',
-            'graduate: not set -> {"method": "gompertz"}',
+            'values: not set -> {"interest": 0.1, "payments_per_year": 1, "deferred": 0, '
+            '"cohort": false}',
         ],
-        "Counts": ["rows_read: 1000 -> 1200"],
+        "Counts": ["rows read: 1,000 -> 1,200"],
     }
 
 
@@ -96,5 +102,17 @@ def test_a_large_count_that_moves_beyond_chance_comes_before_a_small_one_that_tr
     ]
 
 
-def test_an_empty_key_that_the_earlier_version_lacked_is_no_change():
-    assert not compare(study=MANIFEST["study"] | {"bases": {}, "add_totals": []})
+@pytest.mark.parametrize("name", ["format-1", "format-1-duration"])
+def test_a_key_that_the_earlier_version_lacked_is_no_change_while_it_has_its_default(name):
+    old = read_manifest(Path(__file__).parent / "release" / name)
+    keys = {section: _without_nulls(own) for section, own in old["study"].items() if own}
+    keys["input"] = {key: keys["input"][key] for key in ("path", "kind")}
+    today = public_study(parse_study(keys, Path()))
+    assert not difference(TABLE, old, TABLE, old | {"study": today})
+    today["time"]["age_basis"] = "next"
+    found = difference(TABLE, old, TABLE, old | {"study": today})
+    assert found.settings == ['time.age_basis: "last" -> "next"']
+
+
+def _without_nulls(keys):
+    return {k: v for k, v in keys.items() if v is not None} if isinstance(keys, dict) else keys

@@ -3,12 +3,19 @@
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
+from functools import reduce
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
+from pydantic_core import to_jsonable_python
+
+from decrement.config.estimate import Estimate
+from decrement.config.study import Study
 from decrement.datasets.release_files import MANIFEST
 from decrement.errors import Refusal
 from decrement.outputs.publication import Publication, public_study
@@ -69,6 +76,35 @@ def load_manifest(folder: Path) -> dict[str, Any]:
         if not isinstance(manifest.get(key), kind):
             raise DamagedManifest(f'{path} is damaged: it lacks "{key}". {damaged}')
     return manifest
+
+
+def settings_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """The version and the study of a release. A key that its version lacked has its default."""
+    study = _with_defaults(manifest["study"], Study)
+    kind = study.get("input", {}).get("kind", "probabilities")
+    if kind != "probabilities" and study["estimate"]["method"] is None:
+        study["estimate"]["method"] = Estimate.model_validate(study["estimate"]).method_for(kind)
+    return {"decrement version": manifest.get("package_version"), **study}
+
+
+def _with_defaults(keys: Any, annotation: Any) -> Any:
+    """The keys of a section, a list or a table of sections, or else any value as it is."""
+    inner = get_args(annotation)
+    if get_origin(annotation) in (Union, UnionType, Annotated):
+        return reduce(_with_defaults, inner, keys)
+    if isinstance(keys, list) and get_origin(annotation) in (list, tuple):
+        return [_with_defaults(each, inner[0]) for each in keys]
+    if not isinstance(keys, dict):
+        return keys
+    if get_origin(annotation) is dict:
+        return {name: _with_defaults(each, inner[1]) for name, each in keys.items()}
+    filled = dict(keys)
+    for name, field in getattr(annotation, "model_fields", {}).items():
+        if (key := field.alias or name) in keys:
+            filled[key] = _with_defaults(keys[key], field.annotation)
+        elif not field.is_required():
+            filled[key] = to_jsonable_python(field.get_default(call_default_factory=True))
+    return filled
 
 
 def check_format(format_version: int, path: Path) -> None:
