@@ -17,6 +17,7 @@ import xarray as xr
 
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
+from decrement.outputs.release.manifest import settings_of
 from decrement.outputs.summary import (
     RATIOS,
     Figure,
@@ -38,6 +39,7 @@ _NOT_METHOD = (
 # The sections of the stages that follow the counts, and so cannot change them.
 _AFTER_RATIOS = {"graduate", "life_table", "stationary", "forecast", "values"}
 _AFTER_COUNTS = {"estimate", "standard", *_AFTER_RATIOS}
+_LATER_STAGES = {"forecast_ex": {"values"}, "annuity_due": set()}
 
 Manifest = Mapping[str, Any]
 
@@ -95,7 +97,7 @@ class ReleasePair:
     @cached_property
     def _keys(self) -> tuple[dict[str, Any], dict[str, Any]]:
         old, new = (
-            dict(_flattened({"version": each.get("package_version"), **each["study"]}))
+            dict(_flattened(settings_of(each)))
             for each in (self.before_manifest, self.after_manifest)
         )
         return old, new
@@ -141,7 +143,8 @@ class ReleasePair:
         elif figure.name in RATIOS or figure.name.startswith(("relative", "rate_standardised")):
             idle = _AFTER_RATIOS
         else:
-            idle = {"forecast", "values"} | (set() if by_standard else {"standard"})
+            idle = _LATER_STAGES.get(figure.name, {"forecast", "values"})
+            idle = idle | (set() if by_standard else {"standard"})
         keys = {key for key in self._changed_keys if key.partition(".")[0] not in idle}
         own = f"standard.bases.{figure.basis}." if figure.basis else ""
         return {key for key in keys if key.startswith(own) or not key.startswith("standard.bases.")}

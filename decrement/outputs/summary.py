@@ -19,6 +19,7 @@ from decrement.datasets.labels import class_label
 from decrement.datasets.table import (
     ALL,
     AT_AGES,
+    GROUP_JOINER,
     NO_CALENDAR,
     ONLY_VARIABLES,
     OWN_BASES,
@@ -54,7 +55,14 @@ _OF_PERIODS = {
     "rate_standardised": "Standardised rate",
     "nrr": "Net reproduction rate",
 }
+# What each is called by age, and by duration.
+_AT_AGES = {
+    "ex": ("Life expectancy", "Mean years to come"),
+    "forecast_ex": ("Forecast life expectancy", "Forecast mean years to come"),
+    "annuity_due": ("Annuity", "Annuity"),
+}
 _PENSION_AGE = 65
+_FORECAST_YEAR = "forecast_year"
 _YEARS_FOLLOWED = (1, 5, 10)
 _SUMMED = ("events", "exposure")
 _ENDS = ("", "_lower", "_upper")
@@ -78,6 +86,7 @@ class Figure:
     calendar: int | None = None
     calendar_width: int | None = None
     age: int | None = None
+    forecast_year: int | None = None
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -88,6 +97,8 @@ class Figure:
     @property
     def period(self) -> str:
         """The years, such as "2019-2021"; empty if it has none."""
+        if self.forecast_year is not None:
+            return str(self.forecast_year)
         if self.calendar in (None, NO_CALENDAR):
             return ""
         return class_label(self.calendar or 0, self.calendar_width or 1)
@@ -96,7 +107,14 @@ class Figure:
     def label(self) -> str:
         """The title with the basis, cause and group."""
         labels = [each for each in (self.cause, self.group) if each not in (None, ALL)]
+        if self.group and set(self.group.split(GROUP_JOINER)) == {TOTAL}:
+            labels[-1] = TOTAL
         return ", ".join(filter(None, (self.title, self.basis, *labels)))
+
+    @property
+    def is_in_years(self) -> bool:
+        """Whether it is a life expectancy."""
+        return self.name in ("ex", "forecast_ex")
 
     @property
     def is_share(self) -> bool:
@@ -117,7 +135,7 @@ class Figure:
             return count(value)
         if self.name == "exposure":
             return fixed(value, 0 if self.value >= 100 else 2)
-        return fixed(value, 2) if self.name == "ex" else significant(value, 4)
+        return fixed(value, 2) if self.is_in_years else significant(value, 4)
 
     def change_text(self, change: float) -> str:
         """A change in the figure with its sign, such as "+1.2 points"."""
@@ -152,16 +170,17 @@ def headline_figures(table: xr.Dataset, period: int | None = None) -> list[Figur
     """What the study is for, then the size of its experience. The widest totals come first.
 
     A figure with a period is that of the last in which most groups have one, or that of the
-    `period` that starts in this year.
+    `period` that starts in this year. A forecast is that of its last year.
     """
     if period is not None:
         table = table.isel(calendar=table["calendar"].values == period)
+        table = table.drop_dims(_FORECAST_YEAR, errors="ignore")
     summed = np.array([labels.count(TOTAL) for labels in group_labels(table)]) * totals_of(table)
     if (np.diff(summed) > 0).any():
         table = table.isel(group=np.argsort(-summed, kind="stable"))
-    figures = [*_expectancies(table), *_curves(table), *_of_periods(table)]
+    figures = [*_at_ages(table), *_curves(table), *_of_periods(table)]
     if table.attrs.get(TIME_SCALE) == "duration":
-        figures.sort(key=lambda figure: figure.name == "ex")
+        figures.sort(key=lambda figure: figure.is_in_years)
     return (
         figures if period is not None else [*overall_ratios(table), *figures, *overall_sums(table)]
     )
@@ -192,15 +211,17 @@ def overall_ratios(table: xr.Dataset) -> Iterator[Figure]:
                 yield replace(figure, basis=basis or None, cause=cause)
 
 
-def _expectancies(table: xr.Dataset) -> Iterator[Figure]:
-    if (latest := _latest(table, "ex")) is None:
-        return
+def _at_ages(table: xr.Dataset) -> Iterator[Figure]:
+    """At the youngest age that most groups have, and at 65."""
     by_age = table.attrs.get(TIME_SCALE) != "duration"
-    ages, known = latest["age"].values, _known_by_age(latest["ex"])
-    first = ages[known.argmax()]
-    for age in ages[(ages == first) | ((ages == _PENSION_AGE) & (ages > first) & by_age)]:
-        title = f"Life expectancy at {age}" if by_age else f"Mean years to come at duration {age}"
-        yield from _figures(latest.sel(age=[age]), "ex", title)
+    for name, nouns in _AT_AGES.items():
+        if (latest := _latest(table, name)) is None:
+            continue
+        ages = latest["age"].values
+        first = ages[_known_by_age(latest[name]).argmax()]
+        for age in ages[(ages == first) | ((ages == _PENSION_AGE) & (ages > first) & by_age)]:
+            title = f"{nouns[0]} at {age}" if by_age else f"{nouns[1]} at duration {age}"
+            yield from _figures(latest.sel(age=[age]), name, title)
 
 
 def _curves(table: xr.Dataset) -> Iterator[Figure]:
@@ -215,6 +236,9 @@ def _curves(table: xr.Dataset) -> Iterator[Figure]:
     for name, noun in _CURVES.items():
         repeats_survival = table.sizes["cause"] == 1 and "survival" in table
         if name == "cumulative_incidence" and repeats_survival:
+            continue
+        # A study with amounts is an insurer's, which reads A/E instead.
+        if name == "relative_survival" and "smr_amount" in table:
             continue
         if (latest := _latest(table, name)) is None:
             continue
@@ -240,12 +264,13 @@ def _latest(table: xr.Dataset, name: str) -> xr.Dataset | None:
     if name not in table or not table[name].size:
         return None
     known = table[name].notnull()
-    known = known.any([dim for dim in known.dims if dim not in ("calendar", "group")])
+    time = _FORECAST_YEAR if _FORECAST_YEAR in known.dims else "calendar"
+    known = known.any([dim for dim in known.dims if dim not in (time, "group")])
     groups = known.sum("group").values
     if not groups.any():
         return None
     period = np.flatnonzero(groups == groups.max())[-1:]
-    return table[[name + end for end in _ENDS if name + end in table]].isel(calendar=period).load()
+    return table[[name + end for end in _ENDS if name + end in table]].isel({time: period}).load()
 
 
 def _known_by_age(values: xr.DataArray) -> np.ndarray:

@@ -28,7 +28,7 @@ from decrement.datasets.variables import (
     Variable,
 )
 from decrement.outputs.publication import Publication
-from decrement.outputs.summary import Figure
+from decrement.outputs.text import first_free
 
 ROWS_PER_BATCH = 125_000
 _ROW_ORDER = ("group", "cause", "calendar")
@@ -128,10 +128,11 @@ _SUMMARY_LABELS = [
     TidyColumn("basis", pa.string(), "standard", ""),
     TidyColumn("segment", pa.string(), "part of the experience", ""),
     TidyColumn("cause", pa.string(), "cause", ""),
-    TidyColumn("group", pa.string(), "group; empty for all together", ""),
     TidyColumn("calendar", pa.float64(), "first year of the period; empty for all together", "1"),
     TidyColumn("calendar_width", pa.float64(), "length of the period", "year"),
     TidyColumn("age", pa.float64(), "lower edge of the class; empty for all together", ""),
+    TidyColumn("forecast_year", pa.float64(), "the year that is forecast", "1"),
+    TidyColumn("group", pa.string(), "group; empty for all together", ""),
 ]
 _SUMMARY_VALUES = [
     TidyColumn("value", pa.float64(), "the figure, in its variable's units", ""),
@@ -139,21 +140,31 @@ _SUMMARY_VALUES = [
     TidyColumn("upper", pa.float64(), "upper 95% limit", ""),
     TidyColumn("title", pa.string(), "the figure in words", ""),
 ]
+_FIELDS = {"figure": "name"}
 
 
+@dataclass(frozen=True)
 class SummaryTable(TidyTable):
     """The headline figures, a row for each."""
 
+    label_columns: tuple[TidyColumn, ...]
+
     @classmethod
-    def of(cls, figures: list[Figure]) -> Self:
-        """A table of these figures."""
+    def of(cls, publication: Publication) -> Self:
+        """Those of this publication."""
+        figures = publication.figures
+        cells = {
+            column: [getattr(each, _FIELDS.get(column.name, column.name)) for each in figures]
+            for column in (*_SUMMARY_LABELS, *_SUMMARY_VALUES)
+        }
+        by_group = dict(_group_columns(publication.table, {column.name for column in cells}))
+        for column, labels in by_group.items():
+            cells[column] = [labels.get(each.group) for each in figures]
         data = xr.Dataset()
-        for column in (*_SUMMARY_LABELS, *_SUMMARY_VALUES):
-            field = "name" if column.name == "figure" else column.name
-            kind = object if column.type == pa.string() else float
-            values = np.array([getattr(figure, field) for figure in figures], kind)
+        for column, own in cells.items():
+            values = np.array(own, object if column.type == pa.string() else float)
             data[column.name] = xr.Variable("row", values, fastpath=True)
-        return cls("summary", "The headline figures", ("row",), data)
+        return cls("summary", "The headline figures", ("row",), data, (*_SUMMARY_LABELS, *by_group))
 
     @property
     def key(self) -> list[str]:
@@ -163,17 +174,27 @@ class SummaryTable(TidyTable):
     @cached_property
     def labels(self) -> list[str]:
         """The columns that say which figure a row is."""
-        return [column.name for column in _SUMMARY_LABELS]
+        return [column.name for column in self.label_columns]
 
     @cached_property
     def columns(self) -> list[TidyColumn]:
         """The labels, then the figure with its limits."""
-        return [*_SUMMARY_LABELS, *_SUMMARY_VALUES]
+        return [*self.label_columns, *_SUMMARY_VALUES]
+
+
+def _group_columns(table: xr.Dataset, taken: set[str]) -> Iterator[tuple[TidyColumn, dict]]:
+    """Each coordinate along `group` under a name that is free, with its value by group."""
+    for name, labels in table.coords.items():
+        if labels.dims == ("group",) and name != "group":
+            free = first_free(f"group_{name}", table.coords, "_{}") if name in taken else str(name)
+            kind = pa.string() if labels.dtype.kind in "OUT" else pa.float64()
+            column = TidyColumn(free, kind, labels.attrs.get("long_name", name), "")
+            yield column, dict(zip(table["group"].values, labels.values, strict=True))
 
 
 def tidy_files(publication: Publication) -> list[TidyTable]:
     """The tidy tables and the summary, for a format that has a file for each."""
-    return [*tidy_tables(publication), SummaryTable.of(publication.figures)]
+    return [*tidy_tables(publication), SummaryTable.of(publication)]
 
 
 def tidy_tables(publication: Publication) -> list[TidyTable]:

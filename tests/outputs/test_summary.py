@@ -30,6 +30,38 @@ def test_the_summary_file_sums_the_cells_and_gives_garwoods_limits(tmp_path):
     assert rows.loc["rate", "cause"] == "'=a"
 
 
+def test_the_summary_file_has_the_group_columns(tmp_path):
+    table = make_table([0], groups=["a / b", "Total"], ex=[[[7, 8]]])
+    table = table.assign_coords(title=("group", ["a / b", "Total"]), is_total=("group", [0, 1]))
+    rows = pd.read_parquet(publish(tmp_path, "parquet", table=table) / "summary.parquet")
+    found = rows[["group_title", "is_total", "value", "title"]].values.tolist()
+    assert found == [
+        ["Total", 1, 8, "Life expectancy at 0"],
+        ["a / b", 0, 7, "Life expectancy at 0"],
+    ]
+
+
+def test_annuities_and_the_last_year_forecast_are_headline_figures(tmp_path):
+    ages, years = np.meshgrid(range(60, 100), range(2010, 2020))
+    deaths = 1e4 * np.exp(-10 + 0.09 * ages - 0.02 * (years - 2010))
+    cells = {"age": ages.ravel(), "calendar": years.ravel(), "events": deaths.ravel()}
+    pd.DataFrame(cells).assign(exposure=1e4).to_csv(tmp_path / "cells.csv", index=False)
+    study = {
+        "input": {"path": str(tmp_path / "cells.csv"), "kind": "exposures"},
+        "life_table": {},
+        "forecast": {"horizon": 5},
+        "values": {"interest": 0.03},
+    }
+    release = decrement.run(study, tmp_path / "out", direct=True)
+    rows = pd.read_csv(Path(release, "summary.csv"), index_col="title")
+    table = decrement.open_release(release).load().sel(age=65)
+    forecast, annuity = rows.loc["Forecast life expectancy at 65"], rows.loc["Annuity at 65"]
+    assert (forecast["forecast_year"], annuity["calendar"]) == (2024, 2019)
+    assert forecast["value"] == pytest.approx(table["forecast_ex"].sel(forecast_year=2024).item())
+    assert annuity["value"] == pytest.approx(table["annuity_due"].sel(calendar=2019).item())
+    assert "Forecast life expectancy at 65" in Path(release, "report.html").read_text()
+
+
 def test_a_rate_leaves_out_the_exposure_whose_events_are_unreported():
     table = make_table([0, 1], events=[4, np.nan], exposure=[100, 300])
     assert (values(table, "rate"), values(table, "exposure")) == ([0.04], [400])

@@ -10,6 +10,7 @@ import xarray as xr
 
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, TIME_STEP, axis_name, kind_of, scale_of
+from decrement.datasets.totals import totals_of
 from decrement.models.arrays import Array
 from decrement.outputs.publication import Publication
 from decrement.outputs.report.charts import ChartAxis, Mark, Panel, centres
@@ -59,10 +60,12 @@ class Excerpt:
         self.period = int(np.flatnonzero(by_period >= by_period.max() / 2)[-1])
         self.causes = largest(self.table["cause"].values, self.cause_weight, MOST_SERIES)
         most = min(MOST_SERIES, MOST_PANELS // len(self.causes))
-        self.groups = largest(self.table["group"].values, weight.values[self.period], most)
         self.main_group = int(weight.values[self.period].argmax())
         """The place of the largest group, which is the whole if the table has it."""
-        self._groups = [self._places["group"][group] for group in self.groups]
+        self._groups = largest(np.arange(weight.sizes["group"]), weight.values[self.period], most)
+        if totals_of(self.table)[self.main_group]:
+            self._groups.sort(key=lambda place: place != self.main_group)
+        self.groups = self.table["group"].values[self._groups].tolist()
 
         self.dated = bool(self.table["calendar"].values[0] != NO_CALENDAR)
         self.when = f", {self.period_labels[self.period]}" if self.dated else ""

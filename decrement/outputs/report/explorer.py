@@ -135,6 +135,7 @@ def _choices(excerpt: Excerpt, causes: list[int]) -> dict[str, Any]:
         for dim in ("cause", "group", "basis", "duration")
     }
     labels["cause"] = [labels["cause"][at] for at in causes]
+    bases = excerpt.study.standard.each_basis().values() if excerpt.study.standard else ()
     amounts = any("_amount" in str(name) for name in table)
     return {
         "labels": labels | {"calendar": excerpt.period_labels if excerpt.dated else [""]},
@@ -149,6 +150,8 @@ def _choices(excerpt: Excerpt, causes: list[int]) -> dict[str, Any]:
             "group": excerpt.main_group,
             "calendar": excerpt.period,
             "column": widest(excerpt.group_columns).name,
+            # Against the study's own total, A/E by any other factor is 100%.
+            "rows": next((name for basis in bases for name in basis.own_total or ()), None),
         },
     }
 

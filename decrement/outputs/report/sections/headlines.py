@@ -102,15 +102,13 @@ def _answers(excerpt: Excerpt) -> Iterator[Headline]:
     ]
     if len(shown) > _MOST_ANSWERS:
         # The longest follow-up of each curve leaves room for the other curves.
-        shown = list(
-            {each.key[: None if each.name == "ex" else -1]: each for each in shown}.values()
-        )
+        shown = list({each.key[: -1 if each.is_share else None]: each for each in shown}.values())
     previous = excerpt.publication.previous
     before = {} if previous is None else {each.key: each for each in headline_figures(previous)}
     for figure in shown[:_MOST_ANSWERS]:
         scale = 1e5 if figure.name.startswith("rate_standardised") else 1
         own, old = (_times(scale, each) for each in (figure, before.get(figure.key, figure)))
-        unit = "years" if figure.name == "ex" else "per 100,000" * (scale > 1)
+        unit = "years" if figure.is_in_years else "per 100,000" * (scale > 1)
         detail = " ".join(filter(None, (unit, f"({own.interval})" * (own.interval != MISSING))))
         changes = list(_trend(excerpt, own, scale))
         if figure.key in before:
@@ -144,7 +142,7 @@ def _times(scale: float, figure: Figure) -> Figure:
 
 def _trend(excerpt: Excerpt, figure: Figure, scale: float) -> Iterator[str]:
     """The change from five years before, or from the earliest period since then."""
-    if not figure.period:
+    if not figure.period or figure.calendar is None:
         return
     labels = {dim: getattr(figure, str(dim)) for dim in excerpt.table[figure.name].dims}
     history = excerpt.table[figure.name].sel(labels | {"calendar": slice(None)}).values

@@ -24,7 +24,7 @@ from decrement.outputs.report.excerpt import YEAR, Excerpt
 from decrement.outputs.text import between, column, counts, percent
 
 _MOST_BREAKDOWNS = 10
-_MOST_SEGMENTS = 50
+_MOST_SEGMENTS = 60
 _MOST_DURATIONS = 13
 _PER = 100_000
 _PARTS = ("select", "ultimate")

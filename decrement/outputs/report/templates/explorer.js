@@ -43,7 +43,7 @@ const OPTIONS = {
   cause: () => startingWith(study.comparisons[0]?.causes[0], named(labels.cause)),
   weight: () => named(study.weights),
   duration: () => hasSelect ? named(labels.duration) : [],
-  rows: () => factorOptions().length ? [...factorOptions(), ["", "nothing"]] : [],
+  rows: () => factorOptions().length ? startingWith(study.start.rows, [...factorOptions(), ["", "nothing"]]) : [],
   columns: () => factorOptions().length ? startingWith(partnerOf(view.rows), [["", "nothing"], ...factorOptions().filter(([factor]) => factor !== view.rows)]) : [],
   groups: () => study.comparisons.length && labels.group.length > 1 ? [["all", "all groups"], ["picked", "the group picked"]] : [],
   periods: () => study.comparisons.length && labels.calendar.length > 1 ? [["all", "all periods"], ["picked", "the period picked"]] : [],
