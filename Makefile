@@ -19,6 +19,7 @@ lint: .venv/has-test .venv/has-lint
 
 # Needs R with survival and data.table. BENCH="--huge" adds 100 million records.
 bench: .venv/has-package
+	$(BIN)/python -m compileall -q decrement
 	$(BIN)/python benchmarks/bench_records.py $(BENCH)
 	$(BIN)/python benchmarks/bench_extracts.py
 	$(BIN)/python benchmarks/bench_grid.py
@@ -48,7 +49,7 @@ $(BIN)/python:
 .venv/has-package: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
 	$(BIN)/python -m compileall -q decrement
-	$(BIN)/python -c 'import decrement.inputs.files.scanning, decrement.models.lexis.one_pass, decrement.models.lexis.walking'
+	$(BIN)/python -c 'import decrement.inputs.files.scanning, decrement.models.lexis.walking, decrement.models.lexis.strata'
 	touch $@
 
 .venv/has-%: .venv/has-package

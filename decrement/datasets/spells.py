@@ -62,12 +62,12 @@ class Spells:
 
     def take(self, rows: Integers) -> Self:
         """These rows, in this order; a row may be taken more than once."""
-        taken = {}
+        taken: dict[str, object] = {}
         for field in fields(self):
             column = getattr(self, field.name)
-            if isinstance(column, np.ndarray | Lifelines):
-                taken[field.name] = column[rows]
-            elif isinstance(column, pa.Array):
+            if isinstance(column, np.ndarray):
+                taken[field.name] = column.take(rows, axis=0)
+            elif isinstance(column, Lifelines | pa.Array):
                 taken[field.name] = column.take(rows)
         return replace(self, **taken)  # type: ignore[arg-type]
 

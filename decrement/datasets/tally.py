@@ -1,7 +1,7 @@
 """Sums over some of the records. Tallies add up, whatever cells each one covers."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,34 +35,49 @@ class Tally:
 
     def on(self, axes: Axes) -> "Tally":
         """The same sums on other axes: 0 at new labels, and gone at labels left out."""
-        return _add_on(axes, [self])
+        sums = {}
+        for name, shape, place, values in self._blocks(axes):
+            sums[name] = np.zeros(shape)
+            sums[name][place] = values
+        return Tally(axes, sums)
+
+    def _blocks(self, axes: Axes) -> Iterator[tuple[str, tuple[int, ...], tuple, Array]]:
+        """Each sum's name, its shape on other axes, and the place there of the values that fit."""
+        sizes = [max(len(axes.get(dim, ())), 1) for dim in DIMS]
+        check_size(len(axes.get(STRATUM, ())) or sizes[0], *sizes[1:])
+        routes = {dim: _route(self.axes.get(dim, []), axes[dim]) for dim in axes if self.sums}
+        for name, values in self.sums.items():
+            dims = [dim for dim in axes if dim != "cause" or values.ndim == len(axes)]
+            sources, targets = zip(*(routes[dim] for dim in dims), strict=True)
+            shape = tuple(len(axes[dim]) for dim in dims)
+            yield name, shape, _block(targets), values[_block(sources)]
 
 
-def add_up(tallies: Sequence[Tally]) -> Tally:
-    """The sum of the tallies, on the sorted union of their labels."""
+def add_up(tallies: Sequence[Tally], *, reuse: bool = False) -> Tally:
+    """The sum of the tallies, on the sorted union of their labels.
+
+    With `reuse` their arrays may be added to, which saves much memory but leaves them of no use.
+    """
     dims = next((tally.axes for tally in tallies if tally.sums), DIMS)
     labels = {dim: {label for each in tallies for label in each.axes.get(dim, ())} for dim in dims}
-    return _add_on({dim: sorted(labels[dim]) for dim in dims}, tallies)
-
-
-def _add_on(axes: Axes, tallies: Sequence[Tally]) -> Tally:
-    sizes = [max(len(axes.get(dim, ())), 1) for dim in DIMS]
-    check_size(len(axes.get(STRATUM, ())) or sizes[0], *sizes[1:])
-    places = {dim: {label: n for n, label in enumerate(axes[dim])} for dim in axes}
+    axes = {dim: sorted(labels[dim]) for dim in dims}
     sums: dict[str, Array] = {}
     for tally in tallies:
-        routes = {dim: _route(tally.axes.get(dim, []), places[dim]) for dim in axes}
-        for name, values in tally.sums.items():
-            dims = [dim for dim in axes if dim != "cause" or values.ndim == len(axes)]
-            if name not in sums:
-                sums[name] = np.zeros([len(axes[dim]) for dim in dims])
-            sources, targets = zip(*(routes[dim] for dim in dims), strict=True)
-            sums[name][_block(targets)] += values[_block(sources)]
+        for name, shape, place, values in tally._blocks(axes):
+            if name in sums:
+                sums[name][place] += values
+            elif tally.axes == axes:
+                sums[name] = values if reuse else values.copy("K")
+            else:
+                # With the layout in memory that the values have, adding is several times quicker.
+                sums[name] = np.zeros_like(values, float, shape=shape)
+                sums[name][place] = values
     return Tally(axes, sums)
 
 
-def _route(labels: list[Any], places: dict[Any, int]) -> tuple[_Places, _Places]:
-    """Which of the labels have a place, and those places in order."""
+def _route(labels: list[Any], others: list[Any]) -> tuple[_Places, _Places]:
+    """Which of the labels are among the others, and their places there in order."""
+    places = {label: place for place, label in enumerate(others)}
     pairs = sorted((places[label], n) for n, label in enumerate(labels) if label in places)
     return _as_run([n for _, n in pairs]), _as_run([place for place, _ in pairs])
 
@@ -101,15 +116,15 @@ class SpellSums:
         return sorted({*self.main.axes[dim], *self.select.axes[dim]})
 
 
-def add_sums(parts: Sequence[SpellSums]) -> SpellSums:
-    """The sums of all the parts' spells."""
+def add_sums(parts: Sequence[SpellSums], *, reuse: bool = False) -> SpellSums:
+    """The sums of all the parts' spells. For `reuse`, see `add_up`."""
     years = [year for part in parts for year in part.years]
     return SpellSums(
-        add_up([part.main for part in parts]),
-        add_up([part.select for part in parts]),
+        add_up([part.main for part in parts], reuse=reuse),
+        add_up([part.select for part in parts], reuse=reuse),
         (min(years), max(years)) if years else (),
         sum((part.counts for part in parts), Counts()),
-        add_up([part.strata for part in parts]),
+        add_up([part.strata for part in parts], reuse=reuse),
         sum((part.evidence for part in parts), Counter()),
         late=add_up([part.late for part in parts]),
     )

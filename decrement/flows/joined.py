@@ -36,7 +36,6 @@ from decrement.inputs.records.lives import check_lives
 from decrement.inputs.records.policies import policy_spells, read_keyed
 from decrement.inputs.records.shuffle import Stored, gather, ranges_of, secret_of, store
 from decrement.inputs.records.summary import (
-    FileSummary,
     Summary,
     copies_among,
     describe_sheet,
@@ -182,7 +181,7 @@ def read_joined(
     if len(files := [f for f in opened if any(s.name in described for s in opened[f])]) > 1:
         whole = Summary(sums)
         found.notes.extend(
-            copies_among({f.name: FileSummary(f.sha256(), whole, {}) for f in files})
+            copies_among({f.name: f.sha256() for f in files if whole.sums.counts.rows_used})
         )
     if log:
         lives = np.concatenate([summed.with_episodes, *(each.lives_left_out for each in read)])

@@ -13,6 +13,8 @@ Instants = NDArray[Any]
 # Places in a short table, as integers of any width.
 Places = NDArray[np.signedinteger[Any]]
 
+_ROWS_IN_CACHE = 100_000
+
 
 def occurring(keys: Integers, dtype: type[np.signedinteger[Any]]) -> tuple[Integers, Places]:
     """`np.unique` with its inverse, by counting: for keys from 0 that are not too far apart."""
@@ -20,6 +22,11 @@ def occurring(keys: Integers, dtype: type[np.signedinteger[Any]]) -> tuple[Integ
     if present.all():
         return np.arange(len(present)), keys.astype(dtype, copy=False)
     return np.flatnonzero(present), (present.cumsum(dtype=dtype) - 1).take(keys)
+
+
+def in_slices(rows: int) -> list[slice]:
+    """So many rows, in slices whose columns stay in the processor's cache."""
+    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, rows, _ROWS_IN_CACHE)]
 
 
 def quotient(numerator: Array | float, denominator: Array) -> Array:

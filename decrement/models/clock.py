@@ -47,6 +47,10 @@ class Lifelines:
     def __getitem__(self, chosen: np.ndarray | slice) -> "Lifelines":
         return Lifelines(self.cohort[chosen], self.shift[chosen])
 
+    def take(self, rows: Places) -> "Lifelines":
+        """These rows. It is quicker than indexing."""
+        return Lifelines(self.cohort.take(rows), self.shift.take(rows))
+
     def older(self, years: Places) -> "Lifelines":
         """Lives with the same birthdays that are so many whole years older."""
         return Lifelines(self.cohort - years, self.shift)
@@ -143,10 +147,16 @@ class Clock:
             return unshifted - self.marks.take(mark), self.lengths.take(mark)
         return unshifted - (mark * self.year_length + self.marks[0]), self.year_length
 
-    def age_bounds(self, lives: Lifelines, start: float, end: float) -> tuple[int, int]:
-        """Whole ages that no life is below at `start`, nor above at `end`. They are loose."""
-        first, last = self.year_of(start) - FIRST_YEAR, self.year_of(end) - FIRST_YEAR
-        return max(first - int(lives.cohort.max()) - 2, 0), last - int(lives.cohort.min()) + 2
+    def age_bounds(self, lives: Lifelines, start: Instants, end: Instants) -> tuple[int, int]:
+        """Whole ages that no life is below at its `start`, nor above at its `end`.
+
+        They may be a year too wide.
+        """
+        birth = self.marks.take(lives.cohort) + lives.shift
+        youngest, oldest = (start - birth).min(), (end - birth).max()
+        spare = 0.02  # years: more than leap days can put an anniversary out
+        first, last = youngest / self.year_length - spare, oldest / self.year_length + spare
+        return max(int(first), 0), int(last)
 
     @cached_property
     def lengths(self) -> Array:

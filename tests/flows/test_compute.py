@@ -52,7 +52,11 @@ def test_a_local_cluster_gives_the_table_that_threads_give(tmp_path, on_threads,
     assert inspector.hosts == {"127.0.0.1"}
 
 
-def test_a_scheduler_gives_the_same_table_though_a_worker_is_killed(tmp_path, on_threads):
+def test_a_scheduler_gives_the_same_table_though_a_worker_is_killed(
+    tmp_path, on_threads, monkeypatch
+):
+    monkeypatch.setattr("decrement.flows.batches.BUNDLE_BYTES", 1)
+
     class Killer(ProgressListener):
         share = None
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from decrement.errors import Refusal
-from decrement.flows import records as record_files
+from decrement.flows import batches
 from tests.records import tabulated
 
 HEADER = "id,entry_age,exit_age,status,group\n"
@@ -13,13 +13,13 @@ HEADER = "id,entry_age,exit_age,status,group\n"
 
 @pytest.fixture
 def opened(monkeypatch):
-    names, open_sheets = [], record_files.open_sheets
+    names, open_sheets = [], batches.open_sheets
 
     def spy(file, source):
         names.append(file.name)
         return open_sheets(file, source)
 
-    monkeypatch.setattr(record_files, "open_sheets", spy)
+    monkeypatch.setattr(batches, "open_sheets", spy)
     return names
 
 
@@ -30,7 +30,8 @@ def months(tmp_path):
     return lambda: tabulated(None, tmp_path, name="*.csv", input={"on_bad_row": "set-aside"})
 
 
-def test_only_new_or_changed_files_are_read_again(tmp_path, months, opened):
+def test_only_new_or_changed_large_files_are_read_again(tmp_path, months, opened, monkeypatch):
+    monkeypatch.setattr(batches, "BUNDLE_BYTES", 1)
     first, reconciliation = months()
     again, same_intake = months()
     xr.testing.assert_identical(again, first)

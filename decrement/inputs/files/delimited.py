@@ -68,9 +68,13 @@ class ByteRange:
 
 def worth_compiling(sheets: Iterable[Sheet], workers: int) -> bool:
     """Whether the sheets hold so much text that compiled code would be through them sooner."""
-    parts = (_unwrapped(part) for sheet in sheets for part in sheet.parts)
-    ranges = (part for part in parts if isinstance(part, ByteRange))
-    return sum(part.stop - part.start for part in ranges) >= WORTH_COMPILING * workers
+    return text_bytes(part for sheet in sheets for part in sheet.parts) >= WORTH_COMPILING * workers
+
+
+def text_bytes(parts: Iterable[Part]) -> int:
+    """How much text these parts hold. Those of other formats hold none."""
+    ranges = (part for part in map(_unwrapped, parts) if isinstance(part, ByteRange))
+    return sum(part.stop - part.start for part in ranges)
 
 
 def _unwrapped(part: Part) -> Part:

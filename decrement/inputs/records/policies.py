@@ -11,12 +11,13 @@ from decrement.datasets.window import window
 from decrement.inputs.faults import Fault
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.plausibility.lives import find_contradictions, life_facts
+from decrement.inputs.records.blocks import recoded
 from decrement.inputs.records.columns import RecordColumns, RecordRows
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem, neighbours
 from decrement.inputs.records.left_out import LeftOut
-from decrement.inputs.records.shuffle import digests_of, recoded
+from decrement.inputs.records.shuffle import digests_of
 from decrement.inputs.records.snapshots import snapshot_spells
 from decrement.inputs.records.spells import read_spells
 from decrement.inputs.records.summary import Summary

@@ -7,8 +7,8 @@ that the digests are made with is never written.
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 import pyarrow as pa
@@ -17,23 +17,18 @@ from decrement.datasets.spells import Digests
 from decrement.errors import Refusal
 from decrement.inputs.files.labels import as_text, bytes_of
 from decrement.inputs.files.sheet import Rows
+from decrement.inputs.records.blocks import Block, columns_of, concatenated, with_columns
 from decrement.inputs.records.digests import Secret, enciphered
 from decrement.inputs.records.episodes import id_texts
 from decrement.inputs.records.overlaps import DamagedRun
 from decrement.inputs.working_files import create_working_file, read_working_file
 from decrement.models.arrays import Integers, Mask
-from decrement.models.clock import Lifelines
-from decrement.models.lexis import CENSORED
 from decrement.models.overlap import fingerprints
 
 ROWS_AT_ONCE = 250_000
 _ROWS_IN_SECRET = 10_000
 _BUCKET_BITS = 12
 BUCKETS = 2**_BUCKET_BITS
-# The columns that are places in a list of labels, which differs from block to block.
-_LABELS = {"cause": "causes", "group": "groups"}
-
-Block = TypeVar("Block", bound=Any)
 
 
 def secret_of(block: Rows) -> Secret:
@@ -69,7 +64,7 @@ class Stored(Generic[Block]):
 
 def store(block: Block, key: Digests, url: str) -> Stored[Block]:
     """Write a dataclass of columns, with its rows in the order of the buckets of their keys."""
-    columns = _columns(block)
+    columns = columns_of(block)
     layout = np.dtype([(name, x.dtype, x.shape[1:]) for name, x in columns.items()])
     rows = np.empty(len(key), layout)
     for name, column in columns.items():
@@ -79,7 +74,9 @@ def store(block: Block, key: Digests, url: str) -> Stored[Block]:
         ordered = rows.view(f"V{layout.itemsize}").take(np.argsort(bucket, kind="stable"))
         file.write(ordered.view(np.uint8).data)
     edges = np.r_[0, np.bincount(bucket, minlength=BUCKETS).cumsum()]
-    return Stored(url, layout, edges, _with(block, {k: x[:0].copy() for k, x in columns.items()}))
+    return Stored(
+        url, layout, edges, with_columns(block, {k: x[:0].copy() for k, x in columns.items()})
+    )
 
 
 def ranges_of(stored: Sequence[Stored]) -> list[range]:
@@ -91,34 +88,15 @@ def ranges_of(stored: Sequence[Stored]) -> list[range]:
 
 def gather(stored: Sequence[Stored[Block]], buckets: range) -> Block:
     """The rows of these buckets from all the blocks, under the labels of all."""
-    rest = stored[0].rest
-    pieces = [_read(each, buckets) for each in stored]
-    columns, labels = {}, {}
-    for name in _columns(rest):
-        values = [piece[name] for piece in pieces]
-        if plural := _LABELS.get(name):
-            own = [getattr(each.rest, plural) for each in stored]
-            labels[plural] = sorted(set().union(*own))
-            values = recoded(values, own, labels[plural])
-        columns[name] = np.concatenate(values)
-    return replace(_with(rest, columns), **labels)
+    return concatenated([with_columns(each.rest, _read(each, buckets)) for each in stored])
 
 
-def recoded(codes: Sequence[np.ndarray], own: Sequence[list], shared: list) -> list[np.ndarray]:
-    """Places in each list of `own` as places in `shared`. `CENSORED` stays as it is."""
-    places = {label: place for place, label in enumerate(shared)}
-    return [
-        np.array([*(places[label] for label in labels), CENSORED], np.int32).take(each)
-        for each, labels in zip(codes, own, strict=True)
-    ]
-
-
-def _read(stored: Stored, buckets: range) -> np.ndarray:
+def _read(stored: Stored, buckets: range) -> dict[str, np.ndarray]:
     first, stop = int(stored.edges[buckets.start]), int(stored.edges[buckets.stop])
     size = stored.layout.itemsize
     try:
         data = read_working_file(stored.url, first * size, stop * size)
-        return np.frombuffer(data, stored.layout, stop - first)
+        rows = np.frombuffer(data, stored.layout, stop - first)
     except Refusal:
         raise
     except (FileNotFoundError, ValueError) as error:
@@ -126,21 +104,4 @@ def _read(stored: Stored, buckets: range) -> np.ndarray:
             "A working file of the records is missing or damaged. On a cluster, set scratch under "
             "[compute] to a place that every worker can write to."
         ) from error
-
-
-def _columns(block: Any) -> dict[str, np.ndarray]:
-    columns = {}
-    for field in fields(block):
-        if isinstance(value := getattr(block, field.name), np.ndarray):
-            columns[field.name] = value
-        elif isinstance(value, Lifelines):
-            columns |= {f"{field.name}.{name}": x for name, x in vars(value).items()}
-    return columns
-
-
-def _with(block: Block, columns: dict[str, np.ndarray]) -> Block:
-    values: dict[str, Any] = {name: x for name, x in columns.items() if "." not in name}
-    for name, value in vars(block).items():
-        if isinstance(value, Lifelines):
-            values[name] = Lifelines(*(columns[f"{name}.{part}"] for part in vars(value)))
-    return replace(block, **values)
+    return {name: rows[name] for name in stored.layout.names or ()}

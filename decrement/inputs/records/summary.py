@@ -1,6 +1,6 @@
 """All that is kept of records once they are read: their sums, faults and warnings.
 
-Each file's summary is cached between runs, so that only new or changed files are read.
+The summary of each large file, or bundle of small ones, is kept until a file of it changes.
 """
 
 import json
@@ -55,6 +55,8 @@ class Summary:
     selection: Selection = field(default_factory=Selection)
     rows_left_out: int = 0
     """Those that `only` and `leave_out` pass over."""
+    good_rows: int = 0
+    """Those that became spells."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,15 @@ class SheetDescription:
 
 
 @dataclass(frozen=True)
-class FileSummary:
-    """The summary of one version of a file."""
+class BundleSummary:
+    """The summary of one version of some files that are read together."""
 
-    sha256: str
+    sha256: dict[str, str]
+    """By the name of each file."""
     summary: Summary
     sheets: dict[str, SheetDescription]
+    used: list[str]
+    """The files that have good rows, unless the window sees none of all these."""
 
 
 def describe_sheet(sheet: Sheet, columns: RecordColumns) -> SheetDescription:
@@ -111,6 +116,7 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
         signs=merge_signs(signs),
         selection=selection,
         rows_left_out=sum(summary.rows_left_out for summary in summaries),
+        good_rows=sum(summary.good_rows for summary in summaries),
     )
 
 
@@ -182,18 +188,17 @@ def _label_warnings(summary: Summary, settings: Tabulation) -> list[str]:
     return warnings
 
 
-def copies_among(files: Mapping[str, FileSummary]) -> list[Note]:
-    """A warning for each file that is byte for byte another, as a glob may well pick up."""
+def copies_among(hashes: Mapping[str, str]) -> list[Note]:
+    """A warning for each file that has the hash of another, as a glob may well pick up."""
     firsts: dict[str, str] = {}
     return [
         Note(_STAGE, f"{name} is a copy of {first}, so its rows count twice.", warning=True)
-        for name, file in files.items()
-        if file.summary.sums.counts.rows_used
-        and (first := firsts.setdefault(f"{file.sha256} {folder_columns(name)}", name)) != name
+        for name, sha256 in hashes.items()
+        if (first := firsts.setdefault(f"{sha256} {folder_columns(name)}", name)) != name
     ]
 
 
-def store_summary(kept: FileSummary, folder: Path) -> None:
+def store_summary(kept: BundleSummary, folder: Path) -> None:
     """Write a summary to its folder in the cache. A write that is cut short leaves none.
 
     The examples of its faults are left out, since they quote rows.
@@ -204,6 +209,7 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
         arrays |= {f"{which} {name}": x for name, x in getattr(summary.sums, which).sums.items()}
     record = {
         "sha256": kept.sha256,
+        "used": kept.used,
         "sheets": {name: asdict(description) for name, description in kept.sheets.items()},
         "axes": {which: getattr(summary.sums, which).axes for which in _TALLIES},
         "evidence": list(summary.sums.evidence.items()),
@@ -224,7 +230,7 @@ def store_summary(kept: FileSummary, folder: Path) -> None:
     (folder / "aside.npz").replace(folder / "summary.npz")
 
 
-def load_summary(folder: Path) -> FileSummary | None:
+def load_summary(folder: Path) -> BundleSummary | None:
     """The summary in a folder, or None if there is none or the archive's checksums fail."""
     try:
         with (folder / "summary.npz").open("rb") as file, np.load(file) as archive:
@@ -257,7 +263,7 @@ def load_summary(folder: Path) -> FileSummary | None:
     sheets = {
         name: SheetDescription(**description) for name, description in record["sheets"].items()
     }
-    return FileSummary(record["sha256"], summary, sheets)
+    return BundleSummary(record["sha256"], summary, sheets, record["used"])
 
 
 def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:

@@ -12,12 +12,12 @@ import numpy as np
 
 from decrement.models.arrays import Array, Integers, Places
 from decrement.models.clock import Clock
-from decrement.models.lexis.families import ON_BIRTHDAY, Ends, Families, triangles
+from decrement.models.lexis.families import ON_BIRTHDAY, Families, triangles
 from decrement.models.lexis.observed import Observed
 
 # The sums of a bin: the weight that comes or goes at each time of the year of age, the weight that
 # goes by an event, and the weighted shifts and instants of all of these.
-_EVENT, _SHIFT, _INSTANT, _SUMS = range(ON_BIRTHDAY + 1, ON_BIRTHDAY + 5)
+_EVENT, _SHIFT, _INSTANT = range(ON_BIRTHDAY + 1, ON_BIRTHDAY + 4)
 _WEIGHTS = _EVENT + 1
 
 
@@ -30,17 +30,9 @@ class Side:
     how: Places
     shift: Array
     instant: Array
-    compiled: bool
 
     def sums(self, weight: Array | None) -> Array:
         """Each sum (rows) in each bin (columns). No weight is a weight of 1."""
-        if self.compiled:
-            from decrement.models.lexis.one_pass import add_ends
-
-            sums = np.zeros((self.size, _SUMS))
-            each = np.ones(len(self.bins)) if weight is None else np.ascontiguousarray(weight)
-            add_ends(sums, self.bins, self.how, self.shift, self.instant, each)
-            return np.ascontiguousarray(sums.T)
         bins, slots = self._indices
         weighted = (x if weight is None else x * weight for x in (self.shift, self.instant))
         lives = np.bincount(slots, weight, _WEIGHTS * self.size).reshape(_WEIGHTS, self.size)
@@ -66,23 +58,16 @@ class Flow:
 class Bins:
     """The bins that someone is in, family after family and in order of time."""
 
-    def __init__(
-        self,
-        spells: Observed,
-        ends: tuple[Ends, Ends],
-        families: Families,
-        clock: Clock,
-        compiled: bool,
-    ) -> None:
-        first, last = ends
+    def __init__(self, spells: Observed, families: Families, clock: Clock) -> None:
+        first, last = families.ends
         self._width = width = len(families.numbers)
         size, offset = families.bins, families.of_spell * width - families.numbers.start
         # Small numbers lose less in long sums.
         origin, shift = np.floor(float(spells.start[0])), spells.lifelines.shift.astype(float)
         leaving = np.maximum(last.when, spells.has_event.view(np.int8) * _EVENT)
         self._sides = [
-            Side(size, offset + first.piece, first.when, shift, spells.start - origin, compiled),
-            Side(size, offset + last.piece, leaving, shift, spells.end - origin, compiled),
+            Side(size, offset + first.piece, first.when, shift, spells.start - origin),
+            Side(size, offset + last.piece, leaving, shift, spells.end - origin),
         ]
         self._counted = starts, stops = self._sums(None)
         staying = self._staying(starts, stops)

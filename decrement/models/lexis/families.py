@@ -116,6 +116,25 @@ def _age_at_end(clock: Clock, unshifted: Instants) -> Places:
     return (mark << _BITS) + (late.view(np.int8) + on_birthday.view(np.int8))
 
 
+@dataclass(frozen=True)
+class Kinds:
+    """The kind of each of some spells, and the pieces that they may pass through."""
+
+    of_spell: Places
+    bounds: Array
+    numbers: range
+
+
+def kinds_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Kinds:
+    """Sort the spells into kinds."""
+    numbers, shift = (
+        range(int(first.piece.min()), int(last.piece.max()) + 1),
+        spells.lifelines.shift,
+    )
+    bounds = kind_bounds(clock, numbers, shift)
+    return Kinds(by_day(partial(_kind, bounds), shift), bounds, numbers)
+
+
 # Spells that need more bins, having very many groups, are taken some families at a time.
 MOST_BINS = 250_000
 
@@ -130,6 +149,7 @@ class Families:
     kind: Integers
     bounds: Array
     numbers: range
+    ends: tuple[Ends, Ends]
 
     @property
     def bins(self) -> int:
@@ -145,14 +165,14 @@ class Families:
         return np.split(np.argsort(batch, kind="stable"), np.bincount(batch).cumsum()[:-1])
 
 
-def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Families:
+def families_of(spells: Observed, clock: Clock) -> Families:
     """Sort the spells into families."""
-    lives = spells.lifelines
-    numbers = range(int(first.piece.min()), int(last.piece.max()) + 1)
-    bounds = kind_bounds(clock, numbers, lives.shift)
+    lives, ends = spells.lifelines, ends_of(spells, clock)
+    kind = kinds_of(spells, *ends, clock)
+    bounds, numbers = kind.bounds, kind.numbers
     kinds, groups, oldest = len(bounds) - 1, int(spells.group.max()) + 1, int(lives.cohort.min())
     possible = (int(lives.cohort.max()) - oldest + 1) * kinds * groups
-    key = (lives.cohort - oldest) * kinds + by_day(partial(_kind, bounds), lives.shift)
+    key = (lives.cohort - oldest) * kinds + kind.of_spell
     keys: Integers
     # A few empty bins cost less than finding out which families occur.
     if possible * len(numbers) < min(len(key) // 8, MOST_BINS):
@@ -163,7 +183,7 @@ def families_of(spells: Observed, first: Ends, last: Ends, clock: Clock) -> Fami
         keys, places = np.unique(key, return_inverse=True) if sparse else occurring(key, np.int32)
         of_spell = places.astype(np.int32, copy=False)
     rest, group = np.divmod(keys, groups)
-    return Families(of_spell, rest // kinds + oldest, group, rest % kinds, bounds, numbers)
+    return Families(of_spell, rest // kinds + oldest, group, rest % kinds, bounds, numbers, ends)
 
 
 def _kind(bounds: Array, shift: Instants) -> Places:

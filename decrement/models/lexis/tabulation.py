@@ -1,32 +1,19 @@
 """Exposure, events and movements of spells on a grid of age and calendar time.
 
-Each spell adds to two bins of its family, one for each end, so all spells cost the same. Where very
-many groups leave most bins empty, the spells are followed one by one instead.
+Each spell adds to two bins of its family, one for each end, so all spells cost the same. Where many
+groups leave most bins empty, compiled code follows the spells one by one instead.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from decrement.models.arrays import Array, Integers, Places
+from decrement.models.arrays import Array, Integers, Places, in_slices
 from decrement.models.clock import FIRST_YEAR, Clock
 from decrement.models.lexis.bins import Bins, Flow
-from decrement.models.lexis.families import (
-    EARLY,
-    LATE,
-    MOST_BINS,
-    ON_BIRTHDAY,
-    Ends,
-    Families,
-    ends_of,
-    families_of,
-    triangles,
-)
+from decrement.models.lexis.cells import SUMS_BY_CAUSE, SUMS_BY_CELL, Cells
+from decrement.models.lexis.families import EARLY, LATE, ON_BIRTHDAY, Families, families_of
 from decrement.models.lexis.observed import Observed
 
-_BY_CELL = ("at_start", "entries", "exits", "net_early")
-SUMS_BY_CAUSE = ("rest_of_year", "leaving", "leaving_early")
-MOVEMENT_SUMS = (*_BY_CELL, *SUMS_BY_CAUSE)
+MOVEMENT_SUMS = (*SUMS_BY_CELL, *SUMS_BY_CAUSE)
 
 # So many bins take longer than numba takes to load.
 _BINS_WORTH_COMPILING = 5_000_000
@@ -34,49 +21,26 @@ _BINS_WORTH_COMPILING = 5_000_000
 Sums = dict[str, Array]
 
 
-@dataclass(frozen=True)
-class Cells:
-    """The grid, by the lower edges of its classes. It must hold every spell."""
-
-    age: Integers
-    calendar: Integers
-    causes: int
-    groups: int
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.age), len(self.calendar), self.groups
-
-    def classes(self, age: Integers, year: Integers) -> tuple[Integers, Integers]:
-        """The class of each age, and the period of each year."""
-        return self.age[1:].searchsorted(age, "right"), self.calendar[1:].searchsorted(
-            year, "right"
-        )
-
-    def place(self, age: Integers, year: Integers, group: Integers) -> Integers:
-        """The flat place of each age, year and group."""
-        row, column = self.classes(age, year)
-        return (row * len(self.calendar) + column) * self.groups + group
-
-
 def tabulate(spells: Observed, clock: Clock, cells: Cells, compiled: bool = False) -> Sums:
     """Sums by age, calendar, perhaps cause, and group.
 
     The sums of two blocks add up, even if each has causes that the other lacks. Compiled
-    code gives the same sums sooner, once it is loaded.
+    code gives the same sums but for rounding, and sooner once it is loaded.
     """
-    size, weighted = int(np.prod(cells.shape)), _weights(spells[:0])
-    sums = {name: np.zeros(size) for name in (*_BY_CELL, *(f"exposure{x}" for x in weighted))}
-    for name in (*SUMS_BY_CAUSE, *(f"events{suffix}" for suffix in weighted)):
-        sums[name] = np.zeros((cells.causes, size))
-    if len(spells.start):
-        _add_spells(sums, spells, clock, cells, compiled)
-    return {
-        name: x.reshape(cells.shape)
-        if x.ndim == 1
-        else np.moveaxis(x.reshape(cells.causes, *cells.shape), 0, 2)
-        for name, x in sums.items()
-    }
+    endings = list(_weights(spells[:0]))
+    by_cell, by_cause = cells.zeros(len(endings))
+    names = [*SUMS_BY_CELL, *(f"exposure{x}" for x in endings)]
+    names += [*SUMS_BY_CAUSE, *(f"events{x}" for x in endings)]
+    sums = dict(zip(names, [*by_cell, *by_cause], strict=True))
+    families = families_of(spells, clock) if len(spells.start) and not compiled else None
+    if families and families.bins <= _BINS_WORTH_COMPILING:
+        _add_in_bins(sums, spells, families, clock, cells)
+    elif len(spells.start):
+        from decrement.models.lexis.walking import walk
+
+        for rows in in_slices(len(spells.start)):
+            walk(by_cell, by_cause, spells[rows], clock, cells)
+    return {name: cells.on_axes(flat) for name, flat in sums.items()}
 
 
 def _weights(spells: Observed) -> dict[str, Array | None]:
@@ -87,18 +51,14 @@ def _weights(spells: Observed) -> dict[str, Array | None]:
     return {"": spells.count, "_amount": amount, "_amount_squared": amount * spells.amount}
 
 
-def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compiled: bool) -> None:
-    first, last = ends_of(spells, clock)
-    families = families_of(spells, first, last, clock)
-    if families.bins > (MOST_BINS if compiled else _BINS_WORTH_COMPILING):
-        _walk_spells(sums, spells, (first, last), families, clock, cells)
-        return
+def _add_in_bins(
+    sums: Sums, spells: Observed, families: Families, clock: Clock, cells: Cells
+) -> None:
     if (batches := families.batches()) is not None:
-        del first, last, families
-        for rows in batches:
-            _add_spells(sums, spells[rows], clock, cells, compiled)
+        for some in (spells[rows] for rows in batches):
+            _add_in_bins(sums, some, families_of(some, clock), clock, cells)
         return
-    bins = Bins(spells, (first, last), families, clock, compiled)
+    bins, last = Bins(spells, families, clock), families.ends[1]
     cell = cells.place(bins.age, bins.pieces.year + FIRST_YEAR, bins.group)
     for suffix, weight in _weights(spells).items():
         flow = bins.flow(weight)
@@ -108,47 +68,8 @@ def _add_spells(sums: Sums, spells: Observed, clock: Clock, cells: Cells, compil
 
     event = np.flatnonzero(spells.has_event)
     ending = bins.of_ends(event)
-    _add_events(sums, spells, last, event, cell.take(ending), bins.pieces.mark.take(ending), clock)
-
-
-def _walk_spells(
-    sums: Sums,
-    spells: Observed,
-    ends: tuple[Ends, Ends],
-    families: Families,
-    clock: Clock,
-    cells: Cells,
-) -> None:
-    from decrement.models.lexis.walking import walk
-
-    numbers, cohort, last = families.numbers, spells.lifelines.cohort, ends[1]
-    kinds = triangles(clock, numbers, families.bounds)
-    pieces = kinds.take(np.arange(kinds.mark.size))
-    offset = (families.kind * len(numbers) - numbers.start).take(families.of_spell)
-    ages, years = np.arange(pieces.mark.max() - cohort.min() + 1), pieces.year + FIRST_YEAR
-    rows, columns = classes = cells.classes(ages, years)
-    for name, values in walk(spells, ends, pieces, offset, classes, clock, cells.shape).items():
-        if name in sums:
-            sums[name].reshape(cells.shape)[:] += values
-
-    event = np.flatnonzero(spells.has_event)
-    ending = offset.take(event) + last.piece.take(event)
-    mark = pieces.mark.take(ending)
-    places = rows.take(mark - cohort.take(event)), columns.take(ending), spells.group.take(event)
-    _add_events(sums, spells, last, event, np.ravel_multi_index(places, cells.shape), mark, clock)
-
-
-def _add_events(
-    sums: Sums,
-    spells: Observed,
-    last: Ends,
-    event: Integers,
-    cell: Integers,
-    mark: Integers,
-    clock: Clock,
-) -> None:
-    """Add the events of these spells, each in its cell and after its mark."""
-    place = cell + spells.cause.take(event) * len(sums["exits"])
+    mark, place = bins.pieces.mark.take(ending), cell.take(ending)
+    place += spells.cause.take(event) * cells.size
     unshifted = spells.end.take(event) - spells.lifelines.shift.take(event)
     rest = (clock.marks.take(mark + 1) - unshifted) / clock.lengths.take(mark)
     for name, weight in _of_events(event, _weights(spells), last.when.take(event), rest).items():
@@ -188,7 +109,7 @@ def completed(sums: Sums) -> Sums:
     result = dict(sums)
 
     def less_other_causes(net: Array, own: Array) -> Array:
-        return net[:, :, None] - (own.sum(axis=2, keepdims=True) - own)
+        return own + (net - own.sum(axis=2))[:, :, None]
 
     net, net_early = sums["entries"] - sums["exits"], result.pop("net_early")
     result["exposure_initial"] = sums["exposure"][:, :, None] + result.pop("rest_of_year")

@@ -133,12 +133,19 @@ class CellSums:
 
     def add(self, counts: Counts, group: Integers, values: dict[str, Array | float]) -> None:
         """Add each of the values at its place."""
-        if not len(group):
-            return
+        if len(group):
+            flat = self.rows_of(counts) * self.groups + group
+            for name, value in values.items():
+                np.add.at(self._with_room(name).reshape(-1), flat, value)
+
+    def rows_of(self, counts: Counts) -> Integers:
+        """The row of `labels` that each of some places has, or is now given."""
         columns = [counts[name] for name in self.columns]
+        if not len(columns[0]):
+            return np.zeros(0, np.int64)
         lowest = [int(column.min()) for column in columns]
         shape = [int(column.max()) - low + 1 for column, low in zip(columns, lowest, strict=True)]
-        key = np.zeros(len(group), np.int64)
+        key = np.zeros(len(columns[0]), np.int64)
         for column, low, size in zip(columns, lowest, shape, strict=True):
             if size > 1:
                 key = key * size + (column - low)
@@ -147,12 +154,17 @@ class CellSums:
         rows = np.array([self._rows.setdefault(tuple(each), len(self._rows)) for each in found])
         self.labels = list(self._rows)
         check_size(len(self._rows), 1, 1, self.groups)
-        flat = (rows * self.groups).take(places) + group
-        for name, value in values.items():
-            np.add.at(self._with_room(name).reshape(-1), flat, value)
+        return rows.take(places)
+
+    def labels_on(self, columns: tuple[str, ...], absent: int) -> list[list[int]]:
+        """The labels with a value for each of these columns."""
+        own = np.array(self.labels, int).reshape(-1, len(self.columns))
+        labels = np.full((len(own), len(columns)), absent)
+        labels[:, [columns.index(name) for name in self.columns]] = own
+        return labels.tolist()
 
     def of(self, name: str) -> Array:
-        """One of the sums, on the rows of `labels` and the groups."""
+        """A view of one of the sums, on the rows of `labels` and the groups."""
         return self._with_room(name)[: len(self._rows)]
 
     def _with_room(self, name: str) -> Array:

@@ -1,14 +1,16 @@
 """Actual and expected events of spells, with the standard's force integrated along each."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
+from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Tabulation
 from decrement.datasets.table import ALL
 from decrement.datasets.tally import STRATUM, Tally
 from decrement.errors import Refusal
-from decrement.models.arrays import Array, Integers, Mask
+from decrement.models.arrays import Array, Integers, Mask, in_slices
 from decrement.models.lexis.pieces import exact_count, pieces_of
 from decrement.transforms.standard.basis import ExpectedRates
 from decrement.transforms.standard.strata import (
@@ -46,10 +48,11 @@ class Comparison:
         places: dict[str, Integers],
         clocks: SpellClocks,
         settings: Tabulation,
+        compiled: bool = False,
     ) -> None:
         self.rates, self.clocks, self.timing = rates, clocks, settings.timing
         spells, self._protected = clocks.spells, settings.protected
-        self._places = {key: each.take(spells.group) for key, each in places.items()}
+        self._places, self._compiled = places, compiled
         if spells.birth is None and rates.clocks & {"age", "entry_age"}:
             raise Refusal(
                 f"{rates.key('table')}, or a table beside it, goes by age, but the records give no "
@@ -72,6 +75,10 @@ class Comparison:
     def add_exposure(self, rows: Integers, start: np.ndarray, end: np.ndarray) -> None:
         """Add the time that these spells spend between these instants."""
         clocks, clock = self.clocks, self.clocks.spells.clock
+        if self._compiled and "step" not in self._scales:
+            long = clock.before(start, end)
+            self._add_by_strata(rows[long], start[long], end[long])
+            rows, start, end = rows[~long], start[~long], end[~long]
         within = SpellClocks(clocks.spells.take(rows), clocks.time, clocks.grid)
         scales = {name: within.scale(name) for name in self._scales}
         lives = within.spells.birth if self._own == "age" else within.since_issue
@@ -133,9 +140,9 @@ class Comparison:
         spells = self.clocks.spells
         margins = [(cause, each) for cause, sums in self._sums.items() for each in sums]
         labels = [
-            (self.rates.name, cause, *(values.get(name, NOT_IN_MARGIN) for name in COLUMNS))
+            (self.rates.name, cause, *values)
             for cause, margin in margins
-            for values in (dict(zip(margin.columns, each, strict=True)) for each in margin.labels)
+            for values in margin.labels_on(COLUMNS, NOT_IN_MARGIN)
         ]
         if not labels:
             return Tally()
@@ -144,8 +151,53 @@ class Comparison:
             quantities += COMPLETED + COMPLETED_AMOUNTS * (spells.amount is not None)
         if self._protected:
             quantities += tuple(x.replace("actual", "run_on") for x in quantities if "actual" in x)
-        sums = {name: np.concatenate([each.of(name) for _, each in margins]) for name in quantities}
-        return Tally({STRATUM: labels, "group": spells.groups}, sums)
+        # Tallies whose labels are in order add up quickest.
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        sums = {
+            name: np.concatenate([each.of(name) for _, each in margins]).take(order, axis=0)
+            for name in quantities
+        }
+        return Tally({STRATUM: [labels[n] for n in order], "group": spells.groups}, sums)
+
+    def _add_by_strata(self, rows: Integers, start: np.ndarray, end: np.ndarray) -> None:
+        """The same as `add_exposure` in compiled code, for spells that have some length."""
+        from decrement.models.lexis.strata import ExpectedSums, numbered_pieces
+
+        clocks, groups = self.clocks, len(self.clocks.spells.groups)
+        names = sorted(self._scales, key=lambda name: name != self._own)
+        scales: list[Any] = [self._scales[name] for name in names]
+        margins = [margin for each in self._sums.values() for margin in each]
+        sums = {margin: ExpectedSums(groups) for margin in margins}
+        spells = ((rows[some], start[some], end[some]) for some in in_slices(len(rows)))
+        for pieces in numbered_pieces(spells, scales, self._kinds()):
+            new, counts = pieces.new_rows, dict(zip(names, pieces.new_counts, strict=True))
+            chosen, counts, ones = self._chosen(
+                np.arange(len(new)), clocks.with_cells(new, counts), np.ones(len(new))
+            )
+            for cause, own in self._sums.items() if len(new) else ():
+                rates = np.zeros(len(chosen))
+                if self._moment(cause) is None:
+                    by_chance = self.rates.runs_on(self._timings(cause))
+                    rates = self._rate(cause, new[chosen], counts, ones, by_chance)
+                for margin in own:
+                    sums[margin].assign(pieces.new, chosen, margin.rows_of(counts), rates)
+            given = clocks.weights(pieces.rows)
+            weights = [np.full(len(pieces.rows), given.get(ending, 0.0)) for ending in WEIGHTS]
+            for each in sums.values():
+                each.add(pieces, self._group(pieces.rows), weights)
+        for own in self._sums.values():
+            for margin in own:
+                *expected, years = sums.pop(margin).result(len(margin.labels))
+                for ending, values in zip(clocks.weights(rows[:0]), expected, strict=False):
+                    margin.of(WEIGHTS[ending].format("expected"))[:] += values
+                if margin is own[0]:
+                    margin.of("exposure")[:] += years
+
+    def _kinds(self) -> Integers:
+        """A number for each spell, shared by those with one age at issue and one set of rates."""
+        alike = np.unique(np.stack(list(self._places.values())), axis=1, return_inverse=True)[1]
+        kinds, entry_age = alike.ravel().take(self.clocks.spells.group), self.clocks.entry_age
+        return kinds if entry_age is None else kinds * (OLDEST_AGE + 2) + entry_age
 
     def _clock_of_ages(self, settings: Tabulation) -> str:
         """The clock that `ages` goes by: attained age, unless the study knows only durations."""
@@ -222,14 +274,21 @@ class Comparison:
         by_chance: bool,
         what: str = "expected",
     ) -> None:
-        groups = {key: places.take(rows) for key, places in self._places.items()}
+        rate = self._rate(cause, rows, counts, size, by_chance)
+        self._add(cause, what, rows, counts, rate * size)
+
+    def _rate(
+        self, cause: str, rows: Integers, counts: Counts, size: Array, by_chance: bool
+    ) -> Array:
+        """The chance or the force. Where there is none it is 0, and noted if `size` is not."""
+        groups = {key: places.take(self._group(rows)) for key, places in self._places.items()}
         rate = (self.rates.probabilities if by_chance else self.rates.forces)(counts, cause, groups)
         if (missing := np.isnan(rate)).any():
             rate = np.where(missing, 0, rate)
             missing &= size > 0
             at = ({name: x[missing] for name, x in each.items()} for each in (counts, groups))
             self.lacking |= self.rates.lacking(next(at), cause, next(at))
-        self._add(cause, what, rows, counts, rate * size)
+        return rate
 
     def _add(
         self, cause: str, what: str, rows: Integers, counts: Counts, each: Array | float

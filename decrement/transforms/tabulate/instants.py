@@ -14,12 +14,14 @@ from decrement.datasets.spells import Spells
 from decrement.models.arrays import Array, Instants, Integers, Mask
 from decrement.models.clock import NEVER
 from decrement.models.lexis import CENSORED
-from decrement.models.lexis.pieces import Timescale, counts_reached, exact_count
+from decrement.models.lexis.pieces import Anniversaries, Timescale, counts_reached, exact_count
 
 MOMENTS = ("start", "end")
 
 # In years: about three days on either side of mid-year, to set the anniversary against.
 _NEAR_MID_YEAR = 0.008
+# In years: more than leap days can put an anniversary out over a lifetime.
+_LEAP_DRIFT = 0.01
 _FEWEST_BUNCHED = 10
 _SHARE_BUNCHED = 0.1
 
@@ -160,14 +162,16 @@ class TimedSpells:
 
 def count_anniversaries(spells: Spells, scales: Mapping[str, Timescale]) -> Counter[tuple]:
     """For each clock and cause: all events, and those on an anniversary, its eve or mid-year."""
-    rows = np.flatnonzero(spells.cause != CENSORED)
-    cause, end = spells.cause[rows], spells.end[rows]
-    weight = None if spells.count is None else spells.count[rows]
+    every = np.bincount(spells.cause + 1, spells.count)[1:]
     found: dict[tuple, float] = {}
     for name, scale in scales.items():
+        for place in np.flatnonzero(every):
+            found["event", name, spells.causes[place], "any"] = float(every[place])
+        rows = _near_half_years(spells, scale)
+        cause, end = spells.cause[rows], spells.end[rows]
+        weight = None if spells.count is None else spells.count[rows]
         count, _, falls = _anniversary_at(spells, scale, rows, end - spells.exit_day)
-        days = {"any": np.ones(len(rows), bool), "anniversary": falls & (count > 0)}
-        days["first day"] = falls & (count == 0)
+        days = {"anniversary": falls & (count > 0), "first day": falls & (count == 0)}
         if spells.exit_day:
             days["eve"] = _anniversary_at(spells, scale, rows, end)[2] & ~falls
         share = exact_count(scale, rows, end) % 1
@@ -177,6 +181,16 @@ def count_anniversaries(spells: Spells, scales: Mapping[str, Timescale]) -> Coun
             for place in np.flatnonzero(sums):
                 found["event", name, spells.causes[place], day] = float(sums[place])
     return Counter(found)
+
+
+def _near_half_years(spells: Spells, scale: Timescale) -> Integers:
+    """The events that may be near an anniversary or mid-year: a quick test, which few pass."""
+    near = spells.cause != CENSORED
+    if isinstance(scale, Anniversaries):
+        since = spells.end - spells.clock.birthday(scale.lives, 0)
+        halves = since.astype(np.float32) * np.float32(2 / spells.clock.year_length)
+        near &= abs(halves - np.rint(halves)) < 2 * (_NEAR_MID_YEAR + _LEAP_DRIFT)
+    return np.flatnonzero(near)
 
 
 def bunched_share(evidence: Counter[tuple], clock: str, cause: str) -> float:

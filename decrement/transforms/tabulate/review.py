@@ -7,6 +7,7 @@ from decrement.datasets.table import ALL
 from decrement.datasets.tally import SpellSums
 from decrement.transforms.tabulate.expected import uses_duration
 from decrement.transforms.tabulate.instants import bunched_share
+from decrement.transforms.tabulate.last_events import review_last_events
 from decrement.transforms.tabulate.late_reports import review_reports
 from decrement.transforms.tabulate.plan import SumPlan
 
@@ -19,6 +20,8 @@ def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note
         lacking = [seen[2:] for seen in sums.evidence if seen[:2] == ("lacking", basis.name)]
         basis.refuse_lacking([each for each in lacking if each[1] in compared])
     warnings = [*_bunched(sums, plan), *_strays(sums, plan)]
+    if settings.time.extracted is None:
+        warnings += review_last_events(sums)
     if repeated_ids and not settings.input.columns.issue and uses_duration(settings, bases):
         warnings.append(
             "Some ids have several rows, and duration starts again at the entry of each. If they "
@@ -60,7 +63,7 @@ def _bunched(sums: SpellSums, plan: SumPlan) -> Iterator[str]:
         else:
             continue
         yield (
-            f'{share:.0%} of the events of "{cause}" fall on {days}, but its probabilities take '
-            f"them as spread through the year. Set timing = {{ {key} }} or the like under "
-            f"[estimate]{more}."
+            f'{share:.0%} of the events of "{cause}" fall on {days}, but its probabilities and '
+            f"expected events take them as spread through the year. Set timing = {{ {key} }} or "
+            f"the like under [estimate]{more}."
         )

@@ -28,10 +28,12 @@ from decrement.transforms.tabulate.instants import (
     count_anniversaries,
     last_instants,
 )
+from decrement.transforms.tabulate.last_events import count_last_events
 from decrement.transforms.tabulate.late_reports import count_reports, sum_unreported
 from decrement.transforms.tabulate.plan import Decisions, Evidence, SumPlan
 
 _POOLED = np.array([NO_CALENDAR])
+_GROUPS_IN_CACHE = 10
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,9 @@ class Observation:
 def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSums:
     """The sums of the spells inside the window, and the counts of those inside and outside."""
     settings = plan.settings
+    if compiled and len(spells.groups) > _GROUPS_IN_CACHE:
+        # One group's sums stay in the processor's cache while its spells are added.
+        spells = spells.take(np.argsort(spells.group.astype(np.uint16), kind="stable"))
     clocks = SpellClocks(spells, settings.time, settings.grid)
     bounds = window(settings.time, settings.grid, spells.clock, spells.has_calendar)
     decisions, evidence = plan.decide_for_part(_evidence(clocks, bounds, plan))
@@ -113,12 +118,17 @@ def sum_spells(spells: Spells, plan: SumPlan, compiled: bool = False) -> SpellSu
             sums = replace(sums, late=sum_unreported(observed.events, to_come, clocks))
         if settings.timing:
             at_risk, used, events = sum_at_risk(observed.timed, observed.events[0], clocks)
-            sums, seen, tabulated = add_sums([sums, at_risk]), seen | used, tabulated + events
+            sums, seen, tabulated = (
+                add_sums([sums, at_risk], reuse=True),
+                seen | used,
+                tabulated + events,
+            )
         for rates in decisions.bases:
-            comparison = Comparison(rates, decisions.places(rates, spells.groups), clocks, settings)
+            places = decisions.places(rates, spells.groups)
+            comparison = Comparison(rates, places, clocks, settings, compiled)
             observed.compare(comparison, to_come)
             lacking = Counter({("lacking", rates.name, *each): 1 for each in comparison.lacking})
-            strata = add_up([sums.strata, comparison.tally()])
+            strata = add_up([sums.strata, comparison.tally()], reuse=True)
             sums = replace(sums, strata=strata, evidence=sums.evidence + lacking)
 
     read, used_rows = (
@@ -142,7 +152,7 @@ def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -
     scales = {"own": clocks.scale(clocks.own)}
     if clocks.own == "age" and clocks.time.age_changes == "birthday":
         scales["duration"] = clocks.scale("duration")
-    evidence = count_anniversaries(spells, scales)
+    evidence = count_anniversaries(spells, scales) + count_last_events(spells, bounds[1])
     by_duration = clocks.time.scale == "duration" and spells.birth
     if late := spells.reported is not None:
         evidence += count_reports(spells, clocks.time, bounds)
@@ -255,7 +265,7 @@ def _labelled(sums: dict[str, Array], ages: Integers, periods: Integers, spells:
 def _ages(inside: lexis.Observed, grid: Grid, clock: Clock, per_year: int = 1) -> Integers:
     if grid.age:
         return np.array(grid.age)
-    youngest, oldest = clock.age_bounds(inside.lifelines, inside.starts[0], inside.last_end)
+    youngest, oldest = clock.age_bounds(inside.lifelines, inside.start, inside.end)
     oldest = min(oldest, (OLDEST_AGE + 1) * per_year)
     if grid.open_age is not None:
         youngest, oldest = min(youngest, grid.open_age), min(oldest, grid.open_age)

@@ -95,6 +95,28 @@ def test_expected_events_equal_a_count_by_days_under_every_grid_scale_and_step(s
         )
 
 
+@pytest.mark.parametrize("standard", STANDARDS)
+@pytest.mark.parametrize(
+    "keys",
+    [*AXES[:5], {"ages": (60, 63), "exposure": "initial"}, {"time": {"year": "365.25"}}],
+)
+def test_compiled_code_expects_the_same_events(standard, keys, monkeypatch):
+    keys = {"table": STANDARDS[standard][0], "by": ["age", ["entry_age", "duration"]]} | keys
+    expected = compared(**keys)
+    monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
+    monkeypatch.setattr("decrement.transforms.tabulate.spells._GROUPS_IN_CACHE", 0)
+    # The strata are forgotten, and the pieces handed on, many times over.
+    monkeypatch.setattr("decrement.models.lexis.strata.MOST_STRATA", 200)
+    monkeypatch.setattr("decrement.models.lexis.strata.PIECES_AT_ONCE", 100)
+    xr.testing.assert_allclose(compared(**keys), expected, rtol=1e-9, atol=1e-9)
+
+
+def test_compiled_code_finds_the_ages_that_a_standard_lacks(monkeypatch):
+    monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
+    with pytest.raises(Refusal, match="no rate at age 61"):
+        compared(table=ULTIMATE[ULTIMATE.age != 61])
+
+
 def test_ages_are_attained_ages_whatever_the_classes():
     days = book_and_days(0)[1].query("60 <= age <= 63")
     for axes in AXES[:5]:

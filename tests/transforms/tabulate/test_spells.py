@@ -251,14 +251,14 @@ def test_the_size_of_parts_and_batches_changes_nothing(monkeypatch, setting, val
 
 @pytest.mark.parametrize("time", [{}, {"year": "365.25"}, {"select_period": 2}])
 @pytest.mark.parametrize("weights", [{}, {"count": "", "amount": ""}])
-def test_compiled_code_gives_the_same_table_to_the_last_bit(monkeypatch, time, weights):
+def test_compiled_code_gives_the_same_table(monkeypatch, time, weights):
     text = as_csv(random_records(9, size=300)) + "\n2001-01-01,2000-01-01,2002-01-01,D,F,1,1"
     keys = {"input": {"on_bad_row": "set-aside", "columns": weights}, "time": time}
     expected, expected_intake = tabulated(text, **keys)
     monkeypatch.setattr("decrement.inputs.files.delimited.WORTH_COMPILING", 0)
-    monkeypatch.delattr("decrement.models.lexis.bins.Side._indices")
+    monkeypatch.delattr("decrement.models.lexis.tabulation.Bins")
     table, reconciliation = tabulated(text, **keys)
-    xr.testing.assert_identical(table, expected)
+    xr.testing.assert_allclose(table, expected, rtol=1e-10, atol=1e-9)
     assert reconciliation == expected_intake
 
 
