@@ -124,15 +124,15 @@ def test_policies_are_joined_to_their_claims(tmp_path):
         f"{n},1960-01-01,2024-01-01,2050-01-01,in force\n" for n in (1, 2)
     )
     files = {"claims.csv": CLAIMS, "policies.csv": policies, "empty.csv": ""}
-    study, table, text = joined(tmp_path, files, "censored = []", "end = 2024")
+    study, table, text = joined(tmp_path, files, "censored = []", "end = ")
     assert (study.input.columns.issue, study.terminations.columns.exit) == (
         "Issue date",
         "Claim date",
     )
-    assert table["exposure"].sum() == pytest.approx(1 + 182 / 366)
+    assert table["exposure"].sum() == pytest.approx(2 * 182 / 366)
     assert cells(table["events"]) == {(64, 2024, "D", "all"): 1}
     assert "# Not read: empty.csv" in text
-    assert "# The terminations are dated 2024-06-30 to 2024-06-30." in text
+    assert "# start = 2024-06-30" in text
 
 
 @pytest.mark.parametrize(
@@ -157,11 +157,9 @@ def test_snapshots_in_several_files_are_joined_to_their_claims(tmp_path):
         f"{year}.csv": header + "".join(f"{n},1960-01-01,{year}-01-01\n" for n in ids)
         for year, ids in rows.items()
     }
-    study, table, _ = joined(
-        tmp_path, files | {"claims.csv": CLAIMS}, "censored = []", "end = 2024"
-    )
+    study, table, _ = joined(tmp_path, files | {"claims.csv": CLAIMS}, "censored = []", "end = ")
     assert (study.input.columns.as_at, study.input.path) == ("valuation_date", (*files,))
-    assert table["exposure"].sum() == pytest.approx(3 + 182 / 366)
+    assert table["exposure"].sum() == pytest.approx(2 + 2 * 182 / 366)
 
 
 def test_the_day_of_an_extract_of_whole_spells_makes_no_snapshot(tmp_path):
@@ -200,6 +198,15 @@ def test_any_number_of_areas_that_both_files_have_make_groups(tmp_path):
     table = joined(tmp_path, {"a.csv": deaths, "b.csv": people})[1].squeeze()
     assert table["exposure"].values.tolist() == [20.5] * 60
     assert table["events"].sel(group="107") == table["events"].sum() == 1
+
+
+@pytest.mark.parametrize("days", [("2020-01-01", "2021-01-01"), ("2019-12-31", "2020-12-31")])
+def test_ages_at_death_are_joined_to_head_counts_that_have_dates(tmp_path, days):
+    deaths = "Date of death,Age at death\n2020-06-13,60\n"
+    people = f"Date,Age,Persons\n{days[0]},60,100\n{days[1]},60,200\n"
+    table = joined(tmp_path, {"register.csv": deaths, "population.csv": people})[1]
+    assert cells(table["exposure"]) == {(60, 2020, "all"): 150}
+    assert table["events"].sum() == 1
 
 
 def test_wide_tables_are_known_by_the_names_of_their_files(tmp_path):

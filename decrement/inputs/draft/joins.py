@@ -174,6 +174,8 @@ def _as_register(table: Table) -> Table | None:
         return None
     ended = _day_of_event(table)
     found = {role: names[0] for role in ("birth", *AXES) if (names := table.named(role))}
+    if ages := table.named("age_at_death"):
+        found["age"] = ages[0]
     if ended:
         found = {role: name for role, name in found.items() if role != "calendar"} | {"exit": ended}
     found.pop("age" if ended and "birth" in found else "birth", None)

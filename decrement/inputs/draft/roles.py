@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from decrement.inputs.files.sheet import Sheet, folded_name
 from decrement.inputs.files.values import ValueFormats, parse_dates, parse_numbers
 
 _WHEN = "(?:date|dt|year|yr|datum)"
-_ISSUE = "(?:policy|contract)?(?:issued?|inception|commencement|diagnosis)"
+_ISSUE = "(?:policy|contract)?(?:issued?|inception|comm(?:ence(?:ment)?)?|diagnosis)"
 _ENTRY = "(?:entry|start|enrol+ment|sample|eintritts?|beginn)"
 _START = f"(?:{_ENTRY}|{_ISSUE})"
 _LEAVING = "(?:claim|death|lapse|surrender|decrement|event|sterbe|todes|deces)"
@@ -40,10 +41,11 @@ _NAMES = {
     "figure": "(?:obs)?value|count|number|n|people|persons|anzahl|wert",
     "followup": "follow(?:up)?(?:time|years|months|days)?|futime|(?:surv(?:ival)?)?time|duration",
     "status": ".*status(?:code)?|outcome|event|dead|died|.*reason|decrement|(?:exit)?cause.*"
-    "|(?:claim|exit|termination|event)(?:type|cause|code)",
+    "|(?:claim|exit|termination|event|movement|transaction)(?:type|cause|code)",
     "count": "count|lives|weight|freq",
     "amount": "amount|sum(?:in|as)sured|face(?:amount)?|benefit|pension",
     "age": "age(?:group|class|band|x)?(?:years)?|x|eta|edad|alter|leeftijd",
+    "age_at_death": "age(?:at|of)?death|deathage|sterbealter",
     "calendar": "calendar(?:year)?|year|period|timeperiod|jahr|annee|anno|ano",
     "cause": "(?:underlying)?cause.*|icd.*|decrement",
     "events": "events|deaths?(?:count)?|claims|cases|d|dx|sterbefalle|gestorbene|deces|decessi",
@@ -89,8 +91,8 @@ class Guess:
     """The keys of `[time]` that the columns call for."""
     named: dict[str, list[int]]
     """For each usual name, the columns that go by it, whatever the kind."""
-    dates: list[int]
-    """The columns that hold dates."""
+    dates: dict[int, date]
+    """The columns that hold dates, each with its middle one."""
 
 
 def guess_roles(sheet: Sheet) -> Guess:
@@ -116,11 +118,11 @@ def guess_roles(sheet: Sheet) -> Guess:
     others = [i for i in range(len(sample)) if i not in (*roles.values(), *groups, *dates)]
     coded = {i: texts for i in others if sheet.header[i] and (texts := _few_labels(sample[i]))}
     if kind == "records" and "status" not in roles and len(coded) == 1:
-        roles["status"], _ = coded.popitem()
+        [roles["status"]] = coded
     ordered = {role: roles[role] for role in ROLES[kind] if role in roles}
     time = _time_keys(sheet, sample, roles) if kind == "records" else {}
     varied = [i for i in others if sheet.header[i] and _is_varied(rows.columns[i])]
-    return Guess(kind, ordered, groups, coded, varied, time, named, [*dates])
+    return Guess(kind, ordered, groups, coded, varied, time, named, dates)
 
 
 def _is_one_day_beside_exits(sample: list[pa.Array], roles: dict[str, int]) -> bool:
@@ -159,7 +161,7 @@ def _kind(roles: set[str], date_columns: int) -> str:
     return "records" if has_spells and "events" not in roles else "exposures"
 
 
-def _with_times(roles: dict[str, int], ages: list[int], dates: dict[int, float]) -> dict[str, int]:
+def _with_times(roles: dict[str, int], ages: list[int], dates: dict[int, date]) -> dict[str, int]:
     if "issue_age" in roles and "issue" not in roles:
         roles = {"entry_age" if role == "issue_age" else role: at for role, at in roles.items()}
     elif "birth" in roles:
@@ -193,13 +195,13 @@ def missing_roles(kind: str, roles: set[str]) -> list[str]:
     return [any_of[0] for any_of in needs[kind] if not roles & set(any_of)]
 
 
-def _middle_day(column: pa.Array) -> float | None:
+def _middle_day(column: pa.Array) -> date | None:
     """The median of a column, if it holds dates."""
     for order in ("day-first", "month-first"):
         dates = parse_dates(column, ValueFormats(".", order, two_digit_years_until=2040))
         days = dates.days[~dates.blank & ~dates.unreadable]
         if len(days) > 9 * dates.unreadable.sum():
-            return float(np.median(days))
+            return date(1970, 1, 1) + timedelta(int(np.quantile(days, 0.5, method="lower")))
     return None
 
 

@@ -230,8 +230,13 @@ def _time(join: Join) -> list[str]:
         lines.append('followup_unit = "years"  # to do: or "months", "days"')
     if table.columns.get("issue") and "scale" not in guessed:
         lines.append('# scale = "duration"      # by years since issue, in place of age')
-    if join.terminations:
-        lines += _dates_of(join.terminations)
+    if join.terminations and (span := _span_of(join.terminations)):
+        return [
+            *lines,
+            "# To do: give the days that the terminations cover. Time beyond them has no events.",
+            f"# start = {span[0]}      # the first termination is on this day",
+            f"# end = {span[1]}        # and the last on this",
+        ]
     why = "a blank or far-future exit needs it"
     if join.terminations or "as_at" in table.columns:
         why = "to do: the last day up to which all exits are known"
@@ -242,16 +247,14 @@ def _time(join: Join) -> list[str]:
     ]
 
 
-def _dates_of(terminations: Table) -> list[str]:
-    """What the terminations cover: a window that runs past them adds exposure but no events."""
-    source, ends = Layout.model_validate(terminations.keys), []
+def _span_of(terminations: Table) -> tuple[np.datetime64, np.datetime64] | None:
+    """The first and the last day, if the terminations have dates that can be read."""
+    source, days = Layout.model_validate(terminations.keys), []
     try:
         for column, sheet in _whole_column(terminations, "exit"):
             places = sheet.find_all(terminations.columns["exit"])[:1]
             dates = parse_dates(column, infer_formats(sheet, source, times=places))
-            if (days := dates.days[~dates.blank & ~dates.unreadable]).size:
-                ends += [int(days.min()), int(days.max())]
+            days += np.unique(dates.days[~dates.blank & ~dates.unreadable]).tolist()
     except Refusal:
-        return []
-    first, last = (np.datetime64(end(ends, default=0), "D") for end in (min, max))
-    return [f"# The terminations are dated {first} to {last}."] if ends else []
+        return None
+    return (np.datetime64(min(days), "D"), np.datetime64(max(days), "D")) if days else None

@@ -122,7 +122,9 @@ def _table(path: Path, sheet: Sheet, keys: Keys, remarks: list[str]) -> Table:
     columns = {role: sheet.header[place] for role, place in guess.roles.items()}
     groups = list(dict.fromkeys(sheet.header[place] for place in guess.groups))
     table = Table([path], guess.kind, keys, columns, groups, remarks, sheet, guess)
-    return table if guess.kind == "records" else _with_labels(_with_figures(table, sheet), sheet)
+    if guess.kind == "records":
+        return table
+    return _with_labels(_with_dated_counts(_with_figures(table, sheet), sheet, guess), sheet)
 
 
 def _published(table: Table, cells: CellSheet) -> Table:
@@ -167,6 +169,18 @@ def _with_figures(table: Table, sheet: Sheet) -> Table:
                 keys["population_at"] = end
     holds = roles[0] if len(roles) == 1 else table.holds
     return replace(table, holds=holds, columns=columns, keys=keys)
+
+
+def _with_dated_counts(table: Table, sheet: Sheet, guess: Guess) -> Table:
+    """The table with its years found, if it holds head counts that are dated at a year's end."""
+    if table.holds != "exposure" or len(guess.dates) != 1:
+        return table
+    [(place, day)] = guess.dates.items()
+    end = {(1, 1): "start", (12, 31): "end"}.get((day.month, day.day))
+    if not end or table.columns.get("calendar", sheet.header[place]) != sheet.header[place]:
+        return table
+    columns = table.columns | {"calendar": sheet.header[place]}
+    return replace(table, columns=columns, keys=table.keys | {"population_at": end})
 
 
 def _with_labels(table: Table, sheet: Sheet) -> Table:
