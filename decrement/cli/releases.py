@@ -49,7 +49,7 @@ def show(
 
     --variable, --year, --cause and --group may each be given more than once.
     """
-    from decrement.cli import tables
+    from decrement.cli import picking, tables
     from decrement.outputs.release.reading import open_release
 
     table = open_release(path)
@@ -60,10 +60,10 @@ def show(
     if names:
         tables.say_variables(table)
         return
-    variables = [*(tables.LIFE_TABLE_COLUMNS if life_table else ()), *(variable or ())]
+    variables = [*(picking.LIFE_TABLE_COLUMNS if life_table else ()), *(variable or ())]
     if by is not None:
-        table = tables.in_breakdown(table, by)
-        variables = variables or [name for name in tables.RATIO_COLUMNS if name in table]
+        table = picking.in_breakdown(table, by)
+        variables = variables or [name for name in picking.RATIO_COLUMNS if name in table]
     labels: dict[str, list[Any] | None] = {"calendar": year, "cause": cause, "group": group}
     tables.say_cells(table, variables, labels, _age_range(ages), everything)
 

@@ -50,7 +50,7 @@ def check(
     checked = load_study(study)
     say(checked.title, bold=True)
     with Terminal() as terminal:
-        from decrement.cli.tables import say_reconciliation
+        from decrement.cli.outcome import say_reconciliation
         from decrement.flows import runner
         from decrement.flows.publishing import output_folder
 
@@ -88,7 +88,7 @@ def run(
 
         launch_ahead()
 
-    from decrement.cli.tables import say_outcome
+    from decrement.cli.outcome import say_outcome
     from decrement.flows import runner
     from decrement.flows.publishing import output_folder
 
@@ -122,7 +122,7 @@ def trace(
     checked = load_study(study)
     say(checked.title, bold=True)
     with Terminal() as terminal:
-        from decrement.cli.tables import say_reconciliation
+        from decrement.cli.outcome import say_reconciliation
         from decrement.flows import trace as tracing
         from decrement.flows.publishing import output_folder
 
