@@ -14,7 +14,7 @@ from measure import measure, print_table
 
 import decrement
 from decrement.models.forecast.fitting import deviances, lee_carter
-from decrement.transforms.by_group import one_blas_thread
+from decrement.transforms.blas import one_blas_thread
 
 AGES, YEARS = np.arange(100), np.arange(1980, 2020)
 GROUPS = 200

@@ -1,13 +1,11 @@
 """Runs functions written for NumPy on each chunk of groups, so that a lazy table stays lazy."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import ThreadpoolController
 
 Step = Callable[[xr.Dataset], xr.Dataset]
 
@@ -34,20 +32,6 @@ def apply_lazily(
         dask="parallelized",
         output_dtypes=[float] * results,
     )
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Holds BLAS to one thread. On small matrices, more threads only wait for one another."""
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
-    return limit
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    """Finding the loaded libraries takes longer than a small fit, so it is done once."""
-    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own
-
-    return ThreadpoolController()
 
 
 def by_group(table: xr.Dataset, step: Step, inputs: xr.Dataset) -> xr.Dataset:

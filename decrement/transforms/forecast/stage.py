@@ -15,7 +15,8 @@ from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.competition import CERTAIN_FORCE, Competition
 from decrement.models.forecast.expectancy import life_expectancy
 from decrement.models.forecast.projection import Projection
-from decrement.transforms.by_group import by_group, one_blas_thread
+from decrement.transforms.blas import one_blas_thread
+from decrement.transforms.by_group import by_group
 from decrement.transforms.estimator import LIVES
 from decrement.transforms.forecast.experience import AMOUNTS, Series, inputs_of, series_by_group
 from decrement.transforms.forecast.plan import Plan, plan_of, without_gaps

@@ -5,13 +5,16 @@ place of a cause. Their rates are forces a year, also those of an instant.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
 
+import dask.config
 import numpy as np
 import xarray as xr
+from dask.system import CPU_COUNT
 
 from decrement.datasets.flags import Flag
 from decrement.datasets.table import DIMS
@@ -26,11 +29,12 @@ from decrement.models.graduation.curves import (
     observed,
     upper_without_events,
 )
-from decrement.transforms.by_group import one_blas_thread
+from decrement.transforms.blas import one_blas_thread
 from decrement.transforms.graduate.methods import Details, Observed, graduate_part, series
 from decrement.transforms.graduate.plan import PartPlan, Plan
 from decrement.transforms.graduate.spikes import OwnRates, find_spikes, own_rates
 from decrement.transforms.graduate.variables import VARIABLES
+from decrement.transforms.processes import call_on_free_core
 
 COVARIANCE = "rate_graduated_covariance"
 FLAGS = (
@@ -97,13 +101,11 @@ def graduate_chunk(
     sizes = dict(zip(_AXES, (*chunk.events.shape, chunk.events.shape[-1]), strict=True))
     sizes |= {dimension: len(labels) for dimension, labels in plan.labels.items()}
     results = {
-        name: np.full([sizes[dim] for dim in dims], np.nan) for name, dims in outputs.items()
+        name: np.full([sizes[dim] for dim in dims], 0.0 if name == COVARIANCE else np.nan)
+        for name, dims in outputs.items()
     }
-    step = max(1, CURVES_AT_ONCE // len(plan.time))
-    for first in range(0, len(chunk.events), step):
-        some = slice(first, first + step)
-        flat = {name: each[some].reshape(-1, *each.shape[2:]) for name, each in results.items()}
-        _graduate_curves(flat, chunk.of_groups(some), plan)
+    curves = {name: each.reshape(-1, *each.shape[2:]) for name, each in results.items()}
+    _graduate_curves(curves, chunk, plan)
     return tuple(results.values())
 
 
@@ -125,7 +127,9 @@ def _graduate_curves(results: dict[str, Array], chunk: Chunk, plan: Plan) -> Non
     """Write the results, whose first axis runs over the groups and periods together."""
     count, parts, ages = results["flag"].shape
     rate, error = np.full((2, count, parts, plan.ages), np.nan)
-    covariance = np.zeros((count, plan.ages, plan.ages))
+    # Without a tail to gather, the covariance is summed in its place among the results.
+    in_place = COVARIANCE in results and plan.ages == plan.closed
+    covariance = results[COVARIANCE] if in_place else np.zeros((count, plan.ages, plan.ages))
     apart = {}
     for place, part in plan.parts.items():
         curves, apart[place], cells, details = _graduate_and_test(chunk, plan, place)
@@ -143,6 +147,8 @@ def _graduate_curves(results: dict[str, Array], chunk: Chunk, plan: Plan) -> Non
             target[:] = values
     if plan.ages > plan.closed:
         rate, error, covariance = close_tail(rate, error, covariance, plan.closed)
+        if COVARIANCE in results:
+            results[COVARIANCE][:] = covariance
     given = rate.shape[-1]
     rate[np.isinf(rate)] = np.nan
     lower, upper = limits(rate, error)
@@ -161,8 +167,6 @@ def _graduate_curves(results: dict[str, Array], chunk: Chunk, plan: Plan) -> Non
             upper[rows, place, first + cells_apart] = own.upper[rows, cells_apart]
     for end, values in (("", rate), ("_lower", lower), ("_upper", upper)):
         results[f"rate_graduated{end}"][..., :given] = values
-    if COVARIANCE in results:
-        results[COVARIANCE][:] = np.pad(covariance, [(0, 0), (0, ages - given), (0, ages - given)])
 
 
 def _graduate_and_test(
@@ -215,13 +219,13 @@ def fit_lazily(
     gives: Sequence[Sequence[str]],
     sizes: dict[str, int],
 ) -> tuple[xr.DataArray, ...]:
-    """Apply a fit to each chunk, with BLAS held to one thread in whichever process runs it.
+    """Apply a fit to each chunk, a batch of groups at a time, on all the cores that dask may use.
 
     It `takes` these last axes of the arrays of a `Chunk`, followed by the ages. It `gives` a result
     on each list of last axes, and `sizes` are the lengths of the axes that are new.
     """
     return xr.apply_ufunc(
-        partial(_on_one_thread, function, list(arrays)),
+        partial(_in_batches, function, list(arrays)),
         *arrays.values(),
         input_core_dims=[
             [*takes, "fitted_age" if name == "standard" else "age"] for name in arrays
@@ -235,6 +239,30 @@ def fit_lazily(
     )
 
 
-def _on_one_thread(function: Callable[[Chunk], Any], names: list[str], *arrays: Array) -> Any:
+def _in_batches(function: Callable[[Chunk], Any], names: list[str], *arrays: Array) -> Any:
+    """A lazy table's chunk is one batch, and dask's threads fit several. Others need threads."""
+    chunk = Chunk(**dict(zip(names, arrays, strict=True)))
+    fit = partial(call_on_free_core, partial(_on_one_thread, function))
+    count, step = len(chunk.events), groups_at_once(chunk.events.shape[-3])
+    if count <= step:
+        return fit(chunk)
+    batches = [slice(first, first + step) for first in range(0, count, step)]
+    results: list[Array] = []
+    cores = dask.config.get("num_workers", None) or CPU_COUNT
+    with one_blas_thread(), ThreadPoolExecutor(cores) as threads:
+        fitted = threads.map(fit, map(chunk.of_groups, batches))
+        for batch, own in zip(batches, fitted, strict=True):
+            results = results or [np.empty((count, *each.shape[1:])) for each in own]
+            for whole, part in zip(results, own, strict=True):
+                whole[batch] = part
+    return tuple(results)
+
+
+def _on_one_thread(function: Callable[[Chunk], Any], chunk: Chunk) -> Any:
     with one_blas_thread():
-        return function(Chunk(**dict(zip(names, arrays, strict=True))))
+        return function(chunk)
+
+
+def groups_at_once(periods: int) -> int:
+    """How many groups make a batch."""
+    return max(1, CURVES_AT_ONCE // periods)

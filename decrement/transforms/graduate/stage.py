@@ -26,10 +26,10 @@ from decrement.transforms.estimator import (
 )
 from decrement.transforms.graduate.fitting import (
     COVARIANCE,
-    CURVES_AT_ONCE,
     FLAGS,
     fit_lazily,
     graduate_chunk,
+    groups_at_once,
     output_dims,
 )
 from decrement.transforms.graduate.plan import (
@@ -116,8 +116,8 @@ def _in_small_chunks(table: xr.Dataset) -> xr.Dataset:
     """Fewer groups a chunk, since a curve's covariance is the square of its size."""
     if not table["events"].chunks:
         return table
-    groups = min(table["events"].chunksizes["group"][0], CURVES_AT_ONCE // table.sizes["calendar"])
-    chunks = dict.fromkeys(table.dims, -1) | {"group": max(1, groups)}
+    groups = min(table["events"].chunksizes["group"][0], groups_at_once(table.sizes["calendar"]))
+    chunks = dict.fromkeys(table.dims, -1) | {"group": groups}
     return table.chunk(chunks).assign_coords(table.coords)
 
 

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,12 +12,19 @@ from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked, with_assumptions
 from decrement.errors import Refusal
 from decrement.models.laws.unbounded import Gompertz, Kannisto
-from decrement.transforms.graduate import STAGE, graduate, review_graduate
+from decrement.transforms.graduate import STAGE, fitting, graduate, review_graduate
+from decrement.transforms.processes import _Worker
 from tests.tables import make_table, nothing_computed, with_variables
 
 AGE = np.arange(50, 90)
 DEATH = Gompertz(3e-5, 1.1)
 OPEN = np.r_[np.ones(39), np.inf]
+
+
+@pytest.fixture(scope="module")
+def worker():
+    yield (started := _Worker())
+    started.stop()
 
 
 def exact(rate=None, age=AGE, lives=1e4, **axes):
@@ -70,6 +79,21 @@ def test_the_stage_is_lazy_and_chunked_equals_unchunked(keys, monkeypatch):
     with nothing_computed():
         lazy = run(chunked(table), **keys)
     xr.testing.assert_allclose(lazy.compute(), run(table, **keys), rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["whittaker-2d", "best"])
+def test_batches_of_groups_fitted_in_a_worker_process_equal_one_batch(method, worker, monkeypatch):
+    table, _ = with_select(sampled(groups="abc", levels=np.array([1, 2, 3])), 3)
+    keys = {"method": method, "compare_groups": [["a", "b"], ["b", "c"]]}
+    whole, turn = run(table, **keys), threading.Lock()
+
+    def in_worker(*arguments):
+        with turn:
+            return worker.call(*arguments)
+
+    monkeypatch.setattr(fitting, "CURVES_AT_ONCE", 3)
+    monkeypatch.setattr(fitting, "call_on_free_core", in_worker)
+    xr.testing.assert_allclose(run(table, **keys), whole, rtol=1e-9)
 
 
 def test_only_the_chosen_ages_are_fitted_and_given():
