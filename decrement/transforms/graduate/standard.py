@@ -12,6 +12,7 @@ from decrement.config.study import GraduateByStandard
 from decrement.datasets.table import ALL, last_reported_age, scale_of
 from decrement.datasets.totals import totals_of
 from decrement.errors import Refusal, listing
+from decrement.models.arrays import Integers
 from decrement.models.graduation.counts import rates_with_events
 from decrement.transforms.by_group import apply_lazily
 from decrement.transforms.graduate.plan import PartPlan, Plan
@@ -119,38 +120,45 @@ def standard_rates(
     parts = {place: each for place, each in plan.parts.items() if each.keys.method == "standard"}
     if not parts:
         return None
-    forces = np.full((plan.ages, len(plan.time), plan.size, table.sizes["group"]), np.nan)
-    cells = table.drop_dims("age").assign_coords(age=plan.lower, age_width=("age", plan.width))
-    of_totals = {}
+    sizes = {"fitted_age": plan.ages, "calendar": len(plan.time), "group": table.sizes["group"]}
+    forces = [xr.Variable((), np.nan)] * plan.size
     for place, part in parts.items():
         if isinstance(rates := standards[part.cause], OwnTotal):
             sums = rates.sums(table, *(each.isel(cause=place) for each in lives))
-            of_totals[place] = _forces_of_total(table, plan, part, *sums)
-            continue
-        own = [ALL if rates.causes == [ALL] else part.cause]
+            forces[place] = _forces_of_total(table, plan, part, *sums).variable
+        else:
+            forces[place] = xr.Variable(list(sizes), _forces_of_basis(table, plan, part, rates))
+    found = xr.DataArray(xr.Variable.concat([each.set_dims(sizes) for each in forces], "cause"))
+    return found.chunk(fitted_age=-1, calendar=-1, cause=-1) if found.chunks else found
+
+
+def _forces_of_basis(table: xr.Dataset, plan: Plan, part: PartPlan, rates: ExpectedRates) -> Any:
+    """A basis's forces on age, period and group. A total weighs its parts' by their exposure."""
+    if not part.select and _unknown_clocks(table, rates):
+        raise Refusal(
+            f"{_KEY} needs a standard by {scale_of(table)}, as the table is, but "
+            f"{rates.key('table')} goes by another clock. Change scale or set select_period "
+            "under [time], or choose another method."
+        )
+    own = [ALL if rates.causes == [ALL] else part.cause]
+    try:
+        if part.select:
+            return select_forces(table, rates, own).data[:, :, 0]
+        cells = table[["events", "exposure"]].isel(age=_classes(table.sizes["age"], plan))
+        cells = cells.assign_coords(age=plan.lower, age_width=("age", plan.width))
         given = np.zeros(plan.ages, bool)
         given[part.given] = True
-        if not part.select and _unknown_clocks(table, rates):
-            raise Refusal(
-                f"{_KEY} needs a standard by {scale_of(table)}, as the table is, but "
-                f"{rates.key('table')} goes by another clock. Change scale or set select_period "
-                "under [time], or choose another method."
-            )
-        try:
-            if part.select:
-                found = select_forces(table, rates, own)
-            else:
-                found, _ = rates_in_cells(cells, rates, own, given)
-        except Refusal as error:
-            raise Refusal(
-                f"{error} {_KEY} needs a rate at each age that it gives, which ages and "
-                "extrapolate_to under [graduate] choose."
-            ) from error
-        forces[:, :, place] = found.values[:, :, 0]
-    found = xr.DataArray(forces, dims=("fitted_age", "calendar", "cause", "group"))
-    for place, of_total in of_totals.items():
-        found = found.where(xr.DataArray(np.arange(plan.size) != place, dims="cause"), of_total)
-    return found
+        return rates_in_cells(cells, rates, own, given)[0].data[:, :, 0]
+    except Refusal as error:
+        raise Refusal(
+            f"{error} {_KEY} needs a rate at each age that it gives, which ages and "
+            "extrapolate_to under [graduate] choose."
+        ) from error
+
+
+def _classes(count: int, plan: Plan) -> Integers:
+    """The class, among the table's, of each of the plan's ages."""
+    return np.minimum(np.arange(plan.ages), count - 1)
 
 
 def _forces_of_total(
@@ -171,5 +179,4 @@ def _forces_of_total(
     rate = apply_lazily(rates_with_events, events, exposure, takes=["age"], gives=["age"])
     if part.instants:
         rate = xr.DataArray(-np.log1p(-rate.clip(max=_NEARLY_ALL)) * part.instants)
-    places = np.minimum(np.arange(plan.ages), rate.sizes["age"] - 1)
-    return rate.isel(age=places).rename(age="fitted_age")
+    return rate.isel(age=_classes(rate.sizes["age"], plan)).rename(age="fitted_age")

@@ -114,11 +114,6 @@ def name_in(use: Use, name: str) -> str:
     return use.name(stem, name.removeprefix(stem))
 
 
-def in_each_use(*names: str) -> list[str]:
-    """The names that these variables of the main table by lives have in all four uses."""
-    return [name_in(use, name) for name in names for use in USES]
-
-
 def _declared(use: Use, name: str) -> Variable:
     entry = _OF_EACH_USE[name]
     if use.select and name in _OF_SURFACE:

@@ -1,5 +1,7 @@
 """Lives, amounts and select under each method, with timing and with time steps."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -238,3 +240,27 @@ def test_each_cause_takes_the_basis_that_covers_it_or_the_one_it_names():
 def test_a_standard_or_a_select_table_that_is_not_there_is_refused(keys, words):
     with pytest.raises(Refusal, match=words):
         graduated(exact(), **keys)
+
+
+@pytest.mark.filterwarnings("ignore:The table is lazy")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_total_is_a_ratio_to_its_parts_standards_weighted_by_exposure(lazy):
+    levels, lives = {"F": 1.0, "M": 3.0}, {"F": 3e4, "M": 1e4}
+    standard = pd.concat(
+        STANDARD.assign(sex=sex, rate=level * STANDARD["rate"]) for sex, level in levels.items()
+    )
+    cells = standard[standard["age"].isin(AGE)].assign(exposure=lambda x: x["sex"].map(lives))
+    cells = cells.assign(events=0.8 * cells.pop("rate") * cells["exposure"])
+    crude = decrement.estimate(
+        decrement.tabulate(
+            cells, kind="exposures", columns={"group": "sex"}, grid={"add_totals": ["sex"]}
+        )
+    )
+    with nothing_computed() if lazy else nullcontext():
+        result = decrement.graduate(
+            crude.chunk(group=1) if lazy else crude,
+            method="standard",
+            standard={"path": standard, "columns": {"group": "sex"}},
+        )
+    total = result["rate_graduated"].sel(group="Total").squeeze()
+    assert_allclose(total, 0.8 * 1.5 * FORCE[AGE], rtol=1e-6)
