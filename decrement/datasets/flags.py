@@ -69,7 +69,8 @@ class Flag(Enum):
     )
     NO_EVENTS_IN_LAST_CLASS = 19, "life table", (
         "The last class has no events, so its year and group have no life expectancy. Set a lower "
-        "open_age under [grid], or smooth the rates with [graduate]."
+        "open_age under [grid], or smooth the rates with [graduate]. Survival and cumulative "
+        "incidence do not depend on it."
     )
     STARTS_LATER = 20, "life table", (
         "Younger ages have no rate, so the life table and its radix start here. To start all "
@@ -81,7 +82,8 @@ class Flag(Enum):
     )
     RESTS_ON_LAST_CLASS = 22, "life table", (
         "The table stops young: life expectancy rests on the last class's rate holding for ever. "
-        "Add older ages, or extend the rates with [graduate]."
+        "Add older ages, or extend the rates with [graduate]. Survival and cumulative incidence "
+        "do not depend on it."
     )
     CONSTANT_FORCE_USED = 23, "life table", (
         "The rule or the given ax would leave no survivors, so the class has a constant force "
@@ -178,5 +180,5 @@ def flag_warnings(table: xr.Dataset) -> list[Note]:
             # A doubt about the cell as a whole is set on every cause, and is counted once.
             whole = (where == where[:, :, :1]).all()
             named = cells_named(table, cells.isel(cause=0) if whole else cells)
-            notes.append(Note(flag.stage, f"{named}: {flag.warning}", warning=True))
+            notes.append(Note(flag.stage, f"{flag.warning} Flagged in {named}.", warning=True))
     return notes

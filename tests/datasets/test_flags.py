@@ -10,7 +10,7 @@ FLAG = Flag.EVENTS_WITHOUT_EXPOSURE
 def cells(table, where):
     (note,) = flag_warnings(with_flag(table, FLAG, where))
     assert (note.stage, note.warning) == (FLAG.stage, True)
-    return note.text.removesuffix(f": {FLAG.warning}")
+    return note.text.removeprefix(f"{FLAG.warning} Flagged in ").removesuffix(".")
 
 
 def test_no_flag_gives_no_warning():
@@ -40,7 +40,7 @@ def test_each_flag_has_a_warning_of_its_own():
     table = make_table(range(len(Flag)))
     for age, flag in enumerate(Flag):
         table = with_flag(table, flag, table.age == age)
-    expected = [f"1 cell (age {age}): {flag.warning}" for age, flag in enumerate(Flag)]
+    expected = [f"{flag.warning} Flagged in 1 cell (age {age})." for age, flag in enumerate(Flag)]
     assert [note.text for note in flag_warnings(table)] == expected
 
 
