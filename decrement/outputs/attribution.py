@@ -20,6 +20,7 @@ from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.outputs.release.manifest import settings_of
 from decrement.outputs.summary import (
     RATIOS,
+    ROUNDING,
     Figure,
     FigureChange,
     headline_figures,
@@ -28,7 +29,6 @@ from decrement.outputs.summary import (
 )
 from decrement.outputs.text import WITHHELD
 
-_ROUNDING = 1e-9
 _SUMS = ("events", "exposure", "rate")
 _OBSERVED = ("events", "exposure", "events_amount", "exposure_amount")
 # These choose the data, or change no figure.
@@ -212,7 +212,7 @@ class ReleasePair:
             first, second = (
                 each.fillna(0) for each in xr.align(old[name], new[name], join="outer")
             )
-            if (abs(second - first) > _ROUNDING * abs(first)).any():
+            if (abs(second - first) > ROUNDING * abs(first)).any():
                 return True
         return False
 

@@ -14,11 +14,9 @@ from decrement.datasets.table import ALL, DIMS, NO_CALENDAR, axis_name, group_ba
 from decrement.errors import counted, listing
 from decrement.outputs.attribution import ReleasePair
 from decrement.outputs.release.manifest import settings_of
-from decrement.outputs.summary import RATIOS, Figure, FigureChange, figure_changes
+from decrement.outputs.summary import RATIOS, ROUNDING, Figure, FigureChange, figure_changes
 from decrement.outputs.text import MISSING, total
 
-# A difference this small, relative to the value, comes from the order of a sum.
-_ROUNDING = 1e-9
 _HEADLINE = ("events", "exposure", "rate", "rate_graduated", "select_rate", "ex", "smr")
 _MOST_OF_A_FIGURE = 8
 _MOST_VARIABLES = 12
@@ -114,14 +112,14 @@ def headline_tables(releases: ReleasePair) -> dict[str, list[list[str]]]:
         if each.before and each.after:
             change = figure.change_text(each.change)
             parts = astuple(releases.attribute(each))
-            least = _ROUNDING * abs(figure.value)
+            least = ROUNDING * abs(figure.value)
             if any(texts := [figure.change_text(n) * (abs(n) > least) for n in parts]):
                 reasons.append([figure.label, change, *texts])
         interval = each.after.interval if each.after else MISSING
         figures.append([figure.label, _dated(each.before), _dated(each.after), change, interval])
     if not any(row[-1] for row in reasons[1:]):
         reasons = [row[:-1] for row in reasons]
-    moved = any(not abs(each.change) <= _ROUNDING * abs(each.figure.value) for each in shown)
+    moved = any(not abs(each.change) <= ROUNDING * abs(each.figure.value) for each in shown)
     which = "those that moved most" if moved else "none moved"
     of = f" ({len(shown):,} of {len(changes):,}: {which})"
     tables = {"Headline figures" + of * (len(shown) < len(changes)): figures}
@@ -193,7 +191,7 @@ def _changes_by_variable(
                 pair["error"] = np.fmax(errors[0], errors[1])
             for part in group_batches(pair):
                 change = relative_change(part["before"], part["after"])
-                count += int((change > _ROUNDING).sum())
+                count += int((change > ROUNDING).sum())
                 if values.dtype.kind == "f":
                     changes += largest_changes(str(name), part, change, most)
             found[str(name)] = count, sorted(changes, key=_rank)[:most]
@@ -226,7 +224,7 @@ def largest_changes(
     That is against the pair's `error` if it has one, in years for exposure, and else by `change`.
     """
     sizes = change.values.ravel()
-    moved = np.flatnonzero(sizes > _ROUNDING)
+    moved = np.flatnonzero(sizes > ROUNDING)
     # Cells that came or went would otherwise crowd out every change that has a size.
     rank = np.where(np.isinf(sizes[moved]), 0, sizes[moved])
     step, errors = abs(pair["after"] - pair["before"]), np.full(sizes.shape, np.nan)

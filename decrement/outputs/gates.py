@@ -11,9 +11,7 @@ from decrement.datasets.reconciliation import Counts
 from decrement.datasets.table import ONLY_VARIABLES, group_batches
 from decrement.errors import listing
 from decrement.outputs.difference import common_cells, largest_changes, paired, relative_change
-from decrement.outputs.summary import overall_ratios
-
-_ROUNDING = 1e-9
+from decrement.outputs.summary import ROUNDING, overall_ratios
 
 
 def failed_gates(
@@ -42,7 +40,7 @@ def failed_gates(
 
 def _set_aside(counts: Counts, gates: Gates) -> Iterator[str]:
     limit = gates.max_set_aside
-    if limit is not None and counts.rows_set_aside > limit * counts.rows_read + _ROUNDING:
+    if limit is not None and counts.rows_set_aside > limit * counts.rows_read + ROUNDING:
         yield (
             f"max_set_aside = {limit:g}: {counts.rows_set_aside:,} of {counts.rows_read:,} rows "
             f"were set aside ({counts.rows_set_aside / counts.rows_read:.2%})."
@@ -55,7 +53,7 @@ def _row_drop(previous: Counts, counts: Counts, gates: Gates) -> Iterator[str]:
         return
     if any(rows is None or math.isnan(rows) for rows in (before, after)):
         yield f"max_row_drop = {limit:g}: cannot be checked, since a count of rows is withheld."
-    elif before - after > limit * before + _ROUNDING:
+    elif before - after > limit * before + ROUNDING:
         yield (
             f"max_row_drop = {limit:g}: the rows used fell from {before:,} to {after:,} "
             f"({after / before - 1:.2%})."
@@ -122,7 +120,7 @@ def _smr_change(previous: xr.Dataset, table: xr.Dataset, gates: Gates) -> Iterat
     for before in old:
         if (after := new.get(before.key)) is None:
             yield f"{gate}: {before.label} was {before.value:.2%}, and is now missing."
-        elif abs(change := after.value - before.value) > limit + _ROUNDING:
+        elif abs(change := after.value - before.value) > limit + ROUNDING:
             yield (
                 f"{gate}: {before.label} moved from {before.value:.2%} to {after.value:.2%} "
                 f"({100 * change:+.2f} points)."
@@ -136,7 +134,7 @@ def _moved(gate: str, name: str, pair: xr.Dataset, limit: float, relative: bool)
         known = part["before"].notnull()
         change = relative_change(part["before"], part["after"])
         size = change if relative else abs(part["after"] - part["before"]).fillna(np.inf)
-        past = known & (size > limit + _ROUNDING)
+        past = known & (size > limit + ROUNDING)
         compared, failing = compared + int(known.sum()), failing + int(past.sum())
         worst += largest_changes(name, part, change.where(past, 0), most=1)
     if failing:

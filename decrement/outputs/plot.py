@@ -16,13 +16,12 @@ from decrement.datasets.upgrading import restored
 from decrement.datasets.variables import INPUT_VARIABLES
 from decrement.errors import Refusal, listing, suggest
 from decrement.outputs.report.charts import centres, suits_log
-from decrement.outputs.summary import RATIOS
+from decrement.outputs.summary import ENDS, RATIOS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ENDS = ("", "_lower", "_upper")
-_RATES = [f"rate{kind}{end}" for kind in ("", "_graduated") for end in _ENDS]
+_RATES = [f"rate{kind}{end}" for kind in ("", "_graduated") for end in ENDS]
 _READ = ["events", "exposure", *_RATES]
 # What each variable is called, and the function that adds it.
 _DRAWN = {
@@ -110,7 +109,7 @@ def plot(
         mend = f' For A/E by {given[0]}, give by="{given[0]}".' * is_ratio
         raise Refusal(f"{given[0]}= has no meaning in this chart of {variable}.{mend}")
 
-    names = _READ if variable == "rate" else [variable + end for end in _ENDS]
+    names = _READ if variable == "rate" else [variable + end for end in ENDS]
     # Periods may overlap only in a table that has this dimension.
     names = [*names, SINGLE_YEAR]
     table, basis = _one_basis(table[[name for name in names if name in table]], basis)
@@ -179,7 +178,7 @@ def _per_cent(share: float, _: float) -> str:
 
 def _with_limits(series: xr.Dataset, name: str) -> np.ndarray:
     """Rows of the values and their two limits, which are missing if the table has none."""
-    return np.array([series.get(name + end, series[name] * np.nan).values for end in _ENDS])
+    return np.array([series.get(name + end, series[name] * np.nan).values for end in ENDS])
 
 
 def _draw_band(ax: "Axes", x: np.ndarray, rows: np.ndarray, label: str) -> None:

@@ -39,6 +39,10 @@ from decrement.datasets.totals import (
 from decrement.models.poisson import poisson_interval
 from decrement.outputs.text import between, count, fixed, percent, significant
 
+ENDS = ("", "_lower", "_upper")
+"""The endings of a figure's name and of its limits'."""
+ROUNDING = 1e-9
+"""A difference this small, relative to the value, comes from the order of a sum."""
 RATIOS = {
     "smr": "A/E by lives",
     "smr_amount": "A/E by amounts",
@@ -65,7 +69,6 @@ _PENSION_AGE = 65
 _FORECAST_YEAR = "forecast_year"
 _YEARS_FOLLOWED = (1, 5, 10)
 _SUMMED = ("events", "exposure")
-_ENDS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True)
@@ -201,7 +204,7 @@ def overall_ratios(table: xr.Dataset) -> Iterator[Figure]:
     names = [name for name in RATIOS if name in table]
     if not names:
         return
-    wholes = table[[name + end for name in names for end in _ENDS if name + end in table]]
+    wholes = table[[name + end for name in names for end in ENDS if name + end in table]]
     wholes = wholes.isel(segment=table["segment_by"].values == ALL).compute()
     own = json.loads(table[names[0]].attrs.get(OWN_BASES, "[]"))
     for basis, part in each_basis(wholes, names[0]):
@@ -270,7 +273,7 @@ def _latest(table: xr.Dataset, name: str) -> xr.Dataset | None:
     if not groups.any():
         return None
     period = np.flatnonzero(groups == groups.max())[-1:]
-    return table[[name + end for end in _ENDS if name + end in table]].isel({time: period}).load()
+    return table[[name + end for end in ENDS if name + end in table]].isel({time: period}).load()
 
 
 def _known_by_age(values: xr.DataArray) -> np.ndarray:
@@ -283,7 +286,7 @@ def _figures(cells: xr.Dataset, name: str, title: str) -> Iterator[Figure]:
     value = cells[name].transpose(*dims).values
     lower, upper = (
         cells[name + end].transpose(*dims).values if name + end in cells else value * np.nan
-        for end in _ENDS[1:]
+        for end in ENDS[1:]
     )
     labels = {dim: cells[dim].values.tolist() for dim in dims}
     width = int(cells["calendar_width"][0]) if "calendar" in dims else None
@@ -352,3 +355,18 @@ def _sums(table: xr.Dataset) -> dict[str, np.ndarray]:
         name: np.where(np.isnan(sums).all(axis=0), np.nan, np.nansum(sums, axis=0))
         for name, sums in parts.items()
     }
+
+
+def independent_probabilities(table: xr.Dataset, prefix: str = "") -> list[str]:
+    """The names of the table's independent probabilities, the graduated first."""
+    names = (f"{prefix}q_independent_graduated", f"{prefix}q_independent")
+    return [name for name in names if name in table]
+
+
+def headline_probability(series: xr.Dataset, prefix: str = "") -> xr.DataArray | None:
+    """The probability of one cause and group, for a format that has room for only one.
+
+    It is the graduated one if any age is graduated, and else the crude one, never a mixture.
+    """
+    found = [series[name] for name in independent_probabilities(series, prefix)]
+    return next((q for q in found if q.count() or q is found[-1]), None)

@@ -16,8 +16,8 @@ from types import ModuleType
 from typing import get_args
 
 from decrement.config.publish import Format
+from decrement.outputs.data_package import write_datapackage
 from decrement.outputs.publication import Publication
-from decrement.outputs.tidy import write_datapackage
 
 
 def check_formats(publication: Publication) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
+from decrement.outputs.data_package import tidy_files
 from decrement.outputs.publication import Publication
 from decrement.outputs.text import csv_text
-from decrement.outputs.tidy import tidy_files
 
 RESOURCE = {
     "mediatype": "text/csv",

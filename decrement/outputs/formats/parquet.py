@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet
 
+from decrement.outputs.data_package import tidy_files
 from decrement.outputs.publication import Publication
-from decrement.outputs.tidy import tidy_files
 
 RESOURCE = {"mediatype": "application/vnd.apache.parquet"}
 

@@ -20,13 +20,16 @@ from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR, axis_name
 from decrement.errors import Refusal, counted
 from decrement.outputs.publication import PROGRAM, Publication, method_settings
-from decrement.outputs.summary import RATIOS, Figure
+from decrement.outputs.summary import (
+    RATIOS,
+    Figure,
+    headline_probability,
+    independent_probabilities,
+)
 from decrement.outputs.text import first_free, total
 from decrement.outputs.tidy import (
     TidyColumn,
     TidyTable,
-    headline_probability,
-    independent_probabilities,
     tidy_tables,
 )
 from decrement.outputs.workbook import LINE_HEIGHT, Sheet, Workbook, new_workbook

@@ -11,8 +11,8 @@ from decrement.datasets.labels import class_label
 from decrement.datasets.table import ALL, NO_CALENDAR, each_group, require_whole_years, scale_of
 from decrement.datasets.totals import require_separate_periods
 from decrement.outputs.publication import Publication
+from decrement.outputs.summary import headline_probability, independent_probabilities
 from decrement.outputs.text import TIMING_WORDS, FileNames, xml_text
-from decrement.outputs.tidy import headline_probability, independent_probabilities
 
 _PARTS = ("select_", "")
 # The code and the name of each axis's type of scale.

@@ -63,15 +63,25 @@ def _write_files(publication: Publication, table: xr.Dataset, folder: Path) -> d
 
     The formats may take long, so they stay in this thread, where Ctrl-C can stop them.
     """
+
+    def write_table() -> str:
+        write_netcdf(table, folder / TABLE, compress=True)
+        return _synced_checksum(folder / TABLE)
+
     check_formats(publication)
-    with ThreadPoolExecutor(1) as thread:
-        stored = thread.submit(write_netcdf, table, folder / TABLE, compress=True)
-        checksums = {TABLE: thread.submit(sha256, folder / TABLE)}
+    with ThreadPoolExecutor(2) as threads:
+        checksums = {TABLE: threads.submit(write_table)}
         for _ in write_formats(publication, folder):
+            # The table has a hidden name until it is whole.
             new = (name for name in files_in(folder) if name not in checksums and name[0] != ".")
-            checksums |= {name: thread.submit(sha256, folder / name) for name in new}
-        stored.result()
+            checksums |= {name: threads.submit(_synced_checksum, folder / name) for name in new}
     return {name: checksums[name].result() for name in sorted(checksums)}
+
+
+def _synced_checksum(path: Path) -> str:
+    """A large file takes a while to reach the disk, so it sets out while others are written."""
+    _sync_file(path)
+    return sha256(path)
 
 
 def _previous_table(publication: Publication, out: Path) -> xr.Dataset | None:
@@ -180,9 +190,13 @@ def _sync_tree(folder: Path) -> None:
         if path.is_dir():
             _sync_folder(path)
         else:
-            with open(path, "rb+") as file:
-                os.fsync(file.fileno())
+            _sync_file(path)
     _sync_folder(folder)
+
+
+def _sync_file(path: Path) -> None:
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _sync_folder(folder: Path) -> None:

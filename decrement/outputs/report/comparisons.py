@@ -15,7 +15,7 @@ from decrement.datasets.totals import periods_overlap, totals_of
 from decrement.models.poisson import full_credibility
 
 _NOUNS = {"calendar": "year", "entry_age": "entry age"}
-_PARTS = ("select", "ultimate")
+PARTS = ("select", "ultimate")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def breakdowns(table: xr.Dataset) -> list[Breakdown]:
     labels, found = table["segment"].values, []
     for by, own in places.items():
         names = [] if by == ALL else by.split(", ")
-        part = names.pop(0) if names and names[0] in _PARTS else ""
+        part = names.pop(0) if names and names[0] in PARTS else ""
         words = "".join(f"{re.escape(_NOUNS.get(name, name))} (.*?), " for name in names)
         pattern = re.compile(f"{part and part + ', '}(?:cause ({causes}), |{ALL}, )?{words}", re.S)
         matches = [(at, pattern.fullmatch(f"{labels[at]}, ")) for at in own]
@@ -97,7 +97,7 @@ def comparisons(
         for cause, causes in ({c: [c] for c in apart} if apart[1:] else {"": summed}).items():
             cells = {
                 part: each
-                for part in (_PARTS if is_select else ("",))
+                for part in (PARTS if is_select else ("",))
                 if (each := _cells(own, part, causes, keys, by_cause=bool(apart)))
             }
             whole = own.isel(segment=wholes[cause]) if cause in wholes else xr.Dataset()

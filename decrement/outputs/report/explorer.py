@@ -19,13 +19,13 @@ from decrement.outputs.report.charts import Chart, ChartAxis, Mark, Panel, Shape
 from decrement.outputs.report.excerpt import RATE, YEAR, Excerpt, largest
 from decrement.outputs.report.packing import Packed, page_data
 from decrement.outputs.report.peers import widest
+from decrement.outputs.summary import ENDS
 
 MOST_BYTES = 7_000_000
 """Of the figures by age, which are most of the page."""
 MOST_VALUES = 6_000_000
 MOST_CAUSES = 40
 _SPARE = 3
-_LIMITS = ("", "_lower", "_upper")
 _WEIGHTS = {"lives": "", "amounts": "_amount"}
 _CHANCE = ChartAxis("Chance", include=(0,))
 
@@ -174,7 +174,7 @@ def _present(table: xr.Dataset, measures: tuple[Measure, ...]) -> list[Measure]:
 
 
 def _names(table: xr.Dataset, measure: Measure) -> list[str]:
-    return [measure.name + end for end in _LIMITS if measure.name + end in table]
+    return [measure.name + end for end in ENDS if measure.name + end in table]
 
 
 def _packed(table: xr.Dataset, measures: list[Measure], **places: list[int]) -> dict[str, Packed]:
@@ -226,7 +226,7 @@ def _trends(excerpt: Excerpt, table: xr.Dataset) -> tuple[xr.Dataset, list[Measu
         if name not in table or not heading:
             continue
         at = {"age": excerpt.first_age if name == "ex" else horizon}
-        for each in (name + end for end in _LIMITS if name + end in table):
+        for each in (name + end for end in ENDS if name + end in table):
             found[f"trend_{each}"] = table[each].variable.isel(at, missing_dims="ignore")
         drawn = axis if len(excerpt.years) > 1 else None
         measures.append(
@@ -295,7 +295,7 @@ def _reach(measure: Measure, variables: dict[str, Packed], at: dict[str, int]) -
     """The least and the greatest value of any group and period, and how far most limits go."""
     log = measure.axis is not None and measure.axis.log
     reaches = ((0, 1), (0.25,), (0.9,)) if log else ((0, 1), (0.02,), (0.98,))
-    for end, shares in zip(_LIMITS, reaches, strict=True):
+    for end, shares in zip(ENDS, reaches, strict=True):
         if measure.name + end in variables:
             values = variables[measure.name + end].values.isel(at).values
             known = values[np.isfinite(values)]

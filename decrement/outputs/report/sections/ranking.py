@@ -10,12 +10,12 @@ from decrement.models.arrays import Array
 from decrement.outputs.report.blocks import Alert, Block, Table, TableCell, intervals
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.report.peers import widest
+from decrement.outputs.summary import ENDS
 from decrement.outputs.text import between, fixed, percent
 
 _FEWEST = 5
 _MOST_ROWS = 130
 _MOST_COMPARISONS = 4
-_LIMITS = ("", "_lower", "_upper")
 
 
 def ranking(excerpt: Excerpt) -> Iterator[Block]:
@@ -75,7 +75,7 @@ def _measures(excerpt: Excerpt) -> Iterator[tuple[str, Array, Callable[[float], 
     """Each measure's title, its value and limits in every group, and how they are printed."""
 
     def read(name: str, **places: int) -> Array:
-        return np.array([excerpt.every_group(name + end, **places) for end in _LIMITS])
+        return np.array([excerpt.every_group(name + end, **places) for end in ENDS])
 
     yield (
         excerpt.expectancy + excerpt.when,
@@ -95,7 +95,7 @@ def _measures(excerpt: Excerpt) -> Iterator[tuple[str, Array, Callable[[float], 
         own, figures = tables[comparison.basis], np.full((3, len(places)), np.nan)
         found = [each for each in by_group[0].segments if each[1] == comparison.segment_cause]
         groups, segments = [places[each[2][0]] for each in found], [each[0] for each in found]
-        for row, name in zip(figures, (f"smr{end}" for end in _LIMITS), strict=True):
+        for row, name in zip(figures, (f"smr{end}" for end in ENDS), strict=True):
             row[groups] = own[name].values[segments] if name in own else np.nan
         words = ("Actual over expected in all periods", comparison.basis, comparison.segment_cause)
         yield ", ".join(filter(None, words)), figures, percent

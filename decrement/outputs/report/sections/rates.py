@@ -1,4 +1,4 @@
-"""Exposure, crude and graduated rates, and the select period."""
+"""Exposure, and crude and graduated rates."""
 
 from collections.abc import Iterator
 from functools import partial

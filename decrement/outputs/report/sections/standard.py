@@ -19,16 +19,15 @@ from decrement.outputs.report.blocks import (
     intervals,
 )
 from decrement.outputs.report.charts import ChartAxis, Panel, figure
-from decrement.outputs.report.comparisons import Comparison
+from decrement.outputs.report.comparisons import PARTS, Comparison
 from decrement.outputs.report.excerpt import YEAR, Excerpt
+from decrement.outputs.summary import ENDS
 from decrement.outputs.text import between, column, counts, percent
 
 _MOST_BREAKDOWNS = 10
 _MOST_SEGMENTS = 60
 _MOST_DURATIONS = 13
 _PER = 100_000
-_PARTS = ("select", "ultimate")
-_LIMITS = ("", "_lower", "_upper")
 
 
 def actual_against_expected(excerpt: Excerpt) -> Iterator[Block]:
@@ -61,9 +60,8 @@ def _segments(excerpt: Excerpt) -> Iterator[Block]:
     breakdowns = [
         name
         for name in dict.fromkeys(by)
-        if name.partition(", ")[0] not in _PARTS or name.partition(", ")[2] not in by
-        if name not in _PARTS
-        and (name != "group" or excerpt.table.sizes["group"] <= _MOST_SEGMENTS)
+        if name.partition(", ")[0] not in PARTS or name.partition(", ")[2] not in by
+        if name not in PARTS and (name != "group" or excerpt.table.sizes["group"] <= _MOST_SEGMENTS)
     ]
     yield Paragraph(
         "The events that happened, over those that the standard table expects from the same "
@@ -74,7 +72,7 @@ def _segments(excerpt: Excerpt) -> Iterator[Block]:
     for basis, own in each_basis(ratios, names[0]):
         for name in breakdowns[:_MOST_BREAKDOWNS]:
             title = "The whole experience" if name == ALL else f"By {name.replace('_', ' ')}"
-            chosen = np.isin(by, [name, *_PARTS] if name == ALL else [name])
+            chosen = np.isin(by, [name, *PARTS] if name == ALL else [name])
             if basis:
                 chosen &= np.any([own[each].notnull() for each in names], axis=0)
             yield Table(
@@ -122,7 +120,7 @@ def standardised(excerpt: Excerpt) -> Iterator[Block]:
         yield Paragraph("Each basis has rates of its own, which are in the file standardised.")
         return
     shown, which = excerpt.listed_groups
-    rate, lower, upper = (_PER * excerpt.every_group(name + end)[shown] for end in _LIMITS)
+    rate, lower, upper = (_PER * excerpt.every_group(name + end)[shown] for end in ENDS)
     yield Table(
         f"All causes{which}{excerpt.when}",
         [
@@ -152,7 +150,7 @@ def _values(part: xr.Dataset, name: str, dim: str = "segment") -> np.ndarray:
 
 
 def _with_limits(part: xr.Dataset, name: str, dim: str = "segment") -> list[np.ndarray]:
-    return [_values(part, name + end, dim) for end in _LIMITS]
+    return [_values(part, name + end, dim) for end in ENDS]
 
 
 def _ratios(part: xr.Dataset) -> list[Column]:
