@@ -12,7 +12,8 @@ import numpy as np
 
 from decrement.config.loading import parse_study
 from decrement.flows.compute import Workspace
-from decrement.flows.stages import STAGES, files_of, run_stage
+from decrement.flows.stage_files import files_of
+from decrement.flows.stages import STAGES, run_stage
 
 DAY = timedelta(days=1)
 

@@ -16,7 +16,8 @@ from typing import Any, TextIO
 import typer
 from rich.cells import cell_len
 
-from decrement.flows.progress import ProgressListener, visible
+from decrement.flows.escaping import visible
+from decrement.flows.progress import ProgressListener
 
 _WIDEST_PROSE = 100
 

@@ -37,7 +37,8 @@ from decrement.datasets.table import (
 from decrement.datasets.upgrading import restored, upgraded
 from decrement.errors import Refusal, TableWarning
 from decrement.flows.compute import Workspace
-from decrement.flows.stages import STAGES, VARIABLES, files_of, run_stage
+from decrement.flows.stage_files import files_of
+from decrement.flows.stages import STAGES, VARIABLES, run_stage
 from decrement.inputs.working_files import temporary_folder
 from decrement.transforms.estimate import STAGE as ESTIMATE
 from decrement.transforms.estimator import uses_of

@@ -22,13 +22,13 @@ from decrement.flows.outcome import Outcome
 from decrement.flows.private import secret_for_ids
 from decrement.flows.progress import ProgressListener
 from decrement.flows.publishing import locked, output_folder, publish, trial_publish
+from decrement.flows.stage_files import steady_files
 from decrement.flows.stages import (
     VARIABLES_BY_STAGE,
     has_new_records,
     notes_on,
     run_stage,
     stages_of,
-    steady_files,
 )
 from decrement.inputs.files.find import writing_to
 from decrement.inputs.working_files import clear_abandoned, make_private, temporary_folder

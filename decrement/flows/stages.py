@@ -1,8 +1,6 @@
 """The stages in their order, and how one is run. Every way of running a study comes here."""
 
 import functools
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +15,8 @@ from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.table import with_names_free
 from decrement.datasets.tally import SpellSums
 from decrement.datasets.window import Cells
-from decrement.errors import InputChanged, Refusal, Unreachable, listing
-from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Workspace, tabulating_on
-from decrement.inputs.files.find import InputFile, find_files
+from decrement.flows.stage_files import Files
 from decrement.inputs.plausibility.keys import idle_keys_of_files, idle_keys_of_study
 from decrement.inputs.plausibility.rates import life_span_warnings, rate_warnings
 from decrement.transforms import (
@@ -55,9 +51,6 @@ STAGES = (
 )
 VARIABLES_BY_STAGE = {stage.name: stage.adds for stage in STAGES if stage.adds}
 VARIABLES = {name: entry for stage in STAGES for name, entry in stage.adds.items()}
-
-# The files behind each place in some settings that names any, such as "fertility".
-Files = dict[str, list[InputFile]]
 
 
 def stages_of(study: Study) -> list[tuple[Stage, Section]]:
@@ -106,39 +99,6 @@ def notes_on(table: xr.Dataset, reconciliation: Reconciliation, study: Study) ->
     return list(dict.fromkeys([*reconciliation.notes, *flag_warnings(table), *findings]))
 
 
-def files_of(settings: Section) -> Files:
-    """The files that these settings name."""
-    return {".".join(map(str, place)): find_files(source) for place, source in sources(settings)}
-
-
-@contextmanager
-def steady_files(settings: Section, seen: dict[str, str]) -> Iterator[Files]:
-    """The files that these settings name. It is an error if one changes before the block ends.
-
-    `seen` has the versions that earlier stages read, which must be the same, and gains these.
-    """
-    files = files_of(settings)
-    before = _versions(files)
-    _raise_if_changed(name for name, at, now in before if seen.setdefault(at, now) != now)
-
-    def check() -> None:
-        try:
-            after = _versions(files_of(settings))
-        except (Refusal, FileNotFoundError):
-            after = set()
-        _raise_if_changed(name for name, *_ in before ^ after)
-
-    try:
-        yield files
-    except Unreachable:
-        raise
-    except Exception:
-        # A file caught half-written looks like bad input, but the next run may find it whole.
-        check()
-        raise
-    check()
-
-
 def has_new_records(settings: Section, files: Files, workspace: Workspace) -> bool:
     """Whether the settings name a file of records that must be read, whatever its hash."""
     if not isinstance(settings, Tabulation) or settings.input.kind != "records":
@@ -146,18 +106,6 @@ def has_new_records(settings: Section, files: Files, workspace: Workspace) -> bo
     from decrement.flows.records import all_read_before
 
     return not all_read_before(settings, files, workspace)
-
-
-def _versions(files: Files) -> set[tuple[str, str, str]]:
-    every = (file for found in files.values() for file in found)
-    return {(file.name, key_of(file.url), file.version()) for file in every}
-
-
-def _raise_if_changed(names: Iterable[str]) -> None:
-    if changed := sorted(set(names)):
-        raise InputChanged(
-            f"{listing(changed)} changed during the run. Run it again when the input is complete."
-        )
 
 
 # The readers are imported when they are needed, since a small run is mostly imports.

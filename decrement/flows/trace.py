@@ -23,7 +23,8 @@ from decrement.flows.episodes import open_episodes
 from decrement.flows.joined import read_joined
 from decrement.flows.progress import ProgressListener
 from decrement.flows.records import overlapping_lines, read_records
-from decrement.flows.stages import Files, files_of, plan_of, run_stage, steady_files
+from decrement.flows.stage_files import Files, files_of, steady_files
+from decrement.flows.stages import plan_of, run_stage
 from decrement.inputs.files.find import writing_to
 from decrement.inputs.files.sheet import Rows
 from decrement.inputs.readers import open_sheets

@@ -20,8 +20,8 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 
 from decrement.config.running import Schedule
 from decrement.errors import Refusal
+from decrement.flows.escaping import in_markdown
 from decrement.flows.orchestration.flow import run_study
-from decrement.flows.progress import in_markdown
 from decrement.flows.schedule import ScheduledStudy
 
 _FINISHED = ["COMPLETED", "FAILED"]

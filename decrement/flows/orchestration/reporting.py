@@ -10,8 +10,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.logging.handlers import PrefectConsoleHandler
 
 from decrement.errors import Held, Refusal, Unreachable
+from decrement.flows.escaping import in_markdown, visible
 from decrement.flows.outcome import Outcome, detections, rows_set_aside
-from decrement.flows.progress import ProgressListener, in_markdown, visible
+from decrement.flows.progress import ProgressListener
 from decrement.outputs.text import counts_table
 
 _SUMMARY_KEY = "decrement-summary"

@@ -87,6 +87,13 @@ def enough_events(events: Array, unknowns: int, fewest: float) -> Mask:
     return (events.sum(-1) >= fewest) & ((events > 0).sum(-1) >= unknowns)
 
 
+def rough_log_rates(events: Array, exposure: Array) -> tuple[Array, Array]:
+    """Crude log rates to start a fit from, and their weights. A tenth of an event is added."""
+    exposed = exposure > 0
+    weight = events + 0.1 * exposed
+    return np.log(np.divide(weight, exposure, out=np.ones_like(weight), where=exposed)), weight
+
+
 def deviance(events: Array, expected: Array) -> Array:
     """Poisson deviance of each cell."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from decrement.models.arrays import Array, Integers, Mask
 from decrement.models.graduation import banded
-from decrement.models.graduation.curves import deviance
+from decrement.models.graduation.curves import deviance, rough_log_rates
 
 
 def difference_matrix(positions: Array, order: int) -> Array:
@@ -133,9 +133,7 @@ class PenalisedLikelihood:
 
     def start(self, smoothing: Array) -> Array:
         """The classical graduation of the crude log rates, which is near the solution."""
-        exposed = self.exposure > 0
-        weight = self.events + 0.1 * exposed
-        crude = np.log(np.divide(weight, self.exposure, out=np.ones_like(weight), where=exposed))
+        crude, weight = rough_log_rates(self.events, self.exposure)
         factors, definite = self._factor(weight, smoothing)
         return banded.solve(factors, weight * crude) * definite[:, None]
 

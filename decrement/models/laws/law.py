@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from decrement.models.arrays import Array
+from decrement.models.graduation.curves import rough_log_rates
 
 # A number, or an array that broadcasts against the ages.
 Real = Any
@@ -206,9 +207,7 @@ def mean_rate(events: Array, exposure: Array) -> Array:
 
 def log_line(x: Array, events: Array, exposure: Array) -> tuple[Array, Array]:
     """Level and slope of ``level * exp(slope * x)``, by weighted regression of the log rates."""
-    exposed = exposure > 0
-    weight = events + 0.1 * exposed
-    crude = np.log(np.divide(weight, exposure, out=np.ones_like(weight), where=exposed))
+    crude, weight = rough_log_rates(events, exposure)
     centred = x - np.average(x + 0 * weight, axis=-1, weights=weight, keepdims=True)
     spread = np.maximum((weight * centred**2).sum(-1, keepdims=True), 1e-12)
     slope = np.clip((weight * centred * crude).sum(-1, keepdims=True) / spread, -10, 10)

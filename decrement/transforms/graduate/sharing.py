@@ -11,7 +11,7 @@ from decrement.datasets.totals import totals_of
 from decrement.errors import Refusal
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.graduation.adequacy import kullback_test, pooled, pools, standardised
-from decrement.transforms.graduate.fitting import Chunk, fit_lazily
+from decrement.transforms.graduate.batches import Chunk, fit_lazily
 from decrement.transforms.graduate.methods import Observed, exposure_of, graduate_part
 from decrement.transforms.graduate.plan import Plan
 from decrement.transforms.graduate.spikes import find_spikes

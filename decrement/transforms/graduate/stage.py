@@ -24,14 +24,8 @@ from decrement.transforms.estimator import (
     acts_during,
     uses_of,
 )
-from decrement.transforms.graduate.fitting import (
-    COVARIANCE,
-    FLAGS,
-    fit_lazily,
-    graduate_chunk,
-    groups_at_once,
-    output_dims,
-)
+from decrement.transforms.graduate.batches import fit_lazily, groups_at_once
+from decrement.transforms.graduate.fitting import COVARIANCE, FLAGS, graduate_chunk, output_dims
 from decrement.transforms.graduate.plan import (
     Plan,
     extended,

@@ -12,7 +12,7 @@ from decrement.datasets.flags import Flag, flagged
 from decrement.datasets.table import chunked, with_assumptions
 from decrement.errors import Refusal
 from decrement.models.laws.unbounded import Gompertz, Kannisto
-from decrement.transforms.graduate import STAGE, fitting, graduate, review_graduate
+from decrement.transforms.graduate import STAGE, batches, graduate, review_graduate
 from decrement.transforms.processes import _Worker
 from tests.tables import make_table, nothing_computed, with_variables
 
@@ -91,8 +91,8 @@ def test_batches_of_groups_fitted_in_a_worker_process_equal_one_batch(method, wo
         with turn:
             return worker.call(*arguments)
 
-    monkeypatch.setattr(fitting, "CURVES_AT_ONCE", 3)
-    monkeypatch.setattr(fitting, "call_on_free_core", in_worker)
+    monkeypatch.setattr(batches, "CURVES_AT_ONCE", 3)
+    monkeypatch.setattr(batches, "call_on_free_core", in_worker)
     xr.testing.assert_allclose(run(table, **keys), whole, rtol=1e-9)
 
 
