@@ -10,7 +10,7 @@ from decrement.config.life_table import LifeTable
 from decrement.datasets.flags import Flag, flagged, under_a_floor
 from decrement.datasets.labels import period_name, tables_named, value_range
 from decrement.datasets.reconciliation import Note
-from decrement.datasets.table import ALL, NO_CALENDAR, TIME_SCALE, kind_of
+from decrement.datasets.table import ALL, NO_CALENDAR, kind_of, scale_of
 from decrement.errors import listing
 from decrement.transforms.estimator import timing_of
 from decrement.transforms.life_table.comparisons import base_of
@@ -57,7 +57,8 @@ def _expectancy(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
     else:
         cells = (table.isel(age=at, calendar=period, group=group) for group in groups)
         figures = "; ".join(_with_interval(cell) for cell in cells)
-    yield _finding(f"Life expectancy at {int(table['age'][at])}{when}: {figures}.")
+    noun = "Life expectancy at" if scale_of(table) == "age" else "Mean years to come at duration"
+    yield _finding(f"{noun} {int(table['age'][at])}{when}: {figures}.")
 
 
 def _with_interval(cell: xr.Dataset) -> str:
@@ -82,7 +83,7 @@ def _survival(table: xr.Dataset, ex: xr.DataArray) -> Iterator[Note]:
 def _wide_first_class(table: xr.Dataset) -> Iterator[Note]:
     """Deaths in a class from birth fall mostly in its first weeks, which no rule allows for."""
     width = float(table["age_width"][0])
-    from_birth = table["age"][0] == 0 and table.attrs.get(TIME_SCALE) == "age"
+    from_birth = table["age"][0] == 0 and scale_of(table) == "age"
     given = "ax" in table and table["ax"].isel(age=0).notnull().all()
     if from_birth and 1 < width < np.inf and not given:
         yield _warning(

@@ -20,7 +20,7 @@ from decrement.models.poisson import actual_over_expected, full_credibility
 from decrement.models.regression import relativities
 from decrement.transforms.by_group import apply_lazily, sum_by
 from decrement.transforms.matching import labels_of
-from decrement.transforms.standard.strata import COMPLETED, COMPLETED_AMOUNTS, Strata
+from decrement.transforms.standard.strata import CELL_COLUMNS, COMPLETED, COMPLETED_AMOUNTS, Strata
 from decrement.transforms.standard.variables import FINER_THAN_CELLS
 from decrement.transforms.variables import ENDS, named_with_limits
 
@@ -50,6 +50,9 @@ _SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
 class Breakdown:
     """The sums of every combination of the levels of some factors."""
 
+    part: str
+    """Empty for the whole experience, else ultimate or select."""
+    by: tuple[str, ...]
     words: dict[str, list[str]]
     """The name of each level of each factor, such as "sex F"."""
     levels: dict[str, Integers]
@@ -58,9 +61,15 @@ class Breakdown:
     """On quantity and `segment`."""
     of_whole_cells: bool
 
-    def labels(self, prefix: str) -> list[str]:
+    @property
+    def name(self) -> str:
+        """What `segment_by` calls it."""
+        return ", ".join(filter(None, (self.part, *self.by))) or ALL
+
+    @property
+    def labels(self) -> list[str]:
         """The name of each combination."""
-        columns = [[prefix] * self.sums.sizes["segment"]]
+        columns = [[self.part] * self.sums.sizes["segment"]]
         columns += [[self.words[name][n] for n in each] for name, each in self.levels.items()]
         return [", ".join(filter(None, row)) or ALL for row in zip(*columns, strict=True)]
 
@@ -78,10 +87,8 @@ class Segments:
     def ratios(self) -> xr.Dataset:
         """Actual over expected along `segment`: for the whole, and then in each breakdown."""
         found = list(self._breakdowns())
-        totals = xr.concat([each.sums for *_, each in found], "segment")
+        totals = xr.concat([each.sums for each in found], "segment")
         total = (totals.chunk(-1) if totals.chunks else totals).to_dataset("quantity")
-        labels = [each.labels(part) for part, _, each in found]
-        by = [", ".join(filter(None, (part, *names))) or ALL for part, names, _ in found]
         full = full_credibility(
             self.settings.credibility_probability, self.settings.credibility_tolerance
         )
@@ -98,6 +105,12 @@ class Segments:
                 late = _ratios(name, [total[each] for each in sums], full)
                 results[f"{name}_unreported"] = total[sums[0]] - results[f"{name}_actual"]
                 results |= {f"{name}_completed{end}": late[name + end] for end in ENDS}
+        finer = [each.name for each in found if not each.of_whole_cells]
+        return xr.Dataset(results, self._coords(found), {FINER_THAN_CELLS: "\n".join(finer)})
+
+    def _coords(self, found: list[Breakdown]) -> dict[str, xr.Variable]:
+        """The name of each segment, its breakdown, and its level of each factor."""
+        labels, by = [each.labels for each in found], [each.name for each in found]
         coords = {
             "segment": _labels(
                 "segment", [x for each in labels for x in each], "part of the experience"
@@ -106,7 +119,7 @@ class Segments:
                 "segment", np.repeat(by, list(map(len, labels))), "breakdown that it belongs to"
             ),
         }
-        factors = [self._factors(part, each) for part, _, each in found]
+        factors = [self._factors(each) for each in found]
         for name in dict.fromkeys(name for each in factors for name in each):
             column = [
                 level
@@ -117,13 +130,11 @@ class Segments:
             coords[f"segment_{'group_by' if name == 'by' else name}"] = _labels(
                 "segment", column, meaning
             )
-        finer = [
-            name for name, (*_, each) in zip(by, found, strict=True) if not each.of_whole_cells
-        ]
-        return xr.Dataset(results, coords, {FINER_THAN_CELLS: "\n".join(finer)})
+        return coords
 
-    def _factors(self, part: str, breakdown: Breakdown) -> dict[str, list[str]]:
+    def _factors(self, breakdown: Breakdown) -> dict[str, list[str]]:
         """Each segment's level of each factor, such as "F" under sex."""
+        part = breakdown.part
         found = {"select_or_ultimate": [part] * breakdown.sums.sizes["segment"]} if part else {}
         for name, levels in breakdown.levels.items():
             words = [x.removeprefix(f"{_NOUNS.get(name, name)} ") for x in breakdown.words[name]]
@@ -172,7 +183,7 @@ class Segments:
             )
         return xr.concat(fits, "level")
 
-    def _breakdowns(self) -> Iterator[tuple[str, tuple[str, ...], Breakdown]]:
+    def _breakdowns(self) -> Iterator[Breakdown]:
         """Each breakdown of the whole, and then those of the ultimate and the select part."""
         listed = self.settings.by
         for by in listed or ():
@@ -185,7 +196,7 @@ class Segments:
             found = self._sum_by(part, by, MOST_SEGMENTS, with_totals=True)
             if found and (listed is not None or not by or self._varies(by[0], found)):
                 made.add(by)
-                yield part, by, found
+                yield found
         for by in set(named) - made:
             raise self._uncrossed("by", by)
 
@@ -250,10 +261,9 @@ class Segments:
         if (source := self._source(part, clocks)) is None:
             return None
         rows, columns = source
-        own = {"entry_age", "duration"} if part == "select" else {"cell", "period"}
-        whole_cells = not columns or (
-            set(columns) <= own and bool(part or "select_events" not in self.table)
-        )
+        in_one_table = bool(part) or "select_events" not in self.table
+        of_cells = set(columns) <= set(CELL_COLUMNS[part == "select"].values())
+        whole_cells = not columns or (of_cells and in_one_table)
         labels = self.strata.labels.iloc[rows]
         causes = list(dict.fromkeys(self.strata.labels["cause"]))
         along: dict[str, tuple[Integers, list[str]]] = {}
@@ -284,23 +294,18 @@ class Segments:
         levels = dict(zip(along, grid, strict=False)) | {
             name: kinds[grid[-1], n] for n, name in enumerate(group_words)
         }
-        first = next((name for name in by if name in group_words), None)
-        names = [
-            *["cause"] * ("cause" in along),
-            *(x for n in by for x in (group_words if n == first else [n] * (n in along))),
-        ]
-        order = (
-            np.lexsort([grid[-1] if n in group_words else levels[n] for n in names[::-1]])
-            if names
-            else [0]
-        )
+        named = (each for name in by for each in (group_words if name in group_words else [name]))
+        names = list(dict.fromkeys([*along.keys() & {"cause"}, *named]))
+        keys = [grid[-1] if name in group_words else levels[name] for name in names]
+        order = np.lexsort(keys[::-1]) if keys else [0]
         sums = xr.DataArray(
             by_kind.data.reshape(by_kind.shape[0], -1)[:, order],
             {"quantity": by_kind["quantity"]},
             ("quantity", "segment"),
         )
         words = {name: each for name, (_, each) in along.items()} | group_words
-        return Breakdown(words, {name: levels[name][order] for name in names}, sums, whole_cells)
+        ordered = {name: levels[name][order] for name in names}
+        return Breakdown(part, by, words, ordered, sums, whole_cells)
 
     def _group_levels(
         self, names: list[str], with_totals: bool
