@@ -207,7 +207,7 @@ def _read_part(job: _Job, settings: Tabulation) -> tuple[Spells, Summary]:
             summary.warnings["Spells with a blank id are not checked for overlaps"] = blank
     summary = replace(summary, line_count=block.line_count, good_rows=len(spells.lines))
     return (
-        replace(spells, ids=None),
+        replace(spells, ids=None, born=None),
         merge_summaries([left_out, summary]) if job.columns.filters else summary,
     )
 

@@ -53,13 +53,19 @@ def fingerprints(
     padded = np.concatenate([text, np.zeros(_WORD, np.uint8)])
     word_at = np.ndarray(len(text) + 1, "<u8", padded, strides=(1,))
 
-    def absorb(hashes: np.ndarray, place: np.ndarray, left: np.ndarray) -> np.ndarray:
+    def absorb(hashes: np.ndarray, place: np.ndarray | slice, left: np.ndarray | int) -> np.ndarray:
         word = word_at[place] & _KEEP_BYTES.take(np.minimum(left, _WORD))
         mixed = (hashes ^ word) * _SCRAMBLE
         return (mixed ^ (mixed >> np.uint64(32))) * _SCRAMBLE
 
     first, length = offsets[:-1].astype(np.int64), np.diff(offsets).astype(np.int64)
-    hashes = absorb((length.view(np.uint64) ^ np.uint64(seed)) * _SCRAMBLE, first, length)
+    hashes = (length.view(np.uint64) ^ np.uint64(seed)) * _SCRAMBLE
+    if len(length) and (size := int(length.max())) == length.min() > 0:
+        # Texts of one length, as most ids are, lie evenly apart and need no gathering.
+        for done in range(0, size, _WORD):
+            hashes = absorb(hashes, slice(offsets[0] + done, offsets[-1], size), size - done)
+        return hashes
+    hashes = absorb(hashes, first, length)
     longer, done = np.flatnonzero(length > _WORD), _WORD
     while len(longer):
         hashes[longer] = absorb(hashes[longer], first[longer] + done, length[longer] - done)

@@ -89,3 +89,11 @@ def test_a_standardised_rate_has_the_gamma_limits_of_fay_and_feuer():
     mean_up, variance_up = mean + most, variance + most**2
     upper = gamma.ppf(0.975, mean_up**2 / variance_up, scale=variance_up / mean_up)
     assert found == pytest.approx((mean, lower, upper))
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
+def test_limits_by_amounts_are_the_quantiles_of_scipys_gamma_laws(level):
+    shape = np.r_[0.01, 0.9, 1, np.exp(np.random.default_rng(0).uniform(0, 13, 2000))]
+    lower, upper = amount_interval(7 * shape, 49 * shape, np.full_like(shape, 7), level)
+    np.testing.assert_allclose(lower, gamma.ppf((1 - level) / 2, shape, scale=7), rtol=1e-11)
+    np.testing.assert_allclose(upper, gamma.ppf((1 + level) / 2, shape + 1, scale=7), rtol=1e-11)

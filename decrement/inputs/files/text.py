@@ -27,7 +27,7 @@ from decrement.inputs.files.labels import SPACES, text_of
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.files.unpacking import Content, Copy, first_bytes
 
-PART_BYTES = 16 * limits.MEGABYTE
+PART_BYTES = 8 * limits.MEGABYTE
 
 _SAMPLE_BYTES = 4 * limits.LINE_BYTES
 # How much of each end of a file is looked at for its title and its footer.

@@ -81,7 +81,7 @@ class TimedSpells:
         """
         moved, end = np.zeros(len(spells.end), bool), spells.end
         issued = np.broadcast_to(spells.issue if has_issue else -np.inf, len(end))
-        for moment in MOMENTS:
+        for moment in MOMENTS if timing else ():
             rows = np.flatnonzero(_of_causes(spells, timing, moment))
             eve = [0] * (on_eve and moment == "end")
             for earlier in (spells.exit_day, *eve) if rows.size else ():

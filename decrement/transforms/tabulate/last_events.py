@@ -8,7 +8,7 @@ import numpy as np
 from decrement.datasets.spells import Spells
 from decrement.datasets.tally import SpellSums
 from decrement.models.arrays import Instants, Integers
-from decrement.models.clock import FIRST_YEAR, NEVER, month_of
+from decrement.models.clock import FIRST_YEAR, NEVER, are_whole, month_of
 from decrement.models.lexis import CENSORED
 
 _WITH_EVENTS, _AT_THE_END = "month with events", "lives at the end"
@@ -20,10 +20,12 @@ def count_last_events(spells: Spells, closes: float) -> Counter[tuple]:
     """The months that have events, and the lives who are there as the window closes."""
     if not spells.has_calendar or closes >= NEVER:
         return Counter()
-    near, event = spells.clock.tolerance, spells.cause != CENSORED
-    months = np.flatnonzero(np.bincount(_months(spells, spells.end[event] - near)))
-    there = (spells.start < closes) & (spells.end > closes - near)
-    lives = float(there.sum() if spells.count is None else spells.count[there].sum())
+    near, ends = spells.clock.tolerance, spells.end.take(np.flatnonzero(spells.cause != CENSORED))
+    if are_whole(ends) and ends.size:  # few days differ
+        ends = np.flatnonzero(np.bincount(ends - ends.min())) + ends.min()
+    months = np.flatnonzero(np.bincount(_months(spells, ends - near)))
+    there = (spells.start < closes) & ~spells.clock.before(spells.end, closes)
+    lives = float(np.count_nonzero(there) if spells.count is None else spells.count[there].sum())
     (last,) = _months(spells, np.array([closes - near])).tolist()
     return Counter({(_WITH_EVENTS, n): 1 for n in months.tolist()} | {(_AT_THE_END, last): lives})
 
