@@ -7,11 +7,11 @@ the number of workers, which would then change the order of the sums.
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 import numpy as np
 
@@ -25,7 +25,10 @@ from decrement.inputs.files.delimited import text_bytes, with_compiled_code, wor
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.labels import groups_of, parse_labels
 from decrement.inputs.files.sheet import Part, Sheet
+from decrement.inputs.files.unpacking import Copy
+from decrement.inputs.plausibility.dates import sign_warnings
 from decrement.inputs.readers import open_sheets
+from decrement.inputs.records import small_files
 from decrement.inputs.records.blocks import columns_of, concatenated
 from decrement.inputs.records.columns import RecordColumns, find_record_columns
 from decrement.inputs.records.digests import Secret
@@ -73,7 +76,7 @@ def bundles_of(files: Sequence[InputFile]) -> list[Bundle]:
 class _Source:
     """A sheet of records, and the share of a batch that each of its parts takes."""
 
-    file: InputFile
+    file: InputFile | Copy
     sheet: Sheet
     columns: RecordColumns
     shares: list[float]
@@ -107,13 +110,18 @@ def read_bundles(
     *,
     ids_at: Sequence[str] | None = None,
     without: Overlaps | None = None,
+    as_one: Container[Bundle] = (),
 ) -> list[BundleSummary]:
-    """Each bundle's summary. Its runs of ids go to its folder in `ids_at`, if that is given."""
+    """Each bundle's summary. Its runs of ids go to its folder in `ids_at`, if that is given.
+
+    The files of a bundle in `as_one` are read as one, and `ReadApart` is raised if that fails.
+    """
     files, workers = [file for bundle in bundles for file in bundle], workspace.compute.worker_count
     excluded = without.lines if without else {}
     with ThreadPoolExecutor(workers) as pool:
-        opened = pool.map(partial(_open, settings=plan.settings), files)
-        sources = [[each for some in islice(opened, len(b)) for each in some] for b in bundles]
+        contents = [[small_files.as_one(b)] if b in as_one else b for b in bundles]
+        opened = pool.map(partial(_open, settings=plan.settings), chain(*contents))
+        sources = [list(chain(*islice(opened, len(each)))) for each in contents]
         hashes = pool.map(partial(_digest, alone=len(files) == 1), files)
         long = worth_compiling((each.sheet for some in sources for each in some), workers)
         graph, totals, batches = Graph(), [], []
@@ -141,7 +149,7 @@ def read_bundles(
             batches += own
         read = _compute(graph, totals, batches, workspace.listener)
         return [
-            _summary({file.name: next(hashes) for file in bundle}, some, result)
+            _summary(bundle, {file.name: next(hashes) for file in bundle}, some, result)
             for bundle, some, result in zip(bundles, sources, read, strict=True)
         ]
 
@@ -151,10 +159,12 @@ def _digest(file: InputFile, alone: bool) -> str:
     return "" if alone and file.data is not None else file.sha256()
 
 
-def _open(file: InputFile, settings: Tabulation) -> list[_Source]:
+def _open(file: InputFile | Copy, settings: Tabulation) -> list[_Source]:
     found = [
         (sheet, find_record_columns(sheet, settings)) for sheet in open_sheets(file, settings.input)
     ]
+    if isinstance(file, Copy):
+        small_files.require_plain(*found[0])
     return [_Source(file, sheet, columns, _shares(sheet, columns)) for sheet, columns in found]
 
 
@@ -235,24 +245,29 @@ def _compute(
     return graph.compute(totals, rows, on_batch)
 
 
-def _summary(hashes: dict[str, str], sources: list[_Source], read: _Read) -> BundleSummary:
+def _summary(
+    bundle: Bundle, hashes: dict[str, str], sources: list[_Source], read: _Read
+) -> BundleSummary:
     parts = iter(read.parts)
     # The lines of each sheet start afresh.
     by_sheet = [
         replace(merge_summaries(list(islice(parts, len(source.sheet.parts)))), line_count=0)
         for source in sources
     ]
-    pairs = list(zip(sources, by_sheet, strict=True))
-    filled = {source.file.name for source, summary in pairs if _rows_in([summary])}
     summary = merge_summaries(by_sheet)
-    sums = replace(read.sums, counts=read.sums.counts + summary.sums.counts)
-    return BundleSummary(
-        hashes,
-        replace(summary, sums=sums),
-        {
-            s.sheet.name: describe_sheet(s.sheet, s.columns)
-            for s in sources
-            if s.file.name in filled
-        },
-        sorted({s.file.name for s, own in pairs if own.good_rows and sums.counts.rows_used}),
-    )
+    counts = read.sums.counts + summary.sums.counts
+    summary = replace(summary, sums=replace(read.sums, counts=counts))
+    pairs = list(zip(sources, by_sheet, strict=True))
+    filled = {source.file.name for source, own in pairs if _rows_in([own])}
+    used = [source.file.name for source, own in pairs if own.good_rows]
+    sheets = {
+        source.sheet.name: describe_sheet(source.sheet, source.columns)
+        for source in sources
+        if source.file.name in filled
+    }
+    if as_one := any(isinstance(source.file, Copy) for source in sources):
+        if summary.faults or sign_warnings(summary.signs):
+            raise small_files.ReadApart
+        used = [file.name for file in small_files.with_rows(bundle)]
+        sheets = {name: description for description in sheets.values() for name in used}
+    return BundleSummary(hashes, summary, sheets, used if counts.rows_used else [], as_one)

@@ -4,6 +4,7 @@ The summary of each bundle of files is kept, so that a later run reads only thos
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.tally import SpellSums
+from decrement.errors import Refusal
 from decrement.flows.batches import Bundle, bundles_of, read_bundles
 from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Graph, Workspace
@@ -29,6 +31,7 @@ from decrement.inputs.records.overlaps import (
     find_candidates,
     runs_to_check,
 )
+from decrement.inputs.records.small_files import ReadApart, may_be_one
 from decrement.inputs.records.summary import (
     BundleSummary,
     SheetDescription,
@@ -70,10 +73,10 @@ def _sum_records(
     # With episodes, the first pass only checks the records.
     first = plan.without_standards() if settings.episodes else plan
     try:
-        kept, overlaps = _read_and_check(first, folders, workspace)
+        kept, overlaps = _checked(first, folders, workspace)
     except DamagedRun:
         workspace.clear()
-        kept, overlaps = _read_and_check(first, folders, workspace)
+        kept, overlaps = _checked(first, folders, workspace)
     faults = [fault for each in kept.values() for fault in each.summary.faults] + overlaps.faults
     refuse_faults(faults, settings.input.on_bad_row)
 
@@ -86,12 +89,7 @@ def _sum_records(
     if faults and _none_left(summary):
         raise refusal(faults, NO_ROW_LEFT)
     reconciliation = reconcile_records(summary, sheets, settings)
-    hashes = {
-        name: each.sha256[name]
-        for each in kept.values()
-        for name in each.sha256
-        if name in each.used
-    }
+    hashes = {name: each.sha256[name] for each in kept.values() for name in each.used}
     reconciliation.notes.extend(copies_among(hashes))
     reconciliation.notes.extend(Note("tabulate", text, warning=True) for text in overlaps.warnings)
     sums = summary.sums
@@ -107,7 +105,7 @@ def overlapping_lines(
     plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> Mapping[tuple[str, int], Integers]:
     """The lines that overlap others, by sheet and part. After `read_records` no file is reread."""
-    return _read_and_check(plan, _folders(plan.settings, named, workspace), workspace)[1].lines
+    return _checked(plan, _folders(plan.settings, named, workspace), workspace)[1].lines
 
 
 def all_read_before(
@@ -119,19 +117,31 @@ def all_read_before(
     return all(folder.is_dir() for folder in _folders(settings, named, workspace).values())
 
 
-def _read_and_check(
+def _checked(
     plan: SumPlan, folders: dict[Bundle, Path], workspace: Workspace
+) -> tuple[dict[Bundle, BundleSummary], Overlaps]:
+    """Small files are first tried as one. What goes wrong then is found again, with its place."""
+    if as_one := {bundle for bundle in folders if may_be_one(bundle, plan.settings.input)}:
+        with suppress(ReadApart, Refusal):
+            return _read_and_check(plan, folders, workspace, as_one)
+    return _read_and_check(plan, folders, workspace, set())
+
+
+def _read_and_check(
+    plan: SumPlan, folders: dict[Bundle, Path], workspace: Workspace, as_one: set[Bundle]
 ) -> tuple[dict[Bundle, BundleSummary], Overlaps]:
     kept = {
         bundle: found
         for bundle, folder in folders.items()
-        if (found := load_summary(folder)) and found.sha256 == {f.name: f.sha256() for f in bundle}
+        if (found := load_summary(folder))
+        and found.sha256 == {file.name: file.sha256() for file in bundle}
+        and (bundle in as_one or not found.as_one)
     }
     new = [bundle for bundle in folders if bundle not in kept]
     stamps = list(map(_stamps, new))
     workspace.clear(keep=[folders[bundle].name for bundle in kept])
     ids_at = [f"{workspace.place}/{folders[bundle].name}" for bundle in new]
-    read = read_bundles(new, plan, workspace, ids_at=ids_at)
+    read = read_bundles(new, plan, workspace, ids_at=ids_at, as_one=as_one)
     for bundle, stamp, summary in zip(new, stamps, read, strict=True):
         kept[bundle] = summary
         if stamp and _stamps(bundle) == stamp and not _is_refused(summary.summary, plan.settings):
@@ -199,6 +209,8 @@ def _overlaps(kept: dict[Bundle, BundleSummary], settings: Tabulation, secret: S
     names = {runs[run].sheet for candidates in found for run in set(candidates.run.tolist())}
     repeated = any(candidates.repeated for candidates in found)
     warnings = contradiction_warnings(each for some in found for each in some.contradictions)
+    if (names or warnings) and any(each.as_one for each in kept.values()):
+        raise ReadApart
     if not names:
         return Overlaps(repeated_ids=repeated, warnings=warnings)
     sheets = {

@@ -82,7 +82,7 @@ READERS: list[RowFormat | CellFormat] = [
 PUBLISHERS = [recognise_hmd, recognise_hfd, recognise_wonder]
 
 
-def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
+def open_sheets(file: Content, source: Source) -> list[Sheet]:
     """The tables of rows in a file: one, unless the study names several sheets or members."""
     sheets = _own_sheets(file, source)
     for sheet in sheets:
@@ -90,10 +90,10 @@ def open_sheets(file: InputFile, source: Source) -> list[Sheet]:
     return [with_new_labels(sheet, source) for sheet in sheets]
 
 
-def _own_sheets(file: InputFile, source: Source) -> list[Sheet]:
-    if isinstance(file.data, xr.Dataset):
-        raise _holds_only_cells(file.name, "an xarray Dataset", "exposures")
-    if file.data is not None:
+def _own_sheets(file: Content, source: Source) -> list[Sheet]:
+    if isinstance(file, InputFile) and file.data is not None:
+        if isinstance(file.data, xr.Dataset):
+            raise _holds_only_cells(file.name, "an xarray Dataset", "exposures")
         return [frame_sheet(file.name, file.data)]
     sheets = []
     for content, reader, detected in _contents(file, source):
@@ -140,7 +140,7 @@ def keys_heeded(file: InputFile) -> set[str]:
 
 
 def _contents(
-    file: InputFile, source: Source
+    file: Content, source: Source
 ) -> Iterator[tuple[Content, RowFormat | CellFormat, dict[str, str]]]:
     """The file unpacked, or its chosen members; each with its format and the keys detected."""
     content = decompressed(file)

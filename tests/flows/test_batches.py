@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
 
+from decrement.errors import Refusal
 from decrement.flows import batches
 from decrement.inputs.files.find import InputFile
 from tests.records import tabulated
@@ -30,7 +33,7 @@ def test_small_files_are_summed_and_kept_as_one_and_keep_their_own_lines(tmp_pat
     table, read = tabulated(None, tmp_path, name="*.csv", input={"on_bad_row": "set-aside"})
     xr.testing.assert_allclose(table, whole, rtol=1e-12, atol=1e-9)
     assert [(each.file, each.runs) for each in read.set_aside] == [("07.csv", [(12, 12)])]
-    assert summed == [200, 200]
+    assert set(summed) == {200}
     assert len(list((tmp_path / "cache").iterdir())) == 1
 
 
@@ -57,3 +60,46 @@ def test_a_file_that_grows_changes_no_bundle_but_those_beside_it(monkeypatch):
     assert (files[100],) in after
     assert 30 < len(before) < 80
     assert len(set(before) - set(after)) == 1
+
+
+def months(folder, changed):
+    """Twelve files, and the table, reconciliation or refusal that they give."""
+    folder.mkdir()
+    for n in range(12):
+        rows = [
+            f"{n}-{k},1950-0{k}-1{k},2001-0{k}-02,2003-0{k}-03,{'AD'[k % 2]}" for k in range(1, 5)
+        ]
+        text = "\n".join(["id,birth,entry,exit,status", *rows]) + "\n" * (n % 2)
+        (folder / f"{n:02}.csv").write_bytes(changed(text) if n == 7 else text.encode())
+    try:
+        return tabulated(None, folder, name="*.csv", input={"on_bad_row": "set-aside"})
+    except Refusal as refusal:
+        return xr.Dataset(), str(refusal)
+
+
+CHANGES = {
+    "none": str.encode,
+    "only a header": lambda text: text.split("\n")[0].encode() + b"\n",
+    "a copy": lambda text: text.replace("7-", "5-").encode(),
+    "a bad row": lambda text: text.replace("2003-02", "1999-02").encode(),
+    "an overlap": lambda text: text.replace("7-1,", "3-1,").encode(),
+    "another birth": lambda text: text.replace(
+        "7-1,1950-01-11,2001-01-02,2003", "3-2,1950-01-11,2005-01-02,2006"
+    ).encode(),
+    "a footer": lambda text: f"{text}\nExported in 2004\n".encode(),
+    "an open quote": lambda text: text.replace("7-4", '"7-4').encode(),
+    "other columns": lambda text: text.replace("birth,entry", "entry,birth").encode(),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "days first": lambda text: re.sub(r"(\d{4})-(..)-(..)", r"\3/\2/\1", text).encode(),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_small_files_read_as_one_give_what_they_give_apart(tmp_path, monkeypatch, change):
+    table, read = months(tmp_path / "one", CHANGES[change])
+    runs = len(list(tmp_path.glob("one/cache/*/ids-*")))
+    assert (runs == 1) == (change in ("none", "only a header")) or isinstance(read, str)
+    monkeypatch.setattr("decrement.inputs.records.small_files.FEWEST_FILES", 100)
+    expected, expected_read = months(tmp_path / "apart", CHANGES[change])
+    xr.testing.assert_allclose(table, expected)
+    assert read == expected_read

@@ -80,6 +80,8 @@ class BundleSummary:
     sheets: dict[str, SheetDescription]
     used: list[str]
     """The files that have good rows, unless the window sees none of all these."""
+    as_one: bool = False
+    """Whether the files were read as one, so that their lines are not known."""
 
 
 def describe_sheet(sheet: Sheet, columns: RecordColumns) -> SheetDescription:
@@ -210,6 +212,7 @@ def store_summary(kept: BundleSummary, folder: Path) -> None:
     record = {
         "sha256": kept.sha256,
         "used": kept.used,
+        "as_one": kept.as_one,
         "sheets": {name: asdict(description) for name, description in kept.sheets.items()},
         "axes": {which: getattr(summary.sums, which).axes for which in _TALLIES},
         "evidence": list(summary.sums.evidence.items()),
@@ -263,7 +266,7 @@ def load_summary(folder: Path) -> BundleSummary | None:
     sheets = {
         name: SheetDescription(**description) for name, description in record["sheets"].items()
     }
-    return BundleSummary(record["sha256"], summary, sheets, record["used"])
+    return BundleSummary(record["sha256"], summary, sheets, record["used"], record["as_one"])
 
 
 def _tally(which: str, all_axes: dict[str, Axes], arrays: dict[str, np.ndarray]) -> Tally:
