@@ -57,15 +57,25 @@ class Variables(dict[str, Variable]):
 
         A dimension that is not declared, such as `basis`, comes first.
         """
-        described = {}
+        described, held = {}, [table.variables[name].data for name in table.data_vars]
         for name, values in variables.items():
             entry = self[name]
             if isinstance(values, xr.DataArray):
-                values = values.transpose(..., *entry.dims).drop_attrs(deep=False)
+                values = values.transpose(..., *entry.dims).copy(deep=_is_shared(values.data, held))
             else:
                 values = xr.DataArray(values, dims=entry.dims)
-            described[name] = values.assign_attrs(long_name=entry.long_name, units=entry.units)
+            values.attrs = {"long_name": entry.long_name, "units": entry.units}
+            described[name] = values
+            held.append(values.data)
         return table.assign(described)
+
+
+def _is_shared(values: object, others: list[object]) -> bool:
+    """Whether an array must be copied, so that a user can edit it and change nothing else."""
+    return isinstance(values, np.ndarray) and (
+        not values.flags.writeable
+        or any(isinstance(x, np.ndarray) and np.may_share_memory(values, x) for x in others)
+    )
 
 
 def _timed_sums(*, select: bool) -> dict[str, Variable]:
