@@ -171,3 +171,17 @@ def test_terminations_and_episodes_have_their_own_rename(tmp_path):
         events = table.events.sum(["age", "calendar", "group"])
         assert (events.sel(cause="death"), events.sel(cause="sick")) == (deaths, 1)
         assert any("repeat it under [terminations]" in n.text for n in found.notes) == (not own)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_biased"),
+    [
+        ({"only": {"status": ["dead", "alive"]}}, True),
+        ({"leave_out": {"Status": "lapsed"}}, True),
+        ({"leave_out": {"status": "not taken up"}}, False),
+    ],
+)
+def test_picking_records_by_how_they_ended_is_questioned(keys, is_biased):
+    rows = "entry_age,exit_age,status\n50,51,dead\n50,52,alive\n50,53,lapsed\n50,50,not taken up"
+    _, found = tabulated(rows, input={"censored": "alive", **keys})
+    assert any("lose their exposure too" in note.text for note in found.notes) == is_biased

@@ -1,6 +1,7 @@
-"""Keys that a study sets to no effect. Whoever set one expects something of it."""
+"""Keys that a study sets to no effect, or hardly to the one that was meant."""
 
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 
 import xarray as xr
 
@@ -10,6 +11,7 @@ from decrement.config.source import FILE_KEYS, Source
 from decrement.config.study import Study, Tabulation
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import folded_name
+from decrement.inputs.plausibility.words import may_be_frequent
 
 _DATE_KEYS = ("date_order", "two_digit_years_until")
 _HELD_BY_FORMAT = {
@@ -60,21 +62,39 @@ def idle_keys_of_records(
         yield from _idle(settings.input, "under [input]", ["date_numbers"], "no date is read")
     if not {"birth", "entry_age", "exit_age", "issue_age"} & set(roles):
         yield from _idle(time, place, ["age_basis", "age_changes"], "the records give no ages")
-    ends = settings.terminations
-    if ends and not ends.cause and _renames_status(settings.input) and not _renames_status(ends):
-        yield (
-            "rename under [input] changes the status codes of the records, but not those of the "
-            "terminations. If both files have the same codes, repeat it under [terminations]."
-        )
+    yield from _keys_on_status(settings, "status" in roles)
     if (episodes := settings.episodes) and not episodes.lag:
         yield from _idle(episodes, "under [episodes]", ["recorded_after"], "there is no lag")
         if not episodes.pause:
             yield from _idle(episodes, "under [episodes]", ["unit"], "there is no lag or pause")
 
 
-def _renames_status(source: Source) -> bool:
+def _keys_on_status(settings: Tabulation, ends_spells: bool) -> Iterator[str]:
+    """Filters and new labels for the status that do not do what was probably meant."""
+    source, ends = settings.input, settings.terminations
+    listed = {*(source.censored or ()), *chain(*(settings.causes or {}).values())}
+    dropped = [
+        code for key in _of_status(source, source.leave_out) for code in source.leave_out[key]
+    ]
+    # A code for a policy that never began may well be left out.
+    were_at_risk = any(code in listed or may_be_frequent(code) for code in dropped)
+    if ends_spells and (were_at_risk or _of_status(source, source.only)):
+        yield (
+            "only or leave_out picks the records by their status. Those passed over lose their "
+            "exposure too, so the rates are too high if they were ever at risk. To count them "
+            "until they left, list their codes as censored."
+        )
+    is_renamed = _of_status(source, source.rename)
+    if is_renamed and ends and not ends.cause and not _of_status(ends, ends.rename):
+        yield (
+            "rename under [input] changes the status codes of the records, but not those of the "
+            "terminations. If both files have the same codes, repeat it under [terminations]."
+        )
+
+
+def _of_status(source: Source, keys: Collection[str]) -> list[str]:
     names = {folded_name(name) for name in ("status", *source.columns_of("status"))}
-    return not names.isdisjoint(map(folded_name, source.rename))
+    return [key for key in keys if folded_name(key) in names]
 
 
 def idle_keys_of_cells(
