@@ -63,11 +63,10 @@ def _quantile_polynomial(share: float) -> Array:
     It agrees with `gammaincinv` to 12 digits, in a tenth of the time. The highest power is first.
     """
 
-    def root(within: Array) -> Array:
-        shape = (2 / (within + 1)) ** 2
-        return np.cbrt(gammaincinv(shape, share) / shape)
-
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(root, _DEGREE))[::-1]
+    within = chebyshev.chebpts1(_DEGREE + 1)
+    shape = (2 / (within + 1)) ** 2
+    series = chebyshev.chebfit(within, np.cbrt(gammaincinv(shape, share) / shape), _DEGREE)
+    return np.array(chebyshev.cheb2poly(series)[::-1], float)
 
 
 def _distinct(events: Array) -> tuple[Array, np.ndarray]:

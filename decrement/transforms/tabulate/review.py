@@ -7,8 +7,8 @@ from decrement.datasets.table import ALL
 from decrement.datasets.tally import SpellSums
 from decrement.transforms.tabulate.expected import uses_duration
 from decrement.transforms.tabulate.instants import bunched_share
-from decrement.transforms.tabulate.last_events import review_last_events
 from decrement.transforms.tabulate.late_reports import review_reports
+from decrement.transforms.tabulate.missing_events import review_missing_events
 from decrement.transforms.tabulate.plan import SumPlan
 
 
@@ -21,7 +21,7 @@ def review_sums(sums: SpellSums, plan: SumPlan, repeated_ids: bool) -> list[Note
         basis.refuse_lacking([each for each in lacking if each[1] in compared])
     warnings = [*_bunched(sums, plan), *_strays(sums, plan)]
     if settings.time.extracted is None:
-        warnings += review_last_events(sums)
+        warnings += review_missing_events(sums)
     if repeated_ids and not settings.input.columns.issue and uses_duration(settings, bases):
         warnings.append(
             "Some ids have several rows, and duration starts again at the entry of each. If they "

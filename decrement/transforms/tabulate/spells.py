@@ -28,8 +28,8 @@ from decrement.transforms.tabulate.instants import (
     count_anniversaries,
     last_instants,
 )
-from decrement.transforms.tabulate.last_events import count_last_events
 from decrement.transforms.tabulate.late_reports import count_reports, sum_unreported
+from decrement.transforms.tabulate.missing_events import count_by_month
 from decrement.transforms.tabulate.plan import Decisions, Evidence, SumPlan
 
 _POOLED = np.array([NO_CALENDAR])
@@ -152,7 +152,7 @@ def _evidence(clocks: SpellClocks, bounds: tuple[float, float], plan: SumPlan) -
     scales = {"own": clocks.scale(clocks.own)}
     if clocks.own == "age" and clocks.time.age_changes == "birthday":
         scales["duration"] = clocks.scale("duration")
-    evidence = count_anniversaries(spells, scales) + count_last_events(spells, bounds[1])
+    evidence = count_anniversaries(spells, scales) + count_by_month(spells, bounds)
     by_duration = clocks.time.scale == "duration" and spells.birth
     if late := spells.reported is not None:
         evidence += count_reports(spells, clocks.time, bounds)
