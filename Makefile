@@ -17,11 +17,14 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs R with survival and data.table. BENCH="--huge" adds 100 million records.
+# Needs R with survival, data.table, mgcv and gnm. BENCH="--huge" adds 100 million records.
 bench: .venv/has-package
 	$(BIN)/python -m compileall -q decrement
-	$(BIN)/python benchmarks/bench_records.py $(BENCH)
-	$(BIN)/python benchmarks/bench_extracts.py
+	$(BIN)/python benchmarks/bench_extracts.py $(BENCH)
+	$(BIN)/python benchmarks/bench_snapshots.py
+	$(BIN)/python benchmarks/bench_startup.py
+	$(BIN)/python benchmarks/bench_publish.py
+	$(BIN)/python benchmarks/bench_graduation.py
 	$(BIN)/python benchmarks/bench_grid.py
 	$(BIN)/python benchmarks/bench_surface.py
 	$(BIN)/python benchmarks/bench_forecast.py
