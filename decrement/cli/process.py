@@ -23,7 +23,7 @@ def set_up() -> None:
 class _DaskIfImported:
     """What xarray knows of dask. No array can be dask's before `dask.array` is imported."""
 
-    def __init__(self, look_up: Callable[[str], object]) -> None:
+    def __init__(self, look_up: Callable[..., object]) -> None:
         self._look_up = look_up
 
     @property
