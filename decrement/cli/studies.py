@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from decrement.cli.printing import Terminal, complain, live_line, say, say_list
-from decrement.cli.process import postpone_dask_arrays
+from decrement.cli.process import import_array_libraries
 from decrement.errors import Held, Refusal, counted
 
 StudyPath = Annotated[
@@ -50,11 +50,12 @@ def check(
     checked = load_study(study)
     say(checked.title, bold=True)
     with Terminal() as terminal:
+        import_array_libraries()
+
         from decrement.cli.outcome import say_reconciliation
         from decrement.flows import runner
         from decrement.flows.publishing import output_folder
 
-        postpone_dask_arrays()
         publication, failed = runner.check(checked, output_folder(study, out), terminal)
     say_reconciliation(publication.reconciliation, publication.notes)
     say_list("Gates that a run would fail", failed, fg="yellow")
@@ -87,12 +88,12 @@ def run(
         from decrement.flows.orchestration.launch import launch_ahead
 
         launch_ahead()
+    import_array_libraries()
 
     from decrement.cli.outcome import say_outcome
     from decrement.flows import runner
     from decrement.flows.publishing import output_folder
 
-    postpone_dask_arrays()
     try:
         with Terminal() as terminal:
             folder = output_folder(study, out)

@@ -9,6 +9,8 @@ SLOW_TO_IMPORT = {
     "fsspec",
     "matplotlib",
     "numba",
+    "numpy.f2py",
+    "numpy.testing",
     "prefect",
     "python_calamine",
     "scipy.integrate",
@@ -55,11 +57,33 @@ def test_a_small_study_imports_no_slow_library_that_it_does_without(tmp_path, co
 def test_xarray_knows_dask_arrays_that_are_imported_after_all():
     program = """
 import numpy as np, xarray as xr
-from decrement.cli.process import postpone_dask_arrays
-postpone_dask_arrays()
+from decrement.cli.process import import_array_libraries
+import_array_libraries()
 xr.DataArray(np.ones(2))
 import dask.array
 masked = dask.array.from_array(np.ma.masked_array([1.0, 2.0], [False, True]))
 print(xr.DataArray(masked).values.tolist())
 """
     assert python(program).stdout == "[1.0, nan]\n"
+
+
+def test_what_is_put_off_works_when_it_is_needed():
+    program = """
+import dataclasses, pickle
+from decrement.cli import process
+process.set_up()
+process.import_array_libraries()
+import numpy as np
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    age: int
+
+cell = Cell(60)
+np.testing.assert_equal([cell == Cell(60), cell == Cell(61)], [True, False])
+try:
+    cell.age = 61
+except dataclasses.FrozenInstanceError:
+    print({cell, pickle.loads(pickle.dumps(cell))})
+"""
+    assert python(program).stdout == "{Cell(age=60)}\n"
