@@ -7,7 +7,7 @@ the number of workers, which would then change the order of the sums.
 
 import hashlib
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,8 +18,7 @@ import numpy as np
 from decrement.config.study import Tabulation
 from decrement.datasets.spells import Spells
 from decrement.datasets.tally import SpellSums, add_sums
-from decrement.flows.compute import Graph, Key, Workspace, keep_freed_memory
-from decrement.flows.progress import ProgressListener
+from decrement.flows.compute import Graph, Workspace, keep_freed_memory, tasks_at_once
 from decrement.inputs.files import limits
 from decrement.inputs.files.delimited import text_bytes, with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
@@ -48,10 +47,10 @@ from decrement.transforms.tabulate.spells import sum_spells
 # Files that are read together, and whose sums are kept as one.
 Bundle = tuple[InputFile, ...]
 
-BUNDLE_BYTES = 16 * limits.MEGABYTE
+BUNDLE_BYTES = 64 * limits.MEGABYTE
 _ROWS_PER_GROUP = 6_000
 _FEWEST_ROWS, _MOST_ROWS = 100_000, 1_300_000
-_MOST_SHEETS = 250
+_MOST_SHEETS, _BYTES_OF_SMALL_SHEETS = 250, 16 * limits.MEGABYTE
 
 
 def bundles_of(files: Sequence[InputFile]) -> list[Bundle]:
@@ -111,47 +110,59 @@ def read_bundles(
     ids_at: Sequence[str] | None = None,
     without: Overlaps | None = None,
     as_one: Container[Bundle] = (),
-) -> list[BundleSummary]:
+) -> Generator[BundleSummary, None, None]:
     """Each bundle's summary. Its runs of ids go to its folder in `ids_at`, if that is given.
 
-    The files of a bundle in `as_one` are read as one, and `ReadApart` is raised if that fails.
+    Each summary is as large as the table, so only a few bundles are read ahead. The files of one
+    that is in `as_one` are read as one file, and `ReadApart` is raised if that fails.
     """
-    files, workers = [file for bundle in bundles for file in bundle], workspace.compute.worker_count
-    excluded = without.lines if without else {}
-    with ThreadPoolExecutor(workers) as pool:
-        contents = [[small_files.as_one(b)] if b in as_one else b for b in bundles]
+    files, workers = list(chain(*bundles)), workspace.compute.worker_count
+    pool = ThreadPoolExecutor(workers)
+    try:
+        contents = [[small_files.as_one(each)] if each in as_one else each for each in bundles]
         opened = pool.map(partial(_open, settings=plan.settings), chain(*contents))
         sources = [list(chain(*islice(opened, len(each)))) for each in contents]
         hashes = pool.map(partial(_digest, alone=len(files) == 1), files)
-        long = worth_compiling((each.sheet for some in sources for each in some), workers)
-        graph, totals, batches = Graph(), [], []
-        shared = graph.add("plan", lambda: plan)
-        # A cluster may run a task again, and must then find its inputs as they were.
-        merged = partial(_merged, reuse=workspace.compute.scheduler == "threads")
-        for n, some in enumerate(sources):
-            jobs = [
-                _Job(
-                    with_compiled_code(part) if long else part,
-                    p,
-                    source.columns,
-                    f"{ids_at[n]}/ids-{s}-{p}" if ids_at else None,
-                    excluded.get((source.sheet.name, p)),
-                    workspace.secret,
-                )
-                for s, source in enumerate(some)
-                for p, part in enumerate(source.sheet.parts)
-            ]
-            own = [
-                graph.add("read", partial(_read, batch, long), shared)
-                for batch in _batches(jobs, [share for source in some for share in source.shares])
-            ]
-            totals.append(graph.reduce_in_order(own, merged))
-            batches += own
-        read = _compute(graph, totals, batches, workspace.listener)
-        return [
-            _summary(bundle, {file.name: next(hashes) for file in bundle}, some, result)
-            for bundle, some, result in zip(bundles, sources, read, strict=True)
+        long = worth_compiling((each.sheet for each in chain(*sources)), workers)
+        batches = [
+            _batches(
+                some, ids_at[n] if ids_at else None, without or Overlaps(), long, workspace.secret
+            )
+            for n, some in enumerate(sources)
         ]
+        reads = _read_all(batches, plan, long, workspace)
+        for bundle, some in zip(bundles, sources, strict=True):
+            yield _summary(bundle, {file.name: next(hashes) for file in bundle}, some, next(reads))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _read_all(
+    bundles: list[list[list[_Job]]], plan: SumPlan, compiled: bool, workspace: Workspace
+) -> Iterator[_Read]:
+    """What the batches of each bundle come to."""
+    rows, done, every = 0, 0, sum(map(len, bundles))
+
+    def on_batch(more: int) -> None:
+        nonlocal rows, done
+        rows, done = rows + more, done + 1
+        workspace.listener.read(rows, done / every)
+
+    # A cluster may run a task again, and must then find its inputs as they were.
+    merged = partial(_merged, reuse=workspace.compute.scheduler == "threads")
+    at_once = 2 * tasks_at_once(workspace.compute)
+    for first in range(0, len(bundles), at_once):
+        graph = Graph()
+        shared = graph.add("plan", lambda: plan)
+        tasks = [
+            [graph.add("read", partial(_read, batch, compiled), shared) for batch in batches]
+            for batches in bundles[first : first + at_once]
+        ]
+        counts = [graph.add("count", lambda r: _rows_in(r.parts), task) for task in chain(*tasks)]
+        totals = [graph.reduce_in_order(own, merged) for own in tasks]
+        reads = graph.compute(totals, counts, on_batch)
+        while reads:
+            yield reads.pop(0)
 
 
 def _digest(file: InputFile, alone: bool) -> str:
@@ -171,9 +182,8 @@ def _open(file: InputFile | Copy, settings: Tabulation) -> list[_Source]:
 def _shares(sheet: Sheet, columns: RecordColumns) -> list[float]:
     """The first part tells how many groups there are, and how many rows the others have."""
     if len(sheet.parts) < 2:
-        return [np.clip(text_bytes(sheet.parts) / BUNDLE_BYTES, 1 / _MOST_SHEETS, 1)] * len(
-            sheet.parts
-        )
+        share = np.clip(text_bytes(sheet.parts) / _BYTES_OF_SMALL_SHEETS, 1 / _MOST_SHEETS, 1)
+        return [share] * len(sheet.parts)
     first = sheet.parts[0].read(columns.group_places or columns.to_read[:1])
     labels = map(parse_labels, first.columns if columns.group_places else ())
     groups = len(groups_of(labels, len(first.lines))[1])
@@ -182,12 +192,27 @@ def _shares(sheet: Sheet, columns: RecordColumns) -> list[float]:
     return [min(len(first.lines) * size / sizes[0] / wanted, 1) for size in sizes]
 
 
-def _batches(jobs: list[_Job], shares: list[float]) -> Iterator[list[_Job]]:
-    """Runs of jobs that are as near to equal as they can be."""
-    ends, total = np.cumsum(shares), sum(shares) or 1
-    numbers = ((ends - np.divide(shares, 2)) * (math.ceil(total) / total)).astype(int)
-    for _, run in groupby(zip(numbers, jobs, strict=True), lambda each: each[0]):
-        yield [job for _, job in run]
+def _batches(
+    sources: list[_Source], ids_at: str | None, without: Overlaps, compiled: bool, secret: Secret
+) -> list[list[_Job]]:
+    """A job for each part, in runs that are as near to equal as they can be."""
+    jobs = [
+        _Job(
+            with_compiled_code(part) if compiled else part,
+            p,
+            source.columns,
+            ids_at and f"{ids_at}/ids-{s}-{p}",
+            without.lines.get((source.sheet.name, p)),
+            secret,
+        )
+        for s, source in enumerate(sources)
+        for p, part in enumerate(source.sheet.parts)
+    ]
+    shares = np.array([share for source in sources for share in source.shares])
+    total = shares.sum() or 1
+    numbers = ((shares.cumsum() - shares / 2) * (math.ceil(total) / total)).astype(int)
+    runs = groupby(zip(numbers, jobs, strict=True), lambda each: each[0])
+    return [[job for _, job in run] for _, run in runs]
 
 
 def _read(jobs: list[_Job], compiled: bool, plan: SumPlan) -> _Read:
@@ -229,20 +254,6 @@ def _merged(reads: list[_Read], reuse: bool) -> _Read:
 
 def _rows_in(parts: list[Summary]) -> int:
     return sum(part.good_rows + part.sums.counts.rows_read for part in parts)
-
-
-def _compute(
-    graph: Graph, totals: list[Key], batches: list[Key], listener: ProgressListener
-) -> list[_Read]:
-    read = done = 0
-
-    def on_batch(rows: int) -> None:
-        nonlocal read, done
-        read, done = read + rows, done + 1
-        listener.read(read, done / len(batches))
-
-    rows = [graph.add("count", lambda read: _rows_in(read.parts), batch) for batch in batches]
-    return graph.compute(totals, rows, on_batch)
 
 
 def _summary(

@@ -38,7 +38,7 @@ class _ClientSetting:
     """
 
     def __init__(self, client: "Client") -> None:
-        self.get, self.gather = client.get, client.gather
+        self.get, self.gather, self.nthreads = client.get, client.gather, client.nthreads
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.get(*arguments, **keywords)
@@ -146,6 +146,14 @@ def keep_freed_memory() -> None:
     This saves a third of the time of tabulation, and does nothing under other allocators.
     """
     np.empty(31 * 2**20, np.uint8)
+
+
+def tasks_at_once(compute: Compute) -> int:
+    """How many tasks the current scheduler runs side by side."""
+    client = dask.config.get("scheduler", None)
+    return (
+        sum(client.nthreads().values()) or 1 if hasattr(client, "gather") else compute.worker_count
+    )
 
 
 FAN_IN = 8

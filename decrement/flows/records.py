@@ -3,15 +3,15 @@
 The summary of each bundle of files is kept, so that a later run reads only those that have changed.
 """
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Container, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Note, Reconciliation
-from decrement.datasets.tally import SpellSums
+from decrement.datasets.tally import SpellSums, add_sums
 from decrement.errors import Refusal
 from decrement.flows.batches import Bundle, bundles_of, read_bundles
 from decrement.flows.checkpoints import key_of
@@ -20,6 +20,7 @@ from decrement.flows.episodes import read_with_episodes
 from decrement.flows.joined import read_joined
 from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
 from decrement.inputs.files.find import InputFile
+from decrement.inputs.files.limits import MEGABYTE
 from decrement.inputs.plausibility.lives import contradiction_warnings
 from decrement.inputs.readers import open_sheets
 from decrement.inputs.records.digests import Secret
@@ -47,6 +48,10 @@ from decrement.models.arrays import Integers
 from decrement.transforms.tabulate.plan import SumPlan
 from decrement.transforms.tabulate.review import review_sums
 
+Kept = dict[Bundle, BundleSummary]
+
+_LEAST_ROOM = 32 * MEGABYTE
+
 
 def read_records(
     plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
@@ -73,18 +78,11 @@ def _sum_records(
     # With episodes, the first pass only checks the records.
     first = plan.without_standards() if settings.episodes else plan
     try:
-        kept, overlaps = _checked(first, folders, workspace)
+        kept, summary, overlaps = _without_bad_rows(first, folders, workspace)
     except DamagedRun:
         workspace.clear()
-        kept, overlaps = _checked(first, folders, workspace)
-    faults = [fault for each in kept.values() for fault in each.summary.faults] + overlaps.faults
-    refuse_faults(faults, settings.input.on_bad_row)
-
-    if overlaps.faults:
-        at_fault = {fault.file for fault in overlaps.faults}
-        again = [bundle for bundle, each in kept.items() if at_fault & each.sheets.keys()]
-        kept |= zip(again, read_bundles(again, first, workspace, without=overlaps), strict=True)
-    summary = replace(merge_summaries([each.summary for each in kept.values()]), faults=faults)
+        kept, summary, overlaps = _without_bad_rows(first, folders, workspace)
+    faults = summary.faults
     sheets = _sheets(kept)
     if faults and _none_left(summary):
         raise refusal(faults, NO_ROW_LEFT)
@@ -104,8 +102,8 @@ def _sum_records(
 def overlapping_lines(
     plan: SumPlan, named: Mapping[str, Sequence[InputFile]], workspace: Workspace
 ) -> Mapping[tuple[str, int], Integers]:
-    """The lines that overlap others, by sheet and part. After `read_records` no file is reread."""
-    return _checked(plan, _folders(plan.settings, named, workspace), workspace)[1].lines
+    """The lines that overlap others, by sheet and part."""
+    return _checked(plan, _folders(plan.settings, named, workspace), workspace)[2].lines
 
 
 def all_read_before(
@@ -117,39 +115,81 @@ def all_read_before(
     return all(folder.is_dir() for folder in _folders(settings, named, workspace).values())
 
 
+def _without_bad_rows(
+    plan: SumPlan, folders: dict[Bundle, Path], workspace: Workspace
+) -> tuple[Kept, Summary, Overlaps]:
+    """Refuse the bad rows or set them aside. Those that overlap are known only after one pass."""
+    kept, sums, overlaps = _checked(plan, folders, workspace)
+    faults = [fault for each in kept.values() for fault in each.summary.faults] + overlaps.faults
+    refuse_faults(faults, plan.settings.input.on_bad_row)
+    if overlaps.faults:
+        del sums
+        kept, sums = _summed(plan, folders, workspace, without=overlaps)
+    summary = merge_summaries([each.summary for each in kept.values()])
+    return kept, replace(summary, sums=sums, faults=faults), overlaps
+
+
 def _checked(
     plan: SumPlan, folders: dict[Bundle, Path], workspace: Workspace
-) -> tuple[dict[Bundle, BundleSummary], Overlaps]:
+) -> tuple[Kept, SpellSums, Overlaps]:
     """Small files are first tried as one. What goes wrong then is found again, with its place."""
+
+    def read(as_one: set[Bundle]) -> tuple[Kept, SpellSums, Overlaps]:
+        kept, sums = _summed(plan, folders, workspace, as_one=as_one)
+        if sheets := _sheets(kept):
+            refuse_unlike_sheets(sheets)
+        return kept, sums, _overlaps(kept, plan.settings, workspace.secret)
+
     if as_one := {bundle for bundle in folders if may_be_one(bundle, plan.settings.input)}:
         with suppress(ReadApart, Refusal):
-            return _read_and_check(plan, folders, workspace, as_one)
-    return _read_and_check(plan, folders, workspace, set())
+            return read(as_one)
+    return read(set())
 
 
-def _read_and_check(
-    plan: SumPlan, folders: dict[Bundle, Path], workspace: Workspace, as_one: set[Bundle]
-) -> tuple[dict[Bundle, BundleSummary], Overlaps]:
-    kept = {
-        bundle: found
+def _summed(
+    plan: SumPlan,
+    folders: dict[Bundle, Path],
+    workspace: Workspace,
+    *,
+    as_one: Container[Bundle] = (),
+    without: Overlaps | None = None,
+) -> tuple[Kept, SpellSums]:
+    """Each bundle's summary without its tallies, and the sums of all, which are added in turn.
+
+    Sums `without` some overlaps hold only beside the other files, and so are not stored.
+    """
+    at_fault = {fault.file for fault in without.faults} if without else set()
+    stored = {
+        bundle
         for bundle, folder in folders.items()
-        if (found := load_summary(folder))
+        if (found := load_summary(folder, with_tallies=False))
         and found.sha256 == {file.name: file.sha256() for file in bundle}
         and (bundle in as_one or not found.as_one)
+        and not at_fault & found.sheets.keys()
     }
-    new = [bundle for bundle in folders if bundle not in kept]
-    stamps = list(map(_stamps, new))
-    workspace.clear(keep=[folders[bundle].name for bundle in kept])
-    ids_at = [f"{workspace.place}/{folders[bundle].name}" for bundle in new]
-    read = read_bundles(new, plan, workspace, ids_at=ids_at, as_one=as_one)
-    for bundle, stamp, summary in zip(new, stamps, read, strict=True):
-        kept[bundle] = summary
-        if stamp and _stamps(bundle) == stamp and not _is_refused(summary.summary, plan.settings):
-            store_summary(summary, folders[bundle])
-    kept = {bundle: kept[bundle] for bundle in folders}
-    if sheets := _sheets(kept):
-        refuse_unlike_sheets(sheets)
-    return kept, _overlaps(kept, plan.settings, workspace.secret)
+    new = [bundle for bundle in folders if bundle not in stored]
+    stamps, ids_at = {bundle: _stamps(bundle) for bundle in new}, None
+    if not without:
+        workspace.clear(keep=[folders[bundle].name for bundle in stored])
+        ids_at = [f"{workspace.place}/{folders[bundle].name}" for bundle in new]
+    kept, sums = {}, SpellSums()
+    reading = read_bundles(new, plan, workspace, ids_at=ids_at, without=without, as_one=as_one)
+    with closing(reading):
+        for bundle, folder in folders.items():
+            if not (found := load_summary(folder) if bundle in stored else next(reading)):
+                raise DamagedRun(f"The sums kept for {bundle[0].name} are damaged.")
+            unchanged = stamps.get(bundle) and stamps[bundle] == _stamps(bundle)
+            if unchanged and not without and not _is_refused(found.summary, plan.settings):
+                store_summary(found, folder, room=_room_for(bundle))
+            sums = add_sums([sums, found.summary.sums], reuse=True)
+            counts = SpellSums(counts=found.summary.sums.counts)
+            kept[bundle] = found = replace(found, summary=replace(found.summary, sums=counts))
+    return kept, sums
+
+
+def _room_for(bundle: Bundle) -> int:
+    """Sums that are larger than their files are about as quickly made again as read."""
+    return max(sum(file.size() for file in bundle), _LEAST_ROOM)
 
 
 def _stamps(bundle: Bundle) -> list[str]:
@@ -157,7 +197,7 @@ def _stamps(bundle: Bundle) -> list[str]:
     return [file.stamp() for file in bundle if file.data is None]
 
 
-def _sheets(kept: dict[Bundle, BundleSummary]) -> dict[str, SheetDescription]:
+def _sheets(kept: Kept) -> dict[str, SheetDescription]:
     return {name: sheet for each in kept.values() for name, sheet in each.sheets.items()}
 
 
@@ -195,19 +235,17 @@ def _none_left(summary: Summary) -> bool:
     return counts.rows_set_aside + summary.rows_left_out == counts.rows_read
 
 
-def _overlaps(kept: dict[Bundle, BundleSummary], settings: Tabulation, secret: Secret) -> Overlaps:
+def _overlaps(kept: Kept, settings: Tabulation, secret: Secret) -> Overlaps:
     runs = runs_to_check([run for each in kept.values() for run in each.summary.id_runs], secret)
     if not runs:
         return Overlaps()
     graph = Graph()
-    found = graph.compute(
-        [
-            graph.add("overlaps", partial(find_candidates, runs, some))
-            for some in bucket_ranges(runs)
-        ]
-    )
+    tasks = [
+        graph.add("overlaps", partial(find_candidates, runs, some)) for some in bucket_ranges(runs)
+    ]
+    found = [candidates for some in graph.compute(tasks) for candidates in some]
     names = {runs[run].sheet for candidates in found for run in set(candidates.run.tolist())}
-    repeated = any(candidates.repeated for candidates in found)
+    repeated = bool(found)
     warnings = contradiction_warnings(each for some in found for each in some.contradictions)
     if (names or warnings) and any(each.as_one for each in kept.values()):
         raise ReadApart

@@ -1,4 +1,5 @@
 import re
+import weakref
 
 import numpy as np
 import pytest
@@ -103,3 +104,31 @@ def test_small_files_read_as_one_give_what_they_give_apart(tmp_path, monkeypatch
     expected, expected_read = months(tmp_path / "apart", CHANGES[change])
     xr.testing.assert_allclose(table, expected)
     assert read == expected_read
+
+
+def test_only_a_few_bundles_have_their_sums_in_memory_at_once(tmp_path, monkeypatch):
+    for n in range(30):
+        (tmp_path / f"{n:02}.csv").write_text(f"entry_age,exit_age,status\n40,{41 + n},D")
+    monkeypatch.setattr(batches, "BUNDLE_BYTES", 1)
+    alive, most, sum_spells = [], [], batches.sum_spells
+
+    def spy(*given):
+        sums = sum_spells(*given)
+        alive.append(weakref.ref(sums.main.sums["exposure"].base))
+        most.append(sum(each() is not None for each in alive))
+        return sums
+
+    monkeypatch.setattr(batches, "sum_spells", spy)
+    table, _ = tabulated(None, tmp_path, name="*.csv", compute={"workers": 2})
+    assert table.exposure.sum() == sum(range(1, 31))
+    assert len(most) == 30
+    assert 2 <= max(most) <= 6
+
+
+def test_sums_larger_than_their_files_are_made_again_and_not_kept(tmp_path, monkeypatch, summed):
+    monkeypatch.setattr("decrement.flows.records._LEAST_ROOM", 0)
+    first, _ = tabulated("entry_age,exit_age,status\n1,99,D", tmp_path)
+    (kept,) = tmp_path.glob("cache/*/summary.npz")
+    assert kept.stat().st_size < 1000
+    xr.testing.assert_identical(tabulated(None, tmp_path)[0], first)
+    assert summed == [1, 1]

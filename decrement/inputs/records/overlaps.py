@@ -33,6 +33,8 @@ from decrement.models.overlap import ascends, buckets_of, fingerprints, has_repe
 _MOST_DIGITS = 18
 BUCKETS = 256
 SPELLS_AT_ONCE = 2_000_000
+# To look only for a key that comes twice takes far less memory.
+_KEYS_FOR_A_SPELL = 4
 # A run starts with 64-bit words: where each bucket starts, and a checksum of each column in each
 # bucket. Then come the columns.
 _KEY, _START, _END, _LINE, _FACTS = range(5)
@@ -94,8 +96,6 @@ class Candidates:
     line: Integers
     start: Array
     end: Array
-    repeated: bool
-    """Whether any key comes twice, overlapping or not."""
     contradictions: Sequence[Contradiction] = ()
     """Spells of one key that do not overlap, but cannot be of one life."""
 
@@ -136,20 +136,31 @@ def runs_to_check(runs: Sequence[IdRun], secret: Secret) -> list[IdRun]:
 
 
 def bucket_ranges(runs: Sequence[IdRun]) -> list[range]:
-    """The buckets in groups that are small enough to check at once."""
-    passes = 1 + sum(run.spells for run in runs) // SPELLS_AT_ONCE
-    step = max(BUCKETS // passes, 1)
-    return [range(first, min(first + step, BUCKETS)) for first in range(0, BUCKETS, step)]
+    """The buckets in groups whose keys are few enough to hold at once."""
+    return _split(range(BUCKETS), runs, _KEYS_FOR_A_SPELL * SPELLS_AT_ONCE)
 
 
-def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
-    """The overlaps among some of the buckets."""
+def _split(buckets: range, runs: Sequence[IdRun], at_once: int) -> list[range]:
+    step = max(BUCKETS // (1 + sum(run.spells for run in runs) // at_once), 1)
+    return [buckets[first : first + step] for first in range(0, len(buckets), step)]
+
+
+def find_candidates(runs: Sequence[IdRun], buckets: range) -> list[Candidates]:
+    """The overlaps among some of the buckets. The list is empty only if no key comes twice."""
+    if not _has_repeats(runs, buckets):
+        return []
+    return [_candidates(runs, some) for some in _split(buckets, runs, SPELLS_AT_ONCE)]
+
+
+def _has_repeats(runs: Sequence[IdRun], buckets: range) -> bool:
+    slices = (_Slice(run, buckets) for run in runs)
+    by_bucket = (some.by_bucket(some.read(_KEY)) for some in slices)
+    return any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True))
+
+
+def _candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
     slices = [_Slice(run, buckets) for run in runs]
     keys = [some.read(_KEY) for some in slices]
-    by_bucket = (some.by_bucket(column) for some, column in zip(slices, keys, strict=True))
-    if not any(has_repeats(np.concatenate(pieces)) for pieces in zip(*by_bucket, strict=True)):
-        nobody = np.zeros(0, np.int64)
-        return Candidates(nobody, nobody, np.zeros(0), np.zeros(0), repeated=False)
     run_of = np.repeat(np.arange(len(runs)), [len(column) for column in keys])
     start, end, line, facts = (
         np.concatenate([some.read(column) for some in slices], dtype=kind)
@@ -170,7 +181,7 @@ def find_candidates(runs: Sequence[IdRun], buckets: range) -> Candidates:
         Contradiction(kind, place(one), place(other))
         for kind, one, other in find_contradictions(key, end, facts, ~found, tolerance)
     ]
-    return Candidates(run_of[found], line[found], start[found], end[found], True, contradictions)
+    return Candidates(run_of[found], line[found], start[found], end[found], contradictions)
 
 
 class _Slice:

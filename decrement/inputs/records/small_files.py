@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from typing import IO
 
 from decrement.config.input import Input
+from decrement.inputs.files import limits
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Sheet
 from decrement.inputs.files.unpacking import Copy
 from decrement.inputs.records.columns import RecordColumns
 
 FEWEST_FILES = 10
+_LARGEST_MEAN_BYTES = limits.MEGABYTE
 
 
 class ReadApart(Exception):
@@ -26,7 +28,9 @@ def may_be_one(files: Sequence[InputFile], source: Input) -> bool:
     """Whether to try. Filters would pass over a footer, and these other keys hold for each file."""
     keys = source.title_rows, source.footer_rows, source.column_names, source.only, source.leave_out
     folders = {posixpath.dirname(file.url.replace("\\", "/")) for file in files}
-    return len(files) >= FEWEST_FILES and len(folders) == 1 and not any(keys)
+    if len(files) < FEWEST_FILES or len(folders) > 1 or any(keys):
+        return False
+    return sum(file.size() for file in files) <= _LARGEST_MEAN_BYTES * len(files)
 
 
 def as_one(files: Sequence[InputFile]) -> Copy:

@@ -200,10 +200,11 @@ def copies_among(hashes: Mapping[str, str]) -> list[Note]:
     ]
 
 
-def store_summary(kept: BundleSummary, folder: Path) -> None:
+def store_summary(kept: BundleSummary, folder: Path, room: int) -> None:
     """Write a summary to its folder in the cache. A write that is cut short leaves none.
 
-    The examples of its faults are left out, since they quote rows.
+    The examples of its faults are left out, since they quote rows. If its arrays need more
+    than `room` bytes, only a mark is left that the files were read.
     """
     summary = kept.summary
     arrays: dict[str, Any] = {f"fault {n}": fault.lines for n, fault in enumerate(summary.faults)}
@@ -228,17 +229,21 @@ def store_summary(kept: BundleSummary, folder: Path) -> None:
         "rows_left_out": summary.rows_left_out,
         "signs": [asdict(sign) for sign in summary.signs],
     }
+    if sum(values.nbytes for values in arrays.values()) > room:
+        record, arrays = {}, {}
     with create_working_file(str(folder / "aside.npz")) as file:
         np.savez(file, record=np.frombuffer(json.dumps(record).encode(), "u1"), **arrays)
     (folder / "aside.npz").replace(folder / "summary.npz")
 
 
-def load_summary(folder: Path) -> BundleSummary | None:
+def load_summary(folder: Path, with_tallies: bool = True) -> BundleSummary | None:
     """The summary in a folder, or None if there is none or the archive's checksums fail."""
     try:
         with (folder / "summary.npz").open("rb") as file, np.load(file) as archive:
-            arrays = dict(archive)
-        record = json.loads(arrays["record"].tobytes())
+            wanted = (name for name in archive if with_tallies or not name.startswith(_TALLIES))
+            arrays = {name: archive[name] for name in wanted}
+        if not (record := json.loads(arrays["record"].tobytes())):
+            return None
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return None
     sums = SpellSums(

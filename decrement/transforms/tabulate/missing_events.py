@@ -71,7 +71,8 @@ def _by_month(spells: Spells, instants: Instants, ahead: float, lives: Array | N
     if not instants.size or instants.max() >= NEVER:
         return np.zeros(0)
     if spells.clock.kind == "decimal":
-        return np.bincount(((instants + ahead - FIRST_YEAR) * 12).astype(np.int64), lives)
+        months = ((instants + ahead - FIRST_YEAR) * 12).astype(np.int64)
+        return np.bincount(months, lives).astype(float)
     if are_whole(instants):  # few days differ
         first = instants.min()
         lives = np.bincount(instants - first, lives).astype(float)
