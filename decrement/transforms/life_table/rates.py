@@ -32,20 +32,22 @@ _NOT_FITTED = (Flag.TOO_FEW_TO_GRADUATE, Flag.GRADUATION_FAILED, Flag.GRADUATION
 
 @dataclass(frozen=True)
 class Rates:
-    """What each cell brings to a life table. Only `share` has the axis of causes.
-
-    `nax` is missing where the force is constant, be it because the rule `fell_back` to that. A cell
-    is `vacant` if a table may end before it, and `certain` if all who enter it leave. It
-    is `emptied` if they are known to have left by its end, so that it is no open class.
-    """
+    """What each cell brings to a life table. Only `share` has the axis of causes."""
 
     total: Array
     share: Array
     nax: Array
+    """Missing where the force is constant."""
     fell_back: Mask
+    """Where the rule's `nax` is impossible, so that the force is taken as constant."""
     vacant: Mask
+    """The cells before which a table may end."""
     certain: Mask
+    """The cells in which all who enter leave."""
     emptied: Mask
+    """Those of them that all have left by their end, and that are thus no open class."""
+    hazard: Array
+    """Of the whole class. Missing where it is to follow from the rate and `nax`."""
 
     def at(self, cells: tuple[np.ndarray, np.ndarray]) -> Self:
         """The rates at these places along age and calendar time."""
@@ -57,11 +59,9 @@ class Rates:
         emptied = self.emptied & inside
         rate = np.where(inside & ~emptied, self.total, np.nan)
         curve = survival_from_rates(age, width, rate, self.nax, is_open & ~emptied)
-        hazard, nax = (
-            np.where(emptied, EMPTYING, curve.hazard),
-            np.where(emptied, self.nax, curve.nax),
-        )
-        return Survival(age, width, hazard, nax)
+        given = inside & ~is_open & ~np.isnan(self.hazard)
+        hazard = np.where(emptied, EMPTYING, np.where(given, self.hazard, curve.hazard))
+        return Survival(age, width, hazard, np.where(emptied, self.nax, curve.nax))
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,9 @@ def choose_rates(
     if errors and SMOOTH_FROM in table:
         table, total, share, errors = _smoothed(table, total, share, errors, graduated)
     nax, fell_back = _nax(table, total, settings)
-    return (
-        table,
-        Rates(total, share, nax, fell_back, _vacant(table, total), certain, np.zeros_like(certain)),
-        errors,
-    )
+    never, unknown = np.zeros_like(certain), np.full(total.shape, np.nan)
+    rates = Rates(total, share, nax, fell_back, _vacant(table, total), certain, never, unknown)
+    return table, rates, errors
 
 
 def timed_rates(table: xr.Dataset, phases: Phases) -> tuple[xr.Dataset, Rates]:
@@ -119,10 +117,11 @@ def timed_rates(table: xr.Dataset, phases: Phases) -> tuple[xr.Dataset, Rates]:
     leaving = np.exp(-before) * -np.expm1(-phases.hazard)
     share = _shares((leaving[:, :, :, None] * phases.share).sum(axis=0))
     emptied = phases.certain & along_age(np.isfinite(width), total)
-    never = np.zeros_like(emptied)
-    rates = Rates(
-        total, share, phases.nax(width), never, _vacant(table, total), phases.certain, emptied
-    )
+    # From the rate and nax, the few survivors of a wide class would be lost in rounding.
+    years = along_age(np.where(np.isinf(width), np.nan, width), total)
+    hazard = np.minimum(years * phases.hazard.sum(axis=0), EMPTYING)
+    vacant, never = _vacant(table, total), np.zeros_like(emptied)
+    rates = Rates(total, share, phases.nax(width), never, vacant, phases.certain, emptied, hazard)
     return _flag_unfitted(table), rates
 
 

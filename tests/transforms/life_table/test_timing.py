@@ -153,3 +153,18 @@ def test_a_graduated_table_follows_the_graduated_probabilities_into_ages_with_no
     ex, lower, upper = (column(table, f"ex{end}", age=60) for end in ("", "_lower", "_upper"))
     assert ((lower < true) & (true < upper)).mean() > 0.85
     assert (upper - lower).mean() / 3.92 == pytest.approx(ex.std(), rel=0.3)
+
+
+def test_the_few_survivors_of_a_wide_class_are_not_lost_in_rounding():
+    records = pd.DataFrame(
+        {
+            "entry_age": [49.5, 49.5, 49.5, 70],
+            "exit_age": [50, 50.5, 50.5, 75],
+            "status": ["lapse", "alive", "alive", "death"],
+            "count": [3, 1, 1, 1],
+        }
+    )
+    table = built(records, {"lapse": "start"}, grid={"age": [0, 60]})
+    # Three of five leave at once, in each of 60 years.
+    assert column(table, "lx") == pytest.approx([1e5, 1e5 * 0.4**60], rel=1e-6, abs=0)
+    assert column(table, "ex")[0] == pytest.approx(0.4 / 0.6)
