@@ -62,7 +62,7 @@ def stand_ins(
     curve, penalty = np.zeros(len(counts)), _roughness(width)
     multipliers = [np.ones(each.levels.max() + 1) for each in factors]
     for _ in range(_ROUNDS):
-        counts[small], variance = truncated_poisson(mean[small], limit)
+        counts[small], _ = truncated_poisson(mean[small], limit)
         seen = counts * known
         actual, fitted = seen.sum(axis=(1, 2)), mean.sum(axis=(1, 2))
         step = np.linalg.solve(np.diag(fitted + 1e-3) + penalty, actual - fitted - penalty @ curve)
@@ -78,9 +78,8 @@ def stand_ins(
     lost = np.zeros(counts.shape)
     lost[small] = variance
     total = counts.sum(axis=(0, 1))
-    return np.where(small, counts, shown), lost * total / np.maximum(
-        total - lost.sum(axis=(0, 1)), 1
-    )
+    information = np.maximum(total - lost.sum(axis=(0, 1)), 1)
+    return np.where(small, counts, shown), lost * total / information
 
 
 def _by_level(values: Array, levels: Integers) -> Array:

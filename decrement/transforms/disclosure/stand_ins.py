@@ -1,5 +1,8 @@
 """Puts a stand-in in the place of each small count, and of all else that shows it."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -43,20 +46,16 @@ def _with_stand_ins(table: xr.Dataset, prefix: str, limit: int) -> xr.Dataset:
     """Events at an instant and through the year are two counts, and either may be small."""
     events, timed = table[f"{prefix}events"], table.get(f"{prefix}events_timed")
     exposure = table[f"{prefix}exposure"] if f"{prefix}exposure" in table else table["at_start"]
-    parts = [events] if timed is None else [events - timed, timed]
+    parts = [events]
     if timed is not None:
-        at_risk = [
-            table[name]
-            for name in table
-            if name in (f"{prefix}at_risk_start", f"{prefix}at_risk_end")
-        ]
-        exposure = sum(at_risk, exposure)
-    found = [_replaced(table, part, exposure, limit) for part in parts]
-    small = sum((is_small(part, limit) for part in parts[1:]), is_small(parts[0], limit) * 1.0)
-    counts = {
-        "events": sum((each for each, _ in found[1:]), found[0][0]),
-        "events_timed": found[-1][0],
-    }
+        parts = [events - timed, timed]
+        for moment in ("start", "end"):
+            exposure = exposure + table.get(f"{prefix}at_risk_{moment}", 0)
+    shown, variances = zip(
+        *(_replaced(table, part, exposure, limit) for part in parts), strict=True
+    )
+    small = reduce(add, (is_small(part, limit) * 1.0 for part in parts))
+    counts = {"events": reduce(add, shown), "events_timed": shown[-1]}
     new = {}
     for name, count in counts.items():
         if prefix + name in table:
@@ -70,7 +69,7 @@ def _with_stand_ins(table: xr.Dataset, prefix: str, limit: int) -> xr.Dataset:
                     mean = mean**2 if squares is None else per(squares, table[f"{prefix}exposure"])
                 new[amounts] = table[amounts].where(small == 0, count * mean.fillna(0))
     table = INPUT_VARIABLES.add_to(table, **new)
-    variance = sum((each for _, each in found[1:]), found[0][1])
+    variance = reduce(add, variances)
     return STAND_INS.add_to(
         table, **{f"{prefix}stand_ins": small, f"{prefix}stand_in_variance": variance}
     )

@@ -33,12 +33,12 @@ def sums_under_table(
     select: bool,
 ) -> xr.Dataset:
     """The quantities of each cell under a standard table with this `force`, by its causes."""
-    prefix, sums, settings = "select_" * select, {}, timing_of(table)
-    chance = -np.expm1(-force)
+    prefix, settings, chance = "select_" * select, timing_of(table), -np.expm1(-force)
+    sums: dict[str, xr.DataArray] = {}
     for ending, name in WEIGHTS.items():
         if f"{prefix}events{ending}" not in table:
             continue
-        actual = summed_as_compared(table[f"{prefix}events{ending}"], compared)
+        actual = _summed_as_compared(table[f"{prefix}events{ending}"], compared)
         exposure = table[f"{prefix}exposure{ending}"]
         expected = exposure * force
         if rates.settings.exposure == "initial":
@@ -52,7 +52,7 @@ def sums_under_table(
             expected = expected.where(~xr.DataArray(timed, dims="cause"), lives * chance)
         sums |= {name.format("actual"): actual, name.format("expected"): expected}
     if (added := table.get(f"{prefix}stand_in_variance")) is not None:
-        sums["actual_variance"] = summed_as_compared(added, compared)
+        sums["actual_variance"] = _summed_as_compared(added, compared)
     sums["exposure"] = table[f"{prefix}exposure"].broadcast_like(sums["expected"])
     return xr.Dataset(sums).reset_coords(drop=True)
 
@@ -75,7 +75,7 @@ def sums_under_own_total(
     return found.where(chosen)
 
 
-def summed_as_compared(values: xr.DataArray, compared: Compared) -> xr.DataArray:
+def _summed_as_compared(values: xr.DataArray, compared: Compared) -> xr.DataArray:
     """Figures by the study's causes, summed into those of the standard."""
     each = [values.sel(cause=own).sum("cause", skipna=False) for own in compared.values()]
     return xr.concat(each, "cause")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +19,6 @@ from decrement.transforms.by_group import by_group
 from decrement.transforms.estimator import LIVES, Use, timing_of
 from decrement.transforms.forecast.variables import YEAR
 from decrement.transforms.life_table import life_table
-from decrement.transforms.standard.basis import SideTables
 from decrement.transforms.values.hazards import (
     PHASE,
     forecast_hazards,
@@ -26,7 +26,7 @@ from decrement.transforms.values.hazards import (
     life_table_hazards,
 )
 from decrement.transforms.values.paths import Paths
-from decrement.transforms.values.standard import Replacement, standard_hazards
+from decrement.transforms.values.standard import Replacement, StandardHazards, standard_hazards
 from decrement.transforms.values.variables import VARIABLES
 from decrement.transforms.variables import unlabelled, with_axis
 
@@ -38,13 +38,12 @@ ByPrefix = dict[str, Array]
 
 
 def present_values(
-    experience: xr.Dataset,
+    table: xr.Dataset,
     settings: Values,
     *,
-    standard: Mapping[str, xr.Dataset | Mapping[str, SideTables]] | None = None,
+    standard: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Add annuities and insurances. A table with no life tables is valued on the default ones."""
-    table = experience
     if settings.cohort and "forecast_rate_extended" not in table:
         raise Refusal(
             "[values] cohort = true needs a forecast. Pass the table through decrement.forecast."
@@ -54,42 +53,51 @@ def present_values(
     _check_size(table, paths)
     uses = [LIVES, *[Use(amount=True)] * ("rate_amount" in table)]
     inputs = _inputs(table if "ex" in table else life_table(table, LifeTable()), uses, paths)
-    bases: list[Replacement] = []
-    remarks: dict[str, list[str]] = {}
+    standards = []
     if isinstance(settings, ValuesWithStandard):
-        tables: dict = dict(standard or {})
-        own = tables.pop("bases", {})
         table = with_name_free(table, "basis") if settings.standard.bases else table
-        for number, each in enumerate(
-            standard_hazards(
-                table, settings.standard, tables, own, select=select, cohort=settings.cohort
-            )
-        ):
-            bases.append(each.replacement)
-            for line in each.remarks:
-                remarks.setdefault(line, []).append(each.replacement.basis)
-            for prefix, hazard in each.hazards.items():
-                inputs[f"{prefix}standard_{number}"] = hazard.rename(cause=f"cause_{number}")
-    labels = [each.basis for each in bases if each.basis]
-    if labels:
-        labels = list(table["basis"].values) if "basis" in table.dims else labels
-        if strays := [each.basis for each in bases if each.basis not in labels]:
-            raise Refusal(
-                f'The table was compared with other bases than "{strays[0]}". Give the same '
-                "standard to both functions."
-            )
+        standards = standard_hazards(
+            table, settings.standard, standard or {}, select=select, cohort=settings.cohort
+        )
+    for number, each in enumerate(standards):
+        for prefix, hazard in each.hazards.items():
+            inputs[f"{prefix}standard_{number}"] = hazard.rename(cause=f"cause_{number}")
+    bases = [each.replacement for each in standards]
+    if labels := _labels_of_bases(table, [each.basis for each in bases if each.basis]):
         table = with_axis(table, "basis", labels, "standard")
     given = xr.Dataset(inputs, {"group": table["group"].variable}, table.attrs)
     step = partial(
         _add_values, settings=settings, paths=paths, uses=uses, bases=bases, labels=labels
     )
     table = by_group(table, step, given)
-    if remarks:
-        table["annuity_due_standard"].attrs["comment"] = "\n".join(
-            f"In the values on {listing(names) if labels else 'the standard'}, {line}"
-            for line, names in remarks.items()
-        )
+    if comment := _comment_on(standards):
+        table["annuity_due_standard"].attrs["comment"] = comment
     return table
+
+
+def _labels_of_bases(table: xr.Dataset, named: list[str]) -> list[str]:
+    """The labels along `basis`: the table's own, if it was compared with several."""
+    if not named or "basis" not in table.dims:
+        return named
+    labels = list(table["basis"].values)
+    if strays := [name for name in named if name not in labels]:
+        raise Refusal(
+            f'The table was compared with other bases than "{strays[0]}". Give the same '
+            "standard to both functions."
+        )
+    return labels
+
+
+def _comment_on(standards: list[StandardHazards]) -> str:
+    """Each remark once, with the bases that it holds for."""
+    bases: dict[str, list[str]] = {}
+    for each in standards:
+        for line in each.remarks:
+            bases.setdefault(line, []).append(each.replacement.basis)
+    return "\n".join(
+        f"In the values on {listing(names) if all(names) else 'the standard'}, {line}"
+        for line, names in bases.items()
+    )
 
 
 def _check_size(table: xr.Dataset, paths: Paths) -> None:

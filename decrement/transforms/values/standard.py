@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,6 @@ import xarray as xr
 from decrement.config.standard import Standard
 from decrement.datasets.labels import number_ranges
 from decrement.datasets.table import axis_name, scale_of, steps_per_year
-from decrement.datasets.totals import counted_once
 from decrement.errors import Refusal, listing
 from decrement.models.arrays import Array, Mask, quotient
 from decrement.models.competition import CERTAIN_FORCE
@@ -20,8 +20,9 @@ from decrement.transforms.estimator import LIVES, Use, timing_of
 from decrement.transforms.forecast.variables import YEAR
 from decrement.transforms.matching import ABSENT, Groups, labels_of
 from decrement.transforms.rates import per
-from decrement.transforms.standard.basis import Compared, ExpectedRates, SideTables, expected_rates
+from decrement.transforms.standard.basis import Compared, ExpectedRates, expected_rates
 from decrement.transforms.standard.cells import axis_of, rates_in_cells, select_forces
+from decrement.transforms.totals.stage import without_totals
 from decrement.transforms.values.hazards import PHASE, hazards_of
 from decrement.transforms.variables import unlabelled
 
@@ -66,19 +67,18 @@ class StandardHazards:
 def standard_hazards(
     table: xr.Dataset,
     settings: Standard,
-    shared: SideTables,
-    bases: Mapping[str, SideTables],
+    tables: Mapping[str, Any],
     *,
     select: bool,
     cohort: bool,
 ) -> list[StandardHazards]:
-    """Those of each basis that has a table."""
+    """Those of each basis that has a table. `tables` are nested as the keys of `settings` are."""
     found = []
     for name, keys in settings.each_basis().items():
         if keys.table is not None:
-            tables = {**shared, **bases.get(name, {})}
-            rates = expected_rates(name, keys, tables, axis_of(table))
-            rates.require_labels(Groups.of(counted_once(table)))
+            own = {**tables, **tables.get("bases", {}).get(name, {})}
+            rates = expected_rates(name, keys, own, axis_of(table))
+            rates.require_labels(Groups.of(without_totals(table)))
             found.append(_of_basis(table, rates, select, cohort))
     return found
 
@@ -195,7 +195,7 @@ def _from_expected(
         if rates.runs_on(timings):
             events = table[use.name("events")].sel(cause=causes).sum("cause")
             hazard = _hazard_of(per(expected, exposure + events / 2)) / steps
-        elif settings := None if timings == {None} else timing_of(table):
+        elif timings != {None} and (settings := timing_of(table)):
             at_risk = use.experience(table, settings).at_risk.sel(cause=causes[0], drop=True)
             hazard = _hazard_of(per(expected, at_risk))
         else:

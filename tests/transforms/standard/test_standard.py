@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
+import decrement
 from decrement.config.estimate import Estimate
 from decrement.config.graduate import Graduate
 from decrement.config.standard import Standard
@@ -250,3 +252,13 @@ def test_a_group_with_an_unexposed_class_has_no_standardised_rate_and_is_named()
 def test_a_population_that_does_not_fit_the_ages_is_refused(population, words):
     with pytest.raises(Refusal, match=words):
         standardise(experience(), population)
+
+
+def test_a_standard_that_ends_too_soon_is_refused_with_the_way_to_open_its_last_age():
+    cells = pd.DataFrame({"age": [98, 99, 100], "events": 1, "exposure": 3})
+    standard = {"path": pd.DataFrame({"age": [98, 99], "rate": 0.5})}
+    table = decrement.estimate(decrement.tabulate(cells, kind="exposures"))
+    with pytest.raises(decrement.Refusal, match=r'rename = \{ age = \{ 99 = "99\+" \} \}'):
+        decrement.compare_with_standard(table, table=standard)
+    opened = standard | {"rename": {"age": {"99": "99+"}}}
+    assert decrement.compare_with_standard(table, table=opened).smr_expected[0] == 4.5
