@@ -148,8 +148,6 @@ def _read_all(
         rows, done = rows + more, done + 1
         workspace.listener.read(rows, done / every)
 
-    # A cluster may run a task again, and must then find its inputs as they were.
-    merged = partial(_merged, reuse=workspace.compute.scheduler == "threads")
     at_once = 2 * tasks_at_once(workspace.compute)
     for first in range(0, len(bundles), at_once):
         graph = Graph()
@@ -159,7 +157,7 @@ def _read_all(
             for batches in bundles[first : first + at_once]
         ]
         counts = [graph.add("count", lambda r: _rows_in(r.parts), task) for task in chain(*tasks)]
-        totals = [graph.reduce_in_order(own, merged) for own in tasks]
+        totals = [graph.reduce_in_order(own, _merged) for own in tasks]
         reads = graph.compute(totals, counts, on_batch)
         while reads:
             yield reads.pop(0)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -148,12 +148,16 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
+def _client() -> Any:
+    """That of the current scheduler, if it is a cluster."""
+    client = dask.config.get("scheduler", None)
+    return client if hasattr(client, "gather") else None
+
+
 def tasks_at_once(compute: Compute) -> int:
     """How many tasks the current scheduler runs side by side."""
-    client = dask.config.get("scheduler", None)
-    return (
-        sum(client.nthreads().values()) or 1 if hasattr(client, "gather") else compute.worker_count
-    )
+    client = _client()
+    return max(sum(client.nthreads().values()), 1) if client else compute.worker_count
 
 
 FAN_IN = 8
@@ -177,11 +181,14 @@ class Graph:
         """A task that calls the function with the results of other tasks."""
         return self._add(name, function, *map(TaskRef, inputs))
 
-    def reduce_in_order(self, items: Sequence[Key], combine: Callable[[list], Any]) -> Key:
+    def reduce_in_order(self, items: Sequence[Key], combine: Callable[..., Any]) -> Key:
         """Combine neighbours, so that few results are ever held at once.
 
         Each joins the sum of those before it as soon as it is there, in runs of `FAN_IN`.
+        `combine` is told whether it may `reuse` the memory of its inputs. On a cluster it may not,
+        since a task can be run again there.
         """
+        combine = partial(combine, reuse=not _client())
 
         def merged(*some: Key) -> Key:
             return self._add("merge", combine, List(*map(TaskRef, some)))
@@ -201,8 +208,7 @@ class Graph:
         """The results. `on_tick` gets the value of each of `ticks` as soon as it is known."""
         if not (keys := [*results, *ticks]):
             return []
-        client = dask.config.get("scheduler", None)
-        if hasattr(client, "gather"):
+        if client := _client():
             from distributed import as_completed
 
             futures = client.get(self._tasks, keys, sync=False)

@@ -95,7 +95,7 @@ def _cut_files(
         for number, part in enumerate(blocks):
             job = partial(_cut_part, part, columns, overlaps.lines.get((sheet.name, number)))
             parts.append(graph.add("cut", job, *shared))
-    return graph.compute([graph.reduce_in_order(parts, _joined)])[0]
+    return graph.compute([graph.reduce_in_order(parts, _together)])[0]
 
 
 def _cut_part(
@@ -117,9 +117,9 @@ def _cut_part(
     return _Cut(sums, life[life != NO_LIFE])
 
 
-def _joined(cuts: list[_Cut]) -> _Cut:
+def _together(cuts: list[_Cut], reuse: bool) -> _Cut:
     lives = np.unique(np.concatenate([cut.lives for cut in cuts]))
-    return _Cut(add_sums([cut.sums for cut in cuts]), lives)
+    return _Cut(add_sums([cut.sums for cut in cuts], reuse=reuse), lives)
 
 
 def _reconciliation(

@@ -27,7 +27,12 @@ from decrement.inputs.files.delimited import with_compiled_code, worth_compiling
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.sheet import Part, Sheet
 from decrement.inputs.readers import open_sheets
-from decrement.inputs.records.columns import RecordColumns, find_record_columns, require_codes
+from decrement.inputs.records.columns import (
+    RecordColumns,
+    find_record_columns,
+    require_codes,
+    require_timed_alike,
+)
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.episodes import EpisodeLog
 from decrement.inputs.records.findings import Findings, Origins, Problem
@@ -178,11 +183,9 @@ def read_joined(
     described |= {sheet.name: describe_sheet(sheet, columns) for sheet, columns in ends}
     found = reconcile_records(replace(summary, sums=sums, faults=faults), described, settings)
     found.notes.extend(origins.notes(summed.findings))
-    if len(files := [f for f in opened if any(s.name in described for s in opened[f])]) > 1:
-        whole = Summary(sums)
-        found.notes.extend(
-            copies_among({f.name: f.sha256() for f in files if whole.sums.counts.rows_used})
-        )
+    files = [file for file in opened if any(sheet.name in described for sheet in opened[file])]
+    if len(files) > 1 and counts.rows_used:
+        found.notes.extend(copies_among({file.name: file.sha256() for file in files}))
     if log:
         lives = np.concatenate([summed.with_episodes, *(each.lives_left_out for each in read)])
         found = reconcile_episodes(found, log, lives, sums, settings)
@@ -201,12 +204,7 @@ def _open_terminations(
             continue
         if not source.cause:
             require_codes(sheet, columns.places["status"], settings)
-        if columns.dated != dated:
-            own, other = ("years", "dates") if dated else ("dates", "years")
-            raise Refusal(
-                f"{sheet.name}: the terminations are timed in {own}, but the records in {other}. "
-                "Write the times of both in the same way."
-            )
+        require_timed_alike(columns, dated, "terminations")
         yield sheet, columns
 
 
@@ -350,13 +348,13 @@ def _summed(spells: KeyedSpells, findings: Findings, shared: _Shared) -> _Summed
     return _Summed(findings, joined.sums, np.setdiff1d(spells.episodes, [NO_LIFE]))
 
 
-def _together(some: list[_Summed]) -> _Summed:
+def _together(some: list[_Summed], reuse: bool = False) -> _Summed:
     findings = Findings()
     for each in some:
         findings.add(each.findings)
     return _Summed(
         findings,
-        add_sums([each.sums for each in some]),
+        add_sums([each.sums for each in some], reuse=reuse),
         np.concatenate([each.with_episodes for each in some]),
         [stored for each in some for stored in each.by_life],
     )

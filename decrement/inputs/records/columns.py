@@ -103,7 +103,9 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
     found = {role: sheet.find(name) for role, name in names.items() if name}
     places = {role: place for role, place in found.items() if place is not None}
     for role in ("issue", "as_at"):
-        if role in places and not _joined("calendar", "entry", [r for r in LINKS if r in places]):
+        if role in places and not _are_linked(
+            "calendar", "entry", [r for r in LINKS if r in places]
+        ):
             places["entry"] = places[role]
     groups = [sheet.find(name) for name in group_columns(settings, sheet)]
     times, spare = _fixing_times([role for role in LINKS if role in places], named)
@@ -147,6 +149,26 @@ def find_record_columns(sheet: Sheet, settings: Tabulation) -> RecordColumns:
         birth_is_year,
         _filters(sheet, settings.input),
     )
+
+
+def place_of(sheet: Sheet, role: str, name: str, section: str, other_mend: str = "") -> int:
+    """The place of a column that a file beside the records must have."""
+    if (place := sheet.find(name)) is None:
+        raise Refusal(
+            f'{sheet.name}: there is no column "{name}". Name the column of {role} under '
+            f"[{section}.columns]{other_mend}. {suggest(name, sheet.header)}"
+        )
+    return place
+
+
+def require_timed_alike(columns: RecordColumns, dated: bool, what: str) -> None:
+    """Refuse a file beside the records unless both have dates, or both decimal years."""
+    if columns.dated != dated:
+        own, other = ("years", "dates") if dated else ("dates", "years")
+        raise Refusal(
+            f"{columns.file}: the {what} are timed in {own}, but the records in {other}. "
+            "Write the times of both in the same way."
+        )
 
 
 def _filters(sheet: Sheet, source: Input) -> dict[str, int]:
@@ -207,13 +229,13 @@ def _fixing_times(present: list[str], named: dict) -> tuple[list[str], list[str]
 
     chosen: list[str] = []
     for role in sorted(present, key=rank):
-        if not _joined(*LINKS[role], chosen):
+        if not _are_linked(*LINKS[role], chosen):
             chosen.append(role)
     spare = [role for role in present if role not in chosen]
     return chosen, spare
 
 
-def _joined(one: str, other: str, roles: list[str]) -> bool:
+def _are_linked(one: str, other: str, roles: list[str]) -> bool:
     reached = {one}
     for _ in roles:
         reached |= {point for role in roles if reached & set(LINKS[role]) for point in LINKS[role]}
@@ -241,20 +263,20 @@ def _problems(
         problems += [f"{text} {mend}" for text in _problems_of_joins(settings, places, times)]
     elif "status" not in places:
         problems.append(f"there is no status column. Name it {mend}")
-    if not settings.ends_elsewhere and not _joined("entry", "exit", times):
+    if not settings.ends_elsewhere and not _are_linked("entry", "exit", times):
         problems.append(
             "the columns do not say how long each spell lasts. "
             f"Name entry and exit, entry_age and exit_age, or followup {mend} If the exits are in "
             "another file, add [terminations]; if the rows are snapshots, name their day as as_at."
         )
     elif settings.time.scale == "age" and not (
-        _joined("birth", "entry", times) or "issue_age" in places
+        _are_linked("birth", "entry", times) or "issue_age" in places
     ):
         problems.append(
             'the columns give no ages. Set scale = "duration" under [time], or name birth with '
             f"entry or exit, entry_age or issue_age, {mend}"
         )
-    elif any(role in INSTANTS for role in times) and not _joined("calendar", "entry", times):
+    elif any(role in INSTANTS for role in times) and not _are_linked("calendar", "entry", times):
         problems.append(f"birth alone does not date the spells. Name entry or entry_age {mend}")
     if "reported" in places and settings.ends_elsewhere and "exit" not in times:
         problems.append(
@@ -273,7 +295,7 @@ def _problems_of_joins(
 ) -> Iterator[str]:
     if "id" not in places:
         yield "terminations and snapshots are matched by id. Name its column"
-    if not _joined("calendar", "entry", times):
+    if not _are_linked("calendar", "entry", times):
         yield "the columns do not date the start of each spell. Name entry, issue or as_at"
     for role in {"exit_age", "followup"} & {*times}:
         yield f'beside terminations or snapshots, only exit can end a spell. Set {role} = ""'

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from decrement.config.input import Episodes
 from decrement.datasets.spells import NO_LIFE, EpisodeTimes
-from decrement.errors import Refusal, suggest
+from decrement.errors import Refusal
 from decrement.inputs.faults import CheckedRows, Fault
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.inference import infer_formats
@@ -18,7 +18,12 @@ from decrement.inputs.files.labels import SPACES, Labels, as_text, quotable
 from decrement.inputs.files.sheet import Rows, Sheet, read_in_turn
 from decrement.inputs.plausibility.dates import Sign
 from decrement.inputs.readers import open_sheets
-from decrement.inputs.records.columns import RecordColumns, RecordRows
+from decrement.inputs.records.columns import (
+    RecordColumns,
+    RecordRows,
+    place_of,
+    require_timed_alike,
+)
 from decrement.models.arrays import Array, Integers, Mask
 
 MOST_EPISODES = 20_000_000
@@ -103,16 +108,8 @@ def read_episodes(files: Sequence[InputFile], settings: Episodes, dated: bool) -
 
 def _episode_columns(sheet: Sheet, settings: Episodes) -> RecordColumns:
     named = settings.columns.model_dump(exclude_none=True)
-    places = {}
-    for role in ("id", "start", "end"):
-        name = named.get(role, role)
-        if (place := sheet.find(name)) is not None:
-            places[role] = place
-        elif role != "end" or role in named:
-            raise Refusal(
-                f'{sheet.name}: there is no column "{name}". Name the column of {role} under '
-                f"[episodes.columns]. {suggest(name, sheet.header)}"
-            )
+    roles = ["id", "start", *["end"] * ("end" in named or sheet.find("end") is not None)]
+    places = {role: place_of(sheet, role, named.get(role, role), "episodes") for role in roles}
     times = [place for role, place in places.items() if role != "id"]
     return RecordColumns(
         sheet.name, sheet.header, places, [], infer_formats(sheet, settings, times=times), []
@@ -121,12 +118,8 @@ def _episode_columns(sheet: Sheet, settings: Episodes) -> RecordColumns:
 
 def _blocks(sheet: Sheet, columns: RecordColumns, dated: bool) -> Iterator[Rows]:
     for block in read_in_turn(sheet, columns.to_read):
-        if len(block.lines) and columns.dated != dated:
-            own, other = ("dates", "years") if columns.dated else ("years", "dates")
-            raise Refusal(
-                f"{sheet.name}: the episodes are timed in {own}, but the records in {other}. "
-                "Write the times of both in the same way."
-            )
+        if len(block.lines):
+            require_timed_alike(columns, dated, "episodes")
         yield block
 
 

@@ -59,11 +59,22 @@ def keys_of(ids: pa.Array) -> tuple[NDArray[np.uint64], Mask]:
     if (characters - np.uint8(ord("0")) > 9).any():
         numbers &= pc.ascii_is_decimal(texts).to_numpy(zero_copy_only=False)
     if numbers.all():
-        return texts.cast(pa.uint64()).to_numpy(), known
+        return _as_numbers(texts), known
     keys = fingerprints(characters, offsets)
     if numbers.any():
-        keys[numbers] = texts.filter(numbers).cast(pa.uint64()).to_numpy()
+        keys[numbers] = _as_numbers(texts.filter(numbers))
     return keys, known
+
+
+def _as_numbers(digits: pa.Array) -> NDArray[np.uint64]:
+    """The id 007 is not 7, so such a text has its length in the bits that no number reaches."""
+    characters, offsets = bytes_of(digits)
+    length = np.diff(offsets)
+    padded = (characters.take(offsets[:-1]) == ord("0")) & (length > 1)
+    numbers: NDArray[np.uint64] = digits.cast(pa.uint64()).to_numpy()
+    if not padded.any():
+        return numbers
+    return numbers | (padded * (length % 15 + 1)).astype(np.uint64) << np.uint64(60)
 
 
 class DamagedRun(OSError):

@@ -26,6 +26,8 @@ from decrement.models.arrays import Integers, Mask
 from decrement.models.overlap import fingerprints
 
 ROWS_AT_ONCE = 250_000
+# Sums take time for every cell, so with many groups more rows are taken at once.
+_GROUPS_FOR_MORE_ROWS, _MOST_TIMES_THE_ROWS = 250, 3
 _ROWS_IN_SECRET = 10_000
 _BUCKET_BITS = 12
 BUCKETS = 2**_BUCKET_BITS
@@ -81,7 +83,9 @@ def store(block: Block, key: Digests, url: str) -> Stored[Block]:
 
 def ranges_of(stored: Sequence[Stored]) -> list[range]:
     """The buckets in groups that are small enough to hold at once."""
-    passes = 1 + sum(int(each.edges[-1]) for each in stored) // ROWS_AT_ONCE
+    groups = max(len(getattr(each.rest, "groups", ())) for each in stored)
+    at_once = ROWS_AT_ONCE * min(1 + groups // _GROUPS_FOR_MORE_ROWS, _MOST_TIMES_THE_ROWS)
+    passes = 1 + sum(int(each.edges[-1]) for each in stored) // at_once
     edges = np.unique(np.linspace(0, BUCKETS, passes + 1).astype(int)).tolist()
     return list(map(range, edges, edges[1:]))
 

@@ -56,19 +56,19 @@ def read_spells(
         reported=reported,
     )
     bad = np.flatnonzero(rows.bad)
-    aside = len(bad) + sum(len(fault.lines) for fault in block.faults)
     events = float(event[bad].sum() if count is None else count[bad] @ event[bad])
+    summary = summary_of_bad_rows(rows, block, events, censors)
+    return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
+
+
+def summary_of_bad_rows(rows: RecordRows, block: Rows, events: float, censors: bool) -> Summary:
+    """What checking the rows of a block has found. `events` are those of the bad ones."""
+    aside = int(np.count_nonzero(rows.bad)) + sum(len(fault.lines) for fault in block.faults)
     counts = Counts(
         rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
     )
-    summary = Summary(
-        SpellSums(counts=counts),
-        faults=rows.faults,
-        warnings=rows.warnings,
-        censors=censors,
-        signs=rows.signs.found,
-    )
-    return spells.take(np.flatnonzero(~rows.bad)) if len(bad) else spells, summary
+    sums, signs = SpellSums(counts=counts), rows.signs.found
+    return Summary(sums, rows.faults, rows.warnings, censors=censors, signs=signs)
 
 
 def read_causes(rows: RecordRows, settings: Tabulation) -> tuple[Places, list[str], bool]:

@@ -7,18 +7,16 @@ import pandas as pd
 
 from decrement.config.input import Terminations
 from decrement.config.study import Tabulation
-from decrement.datasets.reconciliation import Counts
 from decrement.datasets.spells import Digests, KeyedSpells
-from decrement.datasets.tally import SpellSums
-from decrement.errors import Refusal, suggest
+from decrement.errors import Refusal
 from decrement.inputs.files.inference import infer_formats
 from decrement.inputs.files.sheet import Rows, Sheet
-from decrement.inputs.records.columns import RecordColumns, RecordRows
+from decrement.inputs.records.columns import RecordColumns, RecordRows, place_of
 from decrement.inputs.records.digests import Secret
 from decrement.inputs.records.findings import LINE_BITS, Findings, Problem
 from decrement.inputs.records.left_out import LeftOut
 from decrement.inputs.records.shuffle import digests_of
-from decrement.inputs.records.spells import read_causes
+from decrement.inputs.records.spells import read_causes, summary_of_bad_rows
 from decrement.inputs.records.summary import Summary
 from decrement.inputs.records.times import read_instants, read_reported
 from decrement.models.arrays import Array, Instants, Integers, Mask, Places
@@ -98,14 +96,8 @@ def find_termination_columns(sheet: Sheet, settings: Terminations) -> RecordColu
     named, places = settings.columns.model_dump(exclude_none=True), {}
     roles = ["id", "exit", "status"][: 2 if settings.cause else 3]
     for role in roles + ["reported"] * bool(named.get("reported")):
-        name = named.get(role, role)
-        if (place := sheet.find(name)) is None:
-            one = ', or give every row one cause with cause = "death"' * (role == "status")
-            raise Refusal(
-                f'{sheet.name}: there is no column "{name}". Name the column of {role} under '
-                f"[terminations.columns]{one}. {suggest(name, sheet.header)}"
-            )
-        places[role] = place
+        one = ', or give every row one cause with cause = "death"' * (role == "status")
+        places[role] = place_of(sheet, role, named.get(role, role), "terminations", one)
     times = list(dict.fromkeys(places[role] for role in ("exit", "reported") if role in places))
     formats = infer_formats(sheet, settings, times=times)
     if formats.dated and set(times) - formats.dated:
@@ -135,18 +127,7 @@ def read_terminations(
     end = end + int(columns.dated and time.exit_day == "included")
     lines = block.lines.astype(np.int64) + (part << LINE_BITS)
     exits = Exits(policy, end, cause, causes, lines, np.zeros(len(rows), bool), reported)
-    aside = int(rows.bad.sum()) + sum(len(fault.lines) for fault in block.faults)
-    events = exits.take(rows.bad).events()
-    counts = Counts(
-        rows_read=aside, rows_set_aside=aside, events_read=events, events_set_aside=events
-    )
-    summary = Summary(
-        SpellSums(counts=counts),
-        rows.faults,
-        rows.warnings,
-        censors=censors,
-        signs=rows.signs.found,
-    )
+    summary = summary_of_bad_rows(rows, block, exits.take(rows.bad).events(), censors)
     return exits.take(~rows.bad), summary
 
 

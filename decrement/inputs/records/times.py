@@ -6,14 +6,13 @@ import numpy as np
 
 from decrement.config.grid import OLDEST_AGE
 from decrement.config.study import Tabulation
-from decrement.config.time import Time
+from decrement.config.time import UNITS_PER_YEAR, Time
 from decrement.datasets.window import extraction, window
 from decrement.inputs.files.values import duration_days, is_duration
 from decrement.inputs.records.columns import ENDS, INSTANTS, LINKS, RecordRows
 from decrement.models.arrays import Array, Instants, Mask, Places
 from decrement.models.clock import DAYS_PER_YEAR, NEVER, Clock, Lifelines
 
-PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
 _DATES = (*INSTANTS, "reported")
 _SET_END = "If such rows are still observed, set end under [time]."
 # A spell this long is impossible, and is still far from the ends of the clock.
@@ -72,17 +71,17 @@ def _birth(given: dict[str, Instants], clock: Clock, time: Time) -> Lifelines | 
             return clock.aged(given[f"{point}_age"], given[point])
     for point, age, sign in (("entry", "exit_age", -1), ("exit", "entry_age", 1)):
         if point in given and age in given:
-            years = given["followup"] / PER_YEAR[time.followup_unit]
+            years = given["followup"] / UNITS_PER_YEAR[time.followup_unit]
             return clock.aged(given[age] + sign * years, given[point])
     return None
 
 
 def _after(instant: Instants, length: Array, clock: Clock, time: Time) -> Array:
     if clock.kind == "decimal":
-        return instant + length / PER_YEAR[time.followup_unit]
+        return instant + length / UNITS_PER_YEAR[time.followup_unit]
     if time.followup_unit == "days":
         return instant + length
-    return clock.instant_at(clock.born_at(instant), length / PER_YEAR[time.followup_unit])
+    return clock.instant_at(clock.born_at(instant), length / UNITS_PER_YEAR[time.followup_unit])
 
 
 def read_times(rows: RecordRows, clock: Clock, settings: Tabulation, event: Mask) -> SpellTimes:
@@ -283,7 +282,7 @@ def _read(
         problem = "is not in the years 0 to 9999"
     else:
         unit = "days" if in_days else time.followup_unit if role == "followup" else "years"
-        lowest, highest = 0, _LONGEST * PER_YEAR[unit]
+        lowest, highest = 0, _LONGEST * UNITS_PER_YEAR[unit]
         problem = f"is not between 0 and {OLDEST_AGE} years"
     if values.min(initial=lowest) < lowest or values.max(initial=lowest) > highest:
         wild = (values < lowest) | (values > highest)

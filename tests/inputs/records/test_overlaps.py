@@ -124,3 +124,10 @@ def test_long_ids_that_differ_anywhere_get_different_hashes_in_all_buckets():
     hashes, _ = overlaps.keys_of(pa.array([*ids, f" {ids[-1]}\xa0"]))
     assert len(set(hashes.tolist())) == len(ids)
     assert len(set(buckets_of(hashes).tolist())) == overlaps.BUCKETS
+
+
+def test_ids_that_differ_by_leading_zeros_are_not_taken_for_one_life_that_dies_twice():
+    _, read = tabulated(HEADER + "7,60,62,D\n007,63,64,D\n07,65,66,D")
+    assert not [note.text for note in read.notes if " id" in note.text]
+    _, read = tabulated(HEADER + "007,60,62,D\n007,63,64,D")
+    assert [note.text for note in read.notes if " id" in note.text]
