@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,8 @@ from decrement.outputs.publication import Publication
 ROWS_PER_BATCH = 125_000
 _ROW_ORDER = ("group", "cause", "calendar")
 _COUNTS_IN_FRONT = ("events", "exposure", "select_events", "select_exposure")
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -79,19 +82,14 @@ class TidyTable:
     def batches(self) -> Iterator[pa.RecordBatch]:
         """The rows by group, cause and period, with age running fastest. NaN becomes null.
 
-        A thread makes the next batch while the caller writes this one.
+        Threads read the next chunk and make the next batch while the caller writes this one.
         """
-        batches = map(self._batch, self._parts())
-        with ThreadPoolExecutor(1) as thread:
-            coming = thread.submit(next, batches, None)
-            while (batch := coming.result()) is not None:
-                coming = thread.submit(next, batches, None)
-                yield batch
+        return _one_ahead(map(self._batch, self._parts()))
 
     def _parts(self) -> Iterator[xr.Dataset]:
         groups = self.data.sizes.get("group", 1)
         step = max(1, ROWS_PER_BATCH * groups // max(1, self.rows))
-        for read in group_batches(self.data):
+        for read in _one_ahead(group_batches(self.data)):
             for first in range(0, read.sizes.get("group", 1), step):
                 yield read.isel(group=slice(first, first + step), missing_dims="ignore")
 
@@ -115,6 +113,15 @@ class TidyTable:
             values.attrs.get("long_name", name),
             values.attrs.get("units", ""),
         )
+
+
+def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items, each made in a thread while the one before is in use."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(lambda: next(items, None))
+        while (item := coming.result()) is not None:
+            coming = thread.submit(lambda: next(items, None))
+            yield item
 
 
 def tidy_tables(publication: Publication) -> list[TidyTable]:
