@@ -71,6 +71,8 @@ class Explorer:
     data: str
     frames: dict[str, Chart]
     left_out: str
+    is_empty: bool
+    """Whether the release has none of the figures that the reader could pick among."""
 
 
 def explorer(excerpt: Excerpt) -> Explorer:
@@ -125,7 +127,8 @@ def explorer(excerpt: Excerpt) -> Explorer:
     }
     words = " and ".join(text for text, is_cut in cut.items() if is_cut)
     left_out = words and f"To stay small, this page holds {words}. The rest is in table.nc."
-    return Explorer(page_data(description, variables), frames, left_out)
+    is_empty = not (tables or excerpt.comparisons or left_out)
+    return Explorer(page_data(description, variables), frames, left_out, is_empty)
 
 
 def _choices(excerpt: Excerpt, causes: list[int]) -> dict[str, Any]:

@@ -150,3 +150,15 @@ def test_past_its_size_the_page_keeps_the_latest_periods_and_says_so(full, monke
     page = Page(render_report(full))
     assert carried(page)["rate"]["places"] == {"calendar": [1, 2]}
     assert "figures by age for 2 of the 3 periods" in page.text
+
+
+def test_a_release_of_a_forecast_lists_only_the_ages_forecast_and_has_nothing_to_explore():
+    table = experience(range(60, 70), calendar=range(2010, 2020), groups="a")
+    forecast = {"ages": [65, 69], "horizon": 2}
+    page = page_of(table, forecast=forecast, publish={"variables": ["forecast_rate"]})
+    rows = page.body.findall(".//figure[h3='Forecast rates']//tbody/tr")
+    ages = [text(row[-2]) for row in rows]
+    assert ages == ["65", "66", "67", "68", "69"] * 2
+    assert "Rows with no figure are left out." in page.text
+    assert "Dots" not in page.text
+    assert not [each for each in page.body.iter() if "scripted" in each.get("class", "")]

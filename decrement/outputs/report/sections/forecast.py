@@ -73,11 +73,11 @@ def _rates(excerpt: Excerpt, ages: np.ndarray) -> Figure:
             found += _path(excerpt, "forecast_rate", group, cause, age, colour, label)
         return found
 
-    caption = "Dots are crude rates. The lines carry them forward by the scale of improvement."
+    caption = "Dots are crude rates. " * (excerpt.dated and "rate" in excerpt)
+    caption += "Lines are the model's rates."
     if "forecast_rate_lower" in excerpt:
-        caption = (
-            "Dots are crude rates, and lines the model's. Bands are 95% limits, which hold only if "
-            "the past trend and its wandering go on."
+        caption += (
+            " Bands are 95% limits, which hold only if the past trend and its wandering go on."
         )
     panels = excerpt.by_cause_and_group(marks)
     return figure("Rates forecast", caption, panels, YEAR, ChartAxis("Rate a year", log=True))

@@ -3,26 +3,31 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
+
+import pyarrow.compute as pc
 
 from decrement.datasets.labels import class_labels
 from decrement.datasets.table import ALL, NO_CALENDAR
-from decrement.outputs.report.blocks import Block, Table
+from decrement.outputs.report.blocks import Block, Paragraph, Table
 from decrement.outputs.report.excerpt import Excerpt
 from decrement.outputs.text import MISSING, count, significant
 from decrement.outputs.tidy import TidyTable, tidy_tables
 
 MOST_ROWS = 2_000
+_MOST_UNFOLDED = 200
 _DIGITS = 4
 
 
 def indicators(excerpt: Excerpt) -> Iterator[Block]:
     """The tidy tables as people read them, up to a limit for each."""
     if excerpt.study.publish.is_of_indicators:
-        yield from (_listing(tidy, excerpt.axis_noun) for tidy in tidy_tables(excerpt.publication))
+        for tidy in tidy_tables(excerpt.publication):
+            yield from _listing(tidy, excerpt.axis_noun)
 
 
-def _listing(tidy: TidyTable, axis: str) -> Table:
+def _listing(tidy: TidyTable, axis: str) -> list[Block]:
     data = tidy.data
     unsaid = ([ALL], [NO_CALENDAR])
     dims = [dim for dim in tidy.dims if dim == "age" or list(data[dim].values) not in unsaid]
@@ -32,8 +37,8 @@ def _listing(tidy: TidyTable, axis: str) -> Table:
         for dim in dims
         if f"{dim}_width" in data.coords
     }
-    every = (row for batch in tidy.batches() for row in batch.slice(0, MOST_ROWS).to_pylist())
-    rows = list(itertools.islice(every, MOST_ROWS))
+    rows = list(itertools.islice(_rows_that_say_something(tidy), MOST_ROWS + 1))
+    is_cut, rows = len(rows) > MOST_ROWS, rows[:MOST_ROWS]
     figures = {
         column.name: column.meaning + f" ({column.units})" * (column.units not in ("", "1"))
         for column in tidy.columns
@@ -53,10 +58,22 @@ def _listing(tidy: TidyTable, axis: str) -> Table:
     ]
     caption = "".join(f"{name}: {meaning}. " for name, meaning in figures.items())
     caption += "A dash is missing or withheld."
-    if tidy.rows > len(rows):
-        caption += f" {tidy.rows - len(rows):,} more rows are in table.nc."
+    if is_cut:
+        caption += " More rows are in table.nc."
+    elif len(rows) < tidy.rows:
+        caption += " Rows with no figure are left out."
     columns = [*(labels or [("", [ALL] * len(rows))]), *cells]
-    return Table(tidy.title, columns, caption, most=MOST_ROWS)
+    if len(rows) <= _MOST_UNFOLDED:
+        return [Table(tidy.title, columns, caption, most=MOST_ROWS)]
+    return [Paragraph(caption), Table(tidy.title, columns, style="long", most=MOST_ROWS)]
+
+
+def _rows_that_say_something(tidy: TidyTable) -> Iterator[dict[str, Any]]:
+    """Those with a figure or a flag."""
+    names = [column.name for column in tidy.columns if column.name not in tidy.labels]
+    for batch in tidy.batches():
+        filled = reduce(pc.or_, (batch[name].is_valid() for name in names))
+        yield from batch.filter(filled).slice(0, MOST_ROWS + 1).to_pylist()
 
 
 def _figure(value: Any) -> str:
