@@ -57,11 +57,12 @@ class SummaryTable(TidyTable):
         by_group = dict(_group_columns(publication.table, {column.name for column in cells}))
         for column, labels in by_group.items():
             cells[column] = [labels.get(each.group) for each in figures]
-        data = xr.Dataset()
+        variables = {}
         for column, own in cells.items():
             values = np.array(own, object if column.type == pa.string() else float)
-            data[column.name] = xr.Variable("row", values, fastpath=True)
-        return cls("summary", "The headline figures", ("row",), data, (*_SUMMARY_LABELS, *by_group))
+            variables[column.name] = xr.Variable("row", values, fastpath=True)
+        data, in_front = xr.Dataset(variables), (*_SUMMARY_LABELS, *by_group)
+        return cls("summary", "The headline figures", ("row",), data, in_front)
 
     @property
     def key(self) -> list[str]:
