@@ -47,8 +47,10 @@ def source_digest(package: Path) -> str:
     digest = hashlib.sha256()
     for folder, inner, names in os.walk(package):
         inner[:] = sorted(set(inner) - {"__pycache__", "examples"})
-        for path in sorted(Path(folder, name) for name in names if name[0] != "."):
-            digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+        digest.update(os.fsencode(os.path.relpath(folder, package)))
+        for name in sorted(name for name in names if name[0] != "."):
+            with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                digest.update(os.fsencode(name) + file.read())
     return digest.hexdigest()
 
 
@@ -59,7 +61,10 @@ def library_versions() -> dict[str, str]:
     versions = {}
     for name in sorted(names):
         with suppress(metadata.PackageNotFoundError):  # required only on another platform
-            versions[name] = metadata.version(name)
+            # `metadata.version` would parse all of the file, which holds the library's README.
+            text = metadata.distribution(name).read_text("METADATA") or ""
+            line = re.search(r"^Version: (.+)", text, re.MULTILINE)
+            versions[name] = line[1] if line else metadata.version(name)
     return versions
 
 
