@@ -29,6 +29,9 @@ def set_up() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for them reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")
+    if sys.platform == "linux":
+        # Arrow's own allocator takes huge pages for each thread, which the kernel must first clear.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     _postpone_dataclass_methods()
 
 
