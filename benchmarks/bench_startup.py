@@ -47,7 +47,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(
             PREFECT_HOME=f"{folder}/prefect",
-            PREFECT_LOGGING_LEVEL="ERROR",
+            PREFECT_LOGGING_LEVEL="CRITICAL",
+            PREFECT_LOGGING_INTERNAL_LEVEL="CRITICAL",
+            PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
             PREFECT_SERVER_ANALYTICS_ENABLED="false",
             PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="true",
             PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="300",
