@@ -103,7 +103,7 @@ def _refine(problem: PenalisedLikelihood, smoothing: Array, start: Array) -> Sol
 
 def _fixes_polynomial(age: Array, time: Array, events: Array, order: tuple[int, int]) -> bool:
     """Whether the cells with events fix the surfaces that cost no penalty, so a maximum exists."""
-    if len(age) <= order[0]:
+    if len(age) <= order[0] or not events.any():
         return False
     times, ages = np.nonzero(events)
     x, y = ((axis - axis.mean()) / np.ptp(axis) for axis in (age, time))

@@ -158,3 +158,10 @@ def test_a_fit_that_runs_out_of_steps_is_failed_and_missing(monkeypatch):
     ):
         assert (curves.outcome == FitStatus.FAILED).all()
         assert np.isnan(curves.log_rate).all()
+
+
+def test_a_surface_with_no_event_has_too_few():
+    axis = np.arange(5.0)
+    curves, smoothing = whittaker_surface(axis, axis, np.zeros((5, 5)), np.ones((5, 5)))
+    assert (curves.outcome == FitStatus.TOO_FEW).all()
+    assert np.isnan([*curves.log_rate.flat, *smoothing.flat]).all()
