@@ -7,6 +7,7 @@ user's script again. Each ends soon after the work does, or when its standard in
 """
 
 import atexit
+import gc
 import os
 import pickle
 import signal
@@ -31,9 +32,10 @@ _IMPORTED = time.time()
 
 class _Worker:
     def __init__(self) -> None:
+        path = os.pathsep.join(map(str, sys.path))
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -57,7 +59,7 @@ class _Pool:
         self._idle: list[_Worker] = []
         self._started: list[_Worker] = []
         self._callers = self._in_threads = self._planned = 0
-        self._last_call = 0.0
+        self._last_offer = 0.0
 
     def call(self, function: Callable[..., Result], *arguments: object) -> Result:
         try:
@@ -71,7 +73,6 @@ class _Pool:
         finally:
             with self._changed:
                 self._callers -= 1
-                self._last_call = time.monotonic()
 
     def stop(self) -> None:
         for worker in self._started.copy():
@@ -92,10 +93,10 @@ class _Pool:
                 self._changed.notify()
 
     def _take_place(self) -> _Worker | None:
-        """An idle worker, or else leave to run in this thread."""
+        """An idle worker if this process is busy, or else leave to run in this thread."""
         with self._changed:
             self._changed.wait_for(lambda: self._idle or self._in_threads < _MOST_THREADS)
-            if self._idle:
+            if self._idle and self._in_threads:
                 return self._idle.pop()
             self._in_threads += 1
             return None
@@ -103,6 +104,7 @@ class _Pool:
     def _offer(self, worker: _Worker) -> None:
         with self._changed:
             self._idle.append(worker)
+            self._last_offer = time.monotonic()
             self._changed.notify()
 
     def _keep_worker(self, function: Callable[..., Any], number: int) -> None:
@@ -126,7 +128,8 @@ class _Pool:
             self._started.remove(worker)
 
     def _is_in_use(self) -> bool:
-        return self._callers > 0 or time.monotonic() < self._last_call + _IDLE_SECONDS
+        beyond_one_thread = self._callers > min(self._in_threads, 1)
+        return beyond_one_thread or time.monotonic() < self._last_offer + _IDLE_SECONDS
 
 
 def _source_is_as_imported() -> bool:
@@ -149,6 +152,7 @@ def call_on_free_core(function: Callable[..., Result], *arguments: object) -> Re
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(500_000)  # sweeping slows the imports
     with open(os.dup(sys.stdout.fileno()), "wb") as answers:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
