@@ -61,7 +61,7 @@ def bundles_of(files: Sequence[InputFile]) -> list[Bundle]:
     """
     bundles: list[list[InputFile]] = [[]]
     for file in files:
-        size = BUNDLE_BYTES if file.data is not None or len(files) == 1 else file.size()
+        size = size_of(file)
         if size >= BUNDLE_BYTES:
             bundles.append([])
         bundles[-1].append(file)
@@ -69,6 +69,12 @@ def bundles_of(files: Sequence[InputFile]) -> list[Bundle]:
         if int.from_bytes(digest[:4]) / 2**32 * BUNDLE_BYTES <= size:
             bundles.append([])
     return [tuple(bundle) for bundle in bundles if bundle]
+
+
+def size_of(file: InputFile) -> int:
+    """A frame counts as large, and so does a file whose web server does not tell its length."""
+    size = file.size() if file.data is None else None
+    return BUNDLE_BYTES if size is None else size
 
 
 @dataclass(frozen=True)

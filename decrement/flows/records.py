@@ -13,7 +13,7 @@ from decrement.config.study import Tabulation
 from decrement.datasets.reconciliation import Note, Reconciliation
 from decrement.datasets.tally import SpellSums, add_sums
 from decrement.errors import Refusal
-from decrement.flows.batches import Bundle, bundles_of, read_bundles
+from decrement.flows.batches import Bundle, bundles_of, read_bundles, size_of
 from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Graph, Workspace
 from decrement.flows.episodes import read_with_episodes
@@ -189,7 +189,7 @@ def _summed(
 
 def _room_for(bundle: Bundle) -> int:
     """Sums that are larger than their files are about as quickly made again as read."""
-    return max(sum(file.size() for file in bundle), _LEAST_ROOM)
+    return max(sum(map(size_of, bundle)), _LEAST_ROOM)
 
 
 def _stamps(bundle: Bundle) -> list[str]:

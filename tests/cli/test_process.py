@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -38,6 +39,7 @@ def test_help_imports_no_library_that_computes():
     assert not imported & {"numpy", "pandas", "pyarrow", "dask", "prefect"}
 
 
+@pytest.mark.skipif(version("xarray") < "2026", reason="It imports parts of SciPy itself.")
 @pytest.mark.parametrize("command", ["run --direct", "check"])
 def test_a_small_study_imports_no_slow_library_that_it_does_without(tmp_path, command):
     study = tmp_path / "crude.toml"
@@ -61,10 +63,10 @@ from decrement.cli.process import import_array_libraries
 import_array_libraries()
 xr.DataArray(np.ones(2))
 import dask.array
-masked = dask.array.from_array(np.ma.masked_array([1.0, 2.0], [False, True]))
-print(xr.DataArray(masked).values.tolist())
+from xarray.namedarray.pycompat import array_type
+print(isinstance(dask.array.ones(2), array_type("dask")))
 """
-    assert python(program).stdout == "[1.0, nan]\n"
+    assert python(program).stdout == "True\n"
 
 
 def test_what_is_put_off_works_when_it_is_needed():

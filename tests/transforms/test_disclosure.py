@@ -15,6 +15,7 @@ import decrement
 from decrement.config.publish import Format
 from decrement.datasets import table as tables
 from decrement.datasets.flags import Flag, flagged
+from decrement.flows.stages import VARIABLES
 from decrement.outputs.release.reading import verify_release
 from tests.transforms.standard.book import figures
 
@@ -222,3 +223,16 @@ def test_events_of_unstated_age_are_all_spread(tmp_path):
     rows = pd.DataFrame({"age": [0, 1, "unknown"], "events": [30, 10, 8], "exposure": [9, 9, None]})
     release = released(tmp_path, rows, {"kind": "exposures", "unstated_age": "spread"})
     assert decrement.open_release(release).events.values.ravel().tolist() == [36, 12]
+
+
+def test_no_variable_that_counts_events_shows_a_small_count(tmp_path):
+    lives = pd.DataFrame(
+        {"entry_age": 40, "exit_age": 41.0 + np.arange(60) ** 3 // 9000, "status": "L"}
+    )
+    keys = {"kind": "records", "censored": []}
+    sections = {"time": {"select_period": 2}, "estimate": {"timing": {"L": "end"}}}
+    table = decrement.open_release(released(tmp_path, lives, keys, ["csv"], **sections))
+    counts = [name for name in table if name in VARIABLES and VARIABLES[name].counts_events]
+    assert {"events", "events_timed", "select_events"} <= set(counts)
+    assert table.events.isnull().any()
+    assert not [name for name in counts if ((table[name] > 0) & (table[name] < LIMIT)).any()]

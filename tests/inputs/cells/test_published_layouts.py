@@ -84,7 +84,7 @@ def test_a_released_xtbml_file_states_its_age_basis(tmp_path, read):
         '[input]\npath = "cells.csv"\nkind = "exposures"\n[time]\nage_basis = "nearest"\n'
         '[publish]\nformats = ["xtbml"]\n'
     )
-    decrement.run(tmp_path / "study.toml")
+    decrement.run(tmp_path / "study.toml", direct=True)
     table = read(next(tmp_path.rglob("q*.xml")).read_text())
     assert "by age nearest birthday" in table.attrs["findings"]
 

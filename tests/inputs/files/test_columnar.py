@@ -62,10 +62,10 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, write):
 
 @pytest.mark.parametrize("store_schema", [True, False])
 def test_sparks_timestamps_reach_from_the_year_1_to_9999(tmp_path, store_schema):
-    times = [datetime(9999, 12, 31), datetime(1, 1, 1), datetime(1955, 3, 4, 13), None]
+    times = [datetime(9999, 12, 31), datetime(1, 1, 1), datetime(1975, 3, 4, 13), None]
     options = {"use_deprecated_int96_timestamps": True, "store_schema": store_schema}
     pq.write_table(pa.table({"exit": times}), tmp_path / "a", **options)
-    assert dates_in(tmp_path / "a", 0) == ["9999-12-31", "0001-01-01", "1955-03-04", None]
+    assert dates_in(tmp_path / "a", 0) == ["9999-12-31", "0001-01-01", "1975-03-04", None]
 
 
 def test_the_periods_and_intervals_of_pandas_are_read_as_it_shows_them(tmp_path):

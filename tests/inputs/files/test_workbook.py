@@ -2,12 +2,14 @@ import re
 import struct
 import zipfile
 from datetime import date, timedelta
+from importlib.metadata import version
 
 import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
+from packaging.version import Version
 
 from decrement.errors import Refusal
 from decrement.inputs.files import limits
@@ -238,6 +240,8 @@ def test_errors_are_found_in_each_way_that_xlsx_writes_them(tmp_path, cell, text
         return re.sub(rb'<c r="C3".*?</c>', cell, xml)
 
     path = rewritten(book(tmp_path, {"a": TABLE}), "xl/worksheets/sheet1.xml", change)
+    if text == "#SPILL!" and Version(version("python-calamine")) < Version("0.11"):
+        pytest.skip("Older versions of calamine refuse the whole workbook.")
     assert read(path).rows[1] == ["61", "2", text]
 
 

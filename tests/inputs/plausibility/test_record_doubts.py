@@ -26,8 +26,8 @@ def lives(count=300, born=("1940", "1985")):
     return pd.DataFrame(
         {
             "birth": days(*born),
-            "entry": days("2000", "2005"),
-            "exit": days("2006", "2012"),
+            "entry": (entry := days("2000", "2005")),
+            "exit": entry + pd.to_timedelta(rng.integers(1, 2500, count), "D"),
             "status": rng.choice(["A", "D"], count),
         }
     )

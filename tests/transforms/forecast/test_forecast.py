@@ -134,7 +134,7 @@ def test_abridged_ages_stand_at_their_middles():
 @pytest.mark.parametrize("model", MODELS)
 def test_a_failed_fit_is_missing_flagged_and_named_and_stops_no_other(model):
     rates = np.stack([FALLING, FALLING * (YEARS != 2003), 0 * FALLING], axis=2)[:, :, None]
-    with pytest.warns(decrement.TableWarning, match='groups "b", "c".*did not converge'):
+    with pytest.warns(decrement.TableWarning, match='did not converge.*groups "b", "c"'):
         found = decrement.forecast(table_of(rates, groups="abc"), model=model)
     others = ["age", "calendar", "cause"]
     assert flagged(found, Flag.FORECAST_FAILED).all(others).values.tolist() == [False, True, True]
