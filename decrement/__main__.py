@@ -1,6 +1,6 @@
 """`python -m decrement` is the `decrement` command."""
 
-from decrement.cli import main
+from decrement.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

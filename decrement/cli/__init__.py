@@ -93,3 +93,8 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         complain("There is not enough memory. Use fewer groups or causes, or a coarser [grid].")
         sys.exit(FAILED)
+
+
+def program() -> None:
+    """`main` as the whole of a process."""
+    process.run_and_leave(main)

@@ -35,6 +35,28 @@ def set_up() -> None:
     _postpone_dataclass_methods()
 
 
+def run_and_leave(command: Callable[[], None]) -> None:
+    """Run a command, and end the process without freeing each of its objects first.
+
+    Threads are still waited for, and all that is registered with `atexit` from here on still runs.
+    """
+    status: list[int] = []
+
+    @atexit.register
+    def leave() -> None:
+        if status:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(*status)
+
+    try:
+        command()
+    except SystemExit as ending:
+        if isinstance(ending.code, int):
+            status.append(ending.code)
+        raise
+
+
 def import_array_libraries() -> None:
     """Import NumPy and xarray so that they bring no more with them than a run uses."""
     import numpy

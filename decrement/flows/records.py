@@ -16,8 +16,6 @@ from decrement.errors import Refusal
 from decrement.flows.batches import Bundle, bundles_of, read_bundles, size_of
 from decrement.flows.checkpoints import key_of
 from decrement.flows.compute import Graph, Workspace
-from decrement.flows.episodes import read_with_episodes
-from decrement.flows.joined import read_joined
 from decrement.inputs.faults import NO_ROW_LEFT, refusal, refuse_faults
 from decrement.inputs.files.find import InputFile
 from decrement.inputs.files.limits import MEGABYTE
@@ -71,6 +69,8 @@ def _sum_records(
 ) -> tuple[SpellSums, Reconciliation, bool]:
     """The sums, the reconciliation, and whether any id has several rows."""
     if plan.settings.joins_rows:
+        from decrement.flows.joined import read_joined
+
         workspace.clear()
         folder = f"{workspace.place}/joined"
         return read_joined(plan, named, workspace, folder)
@@ -92,6 +92,8 @@ def _sum_records(
     reconciliation.notes.extend(Note("tabulate", text, warning=True) for text in overlaps.warnings)
     sums = summary.sums
     if settings.episodes and sheets:
+        from decrement.flows.episodes import read_with_episodes
+
         sums, reconciliation = read_with_episodes(
             plan, named["input"], sheets, overlaps, reconciliation, workspace.compute.worker_count
         )

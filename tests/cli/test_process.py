@@ -89,3 +89,19 @@ except dataclasses.FrozenInstanceError:
     print({cell, pickle.loads(pickle.dumps(cell))})
 """
     assert python(program).stdout == "{Cell(age=60)}\n"
+
+
+def test_a_quick_end_keeps_the_status_the_output_and_what_must_run_at_exit():
+    program = """
+import atexit, sys
+from decrement.cli.process import run_and_leave
+
+def command():
+    atexit.register(print, "cleared", end="")
+    print("said", end=" ")
+    sys.exit(2)
+
+run_and_leave(command)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout) == (2, "said cleared")
