@@ -24,7 +24,7 @@ from measure import Cost, measure, print_table
 
 HERE = Path(__file__).parent
 DECREMENT = Path(sys.executable).with_name("decrement")
-REPEATS = 3
+REPEATS, SHORT_REPEATS = 3, 9
 FIRST_YEAR, END_YEAR = 2002, 2024
 ROWS_AT_ONCE = 1_000_000
 STUDY = f"""
@@ -117,11 +117,11 @@ def run(study: Path, repeats: int = REPEATS) -> Cost:
     return Cost(min(c.seconds for c in costs), max(c.megabytes for c in costs), "")
 
 
-def peer(study: Path, repeats: int = 1) -> Cost:
+def peer(study: Path) -> Cost:
     """What pyears takes. Its table must equal ours under its conventions."""
     records, table = study.with_name("policies.csv"), study.with_name("pyears.csv")
     command = "Rscript", HERE / "pyears.R", records, table, "branch", FIRST_YEAR, END_YEAR
-    cost = min((measure(*command) for _ in range(repeats)), key=lambda cost: cost.seconds)
+    cost = measure(*command)
     run(variant(study, STUDY.replace("[time]\n", f"[time]\n{AS_PYEARS}")), 1)
     compared = measure(sys.executable, "-c", COMPARE, study.with_name("out"), table)
     exposure, events = map(float, compared.output.split())
@@ -138,7 +138,14 @@ def row(lives: int, shape: str, theirs: Cost, ours: Cost, floor: tuple = ()) -> 
         met = ratio >= floor[0] and all(ours.megabytes <= 1000 * most for most in floor[1:])
         limits = ", ".join([f"{floor[0]:g} times", *(f"{most:g} GB" for most in floor[1:])])
         verdict = f"{limits}: {'met' if met else 'MISSED'}"
-    return [f"{lives:,}", shape, shown(theirs), shown(ours), f"{ratio:.1f}", verdict]
+    return [
+        f"{lives:,}",
+        shape,
+        shown(theirs),
+        shown(ours),
+        f"{ratio:.2g}" if ratio >= 2 else f"{ratio:.2f}",
+        verdict,
+    ]
 
 
 def shown(cost: Cost) -> str:
@@ -179,8 +186,12 @@ def four_groups(lives: int, huge: bool) -> Iterator[list[str]]:
 
 def few_records(lives: int, huge: bool) -> Iterator[list[str]]:
     with extract(few := lives // 100, 4) as study:
-        theirs = peer(study, REPEATS)
-        yield row(few, "4 groups", theirs, run(study), (1,))
+        # Such short runs vary a lot, so the two programs take turns.
+        turns = [(peer(study), run(study, 1)) for _ in range(SHORT_REPEATS)]
+        theirs, ours = (
+            min(each, key=lambda cost: cost.seconds) for each in zip(*turns, strict=True)
+        )
+        yield row(few, "4 groups", theirs, ours, (1,))
         header, *lines = study.with_name("policies.csv").read_text().splitlines(keepends=True)
         for n in range(1000):
             study.with_name(f"part-{n:03}.csv").write_text("".join([header, *lines[n::1000]]))

@@ -65,9 +65,18 @@ class Variables(dict[str, Variable]):
             else:
                 values = xr.DataArray(values, dims=entry.dims)
             values.attrs = {"long_name": entry.long_name, "units": entry.units}
-            described[name] = values
+            # Aligning labels takes longer than most sums on a small table.
+            described[name] = values.variable if _has_labels_of(values, table) else values
             held.append(values.data)
         return table.assign(described)
+
+
+def _has_labels_of(values: xr.DataArray, table: xr.Dataset) -> bool:
+    """Whether the values bring no coordinate, and lie on the very axes that the table has."""
+    return values.coords.keys() <= table.coords.keys() and all(
+        dim in table.xindexes and index.equals(table.xindexes[dim])
+        for dim, index in values.xindexes.items()
+    )
 
 
 def _is_shared(values: object, others: list[object]) -> bool:

@@ -14,7 +14,9 @@ from decrement.transforms.matching import require_label
 
 def per(events: xr.DataArray, exposed: xr.DataArray) -> xr.DataArray:
     """Events over what was exposed to them; missing where nothing was."""
-    return events / exposed.where(exposed > 0)
+    # A bare variable, since aligning its labels with themselves takes longer than the division.
+    bare = exposed.variable
+    return events / exposed.copy(deep=False, data=bare.where(bare > 0).data)
 
 
 def acting_rates(

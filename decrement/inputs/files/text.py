@@ -236,7 +236,8 @@ def _without_footer(
 
 def _parts(file: Content, dialect: Dialect, body: range, lines_before: int) -> list[Part]:
     rest = body[_FIRST_PART_BYTES:] if len(body) > 2 * _FIRST_PART_BYTES else body
-    count = max(1, -(-len(rest) // PART_BYTES))
+    # A file of a few megabytes is still shared by two workers.
+    count = max(1 + (len(rest) > 2 * _FIRST_PART_BYTES), -(-len(rest) // PART_BYTES))
     edges = [rest.start + len(rest) * i // count for i in range(count + 1)]
     edges = [body.start] * (rest.start > body.start) + edges
     return [

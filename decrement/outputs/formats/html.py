@@ -2,7 +2,10 @@
 
 import base64
 import hashlib
+import zlib
+from contextlib import suppress
 from importlib.resources import files
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import jinja2
@@ -51,7 +54,29 @@ SECTIONS = {
 # The others draw along age, which would join classes that lie far apart.
 _OF_SOME_AGES = (actual_against_expected, expectancy, standardised, ranking, indicators, provenance)
 _SCRIPTS = ("unpack.js", "pointer.js", "blocks.js", "pivot.js", "explorer.js")
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps them beside the package's own byte code, where that can be written."""
+
+    _FOLDER = Path(cache_from_source(__file__)).parent
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            self._store().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            self._store().dump_bytecode(bucket)
+
+    def _store(self) -> jinja2.BytecodeCache:
+        # The options that they are compiled with stand in this file.
+        version = f"{jinja2.__version__}-{zlib.crc32(Path(__file__).read_bytes())}"
+        return jinja2.FileSystemBytecodeCache(str(self._FOLDER), f"%s.jinja-{version}")
+
+
 _TEMPLATES = jinja2.Environment(
+    bytecode_cache=_CompiledTemplates(),
     loader=jinja2.PackageLoader("decrement.outputs.report"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
