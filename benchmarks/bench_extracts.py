@@ -53,7 +53,16 @@ ours = decrement.open_release(sys.argv[1])[["exposure", "events"]].sum("cause").
 theirs = pandas.read_csv(sys.argv[2], index_col=["age", "calendar", "group"])
 print(*ours[theirs.columns].sub(theirs, fill_value=0).abs().max())
 """
-HEADER = ["Records", "Shape", "pyears", "decrement", "Times as fast", "Floor"]
+NOT_COMPILED = """
+from decrement.cli import process, program
+process.set_up()
+process.import_array_libraries()
+from decrement.inputs.files import delimited
+from decrement.models.lexis import tabulation
+delimited.WORTH_COMPILING = tabulation._BINS_WORTH_COMPILING = float("inf")
+program()
+"""
+HEADER = ["Records", "Shape", "Peer", "decrement", "Times as fast", "Floor"]
 
 
 def records(ids: np.ndarray, groups: int, random: np.random.Generator) -> pa.Table:
@@ -108,12 +117,12 @@ def variant(study: Path, text: str) -> Path:
     return other
 
 
-def run(study: Path, repeats: int = REPEATS) -> Cost:
+def run(study: Path, repeats: int = REPEATS, program: tuple = (DECREMENT,)) -> Cost:
     """The quickest of some runs, each from nothing, with the highest memory of them."""
     costs, out = [], study.with_name("out")
     for _ in range(repeats):
         shutil.rmtree(out, ignore_errors=True)
-        costs.append(measure(DECREMENT, "run", study, "--direct", "--out", out))
+        costs.append(measure(*program, "run", study, "--direct", "--out", out))
     return Cost(min(c.seconds for c in costs), max(c.megabytes for c in costs), "")
 
 
@@ -202,7 +211,23 @@ def few_records(lives: int, huge: bool) -> Iterator[list[str]]:
         )
 
 
-SHAPES = {"100": hundred_groups, "1000": thousand_groups, "4": four_groups, "few": few_records}
+def without_compiled_code(lives: int, huge: bool) -> Iterator[list[str]]:
+    """Here the peer is decrement itself, with NumPy and pyarrow alone."""
+    for groups, without, more in ((4, ("id", "amount"), ""), (100, (), ""), (100, (), SELECT)):
+        with extract(lives, groups, without) as study:
+            run(study := variant(study, STUDY + more), 1)
+            plain = run(study, 1 if more else REPEATS, (sys.executable, "-c", NOT_COMPILED))
+            shape = f"{groups} groups{', a select standard' * bool(more)}: no numba as the peer"
+            yield row(lives, shape, plain, run(study))
+
+
+SHAPES = {
+    "100": hundred_groups,
+    "1000": thousand_groups,
+    "4": four_groups,
+    "few": few_records,
+    "numba": without_compiled_code,
+}
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Compiles loops with numba, which takes a second to load: import this only for a long job."""
+"""Compiles loops with numba, which is slow to load: import this only for a long job."""
 
 import pickle
 from collections.abc import Callable
