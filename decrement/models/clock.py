@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from decrement.models.arrays import Array, Instants, Mask, Places
+from decrement.models.arrays import Array, Instants, Integers, Mask, Places
 
 DAYS_PER_YEAR = 365.25
 MARCH_TO_JANUARY = 306  # days
@@ -86,6 +86,12 @@ class Clock:
     def year_of(self, instant: float) -> int:
         """The calendar year that holds an instant."""
         return int(np.searchsorted(self.new_years, instant, side="right")) - 1 + FIRST_YEAR
+
+    def month_place(self, instant: Instants) -> Integers:
+        """The calendar month that holds each instant, counted from January of `FIRST_YEAR`."""
+        if self.kind == "decimal":
+            return np.floor(12 * instant).astype(np.int64) - 12 * FIRST_YEAR
+        return month_of(np.floor(instant)).astype(np.int64)
 
     def year_place(self, instant: Instants, ahead: float = 0.0) -> Places:
         """The place in `new_years` of the last one at or before each instant plus `ahead`."""

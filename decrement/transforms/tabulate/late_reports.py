@@ -22,7 +22,7 @@ from decrement.datasets.variables import TABULATED
 from decrement.datasets.window import extraction
 from decrement.models.arrays import Array, Instants, Integers
 from decrement.models.chain_ladder import development, reported_shares
-from decrement.models.clock import Clock, month_of, month_start
+from decrement.models.clock import FIRST_YEAR, Clock, month_start
 from decrement.models.lexis import CENSORED
 from decrement.transforms.tabulate.clocks import SpellClocks
 from decrement.transforms.tabulate.instants import Points
@@ -41,18 +41,16 @@ _WINDOW_CLOSES = "months seen at the window's end"
 
 def _month(instant: Instants, clock: Clock) -> Integers:
     """The calendar month of each day. A decimal year on a month's edge closes that month."""
-    if clock.kind == "decimal":
-        return np.floor(12 * (instant - clock.tolerance)).astype(np.int64)
-    return month_of(np.floor(instant + clock.tolerance)).astype(np.int64)
+    near = clock.tolerance
+    return clock.month_place(instant - near if clock.kind == "decimal" else instant + near)
 
 
 def _last_whole_month(time: Time, clock: Clock) -> tuple[int, float]:
     """The last month that had ended at the extraction, and the share of the next that had."""
     instant = extraction(time, clock)
+    (month,) = clock.month_place(np.array([instant + clock.tolerance])).tolist()
     if clock.kind == "decimal":
-        month = int(np.floor(12 * (instant + clock.tolerance)))
-        return month - 1, max(12 * instant - month, 0.0)
-    month = int(month_of(np.array([instant]))[0])
+        return month - 1, max(12 * instant - (month + 12 * FIRST_YEAR), 0.0)
     first, following = month_start(np.array([month, month + 1])).tolist()
     return month - 1, (instant - first) / (following - first)
 

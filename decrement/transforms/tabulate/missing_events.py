@@ -8,7 +8,7 @@ import numpy as np
 from decrement.datasets.spells import Spells
 from decrement.datasets.tally import SpellSums
 from decrement.models.arrays import Array, Instants
-from decrement.models.clock import FIRST_YEAR, NEVER, are_whole, month_of
+from decrement.models.clock import FIRST_YEAR, NEVER, are_whole
 from decrement.models.lexis import CENSORED
 
 # Each is counted by month, from January of `FIRST_YEAR`.
@@ -70,11 +70,8 @@ def review_missing_events(sums: SpellSums) -> Iterator[str]:
 def _by_month(spells: Spells, instants: Instants, ahead: float, lives: Array | None) -> Array:
     if not instants.size or instants.max() >= NEVER:
         return np.zeros(0)
-    if spells.clock.kind == "decimal":
-        months = ((instants + ahead - FIRST_YEAR) * 12).astype(np.int64)
-        return np.bincount(months, lives).astype(float)
     if are_whole(instants):  # few days differ
         first = instants.min()
         lives = np.bincount(instants - first, lives).astype(float)
         instants = np.arange(len(lives)) + first
-    return np.bincount(month_of(instants + ahead), lives).astype(float)
+    return np.bincount(spells.clock.month_place(instants + ahead), lives).astype(float)
