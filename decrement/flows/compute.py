@@ -236,7 +236,7 @@ _PROCESS_SECRET = new_secret()
 
 @dataclass(frozen=True)
 class Workspace:
-    """Where and by whom the input is read. Nothing here has a bearing on the result."""
+    """Where and by whom the input is read. Nothing here changes the result but by rounding."""
 
     folder: Path
     compute: Compute = field(default_factory=Compute)
